@@ -1,0 +1,101 @@
+// Conversions between NumPy arrays and the kernels' types.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <initializer_list>
+#include <string_view>
+#include <utility>
+
+#include "support.hpp"
+
+namespace hdeoo {
+
+namespace py = pybind11;
+using namespace py::literals;
+using WithoutGil = py::gil_scoped_release;
+
+// An argument as an aligned, contiguous array of T with at most two dimensions. Arrays that are
+// so already skip NumPy's conversion, which costs more than many kernels do.
+template <class T>
+class In : public View<T> {
+public:
+    explicit In(py::handle source) {
+        if constexpr (std::is_same_v<T, double>) {
+            if (PyFloat_CheckExact(source.ptr())) {
+                scalar_ = PyFloat_AS_DOUBLE(source.ptr());
+                this->data = &scalar_;
+                this->rows = 1;
+                return;
+            }
+        }
+        const py::array array = convert(source);
+        require(array.ndim() <= 2, "an array has too many dimensions");
+        this->data = static_cast<const T*>(array.data());
+        this->rows = array.ndim() >= 1 ? static_cast<size_t>(array.shape(0)) : 1;
+        this->columns = array.ndim() == 2 ? static_cast<size_t>(array.shape(1)) : 1;
+        owner = array;
+    }
+    In(const In&) = delete;
+
+    py::object owner;
+
+private:
+    static py::array convert(py::handle source) {
+        constexpr int layout = py::array::c_style | py::detail::npy_api::NPY_ARRAY_ALIGNED_;
+        if (py::array_t<T>::check_(source)) {
+            auto array = py::reinterpret_borrow<py::array>(source);
+            if ((array.flags() & layout) == layout) return array;
+        }
+        return py::array_t<T, layout>(py::reinterpret_borrow<py::object>(source));
+    }
+
+    T scalar_{};
+};
+
+// Uninitialised. pybind11's constructor allocates its shape and strides, which this does not.
+template <class T, class... Sizes>
+py::array_t<T> new_array(Sizes... sizes) {
+    const Py_intptr_t shape[] = {static_cast<Py_intptr_t>(sizes)...};
+    auto& numpy = py::detail::npy_api::get();
+    PyObject* array =
+        numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, py::dtype::of<T>().release().ptr(),
+                                    sizeof...(sizes), shape, nullptr, nullptr, 0, nullptr);
+    if (!array) throw py::error_already_set();
+    return py::reinterpret_steal<py::array_t<T>>(array);
+}
+
+template <class T>
+py::array_t<T> copy_to_array(const T* items, size_t count) {
+    auto array = new_array<T>(count);
+    std::copy_n(items, count, array.mutable_data());
+    return array;
+}
+
+// Keeps a Python object alive for as long as a kernel needs its memory.
+inline std::shared_ptr<void> keeper(py::object object) {
+    return {object.release().ptr(), [](PyObject* kept) {
+                py::gil_scoped_acquire gil;
+                Py_XDECREF(kept);
+            }};
+}
+
+// A missing argument would otherwise arrive as a null pointer.
+inline py::arg needed(const char* name) { return py::arg(name).none(false); }
+
+template <class Enum>
+Enum named(std::string_view name, std::initializer_list<std::string_view> names_in_order) {
+    int value = 0;
+    for (const auto candidate : names_in_order) {
+        if (candidate == name) return static_cast<Enum>(value);
+        ++value;
+    }
+    throw std::invalid_argument("unknown name '" + std::string(name) + "'");
+}
+
+void bind_population(py::module_& module);
+void bind_operators(py::module_& module);
+void bind_evaluation(py::module_& module);
+
+}  // namespace hdeoo

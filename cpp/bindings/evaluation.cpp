@@ -1,0 +1,95 @@
+// Objectives, and the two ways to evaluate a batch row by row: natively, or by calling Python.
+#include "bindings/arrays.hpp"
+#include "evaluate.hpp"
+
+namespace hdeoo {
+namespace {
+
+ObjectivePtr bound_benchmark(std::string_view name, size_t dim, py::handle shift, double origin,
+                             double period) {
+    const auto formula = named<Formula>(
+        name, {"sphere", "schwefel12", "rosenbrock", "step", "quartic", "schwefel226", "rastrigin",
+               "ackley", "griewank", "penalized1", "penalized2"});
+    return benchmark(formula, dim, In<double>(shift), origin, period);
+}
+
+// Takes a capsule, whose name is the signature, so that no bare integer is ever called.
+ObjectivePtr bound_native(const py::capsule& capsule, size_t dim) {
+    const char* signature = capsule.name();
+    require(signature && std::string_view(signature) == "double (int, double *, void *)",
+            "the capsule has the wrong signature");
+    return native_objective(reinterpret_cast<NativeFunction>(capsule.get_pointer()),
+                            PyCapsule_GetContext(capsule.ptr()), dim);
+}
+
+py::array_t<double> values_for(const Batch& batch, size_t start, size_t stop) {
+    require(start <= stop && stop <= batch.size, "those rows are not in the batch");
+    return new_array<double>(stop - start);
+}
+
+// The first `count` values, and the pending exception or None. Raising it, or leaving a Ctrl-C for
+// the interpreter to raise, would lose those values.
+py::tuple outcome(py::array_t<double> values, size_t count) {
+    py::object failure = py::none();
+    if (PyErr_Occurred() || PyErr_CheckSignals() != 0) {
+        const py::error_already_set error;
+        failure = error.value();
+        if (error.trace()) PyException_SetTraceback(failure.ptr(), error.trace().ptr());
+    }
+    if (count < static_cast<size_t>(values.size())) values = copy_to_array(values.data(), count);
+    return py::make_tuple(values, failure);
+}
+
+py::tuple bound_evaluate(const Objective& objective, const Batch& batch, size_t start, size_t stop,
+                         double seconds, py::handle threads) {
+    auto values = values_for(batch, start, stop);
+    double* out = values.mutable_data();
+    Threads* helpers = threads.is_none() ? nullptr : threads.cast<Threads*>();
+    size_t count = 0;
+    {
+        WithoutGil released;
+        count = evaluate(objective, batch, start, stop, Deadline(seconds), helpers, out);
+    }
+    return outcome(std::move(values), count);
+}
+
+double call_once(py::handle function, py::handle point, py::handle to_float) {
+    const auto value =
+        py::reinterpret_steal<py::object>(PyObject_CallOneArg(function.ptr(), point.ptr()));
+    if (!value) throw py::error_already_set();
+    if (PyFloat_Check(value.ptr())) return PyFloat_AS_DOUBLE(value.ptr());
+    return to_float(value).cast<double>();
+}
+
+py::tuple call_each(py::handle function, const Batch& batch, size_t start, size_t stop,
+                    double seconds, py::handle to_float) {
+    auto values = values_for(batch, start, stop);
+    double* out = values.mutable_data();
+    const Deadline deadline(seconds);
+    size_t row = start;
+    try {
+        while (row < stop && (row == start || !deadline.has_passed())) {
+            // A new array each time, since the function may keep it.
+            auto point = new_array<double>(batch.dim);
+            batch.write(row, point.mutable_data());
+            out[row - start] = call_once(function, point, to_float);
+            ++row;
+        }
+    } catch (py::error_already_set& error) {
+        error.restore();
+    }
+    return outcome(std::move(values), row - start);
+}
+
+}  // namespace
+
+void bind_evaluation(py::module_& module) {
+    py::class_<Threads, std::shared_ptr<Threads>>(module, "Threads");
+    module.def("threads", [](size_t count) { return std::make_shared<Threads>(count); });
+    py::class_<Objective, ObjectivePtr>(module, "Objective").def("evaluate", &bound_evaluate);
+    module.def("benchmark", &bound_benchmark);
+    module.def("native_objective", &bound_native);
+    module.def("call_each", &call_each);
+}
+
+}  // namespace hdeoo

@@ -1,0 +1,124 @@
+// Boxes, random streams, batches and populations.
+#include "population.hpp"
+
+#include "bindings/arrays.hpp"
+#include "random.hpp"
+
+namespace hdeoo {
+namespace {
+
+void bind_box(py::module_& module) {
+    py::class_<Box, BoxPtr>(module, "Box")
+        .def_property_readonly(
+            "lower", [](const Box& box) { return copy_to_array(box.lower.data(), box.dim()); })
+        .def_property_readonly(
+            "upper", [](const Box& box) { return copy_to_array(box.upper.data(), box.dim()); });
+    module.def("box", [](py::handle lower, py::handle upper) {
+        return std::make_shared<Box>(In<double>(lower), In<double>(upper));
+    });
+}
+
+void bind_random(py::module_& module) {
+    py::class_<Random, std::shared_ptr<Random>>(module, "Random")
+        .def_readwrite("position", &Random::position)
+        .def("key", [](Random& random) { return random.key(); })
+        .def("uniform", [](Random& random) { return uniform(random.key(), 0); })
+        .def("integer", [](Random& random, size_t limit) { return random.integer(limit); })
+        .def("subset",
+             [](Random& random, size_t limit, size_t count) {
+                 return copy_to_array(random.subset(limit, count).data(), count);
+             })
+        .def("donors", [](Random& random, py::handle targets, size_t size, size_t count) {
+            const In<Index> members(targets);
+            auto donors = new_array<Index>(members.size(), count);
+            random.donors(members, size, count, donors.mutable_data());
+            return donors;
+        });
+    module.def("random_stream", [](uint64_t seed) { return std::make_shared<Random>(seed); });
+    module.def("uniforms", [](uint64_t key, uint64_t first, size_t count) {
+        auto numbers = new_array<double>(count);
+        double* out = numbers.mutable_data();
+        for (size_t i = 0; i < count; ++i) out[i] = uniform(key, first + i);
+        return numbers;
+    });
+}
+
+py::array batch_rows(const Batch& batch, size_t start, size_t stop) {
+    require(start <= stop && stop <= batch.size, "those rows are not in the batch");
+    auto points = new_array<double>(stop - start, batch.dim);
+    double* out = points.mutable_data();
+    {
+        WithoutGil released;
+        for (size_t row = start; row < stop; ++row, out += batch.dim) batch.write(row, out);
+    }
+    return points;
+}
+
+PopulationPtr make_population(const Batch& batch, py::handle scores) {
+    const In<double> given(scores);
+    auto pool = new_array<double>(Population::pool_size(batch.size, batch.dim));
+    double* rows = pool.mutable_data();
+    const auto owner = keeper(std::move(pool));
+    WithoutGil released;
+    return std::make_shared<Population>(batch, given, rows, owner);
+}
+
+py::array members(const Population& population) {
+    auto points = new_array<double>(population.size, population.dim);
+    for (size_t member = 0; member < population.size; ++member) {
+        std::copy_n(population.row(member), population.dim, points.mutable_data(member));
+    }
+    return points;
+}
+
+py::array select(Population& population, const Batch& batch, py::handle scores, bool ties_win) {
+    const In<double> given(scores);
+    auto won = new_array<bool>(population.size);
+    bool* out = won.mutable_data();
+    {
+        WithoutGil released;
+        population.select(batch, given, ties_win, out);
+    }
+    return won;
+}
+
+}  // namespace
+
+void bind_population(py::module_& module) {
+    bind_box(module);
+    bind_random(module);
+    py::class_<Batch, BatchPtr>(module, "Batch")
+        .def_readonly("size", &Batch::size)
+        .def("rows", &batch_rows)
+        .def("targets", [](const Batch& batch) {
+            auto targets = new_array<Index>(batch.size);
+            Index* out = targets.mutable_data();
+            for (size_t row = 0; row < batch.size; ++row) out[row] = batch.target(row);
+            return targets;
+        });
+    py::class_<Population, PopulationPtr>(module, "Population")
+        .def("points", &members)
+        .def("point",
+             [](const Population& population, Index member) {
+                 const double* row = population.row(checked_index(member, population.size));
+                 return copy_to_array(row, population.dim);
+             })
+        .def("scores",
+             [](const Population& population) {
+                 return copy_to_array(population.scores().data(), population.size);
+             })
+        .def("select", &select, "batch"_a, "scores"_a, "ties_win"_a = true)
+        .def("merge",
+             [](Population& population, const Batch& batch, py::handle scores) {
+                 const In<double> given(scores);
+                 WithoutGil released;
+                 population.merge(batch, given);
+             })
+        .def("extent", [](const Population& population) {
+            WithoutGil released;
+            return population.extent();
+        });
+    module.def("population", &make_population);
+}
+
+}  // namespace hdeoo

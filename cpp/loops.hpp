@@ -1,0 +1,71 @@
+// The vectorised loops, as a table of function pointers: one table for each instruction set.
+// The code in simd/ includes this, so it must stay free of inline functions. The linker keeps one
+// copy of each, and that could be the AVX-512 one.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace hdeoo {
+
+using std::size_t;
+using std::uint32_t;
+using std::uint64_t;
+
+enum class Repair { reflect, clip, midpoint, fold, redraw, none };
+
+struct BoxView {
+    const double* lower;
+    const double* upper;
+    bool is_cube;  // one bound pair serves every coordinate
+};
+
+constexpr size_t max_differences = 3;
+constexpr size_t mask_bits = 32;
+
+// trial = mask ? repair(donors[0] + sum of scales[k] (donors[2k+1] - donors[2k+2])) : target
+struct TrialRow {
+    const double* target;
+    const double* donors[1 + 2 * max_differences];
+    double scales[max_differences];
+    size_t differences;
+    const uint32_t* mask;
+    Repair repair;
+    uint64_t redraw_key;
+};
+
+enum class Formula {
+    sphere,
+    schwefel12,
+    rosenbrock,
+    step,
+    quartic,
+    schwefel226,
+    rastrigin,
+    ackley,
+    griewank,
+    penalized1,
+    penalized2,
+};
+
+enum class Elementary { sin, cos, sin_pi, exp, log };
+
+struct Loops {
+    void (*uniform_row)(uint64_t key, BoxView box, size_t dim, double* out);
+    void (*crossover_mask)(uint64_t key, uint32_t threshold, size_t words, uint32_t* mask);
+    void (*trial_row)(const TrialRow& trial, BoxView box, size_t dim, double* out);
+    void (*widen)(const double* x, size_t dim, double* lower, double* upper);
+    // Whether all mutants of points in `hull`, with scales up to these, are strictly in the box.
+    bool (*mutants_stay_inside)(BoxView hull, const double* scales, size_t differences, BoxView box,
+                                size_t dim);
+    void (*level_row)(const double* p, const double* q, double share, size_t dim, double* out);
+    void (*opposite_row)(const double* x, double k, BoxView interval, BoxView box, uint64_t key,
+                         size_t dim, double* out);
+    // out = x - shift + origin, wrapped into one period about zero unless the period is 0
+    void (*shift_row)(const double* x, const double* shift, double origin, double period,
+                      size_t dim, double* out);
+    double (*formula)(Formula formula, const double* x, const double* weights, size_t dim);
+    void (*elementary)(Elementary function, const double* x, size_t count, double* out);
+};
+
+}  // namespace hdeoo

@@ -1,0 +1,29 @@
+"""Whole-population arithmetic: one interface, a C++ implementation and a NumPy twin."""
+
+import os
+
+from hdeoo import _checks, _core
+from hdeoo.kernels import twin
+from hdeoo.kernels.interface import Kernels
+
+__all__: list[str] = []
+
+BACKENDS: dict[str, Kernels] = {"cpp": _core, "numpy": twin}
+
+
+def get(backend: str) -> Kernels:
+    return BACKENDS[_checks.choice("backend", backend, BACKENDS)]
+
+
+def _pick_instruction_set() -> str:
+    supported = _core.supported_instruction_sets()
+    wanted = os.environ.get("HDEOO_SIMD") or supported[0]
+    try:
+        name = _checks.choice("instruction set", wanted, supported)
+    except ValueError as error:
+        raise ImportError(f"HDEOO_SIMD does not suit this CPU: {error}") from None
+    _core.use_instruction_set(name)
+    return name
+
+
+INSTRUCTION_SET = _pick_instruction_set()

@@ -1,0 +1,145 @@
+"""What both backends offer. Apart from objectives, they agree to the bit.
+
+A *score* is an objective value as the driver ranks it: lower is better, and it is never NaN.
+A *key* is a 64-bit integer from which a kernel derives all its random numbers.
+"""
+
+from typing import Literal, Protocol, TypeAlias
+
+from hdeoo._types import Flags, Floats, Indices, Outcome
+
+REPAIRS = ("reflect", "clip", "midpoint", "fold", "redraw")
+Forced: TypeAlias = Literal["always", "if_none", "never"]
+
+
+class Box(Protocol):
+    @property
+    def lower(self) -> Floats: ...
+    @property
+    def upper(self) -> Floats: ...
+
+
+class Random(Protocol):
+    """A stream of keys. Each call takes exactly one, so `position` is its whole state."""
+
+    position: int
+
+    def key(self) -> int: ...
+
+    def uniform(self) -> float:
+        """In [0, 1)."""
+
+    def integer(self, limit: int, /) -> int:
+        """In [0, limit)."""
+
+    def subset(self, limit: int, count: int, /) -> Indices:
+        """Different numbers in [0, limit), ascending."""
+
+    def donors(self, targets: Indices, size: int, count: int, /) -> Indices:
+        """For each target, `count` members that differ from it and from each other."""
+
+
+class Batch(Protocol):
+    """Points to evaluate. One made from a population is valid until that population changes."""
+
+    @property
+    def size(self) -> int: ...
+
+    def rows(self, start: int, stop: int, /) -> Floats:
+        """Those points, in a new array."""
+
+    def targets(self) -> Indices:
+        """The member that each row competes with."""
+
+
+class Population(Protocol):
+    """Members and their scores. Arrays that come out are copies."""
+
+    def points(self) -> Floats: ...
+    def point(self, member: int, /) -> Floats: ...
+    def scores(self) -> Floats: ...
+
+    def select(self, batch: Batch, scores: Floats, ties_win: bool = True) -> Flags:
+        """Puts each member against the first best row that targets it; flags those replaced."""
+
+    def merge(self, batch: Batch, scores: Floats, /) -> None:
+        """Keeps the best of members and rows together, sorted. Members win ties."""
+
+    def extent(self) -> Box:
+        """The smallest box that holds every member."""
+
+
+class Threads(Protocol):
+    """Helper threads, which end when this object is dropped."""
+
+
+class Objective(Protocol):
+    def evaluate(
+        self, batch: Batch, start: int, stop: int, seconds: float, threads: Threads | None, /
+    ) -> Outcome:
+        """The values of rows from `start`. May end before `stop` once `seconds` have passed."""
+
+
+class Kernels(Protocol):
+    def box(self, lower: Floats, upper: Floats, /) -> Box: ...
+    def random_stream(self, seed: int, /) -> Random: ...
+
+    def uniforms(self, key: int, first: int, count: int, /) -> Floats:
+        """The key's numbers in [0, 1) for the counters `first`, `first` + 1, ..."""
+
+    def population(self, batch: Batch, scores: Floats, /) -> Population: ...
+
+    def given_points(self, points: Floats, /) -> Batch:
+        """May borrow `points`, which must then stay as they are."""
+
+    def uniform_points(self, box: Box, count: int, key: int) -> Batch: ...
+    def joined(self, first: Batch, second: Batch) -> Batch: ...
+
+    def trials(
+        self,
+        population: Population,
+        box: Box,
+        targets: Indices,
+        donors: Indices,
+        scales: Floats | float,
+        rates: Floats | float,
+        key: int,
+        repair: str,
+        forced: Forced = "always",
+    ) -> Batch:
+        """Mutation, bound repair and binomial crossover, one trial for each target.
+
+        A row of `donors` is a base and one to three pairs, and its mutant is the base plus each
+        pair's scaled difference. Rates are rounded to multiples of 2^-16. `forced` says when one
+        random coordinate comes from the mutant regardless.
+        """
+
+    def orthogonal_array(self, levels: int, factors: int, /) -> Indices:
+        """L_M(Q^N) for a prime Q, with levels counted from 1."""
+
+    def orthogonal_offspring(
+        self,
+        population: Population,
+        member: int,
+        mate: Batch,
+        array: Indices,
+        levels: int,
+        cuts: Indices,
+    ) -> Batch:
+        """Quantised orthogonal crossover of a member with `mate`'s only row."""
+
+    def opposites(
+        self, population: Population, members: Indices, k: float, interval: Box, box: Box, key: int
+    ) -> Batch:
+        """k (a + b) - x for the interval [a, b], drawn again in it where that leaves the box."""
+
+    def embedded(self, parts: Batch, context: Floats, columns: Indices) -> Batch:
+        """`context` with `columns` (one list, or one for each row) replaced by each part."""
+
+    def weighted(self, weights: Batch, point: Floats, groups: Indices, box: Box) -> Batch:
+        """`point`, with coordinate j times each row's weight for `groups[j]`, kept in the box."""
+
+    def benchmark(
+        self, name: str, dim: int, shift: Floats, origin: float, period: float, /
+    ) -> Objective:
+        """A formula, at x - shift + origin unless `shift` is empty, wrapped unless `period` is 0."""

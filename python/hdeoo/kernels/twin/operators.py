@@ -1,0 +1,68 @@
+"""The kernels that make new points. Overflow in a huge box is repaired, so it is not reported."""
+
+import numpy as np
+
+from hdeoo._types import Flags, Floats, Indices
+from hdeoo.kernels import interface
+from hdeoo.kernels.interface import Box, Forced, Population
+from hdeoo.kernels.twin.containers import Batch, all_rows
+from hdeoo.kernels.twin.random import Keys, below, crossover_draws, row_keys, splitmix
+from hdeoo.kernels.twin.repair import clamp, drawn_in, repaired
+
+
+@np.errstate(all="ignore")
+def uniform_points(box: Box, count: int, key: int) -> Batch:
+    return Batch(drawn_in(box, row_keys(key, count)))
+
+
+def _crossover_mask(keys: Keys, dim: int, rates: Floats | float, forced: Forced) -> Flags:
+    thresholds = np.floor(np.reshape(rates, (-1, 1)) * 2**16 + 0.5)
+    mask: Flags = crossover_draws(keys, dim) < thresholds
+    if forced != "never":
+        rows = np.arange(len(keys)) if forced == "always" else np.flatnonzero(~mask.any(axis=1))
+        mask[rows, below(keys[rows, 0], 0, dim)] = True
+    return mask
+
+
+@np.errstate(all="ignore")
+def trials(
+    population: Population,
+    box: Box,
+    targets: Indices,
+    donors: Indices,
+    scales: Floats | float,
+    rates: Floats | float,
+    key: int,
+    repair: str,
+    forced: Forced = "always",
+) -> Batch:
+    x, keys = population.points(), row_keys(key, len(targets))
+    differences = donors.shape[1] // 2
+    factors = np.resize(scales, (len(targets), differences))
+    mutants = x[donors[:, 0]]
+    for k in range(differences):
+        mutants = mutants + factors[:, [k]] * (x[donors[:, 2 * k + 1]] - x[donors[:, 2 * k + 2]])
+    mutants = repaired(repair, mutants, x[targets], box, splitmix(keys, 1))
+    mask = _crossover_mask(keys, x.shape[1], rates, forced)
+    return Batch(np.where(mask, mutants, x[targets]), targets)
+
+
+@np.errstate(all="ignore")
+def opposites(
+    population: Population, members: Indices, k: float, interval: Box, box: Box, key: int
+) -> Batch:
+    points = k * (interval.lower + interval.upper) - population.points()[members]
+    inside = clamp(points, box.lower, box.upper)
+    drawn = drawn_in(interval, row_keys(key, len(members)))
+    return Batch(np.where(points == inside, inside, drawn))
+
+
+def embedded(parts: interface.Batch, context: Floats, columns: Indices) -> Batch:
+    points = np.tile(context, (parts.size, 1))
+    points[np.arange(parts.size)[:, None], columns] = all_rows(parts)
+    return Batch(points)
+
+
+@np.errstate(all="ignore")
+def weighted(weights: interface.Batch, point: Floats, groups: Indices, box: Box) -> Batch:
+    return Batch(clamp(all_rows(weights)[:, groups] * point, box.lower, box.upper))
