@@ -1,0 +1,22 @@
+"""Minimises black-box functions of a thousand and more bounded variables."""
+
+from hdeoo import methods, problems
+from hdeoo._orthogonal import orthogonal_array, orthogonal_crossover
+from hdeoo._version import __version__
+from hdeoo.driver.minimize import minimize
+from hdeoo.driver.optimizer import Optimizer
+from hdeoo.driver.result import Result, State
+from hdeoo.driver.scipy_method import scipy_method
+
+__all__ = [
+    "Optimizer",
+    "Result",
+    "State",
+    "__version__",
+    "methods",
+    "minimize",
+    "orthogonal_array",
+    "orthogonal_crossover",
+    "problems",
+    "scipy_method",
+]

@@ -1,0 +1,86 @@
+"""Atomic writes, and the container that checkpoints and study results share.
+
+The container is a NumPy .npz archive. Its member `header` is UTF-8 JSON with the format's name and
+version, and a tree in which each array is replaced by a reference to its own member.
+"""
+
+import json
+import os
+import secrets
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from hdeoo._types import Tree
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Opens a file that takes `path`'s place only when it is whole and on disk."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_archive(path: Path, kind: str, version: int, tree: Tree) -> None:
+    members: dict[str, Any] = {}
+
+    def pack(node: Any, name: str) -> Any:
+        if isinstance(node, np.ndarray):
+            members[name] = node
+            return {"$array": name}
+        if isinstance(node, dict):
+            return {key: pack(child, f"{name}.{key}".lstrip(".")) for key, child in node.items()}
+        if isinstance(node, list):
+            return [pack(child, f"{name}.{index}") for index, child in enumerate(node)]
+        node = node.item() if isinstance(node, np.generic) else node
+        # JSON has no infinity or NaN.
+        return {"$float": repr(node)} if isinstance(node, float) and not np.isfinite(node) else node
+
+    header = json.dumps({"format": kind, "version": version, **pack(tree, "")}, allow_nan=False)
+    members["header"] = np.frombuffer(header.encode(), np.uint8)
+    with replacing(path) as file:
+        np.savez(file, **members)
+
+
+def read_archive(path: Path, kind: str, newest_version: int) -> Tree:
+    """Raises ValueError, with the cause, for a damaged, foreign or newer file."""
+
+    def unpack(node: Tree) -> Any:
+        if node.keys() == {"$array"}:
+            return member(node["$array"])
+        return float(node["$float"]) if node.keys() == {"$float"} else node
+
+    def member(name: str) -> Any:
+        with archive.open(f"{name}.npy") as stream:
+            array = np.lib.format.read_array(stream, allow_pickle=False)
+            # The checksum is compared only at the member's end.
+            if stream.read():
+                raise ValueError(f"{name} is longer than its shape says")
+            return array
+
+    with path.open("rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                tree: Tree = json.loads(member("header").tobytes(), object_hook=unpack)
+            found_kind, version = tree["format"], int(tree["version"])
+        except Exception as error:  # damage surfaces from zipfile, zlib, NumPy and json alike
+            raise ValueError(f"{path} is damaged or is no {kind}: {error}") from None
+    if found_kind != kind:
+        raise ValueError(f"{path} is no {kind}: its format is {found_kind!r}")
+    if version > newest_version:
+        raise ValueError(
+            f"{path} has format version {version}, and this hdeoo reads up to {newest_version}; "
+            "upgrade hdeoo"
+        )
+    return tree

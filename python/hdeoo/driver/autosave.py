@@ -1,0 +1,100 @@
+"""Keeps a checkpoint up to date while a run goes on."""
+
+import dataclasses
+import glob
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from hdeoo.driver import checkpoint, journal
+from hdeoo.driver.run import Run, Tape
+from hdeoo.driver.setup import Limits, Setup
+
+_SECONDS_BETWEEN_APPENDS = 0.02
+
+
+def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: bool) -> Run:
+    """The run that `path` holds, which must be this one, or a new run if there is no file."""
+    if not path.exists():
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"the checkpoint's folder {path.parent} does not exist")
+        return Run(setup, limits, backend, is_taped=True)
+    saved = checkpoint.Saved.read(path)
+    saved.require_same(dataclasses.replace(setup, seed=saved.setup.seed) if any_seed else setup)
+    return saved.resume(limits, backend)
+
+
+class Autosave:
+    """Writes the whole file at each new snapshot, and in between appends to the journal."""
+
+    def __init__(self, path: Path, run: Run) -> None:
+        self._path, self._run = path, run
+        self._journal = journal.path_beside(path)
+        self._saved_tape: Tape | None = None
+        for abandoned_draft in path.parent.glob(f".{glob.escape(path.name)}.*.tmp"):
+            abandoned_draft.unlink(missing_ok=True)
+        self._save_and_continue()
+
+    def _save_and_continue(self) -> None:
+        token = checkpoint.write(self._path, self._run)
+        journal.create(self._journal, token)
+        self._saved_tape = self._run.tape
+        self._note_written()
+
+    def _note_written(self) -> None:
+        assert self._saved_tape
+        self._pieces_written = len(self._saved_tape.told)
+        self._evaluations_written = self._run.ledger.nfev
+        self._next_append = perf_counter() + _SECONDS_BETWEEN_APPENDS
+
+    def note_other_save(self) -> None:
+        """The file may have been replaced, which would orphan the journal."""
+        self._saved_tape = None
+
+    def update(self, at_once: bool = False) -> None:
+        tape = self._run.tape
+        if tape is not self._saved_tape:
+            began = perf_counter()
+            self._save_and_continue()
+            self._run.delay_snapshot(perf_counter() - began)
+        elif at_once or perf_counter() >= self._next_append:
+            assert tape
+            if pieces := tape.told[self._pieces_written :]:
+                values = np.concatenate([piece for piece, _ in pieces])
+                best = checkpoint.checksum(pieces[-1][1])
+                journal.append(
+                    self._journal, journal.Record(self._evaluations_written, values, best)
+                )
+                self._note_written()
+
+    def close(self) -> None:
+        """Leaves everything in the one file."""
+        checkpoint.write(self._path, self._run)
+        self._journal.unlink(missing_ok=True)
+
+
+@contextmanager
+def exit_on_sigterm() -> Iterator[None]:
+    """Makes SIGTERM unwind like Ctrl-C, unless the program handles it itself."""
+    process = os.getpid()
+
+    def unwind(number: int, _frame: object) -> None:
+        if os.getpid() != process:  # a child that the objective forked
+            os._exit(128 + number)
+        raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,65 @@
+"""The callback and the progress bar."""
+
+import warnings
+import weakref
+from collections.abc import Callable
+from time import perf_counter
+
+from hdeoo.driver.result import State
+from hdeoo.driver.run import Run
+
+_SECONDS_BETWEEN_REDRAWS = 0.1
+
+
+class Callback:
+    """Shows the user's function each finished generation."""
+
+    def __init__(self, function: Callable[[State], object], run: Run) -> None:
+        if not callable(function):
+            raise TypeError(f"callback must be callable, not {function!r}")
+        self._function, self._run = function, run
+        self._shown = run.ledger.nit
+
+    def update(self) -> None:
+        run, ledger = self._run, self._run.ledger
+        if ledger.nit == self._shown or ledger.best is None:
+            return
+        self._shown = ledger.nit
+        x = ledger.best.x.copy()
+        state = State(x, ledger.fun, ledger.nfev, ledger.nit, run.elapsed, run.method.points)
+        try:
+            wants_stop = self._function(state)
+        except StopIteration:
+            wants_stop = True
+        if wants_stop and run.stop_reason is None:
+            run.stop_reason = "stopped by the callback"
+        reference = weakref.ref(state)
+        del state
+        if kept := reference():
+            _ = kept.population  # must be copied before the next generation changes it
+
+
+class ProgressBar:
+    def __init__(self, run: Run) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a notebook without widgets gets the text bar
+            from tqdm.auto import tqdm
+
+        self._run = run
+        self._bar = tqdm(
+            total=run.limits.max_evals, initial=run.ledger.nfev, unit="eval", unit_scale=True
+        )
+        self._next_redraw = 0.0
+
+    def update(self) -> None:
+        if perf_counter() >= self._next_redraw:
+            self._redraw()
+
+    def _redraw(self) -> None:
+        self._next_redraw = perf_counter() + _SECONDS_BETWEEN_REDRAWS
+        self._bar.set_postfix_str(f"best {self._run.ledger.fun:.6g}", refresh=False)
+        self._bar.update(self._run.ledger.nfev - self._bar.n)
+
+    def close(self) -> None:
+        self._redraw()
+        self._bar.close()

@@ -1,0 +1,159 @@
+"""The driver's core: holds a method's pending batch, and is told its values in any pieces."""
+
+import math
+from dataclasses import dataclass, field
+from time import perf_counter
+
+import numpy as np
+
+from hdeoo import kernels
+from hdeoo._types import Floats, Tree
+from hdeoo.driver.ledger import Best, Ledger
+from hdeoo.driver.ranking import scores_of
+from hdeoo.driver.result import Result
+from hdeoo.driver.setup import Limits, Setup
+from hdeoo.methods import METHODS
+from hdeoo.methods.base import Search, Space
+
+_LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
+_SNAPSHOT_SHARE_OF_TIME = 0.003
+
+
+@dataclass
+class Tape:
+    """A run's state between two steps, and each piece told since with the best point after it.
+
+    Steps depend on nothing else, so playing this again leads to the very same place. That holds
+    even when an exception has left the run itself half way through a step.
+    """
+
+    snapshot: Tree
+    told: list[tuple[Floats, Best | None]] = field(default_factory=list)
+
+
+class Run:
+    def __init__(
+        self,
+        setup: Setup,
+        limits: Limits,
+        backend: str,
+        is_taped: bool,
+        snapshot: Tree | None = None,
+    ) -> None:
+        snapshot = snapshot or {"ledger": Ledger().to_tree(), "random": 0, "method": None}
+        self.setup, self.limits = setup, limits
+        self.stop_reason: str | None = None
+        self.tape = Tape(snapshot) if is_taped else None
+        self._started = perf_counter()
+        self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
+
+        self._kernels = kernels.get(backend)
+        keys = np.random.SeedSequence(setup.seed).generate_state(2, np.uint64).tolist()
+        self._random, self._noise_key = self._kernels.random_stream(keys[0]), keys[1]
+        box = self._kernels.box(setup.lower, setup.upper)
+        space = Space(
+            self._kernels, box, len(setup.lower), self._random, setup.x0, setup.first_budget
+        )
+        self.method = METHODS[setup.method](setup.settings, space)
+        self.ledger = Ledger.from_tree(snapshot["ledger"])
+        self._random.position = snapshot["random"]
+        self._is_starting = snapshot["method"] is None
+        if not self._is_starting:
+            self.method.restore(snapshot["method"])
+        self._begin(self.method.start() if self._is_starting else self.method.step())
+
+    def _begin(self, step: Search[None]) -> None:
+        self._step = step
+        self.batch = next(step)
+        self.rows_told = 0
+        self._scores: list[Floats] = []
+
+    @property
+    def rows_allowed(self) -> int:
+        """Where the budget cuts the pending batch."""
+        return min(self.batch.size, self.rows_told + self.limits.max_evals - self.ledger.nfev)
+
+    @property
+    def elapsed(self) -> float:
+        return perf_counter() - self._started
+
+    def noise(self, count: int) -> Floats:
+        """Uniform numbers for the next evaluations, apart from those that the method draws."""
+        return self._kernels.uniforms(self._noise_key, self.ledger.nfev, count)
+
+    def tell(self, values: Floats) -> None:
+        """Takes the values of the pending batch's next rows, and keeps the array."""
+        if len(values):
+            scores = scores_of(values)
+            self.ledger.enter(self.batch, self.rows_told, values, scores)
+            if self.tape:
+                self.tape.told.append((values, self.ledger.best))
+            self._scores.append(scores)
+            self.rows_told += len(values)
+            if self.rows_told == self.batch.size:
+                self.ledger.mark()
+                self._advance(scores if len(self._scores) == 1 else np.concatenate(self._scores))
+        self.check_limits()
+
+    def _advance(self, scores: Floats) -> None:
+        counts_batches = self.method.batches_are_iterations
+        try:
+            self.batch = self._step.send(scores)
+            self.rows_told, self._scores = 0, []
+            self.ledger.nit += counts_batches and not self._is_starting
+            return
+        except StopIteration:
+            pass
+        self.ledger.nit += not self._is_starting
+        self._is_starting = False
+        if self.tape and perf_counter() >= self._next_snapshot:
+            self._take_snapshot()
+        self._begin(self.method.step())
+
+    def _take_snapshot(self) -> None:
+        began = perf_counter()
+        self.tape = Tape(
+            {
+                "ledger": self.ledger.to_tree(),
+                "random": self._random.position,
+                "method": self.method.state(),
+            }
+        )
+        self._next_snapshot = began + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
+        self.delay_snapshot(perf_counter() - began)
+
+    def delay_snapshot(self, cost: float) -> None:
+        """Puts off the next snapshot in proportion to seconds spent on the last."""
+        self._next_snapshot += cost / _SNAPSHOT_SHARE_OF_TIME
+
+    def check_limits(self) -> None:
+        limits, ledger = self.limits, self.ledger
+        is_spent = ledger.nfev >= limits.max_evals
+        # The target counts only between batches, or the run would depend on how they are split.
+        if limits.target is not None and (is_spent or self.rows_told == 0):  # noqa: SIM102
+            if ledger.fun <= limits.target:
+                self.stop_reason = f"reached the target {limits.target:g}"
+                return
+        if is_spent:
+            self.stop_reason = f"used all {limits.max_evals} evaluations (max_evals)"
+        elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
+            self.stop_reason = f"reached the time limit of {limits.max_time:g} s (max_time)"
+
+    def result(self, failure: BaseException | None = None) -> Result:
+        ledger = self.ledger
+        message = self.stop_reason or "still running"
+        if failure is not None:
+            message = f"interrupted by {type(failure).__name__}"
+        if not ledger.saw_finite:
+            message += "; no finite value was seen"
+        return Result(
+            x=ledger.best.x.copy() if ledger.best else np.full(len(self.setup.lower), math.nan),
+            fun=ledger.fun,
+            nfev=ledger.nfev,
+            nit=ledger.nit,
+            success=ledger.saw_finite and failure is None,
+            message=message,
+            seed=self.setup.seed,
+            history=ledger.history(),
+            groups=self.method.groups(),
+        )

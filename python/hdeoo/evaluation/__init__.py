@@ -1,0 +1,74 @@
+"""How a batch becomes values."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from hdeoo import _core, _workers, kernels
+from hdeoo._types import Outcome
+from hdeoo.evaluation import pointers
+from hdeoo.evaluation.base import Evaluator
+from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithArguments
+from hdeoo.evaluation.native import Native, Threaded
+from hdeoo.kernels.interface import Batch, Objective
+from hdeoo.problems import Problem
+
+__all__: list[str] = []
+
+# Several chunks for each worker even out objectives whose time varies from point to point.
+_CHUNKS_PER_WORKER = 4
+
+
+class Noisy(Evaluator):
+    """Adds `noise(count)`, which depends on the run alone, so a noisy problem repeats too."""
+
+    def __init__(self, inner: Evaluator, noise: Callable[[int], Any]) -> None:
+        self._inner, self._noise = inner, noise
+
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+        values, failure = self._inner.evaluate(batch, start, stop, seconds)
+        return values + self._noise(len(values)), failure
+
+    def close(self) -> None:
+        self._inner.close()
+
+
+def _on_threads(objective: Objective, workers: object) -> Evaluator:
+    count = _workers.worker_count(workers)
+    return Native(objective) if count == 1 else Threaded(objective, count)
+
+
+def _in_parallel(inner: Evaluator, workers: object) -> Evaluator:
+    from hdeoo.evaluation.parallel import Parallel
+
+    return Parallel(inner, workers, 1 if isinstance(inner, WholeBatch) else _CHUNKS_PER_WORKER)
+
+
+def for_problem(
+    problem: Problem, workers: object, backend: str, noise: Callable[[int], Any]
+) -> Evaluator:
+    if _workers.is_executor(workers):
+        evaluator = _in_parallel(WholeBatch(partial(problem._noiseless, backend=backend)), workers)
+    else:
+        evaluator = _on_threads(problem._objective(kernels.get(backend)), workers)
+    return Noisy(evaluator, noise) if problem._is_noisy else evaluator
+
+
+def for_function(
+    fun: Any, args: tuple[Any, ...], vectorized: bool, workers: object, backend: str, dim: int
+) -> Evaluator:
+    evaluator: Evaluator
+    if pointers.is_native(fun):
+        if _workers.is_executor(workers):
+            raise ValueError("a native objective runs on threads: give workers as a number")
+        evaluator = _on_threads(pointers.native_objective(fun, args, dim), workers)
+    else:
+        if not callable(fun):
+            raise TypeError(f"the objective must be callable, not {fun!r}")
+        function = WithArguments(fun, args) if args else fun
+        evaluator = WholeBatch(function) if vectorized else PointByPoint(function)
+        if _workers.is_executor(workers):
+            return _in_parallel(evaluator, workers)
+        if (count := _workers.worker_count(workers)) > 1:
+            return _in_parallel(evaluator, count)
+    return evaluator if kernels.get(backend) is _core else FromTwin(evaluator)

@@ -1,0 +1,167 @@
+"""What a method is: settings, a state, and generators that yield batches and are sent scores."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from hdeoo import _checks
+from hdeoo._types import Floats, Indices, Tree
+from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
+
+T = TypeVar("T")
+# A piece of search that ends with a T. It runs inside another with `yield from`.
+Search: TypeAlias = Generator[Batch, Floats, T]
+
+# The score of an infinite value. NaN scores infinity, so all that is below this was finite.
+INFINITE_SCORE = float(np.finfo(np.float64).max)
+
+
+def option(default: T, check: Callable[..., T], *limits: Any, **flags: Any) -> T:
+    """A settings field that `check(name, value, *limits, **flags)` validates."""
+    metadata = {"check": lambda name, value: check(name, value, *limits, **flags)}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def population_option(default: int, least: int) -> int:
+    return option(default, _checks.whole_number, least)
+
+
+def scale_option(default: float) -> float:
+    return option(default, _checks.real_number, 0, 2, above=True)
+
+
+def share_option(default: float) -> float:
+    return option(default, _checks.real_number, 0, 1)
+
+
+def repair_option(default: str) -> str:
+    return option(default, _checks.choice, REPAIRS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            checked = field.metadata["check"](field.name, getattr(self, field.name))
+            object.__setattr__(self, field.name, checked)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationSettings(Settings):
+    population: int = population_option(100, least=4)
+
+
+@dataclass(frozen=True)
+class Space:
+    """All that a method knows of its problem."""
+
+    kernels: Kernels
+    box: Box
+    dim: int
+    random: Random
+    x0: Floats  # a row for each start point; there may be none
+    budget: int  # as first given: extending a run does not change it
+
+    def uniforms(self, count: int) -> Floats:
+        return self.kernels.uniforms(self.random.key(), 0, count)
+
+    def generator(self) -> np.random.Generator:
+        """NumPy's distributions, from the next key. It must not outlive the step."""
+        return np.random.Generator(np.random.SFC64(self.random.key()))
+
+
+S = TypeVar("S", bound=Settings)
+P = TypeVar("P", bound=PopulationSettings)
+
+
+class Method(ABC, Generic[S]):
+    """The driver runs `start` once and then `step` for ever. Each yields at least one batch."""
+
+    settings_type: ClassVar[type[Settings]]
+    # For methods whose steps are long: progress is then reported after every batch.
+    batches_are_iterations: ClassVar[bool] = False
+
+    def __init__(self, settings: S, space: Space) -> None:
+        self.settings = settings
+        self.space = space
+
+    @classmethod
+    @abstractmethod
+    def rows_needed(cls, settings: S, dim: int) -> float:
+        """Peak memory in points, including one batch handed to the objective."""
+
+    @abstractmethod
+    def start(self) -> Search[None]: ...
+
+    @abstractmethod
+    def step(self) -> Search[None]: ...
+
+    @abstractmethod
+    def state(self) -> Tree:
+        """A copy of all that the next step depends on, taken between steps."""
+
+    @abstractmethod
+    def restore(self, state: Tree) -> None:
+        """Takes the place of `start`, and must leave `state` as it is."""
+
+    @abstractmethod
+    def points(self) -> Floats:
+        """A copy of the current population."""
+
+    def groups(self) -> list[Indices] | None:
+        """The groups of interacting variables, from a method that looks for them."""
+        return None
+
+
+def first_population(space: Space, size: int) -> Search[Population]:
+    """The start points, then uniform ones. Of too many start points, the best are kept."""
+    kernels, x0 = space.kernels, space.x0
+    given, surplus = x0[:size], x0[size:]
+    uniform = kernels.uniform_points(space.box, size - len(given), space.random.key())
+    batch = kernels.joined(kernels.given_points(given), uniform)
+    population = kernels.population(batch, (yield batch))
+    if len(surplus):
+        batch = kernels.given_points(surplus)
+        population.merge(batch, (yield batch))
+    return population
+
+
+class PopulationMethod(Method[P]):
+    """A method whose state is one population."""
+
+    population: Population
+
+    @classmethod
+    def rows_needed(cls, settings: P, dim: int) -> float:
+        return 3 * settings.population
+
+    def __init__(self, settings: P, space: Space) -> None:
+        super().__init__(settings, space)
+        self.members: Indices = np.arange(settings.population)
+
+    def start(self) -> Search[None]:
+        self.population = yield from first_population(self.space, self.settings.population)
+
+    def state(self) -> Tree:
+        return {"points": self.population.points(), "scores": self.population.scores()}
+
+    def restore(self, state: Tree) -> None:
+        kernels = self.space.kernels
+        self.population = kernels.population(kernels.given_points(state["points"]), state["scores"])
+
+    def points(self) -> Floats:
+        return self.population.points()
+
+    def rand_1_bin(
+        self, targets: Indices, scales: Floats | float, rates: Floats | float, repair: str
+    ) -> Batch:
+        """x_r1 + F (x_r2 - x_r3), then binomial crossover with each target."""
+        space = self.space
+        donors = space.random.donors(targets, self.settings.population, 3)
+        return space.kernels.trials(
+            self.population, space.box, targets, donors, scales, rates, space.random.key(), repair
+        )
