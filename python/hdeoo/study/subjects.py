@@ -1,0 +1,104 @@
+"""The problems of a plan: built-in ones, and users' own."""
+
+import hashlib
+import inspect
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from hdeoo import _checks, _loading
+from hdeoo._types import Tree
+from hdeoo.driver.setup import prepare
+from hdeoo.problems import Problem, catalogue
+from hdeoo.study import plan_file
+
+_BUILT_IN_KEYS = ("name", "label", "shift", "instance", "data")
+_OWN_KEYS = ("name", "label", "bounds", "vectorized")
+
+
+@dataclass(frozen=True)
+class Subject:
+    label: str
+    settings: Tree  # stored with each run, and compared before results are mixed
+    fixed_dim: int | None = None
+    # What travels to workers, which share no files with us: a pickled function or problem.
+    cargo: bytes | None = None
+
+    def dimensions(self, planned: list[int]) -> list[int]:
+        return [self.fixed_dim] if self.fixed_dim else planned
+
+    def arguments(self, dim: int) -> Tree:
+        """`fun` and its companions, for `minimize`."""
+        if self.cargo is None:
+            return {"fun": catalogue.find(self.settings["name"], dim, self.settings["shift"])}
+        fun = cloudpickle.loads(self.cargo)
+        if isinstance(fun, Problem):
+            return {"fun": fun}
+        bounds = np.broadcast_to(self.settings["bounds"], (dim, 2))
+        return {"fun": fun, "bounds": bounds, "vectorized": self.settings["vectorized"]}
+
+
+def _built_in(fields: Tree, shift: int | None, folder: Path) -> Subject:
+    name = catalogue.proper_name(fields["name"])
+    spelt = fields["name"].strip().lower()
+    shift = fields.get("shift", None if catalogue.is_cec(name) else shift)
+    data = folder / Path(str(fields["data"])).expanduser() if "data" in fields else None
+    problem = catalogue.find(
+        name, None if catalogue.is_cec(name) else 1, shift, fields.get("instance"), data
+    )
+    label = plan_file.label(fields, spelt + problem.name.removeprefix(name))
+    if catalogue.is_cec(name):
+        return Subject(label, {"name": problem.name}, problem.dim, cloudpickle.dumps(problem))
+    return Subject(label, {"name": name, "shift": None if shift is None else int(shift)})
+
+
+def _source_digest(function: Any) -> str | None:
+    """Changes when the function's own text does. What it calls is not followed."""
+    try:
+        source = inspect.getsource(getattr(function, "py_func", function))
+    except (OSError, TypeError):
+        return None
+    return hashlib.sha256(source.encode()).hexdigest()[:16]
+
+
+def _own(fields: Tree, folder: Path) -> Subject:
+    name = fields["name"]
+    function = _loading.load_function(name, folder) if isinstance(name, str) else name
+    if not isinstance(name, str):
+        name = getattr(function, "__name__", type(function).__name__)
+    if not callable(function):
+        raise ValueError(f"{name} is not a function")
+    if "bounds" not in fields:
+        raise ValueError(f"{name} needs bounds: [lower, upper], or such a pair for each variable")
+    bounds = _checks.float_array(f"the bounds of {name}", fields["bounds"])
+    prepare(np.atleast_2d(bounds), "de", None, (None, None, None), 0, None)
+    if not isinstance(vectorized := fields.get("vectorized", False), bool):
+        raise ValueError(f"vectorized must be true or false, not {vectorized!r}")
+    settings = {
+        "name": name,
+        "bounds": bounds.tolist(),
+        "vectorized": vectorized,
+        "source": _source_digest(function),
+    }
+    try:
+        cargo = cloudpickle.dumps(function)
+    except Exception as error:
+        raise ValueError(f"{name} cannot be sent to workers: {error}") from error
+    fixed_dim = len(bounds) if bounds.ndim == 2 else None
+    return Subject(plan_file.label(fields, name), settings, fixed_dim, cargo)
+
+
+def subject_from(entry: object, shift: int | None, folder: Path) -> Subject:
+    fields = plan_file.entry_fields("problem", entry, _BUILT_IN_KEYS + _OWN_KEYS)
+    name = fields["name"]
+    if isinstance(name, Problem):
+        plan_file.known_keys("key for a Problem", fields, ("name", "label"))
+        label = plan_file.label(fields, name.name)
+        return Subject(label, {"name": name.name}, name.dim, cloudpickle.dumps(name))
+    if callable(name) or ":" in str(name):
+        return _own(plan_file.known_keys("key for your own problem", fields, _OWN_KEYS), folder)
+    fields = plan_file.known_keys("key for a built-in problem", fields, _BUILT_IN_KEYS)
+    return _built_in(fields, shift, folder)
