@@ -26,6 +26,22 @@ struct UniformPoints : Batch {
     uint64_t key;
 };
 
+struct Softened : Batch {
+    Softened(BatchPtr points, BoxPtr bounds, double share)
+        : Batch(points->size, points->dim, points->depth + 1),
+          free(std::move(points)),
+          box(std::move(bounds)),
+          margin_share(share) {}
+    void write(size_t row, double* out) const override {
+        free->write(row, out);
+        loops().soften_row(box->view(), margin_share, dim, out);
+    }
+
+    BatchPtr free;
+    BoxPtr box;
+    double margin_share;
+};
+
 struct Joined : Batch {
     Joined(BatchPtr a, BatchPtr b)
         : Batch(a->size + b->size, a->dim, 1 + std::max(a->depth, b->depth)),
@@ -50,6 +66,11 @@ BatchPtr given_points(View<double> points, std::shared_ptr<void> owner) {
 BatchPtr uniform_points(BoxPtr box, size_t count, uint64_t key) {
     require(count <= size_t{1} << 32, "too many points");
     return std::make_shared<UniformPoints>(std::move(box), count, key);
+}
+
+BatchPtr softened(BatchPtr free, BoxPtr box, double margin_share) {
+    require(free->dim == box->dim(), "the points and the box differ in dimension");
+    return std::make_shared<Softened>(std::move(free), std::move(box), margin_share);
 }
 
 BatchPtr joined(BatchPtr first, BatchPtr second) {

@@ -48,6 +48,9 @@ enum class Formula {
     penalized2,
 };
 
+// The base functions of the CEC'2013 large-scale suite, with their transforms.
+enum class Base { elliptic, rastrigin, ackley, schwefel, sphere, rosenbrock };
+
 enum class Elementary { sin, cos, sin_pi, exp, log };
 
 struct Loops {
@@ -61,10 +64,18 @@ struct Loops {
     void (*level_row)(const double* p, const double* q, double share, size_t dim, double* out);
     void (*opposite_row)(const double* x, double k, BoxView interval, BoxView box, uint64_t key,
                          size_t dim, double* out);
+    void (*soften_row)(BoxView box, double margin_share, size_t dim, double* x);
     // out = x - shift + origin, wrapped into one period about zero unless the period is 0
     void (*shift_row)(const double* x, const double* shift, double origin, double period,
                       size_t dim, double* out);
     double (*formula)(Formula formula, const double* x, const double* weights, size_t dim);
+    // out = R x, where row j of `transposed` is column j of R, padded to a multiple of eight
+    void (*rotate)(const double* transposed, const double* x, size_t dim, double* out);
+    // Copies x to `last`, and returns the union of `flags` over the coordinates whose bits changed.
+    uint64_t (*note_changes)(const double* x, const uint64_t* flags, size_t dim, double* last);
+    // Tosz, then Tasy and scaling as the base asks. `ramp` is each coordinate's place from 0 to 1.
+    void (*warp)(Base base, const double* x, const double* ramp, const double* scales, size_t count,
+                 double* out);
     void (*elementary)(Elementary function, const double* x, size_t count, double* out);
 };
 

@@ -81,6 +81,15 @@ inline std::shared_ptr<void> keeper(py::object object) {
             }};
 }
 
+// A class that only our functions can make. `Class.__new__` would give one with nothing inside.
+template <class T>
+py::class_<T, std::shared_ptr<T>> sealed_class(py::module_& module, const char* name) {
+    const py::custom_type_setup forbid_new([](PyHeapTypeObject* type) {
+        type->ht_type.tp_flags |= Py_TPFLAGS_DISALLOW_INSTANTIATION;
+    });
+    return {module, name, forbid_new, py::is_final()};
+}
+
 // A missing argument would otherwise arrive as a null pointer.
 inline py::arg needed(const char* name) { return py::arg(name).none(false); }
 

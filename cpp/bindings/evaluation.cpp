@@ -1,5 +1,6 @@
 // Objectives, and the two ways to evaluate a batch row by row: natively, or by calling Python.
 #include "bindings/arrays.hpp"
+#include "composite.hpp"
 #include "evaluate.hpp"
 
 namespace hdeoo {
@@ -11,6 +12,21 @@ ObjectivePtr bound_benchmark(std::string_view name, size_t dim, py::handle shift
         name, {"sphere", "schwefel12", "rosenbrock", "step", "quartic", "schwefel226", "rastrigin",
                "ackley", "griewank", "penalized1", "penalized2"});
     return benchmark(formula, dim, In<double>(shift), origin, period);
+}
+
+ObjectivePtr bound_composite(size_t dim, const py::list& terms) {
+    std::vector<Term> converted;
+    for (const py::handle term : terms) {
+        const auto base =
+            named<Base>(term.attr("base").cast<std::string>(),
+                        {"elliptic", "rastrigin", "ackley", "schwefel", "sphere", "rosenbrock"});
+        const In<double> shift(term.attr("shift")), rotation(term.attr("rotation"));
+        converted.push_back({base, term.attr("weight").cast<double>(),
+                             checked_indices(In<Index>(term.attr("columns")), dim),
+                             Row(shift.begin(), shift.end()),
+                             Row(rotation.begin(), rotation.end())});
+    }
+    return composite(dim, std::move(converted));
 }
 
 // Takes a capsule, whose name is the signature, so that no bare integer is ever called.
@@ -84,10 +100,11 @@ py::tuple call_each(py::handle function, const Batch& batch, size_t start, size_
 }  // namespace
 
 void bind_evaluation(py::module_& module) {
-    py::class_<Threads, std::shared_ptr<Threads>>(module, "Threads");
+    sealed_class<Threads>(module, "Threads");
     module.def("threads", [](size_t count) { return std::make_shared<Threads>(count); });
-    py::class_<Objective, ObjectivePtr>(module, "Objective").def("evaluate", &bound_evaluate);
+    sealed_class<Objective>(module, "Objective").def("evaluate", &bound_evaluate);
     module.def("benchmark", &bound_benchmark);
+    module.def("composite", &bound_composite);
     module.def("native_objective", &bound_native);
     module.def("call_each", &call_each);
 }

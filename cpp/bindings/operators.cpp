@@ -58,6 +58,7 @@ BatchPtr bound_weighted(BatchPtr weights, py::handle point, py::handle groups, B
 void bind_operators(py::module_& module) {
     module.def("given_points", &bound_points);
     module.def("uniform_points", &uniform_points, needed("box"), "count"_a, "key"_a);
+    module.def("softened", &softened, needed("free"), needed("box"), "margin_share"_a);
     module.def("joined", &joined, needed("first"), needed("second"));
     module.def("trials", &bound_trials, needed("population"), needed("box"), "targets"_a,
                "donors"_a, "scales"_a, "rates"_a, "key"_a, "repair"_a, "forced"_a = "always");

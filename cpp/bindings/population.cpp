@@ -8,7 +8,7 @@ namespace hdeoo {
 namespace {
 
 void bind_box(py::module_& module) {
-    py::class_<Box, BoxPtr>(module, "Box")
+    sealed_class<Box>(module, "Box")
         .def_property_readonly(
             "lower", [](const Box& box) { return copy_to_array(box.lower.data(), box.dim()); })
         .def_property_readonly(
@@ -19,7 +19,7 @@ void bind_box(py::module_& module) {
 }
 
 void bind_random(py::module_& module) {
-    py::class_<Random, std::shared_ptr<Random>>(module, "Random")
+    sealed_class<Random>(module, "Random")
         .def_readwrite("position", &Random::position)
         .def("key", [](Random& random) { return random.key(); })
         .def("uniform", [](Random& random) { return uniform(random.key(), 0); })
@@ -87,7 +87,7 @@ py::array select(Population& population, const Batch& batch, py::handle scores, 
 void bind_population(py::module_& module) {
     bind_box(module);
     bind_random(module);
-    py::class_<Batch, BatchPtr>(module, "Batch")
+    sealed_class<Batch>(module, "Batch")
         .def_readonly("size", &Batch::size)
         .def("rows", &batch_rows)
         .def("targets", [](const Batch& batch) {
@@ -96,7 +96,7 @@ void bind_population(py::module_& module) {
             for (size_t row = 0; row < batch.size; ++row) out[row] = batch.target(row);
             return targets;
         });
-    py::class_<Population, PopulationPtr>(module, "Population")
+    sealed_class<Population>(module, "Population")
         .def("points", &members)
         .def("point",
              [](const Population& population, Index member) {

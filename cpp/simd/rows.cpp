@@ -1,4 +1,4 @@
-// Rows made from at most two parents: uniform points, crossover levels, opposites and shifts.
+// Rows made from at most two parents: uniform points, crossover levels, opposites and the like.
 #include "simd/bounds.hpp"
 #include "simd/table.hpp"
 #include "simd/walk.hpp"
@@ -35,6 +35,22 @@ void opposite_row(const double* x, double k, BoxView interval, BoxView box, uint
                 at.store(out, inside);
             });
         });
+    });
+}
+
+void soften_row(BoxView box, double margin_share, size_t dim, double* x) {
+    walk(dim, [=](auto at) HDEOO_LAMBDA {
+        const Vec v = at.load(x), lower = at.load(box.lower), upper = at.load(box.upper);
+        const Vec margin = margin_share * (upper - lower);
+        const Mask is_near_edge = differs(v, clamp(v, lower + margin, upper - margin));
+        if (!any(is_near_edge)) return;
+        const Vec span = (upper - lower) + 2 * margin, turns = (v - (lower - margin)) / span;
+        const Vec nearest = floor(turns + 0.5), outer_depth = abs(turns - nearest) * span;
+        const Vec depth = select(less(outer_depth, 2 * margin),
+                                 outer_depth * (outer_depth / (4 * margin)), outer_depth - margin);
+        const Mask is_upper = differs(floor(0.5 * nearest), 0.5 * nearest);
+        const Vec moved = clamp(select(is_upper, upper - depth, lower + depth), lower, upper);
+        at.store(x, select(is_near_edge, moved, v));
     });
 }
 

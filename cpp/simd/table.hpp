@@ -16,8 +16,12 @@ HDEOO_DECLARE_LOOP(widen);
 HDEOO_DECLARE_LOOP(mutants_stay_inside);
 HDEOO_DECLARE_LOOP(level_row);
 HDEOO_DECLARE_LOOP(opposite_row);
+HDEOO_DECLARE_LOOP(soften_row);
 HDEOO_DECLARE_LOOP(shift_row);
 HDEOO_DECLARE_LOOP(formula);
+HDEOO_DECLARE_LOOP(rotate);
+HDEOO_DECLARE_LOOP(note_changes);
+HDEOO_DECLARE_LOOP(warp);
 HDEOO_DECLARE_LOOP(elementary);
 
 }  // namespace hdeoo::HDEOO_ISA

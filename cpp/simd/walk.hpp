@@ -33,7 +33,9 @@ struct Tail {
 #elif HDEOO_WIDTH == 4
         return _mm256_maskload_pd(row + index, (__m256i)mask());
 #else
-        return Vec{row[index], 0.0};
+        Vec x{};
+        __builtin_memcpy(&x, row + index, sizeof(double));
+        return x;
 #endif
     }
     HDEOO_INLINE void store(double* row, Vec x) const {

@@ -4,12 +4,22 @@ A *score* is an objective value as the driver ranks it: lower is better, and it 
 A *key* is a 64-bit integer from which a kernel derives all its random numbers.
 """
 
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from hdeoo._types import Flags, Floats, Indices, Outcome
 
 REPAIRS = ("reflect", "clip", "midpoint", "fold", "redraw")
 Forced: TypeAlias = Literal["always", "if_none", "never"]
+
+
+class Term(NamedTuple):
+    """weight * base(rotation @ (x[columns] - shift)), with a base of the CEC'2013 suite."""
+
+    base: str
+    weight: float
+    columns: Indices
+    shift: Floats
+    rotation: Floats  # empty for none
 
 
 class Box(Protocol):
@@ -95,6 +105,13 @@ class Kernels(Protocol):
     def uniform_points(self, box: Box, count: int, key: int) -> Batch: ...
     def joined(self, first: Batch, second: Batch) -> Batch: ...
 
+    def softened(self, free: Batch, box: Box, margin_share: float) -> Batch:
+        """Maps all of space smoothly onto the box, so that an unbounded search can end on a bound.
+
+        It is the identity inside, a parabola within that share of the width from each bound, and
+        mirrored beyond: the linear-quadratic transformation of Hansen's CMA-ES.
+        """
+
     def trials(
         self,
         population: Population,
@@ -142,4 +159,7 @@ class Kernels(Protocol):
     def benchmark(
         self, name: str, dim: int, shift: Floats, origin: float, period: float, /
     ) -> Objective:
-        """A formula, at x - shift + origin unless `shift` is empty, wrapped unless `period` is 0."""
+        """A formula; at x - shift + origin if there is a shift, wrapped unless `period` is 0."""
+
+    def composite(self, dim: int, terms: list[Term], /) -> Objective:
+        """The sum of the terms."""

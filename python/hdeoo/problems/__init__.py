@@ -1,6 +1,7 @@
 """Built-in benchmark problems."""
 
+from hdeoo.problems.cec import cec2013
 from hdeoo.problems.classic import get
 from hdeoo.problems.problem import Problem
 
-__all__ = ["Problem", "get"]
+__all__ = ["Problem", "cec2013", "get"]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hdeoo import _checks
 from hdeoo.problems import classic
+from hdeoo.problems.cec import cec2013
 from hdeoo.problems.problem import Problem
 
 CEC_NAMES = [f"cec2013-f{number}" for number in range(1, 16)]
@@ -32,8 +33,6 @@ def find(
         return classic.get(name, 1000 if dim is None else dim, shift)
     if shift is not None:
         raise ValueError(f"{name} is shifted already; use instance for another optimum")
-    from hdeoo.problems.cec import cec2013
-
     problem = cec2013(CEC_NAMES.index(name) + 1, data=data, instance=instance)
     if dim not in (None, problem.dim):
         raise ValueError(f"{name} has {problem.dim} variables, not {dim}")

@@ -1,10 +1,18 @@
 """Every kernel in plain NumPy, to check the extension against. It never calls the extension."""
 
+from hdeoo.kernels.twin.cec import composite
 from hdeoo.kernels.twin.containers import Box as box
 from hdeoo.kernels.twin.containers import Population as population
 from hdeoo.kernels.twin.containers import given_points, joined
 from hdeoo.kernels.twin.formulas import benchmark
-from hdeoo.kernels.twin.operators import embedded, opposites, trials, uniform_points, weighted
+from hdeoo.kernels.twin.operators import (
+    embedded,
+    opposites,
+    softened,
+    trials,
+    uniform_points,
+    weighted,
+)
 from hdeoo.kernels.twin.orthogonal import orthogonal_array, orthogonal_offspring
 from hdeoo.kernels.twin.random import Random as random_stream
 from hdeoo.kernels.twin.random import uniforms
@@ -12,6 +20,7 @@ from hdeoo.kernels.twin.random import uniforms
 __all__ = [
     "benchmark",
     "box",
+    "composite",
     "embedded",
     "given_points",
     "joined",
@@ -20,6 +29,7 @@ __all__ = [
     "orthogonal_offspring",
     "population",
     "random_stream",
+    "softened",
     "trials",
     "uniform_points",
     "uniforms",

@@ -15,6 +15,19 @@ def uniform_points(box: Box, count: int, key: int) -> Batch:
     return Batch(drawn_in(box, row_keys(key, count)))
 
 
+@np.errstate(all="ignore")
+def softened(free: interface.Batch, box: Box, margin_share: float) -> Batch:
+    x, lower, upper = all_rows(free), box.lower, box.upper
+    margin = margin_share * (upper - lower)
+    span = (upper - lower) + 2 * margin
+    turns = (x - (lower - margin)) / span
+    nearest = np.floor(turns + 0.5)
+    depth = np.abs(turns - nearest) * span
+    depth = np.where(depth < 2 * margin, depth * (depth / (4 * margin)), depth - margin)
+    moved = clamp(np.where(nearest % 2 == 0, lower + depth, upper - depth), lower, upper)
+    return Batch(np.where(x == clamp(x, lower + margin, upper - margin), x, moved))
+
+
 def _crossover_mask(keys: Keys, dim: int, rates: Floats | float, forced: Forced) -> Flags:
     thresholds = np.floor(np.reshape(rates, (-1, 1)) * 2**16 + 0.5)
     mask: Flags = crossover_draws(keys, dim) < thresholds

@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import settings
+
+from hdeoo import _core, kernels
+from hdeoo.methods import METHODS
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=list(METHODS))
+def method(request):
+    return request.param
+
+
+@pytest.fixture(params=list(kernels.BACKENDS))
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(params=_core.supported_instruction_sets())
+def instruction_set(request):
+    _core.use_instruction_set(request.param)
+    yield request.param
+    _core.use_instruction_set(kernels.INSTRUCTION_SET)

@@ -1,0 +1,125 @@
+"""Each kernel gives its NumPy twin's bits, on every instruction set."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hdeoo.kernels import BACKENDS, twin
+from hdeoo.kernels.interface import REPAIRS
+from support import on_each_instruction_set
+
+SIZE = 9
+dims = st.integers(1, 70) | st.just(1037)
+keys = st.integers(0, 2**64 - 1)
+
+
+def assert_twins_agree(function):
+    expected = np.asarray(function(twin))
+    for outcome in on_each_instruction_set(lambda: np.asarray(function(BACKENDS["cpp"]))):
+        np.testing.assert_array_equal(outcome, expected)
+        assert outcome.tobytes() == expected.tobytes()
+    return expected
+
+
+def scene(kernels, dim, key):
+    """A cube, an uneven box with a fixed variable, or one as large as doubles allow."""
+    rng = np.random.default_rng(key)
+    lower = [np.full(dim, -2.0), rng.normal(size=dim), np.full(dim, -1.7e308)][key % 3]
+    upper = [np.full(dim, 3.0), lower + np.arange(dim) % 5, np.full(dim, 1.7e308)][key % 3]
+    box = kernels.box(lower, upper)
+    scores = rng.integers(0, 4, SIZE).astype(float)
+    return box, kernels.population(kernels.uniform_points(box, SIZE, key), scores), rng
+
+
+def rows(batch):
+    return batch.rows(0, batch.size)
+
+
+@given(keys, st.integers(8, 1000))
+def test_random_streams(seed, size):
+    def draws(kernels):
+        random = kernels.random_stream(seed)
+        scalars = [random.key() % 2**52, random.uniform(), random.integer(size)]
+        donors = random.donors(np.arange(5), size, 7).ravel()
+        noise = kernels.uniforms(seed, size, 5)
+        return [*scalars, *random.subset(size, 8), *donors, *noise, random.position]
+
+    assert_twins_agree(draws)
+
+
+@given(dims, keys, st.sampled_from(REPAIRS), st.sampled_from(["always", "if_none", "never"]))
+def test_trials(dim, key, repair, forced):
+    def trials(kernels):
+        box, population, rng = scene(kernels, dim, key)
+        differences = int(rng.integers(1, 4))
+        donors = rng.integers(0, SIZE, (SIZE, 1 + 2 * differences))
+        scales = rng.standard_cauchy((SIZE, differences))
+        rates = np.array([0, 1, 1e-3, *rng.random(SIZE - 3)])
+        members = np.arange(SIZE)
+        points = rows(
+            kernels.trials(population, box, members, donors, scales, rates, key, repair, forced)
+        )
+        assert ((box.lower <= points) & (points <= box.upper)).all()
+        return points
+
+    assert_twins_agree(trials)
+
+
+@given(dims, keys, st.floats(0, 1))
+def test_opposites(dim, key, k):
+    def opposites(kernels):
+        box, population, _ = scene(kernels, dim, key)
+        members = np.array([0, 3, 8])
+        intervals = box, population.extent()
+        return [rows(kernels.opposites(population, members, k, i, box, key)) for i in intervals]
+
+    assert_twins_agree(opposites)
+
+
+@given(dims, keys, st.sampled_from([2, 3, 5]))
+def test_orthogonal_offspring(dim, key, levels):
+    def offspring(kernels):
+        box, population, _ = scene(kernels, dim, key)
+        cuts = kernels.random_stream(key).subset(dim - 1, min(3, dim - 1)) + 1
+        array, mate = (
+            kernels.orthogonal_array(levels, len(cuts) + 1),
+            kernels.uniform_points(box, 1, 5),
+        )
+        return rows(kernels.orthogonal_offspring(population, 2, mate, array, levels, cuts))
+
+    assert_twins_agree(offspring)
+
+
+@given(dims, keys, st.booleans())
+def test_selection_and_sorting_with_ties(dim, key, ties_win):
+    def generations(kernels):
+        box, population, rng = scene(kernels, dim, key)
+        seen = []
+        for generation in range(4):
+            rivals = [kernels.uniform_points(box, SIZE, 2 * generation + k) for k in range(2)]
+            batch, scores = (
+                kernels.joined(*rivals),
+                rng.integers(-1, 4, 2 * SIZE) - 1.0 * generation,
+            )
+            seen.append(population.select(batch, scores, ties_win))
+            population.merge(batch, rng.permutation(scores))
+            seen += [population.points().ravel(), population.scores()]
+        return np.concatenate(seen)
+
+    assert_twins_agree(generations)
+
+
+@given(dims, keys)
+def test_points_lifted_from_fewer_variables(dim, key):
+    def lifted(kernels):
+        box, population, rng = scene(kernels, dim, key)
+        parts, point = kernels.given_points(rng.normal(size=(4, 1))), population.point(0)
+        free = kernels.given_points(rng.normal(size=(4, dim)) * 9)
+        return [
+            rows(kernels.embedded(parts, point, rng.integers(0, dim, 1))),
+            rows(kernels.embedded(parts, point, rng.integers(0, dim, (4, 1)))),
+            rows(kernels.weighted(parts, point, np.zeros(dim, np.int64), box)),
+            rows(kernels.softened(free, box, 0.03)),
+        ]
+
+    assert_twins_agree(lifted)
