@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hdeoo import _checks
+from hdeoo.methods.auto import Auto
 from hdeoo.methods.base import Method, Settings
 from hdeoo.methods.code import Code, CodeSettings
 from hdeoo.methods.de import De, DeSettings
@@ -24,6 +25,7 @@ __all__ = [
 
 METHODS: dict[str, type[Method[Any]]] = {
     "hdeoo": Hdeoo,
+    "auto": Auto,
     "de": De,
     "jde": Jde,
     "code": Code,

@@ -1,4 +1,4 @@
-"""SaNSDE (Yang, Tang and Yao, 2008) on a group of variables, as the authors' DECC-G code runs it."""
+"""SaNSDE (Yang, Tang and Yao, 2008) on one group, as the authors' DECC-G code runs it."""
 
 from collections.abc import Callable
 
@@ -39,7 +39,7 @@ def _preference(used_first: Flags, succeeded: Flags, counted: Flags) -> float:
 
 
 class Sansde:
-    """One phase. Random choices are drawn a learning period ahead, which keeps Python's share small.
+    """One phase. Random choices are drawn a learning period ahead, to spare Python's time.
 
     `lift` turns a batch of the group's variables into whole points.
     """

@@ -1,0 +1,64 @@
+"""An arm is one optimiser on one part of the variables, with the record of its turns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hdeoo._types import Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.base import Search
+
+
+def unset() -> Any:
+    """An array field that is filled in on the first turn."""
+    return field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(eq=False)
+class Arm(ABC):
+    """Fields hold arrays, numbers and dataclasses of them only, which is how they are saved."""
+
+    columns: Indices  # ascending
+    rate: float = np.inf  # recent gain for each evaluation
+    failures: int = 0  # turns in a row without gain
+    spent: int = 0
+    last_turn: int = 0  # the run's evaluations when its last turn ended
+    last_gain: int = 0  # likewise, its last turn that gained
+    last_noise: float = 0.0
+    component: int = 0  # arms in different components cannot affect each other
+
+    is_reserve: bool = False  # unlikely to be needed, so it gets no turns to explore
+
+    # An explorer looks for a better basin, and may need long before it gains anything.
+    is_explorer: ClassVar[bool] = False
+
+    def suits(self, context: Context) -> bool:
+        return True
+
+    def stake(self) -> float:
+        """An explorer's guess at how much a better basin would gain."""
+        return 0.0
+
+    def has_evidence(self) -> bool:
+        """Whether the stake rests on basins that were really found."""
+        return False
+
+    def saw_one_basin(self) -> bool | None:
+        """Whether independent searches ended alike; None while that is not known."""
+        return None
+
+    @abstractmethod
+    def turn(self, context: Context, evaluations: int) -> Search[None]:
+        """Searches for about that many evaluations, and at least one."""
+
+
+@dataclass(eq=False)
+class Racer(Arm):
+    """An explorer with a path of its own. Those on one part compete for its turns."""
+
+    is_explorer = True
+
+    gap: float = 0.0  # by how much its path is behind the best point
+    stalls: int = 0  # turns in a row in which its path got nowhere

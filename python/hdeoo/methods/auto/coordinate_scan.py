@@ -1,0 +1,83 @@
+"""A global search along each coordinate: a grid over its whole range, then the best dips refined.
+
+Each sweep over the coordinates has a finer grid than the last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.arm import Arm
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.parabola import parabola_vertex
+from hdeoo.methods.base import Search
+
+_FIRST_GRID, _FINEST_GRID = 12, 768
+_REFINEMENTS = 7
+_GOLDEN = 0.381966
+
+
+@dataclass(eq=False)
+class CoordinateScan(Arm):
+    is_explorer = True
+
+    grid: int = _FIRST_GRID
+    cursor: int = 0
+    sweep_gain: float = 0.0
+    last_sweep_gain: float = 0.0
+
+    def stake(self) -> float:
+        return max(self.sweep_gain, 0.1 * self.last_sweep_gain)
+
+    def turn(self, context: Context, evaluations: int) -> Search[None]:
+        end = context.evaluations + evaluations
+        while context.evaluations < end:
+            count = int(np.clip(evaluations // (2 * self.grid), 4, 128))
+            columns, before = self.columns[self.cursor : self.cursor + count], context.score
+            yield from self._scan(context, columns)
+            self.sweep_gain = min(self.sweep_gain + (before - context.score), 1e300)
+            self.cursor += count
+            if self.cursor >= len(self.columns):
+                self.cursor, self.grid = 0, min(2 * self.grid, _FINEST_GRID)
+                self.last_sweep_gain, self.sweep_gain = self.sweep_gain, 0.0
+
+    def _scan(self, context: Context, columns: Indices) -> Search[None]:
+        lower, upper = context.lower[columns, None], context.upper[columns, None]
+        shares = (np.arange(self.grid) + context.space.uniforms(len(columns))[:, None]) / self.grid
+        grid = np.clip(lower + shares * (upper - lower), lower, upper)
+        scores = yield from context.single_moves(columns, grid)
+
+        # A dip is a point no worse than its neighbours. The bounds stand in for those at the ends.
+        wall = np.full_like(lower, np.inf)
+        grid, scores = np.hstack([lower, grid, upper]), np.hstack([wall, scores, wall])
+        is_dip = scores[:, 1:-1] <= np.minimum(scores[:, :-2], scores[:, 2:])
+        dips = np.argsort(np.where(is_dip, scores[:, 1:-1], np.inf), axis=1, kind="stable")
+        dips = dips[:, : min(self.grid // 6, 16)]
+        owners, places = np.nonzero(np.take_along_axis(is_dip, dips, axis=1))
+        brackets = owners, dips[owners, places] + np.arange(3)[:, None]
+        x, f = yield from self._refine(context, columns[owners], grid[brackets], scores[brackets])
+
+        order = np.lexsort((f, owners))
+        best = order[np.unique(owners[order], return_index=True)[1]]
+        yield from context.offer_moves(columns[owners[best]], x[best], f[best])
+
+    @staticmethod
+    def _refine(
+        context: Context, columns: Indices, x: Floats, f: Floats
+    ) -> Search[tuple[Floats, Floats]]:
+        """Narrows brackets, given as rows of left, middle and right, by parabolas or golden cuts."""
+        for _ in range(_REFINEMENTS):
+            far_end = np.where(x[2] - x[1] > x[1] - x[0], x[2], x[0])
+            vertex = parabola_vertex(x, f)
+            is_useful = (
+                (x[0] < vertex) & (vertex < x[2]) & (np.abs(vertex - x[1]) > 0.02 * (x[2] - x[0]))
+            )
+            new_x = np.where(is_useful, vertex, x[1] + _GOLDEN * (far_end - x[1]))
+            new_f = yield from context.single_moves(columns, new_x)
+            is_better, is_right = new_f < f[1], new_x > x[1]
+            replaced = np.where(is_better == is_right, 0, 2), np.arange(len(columns))
+            for old, new in ((x, new_x), (f, new_f)):
+                old[replaced] = np.where(is_better, old[1], new)
+                old[1] = np.where(is_better, new, old[1])
+        return x[1], f[1]

@@ -1,0 +1,59 @@
+"""A local search along coordinates, with a step for each, in the manner of MTS-LS1 but batched."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.arm import Arm, unset
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.parabola import parabola_vertex
+from hdeoo.methods.base import Search
+
+_FIRST_STEP = 0.2  # of the width
+
+
+@dataclass(eq=False)
+class CoordinateSearch(Arm):
+    steps: Floats = unset()
+    gains: Floats = unset()
+    cursor: int = 0
+
+    def turn(self, context: Context, evaluations: int) -> Search[None]:
+        end, size = context.evaluations + evaluations, len(self.columns)
+        if not len(self.steps):
+            self.steps = _FIRST_STEP * (context.upper - context.lower)[self.columns]
+            self.gains = np.zeros(size)
+        count = min(size, max(8, size // 16))
+        order = context.space.generator().permutation(size)
+        while context.evaluations < end:
+            # Some coordinates in turn, and as many of those that gained most.
+            in_turn = order[(self.cursor + np.arange(count)) % size]
+            self.cursor += count
+            leaders = np.argsort(-self.gains, kind="stable")[:count]
+            yield from self._improve(context, np.union1d(in_turn, leaders[self.gains[leaders] > 0]))
+
+    def _improve(self, context: Context, chosen: Indices) -> Search[None]:
+        columns, step = self.columns[chosen], self.steps[chosen]
+        x, lower, upper = context.x[columns], context.lower[columns], context.upper[columns]
+        left, right = np.maximum(x - step, lower), np.minimum(x + step, upper)
+        sides = yield from context.single_moves(columns, np.column_stack([left, right]))
+        here = np.full(len(x), context.score)
+        vertex = parabola_vertex(
+            np.array([left, x, right]), np.array([sides[:, 0], here, sides[:, 1]])
+        )
+        onward = np.where(sides[:, 0] < sides[:, 1], x - 2.5 * step, x + 2.5 * step)
+        onward = np.where(sides.min(axis=1) < here, onward, 0.25 * onward + 0.75 * x)
+        third = np.clip(np.where(np.abs(vertex - x) < 10 * step, vertex, onward), lower, upper)
+        scores = np.column_stack([sides, (yield from context.single_moves(columns, third))])
+
+        best = np.arange(len(x)), scores.argmin(axis=1)
+        values, scores = np.column_stack([left, right, third])[best], scores[best]
+        gains = np.maximum(here - scores, 0)
+        self.gains[chosen] = np.nan_to_num(gains)
+        step = np.where(gains > 0, np.clip(np.abs(values - x), 0.1 * step, 3 * step), 0.3 * step)
+        # A step too short to show in the value starts again from a random length.
+        is_flat = (np.abs(sides - context.score) <= 2 * context.noise).all(axis=1)
+        fresh = _FIRST_STEP * (upper - lower) * 1e-3 ** context.space.uniforms(len(x))
+        self.steps[chosen] = np.minimum(np.where(is_flat, fresh, step), 0.5 * (upper - lower))
+        yield from context.offer_moves(columns, values, scores)

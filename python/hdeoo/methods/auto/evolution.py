@@ -1,0 +1,156 @@
+"""CMA-ES on one part, restarted with growing populations. Large parts get its diagonal variant."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.arm import Racer
+from hdeoo.methods.auto.cma import Cma
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.soft_box import SoftBox
+from hdeoo.methods.base import INFINITE_SCORE, Search
+
+LARGEST_FULL_MATRIX = 200
+_SAME_BASIN = 1e-7
+_FIRST_SCALE = 0.25  # of the width
+_LARGEST_BATCH_DOUBLES = 2**22
+
+
+def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
+    if n <= LARGEST_FULL_MATRIX:
+        return rng.standard_normal((rows, n))
+    # Long rows are as good as independent when they are different windows on one sequence, and
+    # drawing each afresh would cost more than all else.
+    pool = rng.standard_normal(2 * n + 4 * rows)
+    starts = rng.choice(len(pool) - n, rows, replace=False)
+    z: Floats = np.lib.stride_tricks.sliding_window_view(pool, n)[starts]
+    z *= np.sign(rng.random(n) - 0.5)  # or all rows would agree along smooth directions
+    return z
+
+
+@dataclass(eq=False)
+class Evolution(Racer):
+    cma: Cma = field(default_factory=Cma)
+    runs: int = 0
+    first_gap: float = 0.0  # of a whole generation at the start: the scale of this part
+    run_gain: float = 0.0
+    disagreement: float = 0.0  # between the ends of recent runs
+    # Mean median scores over this window of generations and the last, to detect stagnation.
+    window_total: float = 0.0
+    window_count: int = 0
+    last_window: float = math.inf
+    mean_score: float = math.inf
+
+    def stake(self) -> float:
+        """Runs that end alike say that there is one basin only."""
+        return self.disagreement if self.runs > 1 else max(self.gap, self.run_gain)
+
+    def has_evidence(self) -> bool:
+        return self.saw_one_basin() is False
+
+    def saw_one_basin(self) -> bool | None:
+        if self.runs > 1 and self.disagreement < _SAME_BASIN * self.first_gap:
+            return True
+        return False if self.runs > 2 else None
+
+    def turn(self, context: Context, evaluations: int) -> Search[None]:
+        end, columns, rng = (
+            context.evaluations + evaluations,
+            self.columns,
+            context.space.generator(),
+        )
+        box = SoftBox(context, columns)
+        if self.runs == 0:
+            self._restart(context, box)
+        elif len(columns) < len(context.x):
+            # Other parts have moved meanwhile, and all our scores with them.
+            before = self.mean_score
+            yield from self._try_mean(context, box)
+            self.last_window += self.mean_score - before
+            self.window_total += self.window_count * (self.mean_score - before)
+        while context.evaluations < end:
+            z = _normals(rng, self.cma.size, len(columns))
+            points = self.cma.points(z)
+            scores = yield from context.values_of(columns, points, repair=box.inside)
+            order = scores.argsort(kind="stable")
+            best, median = float(scores[order[0]]), float(scores[order[len(order) // 2]])
+            self._offer(context, box, points[order[0]], best)
+            if best == scores[order[-1]]:
+                order = rng.permutation(len(order))
+            self.cma.update(z, order)
+            self.gap = min(best - context.score, 1e300)
+            if self.cma.generation == 1:
+                self.first_gap = min(abs(self.gap), 1e300)
+            if context.is_coarse:
+                yield from self._try_mean(context, box)
+                self.gap = min(self.mean_score - context.score, 1e300)
+            if self._has_ended(context, best, median):
+                self._restart(context, box)
+        yield from self._try_mean(context, box)
+
+    def _offer(self, context: Context, box: SoftBox, point: Floats, score: float) -> None:
+        before = context.score
+        if score < before and context.offer(self.columns, box.image(point), score):
+            self.run_gain = min(self.run_gain + (before - score), 1e300)
+
+    def _try_mean(self, context: Context, box: SoftBox) -> Search[None]:
+        mean = self.cma.mean
+        (score,) = yield from context.values_of(self.columns, mean[None], repair=box.inside)
+        self.mean_score = float(score)
+        self._offer(context, box, mean, self.mean_score)
+
+    def _has_ended(self, context: Context, best: float, median: float) -> bool:
+        cma, n, spread = self.cma, len(self.columns), median - best
+        if not 0 < cma.sigma * cma.scales.max() < math.inf:
+            return True
+        if best >= INFINITE_SCORE:
+            cma.sigma *= 0.7  # towards where it started, which had a value
+            cma.mean = 0.5 * cma.mean + 0.5 * context.x[self.columns]
+            return False
+        is_drowned = context.is_coarse and spread <= 3 * context.noise
+        if is_drowned:
+            # Wider samples keep a signal above noise or rounding, and their mean stays accurate.
+            cma.sigma *= 1 + cma.size / (4 * n + 2 * cma.size)
+        elif spread <= max(4 * context.noise, 1e-3 / n * self.gap):
+            return True
+        if cma.generation % 8 == 0:
+            cma.limit(0.5 * (context.upper - context.lower)[self.columns])
+        if not self._is_stagnant(median):
+            return False
+        if context.is_coarse and spread <= 10 * context.noise and self._may_grow(context, cma.size):
+            cma.size, cma.sigma, self.last_window = 2 * cma.size, 1.5 * cma.sigma, math.inf
+            return False
+        return True
+
+    def _is_stagnant(self, median: float) -> bool:
+        if median < INFINITE_SCORE:
+            self.window_total += median
+            self.window_count += 1
+        if self.window_count < 60 + 15 * len(self.columns) / self.cma.size:
+            return False
+        last, self.last_window = self.last_window, self.window_total / self.window_count
+        self.window_total, self.window_count = 0.0, 0
+        return self.last_window >= last
+
+    def _may_grow(self, context: Context, size: int) -> bool:
+        fits = 2 * size * len(self.columns) <= _LARGEST_BATCH_DOUBLES
+        return fits and 2 * size <= context.space.budget / (100 if context.is_coarse else 1500)
+
+    def _restart(self, context: Context, box: SoftBox) -> None:
+        n, size = len(self.columns), self.cma.size
+        if self.runs == 0:
+            size = 2 * (4 + int(3 * math.log(n)))
+        else:
+            difference = max(self.gap, self.run_gain)
+            # The first run's gain may be mere descent, so it is believed for one more run only.
+            earlier = 0.5 * self.disagreement if self.runs > 2 else 0.0
+            self.disagreement = max(difference, earlier) if difference > 100 * context.noise else 0.0
+            size = 2 * size if self._may_grow(context, size) else size
+        scales = _FIRST_SCALE * box.width
+        mean = box.preimage(context.x[self.columns])
+        self.cma = Cma.start(mean, scales, size, is_full=n <= LARGEST_FULL_MATRIX)
+        self.runs += 1
+        self.gap = self.run_gain = self.window_total = 0.0
+        self.window_count, self.last_window = 0, math.inf

@@ -1,0 +1,170 @@
+"""Finds interacting variables by recursive differential grouping (Sun, Kirley and Halgamuge, 2018).
+
+Two sets interact if moving both changes the value by other than the sum of moving each. A set that
+interacts is halved until single variables remain, one batch for each level of halving.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Flags, Floats, Indices
+from hdeoo.methods.auto.context import Context, is_number
+from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX
+from hdeoo.methods.base import Search
+
+_NOISE_MARGIN = 30
+_ROUND_OFF = 1e-11  # of the changes measured; it covers cancellation inside the objective
+_SMALLEST_CLIQUE = 8
+
+
+@dataclass
+class Structure:
+    # Sets of variables that are connected by interactions.
+    components: list[Indices] = field(default_factory=list)
+    # Overlapping groups inside components that are too large to optimise whole.
+    cliques: list[Indices] = field(default_factory=list)
+    is_known: bool = False  # otherwise nothing could be told, and no variable is separable
+    is_certain: bool = False  # no weak interaction can have hidden in the noise
+    has_plateaus: bool = False  # many variables showed no effect, and may yet have one
+    noise: float = 0.0
+
+
+class Grouping:
+    def __init__(self, context: Context, free: Indices, evaluations: float) -> None:
+        self._context, self._free = context, free
+        self._end = context.evaluations + evaluations
+        width = context.upper - context.lower
+        inwards = np.where(context.x - context.lower < context.upper - context.x, width, -width)
+        self._move = inwards * (0.08 + 0.12 * context.space.uniforms(len(width)))
+        self._effects = np.zeros(len(width))
+
+    @property
+    def _moved(self) -> Floats:
+        return self._context.x + self._move
+
+    def _can_afford(self, evaluations: int) -> bool:
+        return self._context.evaluations + evaluations <= self._end
+
+    def find(self) -> Search[Structure]:
+        context, free = self._context, self._free
+        structure = Structure(noise=context.noise)
+        if len(free) < 2 or not self._can_afford(3 * len(free)):
+            return structure
+        yield from self._measure_effects(free)
+        sizes = np.abs(self._effects[free])
+        if np.quantile(sizes, 0.9) < 1e4 * context.noise or (
+            context.is_coarse and np.median(sizes) < 1e4 * context.noise
+        ):
+            return structure
+        structure.is_known, structure.is_certain = True, bool(sizes.min() > 1e7 * context.noise)
+        structure.has_plateaus = bool((sizes == 0).mean() > 0.1)
+        heaviest_first = free[np.argsort(-sizes, kind="stable")]
+        yield from self._even_out_effects()
+        remaining = heaviest_first[(yield from self._interacts_with_rest(heaviest_first))]
+        while len(remaining):
+            component, first_clique = yield from self._component(remaining)
+            if len(component) > 1:
+                structure.components.append(np.sort(component))
+            if (
+                len(component) > LARGEST_FULL_MATRIX
+                and _SMALLEST_CLIQUE <= first_clique <= 2 * LARGEST_FULL_MATRIX
+                and first_clique < len(component)
+            ):
+                structure.cliques += yield from self._cliques(
+                    remaining[np.isin(remaining, component)]
+                )
+            remaining = remaining[~np.isin(remaining, component)]
+        structure.components.sort(key=lambda component: component[0])
+        return structure
+
+    def _measure_effects(self, columns: Indices) -> Search[None]:
+        """Moves that land where there is no value are tried again, much shorter."""
+        for _ in range(3):
+            scores = yield from self._context.single_moves(columns, self._moved[columns])
+            self._effects[columns] = np.where(is_number(scores), scores - self._context.score, 0)
+            columns = columns[~is_number(scores)]
+            self._move[columns] *= 0.02
+        self._move[columns] = 0
+
+    def _even_out_effects(self) -> Search[None]:
+        """Shortens the moves of heavy variables, whose round-off would drown the light ones."""
+        sizes = np.abs(self._effects)
+        level = max(1e10 * self._context.noise, 1e3 * sizes[sizes > 0].min())
+        heavy = np.flatnonzero(sizes > 100 * level)
+        self._move[heavy] *= np.maximum(np.sqrt(level / sizes[heavy]), 1e-8)
+        yield from self._measure_effects(heavy)
+
+    def _differ(self, first: Floats, second: Floats | float, scale: Floats) -> Flags:
+        """Whether two changes differ. Where there is no value, interaction is assumed."""
+        threshold = _NOISE_MARGIN * self._context.noise + _ROUND_OFF * scale
+        return ~(np.abs(first - second) <= threshold) | ~(scale < 1e300)
+
+    def _interacts_with_rest(self, columns: Indices) -> Search[Flags]:
+        context, moved = self._context, self._moved
+        (all_moved,) = yield from context.single_moves(columns[:1], moved[columns[:1]], moved)
+        but_one = yield from context.single_moves(columns, context.x[columns], moved)
+        scale = abs(all_moved - context.score) + np.abs(but_one - context.score)
+        return self._differ(all_moved - but_one, self._effects[columns], scale)
+
+    def _neighbours(self, members: Indices, candidates: Indices) -> Search[Indices]:
+        """The candidates that interact with the members. Those untested for want of budget count."""
+        context, moved = self._context, self._moved
+        if len(candidates) == 0 or not self._can_afford(3):
+            return candidates
+        with_members = context.x.copy()
+        with_members[members] = moved[members]
+        (own,) = (yield from context.values_of(members, moved[None, members])) - context.score
+        candidates = np.sort(candidates)
+        # Each suspect set is a run of candidates, from a start and of one length for all.
+        length = 1 << (len(candidates) - 1).bit_length()
+        starts = np.zeros(1, np.int64)
+        while len(starts):
+            places = np.minimum(starts[:, None] + np.arange(length), len(candidates) - 1)
+            columns = candidates[places]
+            if not self._can_afford(2 * len(starts)):
+                return np.unique(columns)
+            both = (
+                yield from context.values_of(columns, moved[columns], with_members)
+            ) - context.score
+            if length == 1:
+                alone = self._effects[columns[:, 0]]
+            else:
+                alone = (yield from context.values_of(columns, moved[columns])) - context.score
+            starts = starts[
+                self._differ(both - alone, own, abs(own) + np.abs(both) + np.abs(alone))
+            ]
+            if length == 1:
+                break
+            # Where most sets interact, halving them further costs more than testing each variable.
+            is_dense = length <= 4 or (
+                length <= 16 and length * len(starts) > 0.9 * len(candidates)
+            )
+            length = 1 if is_dense else length // 2
+            starts = (starts[:, None] + np.arange(0, columns.shape[1], length)).reshape(-1)
+            starts = starts[starts < len(candidates)]
+        return candidates[starts]
+
+    def _component(self, remaining: Indices) -> Search[tuple[Indices, int]]:
+        """All that is connected with the first remaining variable, and how much of it directly."""
+        found, others = [remaining[:1]], remaining[1:]
+        while len(found[-1]):
+            found.append((yield from self._neighbours(found[-1], others)))
+            others = others[~np.isin(others, found[-1])]
+        return np.concatenate(found), 1 + len(found[1])
+
+    def _cliques(self, component: Indices) -> Search[list[Indices]]:
+        """Covers a component with groups whose variables all interact."""
+        cliques, uncovered = [], component
+        while len(uncovered) and self._can_afford(len(component)):
+            seed = uncovered[:1]
+            near = yield from self._neighbours(seed, component[component != seed[0]])
+            # A seed that two groups share sees both. Another member sees only its own.
+            for second in uncovered[np.isin(uncovered, near)][-1:]:
+                common = yield from self._neighbours(np.array([second]), near[near != second])
+                near = np.append(common, second)
+            clique = np.sort(np.append(near, seed))
+            if _SMALLEST_CLIQUE <= len(clique) <= LARGEST_FULL_MATRIX:
+                cliques.append(clique)
+            uncovered = uncovered[~np.isin(uncovered, clique)]
+        return cliques

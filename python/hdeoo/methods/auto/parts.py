@@ -1,0 +1,77 @@
+"""Which arms a problem's structure gets."""
+
+import numpy as np
+
+from hdeoo._types import Indices
+from hdeoo.methods.auto.arm import Arm
+from hdeoo.methods.auto.coordinate_scan import CoordinateScan
+from hdeoo.methods.auto.coordinate_search import CoordinateSearch
+from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX, Evolution
+from hdeoo.methods.auto.filtering import Filtering
+from hdeoo.methods.auto.grouping import Structure
+from hdeoo.methods.auto.quasi_newton import QuasiNewton
+from hdeoo.methods.auto.rough_bfgs import RoughBfgs
+
+# Checkpoints store these names.
+ARMS: dict[str, type[Arm]] = {
+    "quasi_newton": QuasiNewton,
+    "coordinate_search": CoordinateSearch,
+    "coordinate_scan": CoordinateScan,
+    "evolution": Evolution,
+    "rough_bfgs": RoughBfgs,
+    "filtering": Filtering,
+}
+_SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
+_SMALLEST_PART = 10  # smaller groups are pooled, since their batches would be tiny
+
+
+def _pooled(components: list[Indices]) -> list[Indices]:
+    parts: list[Indices] = []
+    for component in sorted(components, key=len):
+        if parts and len(parts[-1]) + len(component) <= _SMALLEST_PART:
+            component = np.union1d(parts.pop(), component)
+        parts.append(component)
+    return parts
+
+
+def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[Arm]:
+    """Arms whose part has not changed keep what they have learnt."""
+    wanted: dict[tuple[str, bytes], tuple[Indices, int, bool]] = {}
+
+    def add(columns: Indices, component: int, *kinds: str, is_reserve: bool = False) -> None:
+        for kind in kinds:
+            if kind in ARMS and len(columns):
+                wanted.setdefault((kind, columns.tobytes()), (columns, component, is_reserve))
+
+    parts = _pooled(structure.components) if structure.is_known else [free]
+    separable = np.setdiff1d(free, np.concatenate([free[:0], *parts]))
+    add(separable, _SEPARABLE, "coordinate_search", "coordinate_scan")
+    small = [free[:0]]
+    for number, part in enumerate(parts):
+        add(part, number, "quasi_newton", "evolution", "rough_bfgs", "filtering")
+        if len(part) > LARGEST_FULL_MATRIX or len(part) == len(free):
+            add(part, number, "coordinate_search", "coordinate_scan", is_reserve=True)
+        else:
+            small.append(part)
+    add(np.sort(np.concatenate(small)), _SMALL_PARTS, "coordinate_scan", is_reserve=True)
+    for clique in structure.cliques:
+        number = next(number for number, part in enumerate(parts) if clique[0] in part)
+        add(clique, number, "quasi_newton", "evolution")
+    # In case an interaction was missed.
+    add(
+        free,
+        _WHOLE,
+        "quasi_newton",
+        "evolution",
+        "rough_bfgs",
+        "filtering",
+        is_reserve=not structure.has_plateaus,
+    )
+
+    known = {(type(arm), arm.columns.tobytes()): arm for arm in old_arms}
+    arms = []
+    for (kind, key), (columns, component, is_reserve) in wanted.items():
+        arm = known.get((ARMS[kind], key)) or ARMS[kind](columns)
+        arm.component, arm.is_reserve = component, is_reserve
+        arms.append(arm)
+    return arms

@@ -1,0 +1,93 @@
+"""L-BFGS for functions with kinks, after Lewis and Overton (2013).
+
+It keeps a path of its own: other searches come to rest exactly on kinks, where no gradient helps.
+Its steps end just past a kink (the weak Wolfe condition), which is how it learns where they are.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.arm import Racer, unset
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.differences import Stencil
+from hdeoo.methods.auto.lbfgs_memory import Memory
+from hdeoo.methods.base import INFINITE_SCORE, Search
+
+_SEARCH_LIMIT = 25
+_WOLFE = 0.9
+_STALLS_TO_RESTART = 3
+
+
+@dataclass(eq=False)
+class RoughBfgs(Racer):
+    memory: Memory = field(default_factory=Memory)
+    x: Floats = unset()
+    gradient: Floats = unset()
+    reach: float = 1e-8  # of the width
+
+    def suits(self, context: Context) -> bool:
+        return context.is_rough and not context.is_coarse
+
+    def turn(self, context: Context, evaluations: int) -> Search[None]:
+        end, columns = context.evaluations + evaluations, self.columns
+        lower, upper = context.bounds(columns)
+        width = upper - lower
+        if (
+            is_fresh := not len(self.x)
+            or self.stalls % _STALLS_TO_RESTART == _STALLS_TO_RESTART - 1
+        ):
+            self.memory.clear(len(columns), len(context.x))
+            offset = 1e-3 * width * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
+            self.x, self.reach = np.clip(context.x[columns] + offset, lower, upper), 1e-8
+        first = score = float((yield from context.values_of(columns, self.x[None]))[0])
+        if is_fresh:
+            self.gradient = yield from Stencil(context, columns, self.x, score).forward(
+                1e-8 * width
+            )
+        while context.evaluations < end:
+            x, gradient = self.x, self.gradient
+            is_free = np.where(gradient > 0, x > lower, x < upper)
+            direction = (
+                self.memory.newton_steps(gradient * is_free, is_free * width**2)[0] * is_free
+            )
+            if self.memory.count == 0:
+                direction *= 0.1 / np.abs(direction / width).max()
+            self.x, score = yield from self._wolfe_step(context, np.nan_to_num(direction), score)
+            context.offer(columns, self.x, score)
+            step = self.x - x
+            # Differences must be far shorter than steps, or they would straddle the kinks.
+            typical = float(np.sqrt(np.mean((step / width) ** 2)))
+            self.reach = 0.5 * self.reach + 0.5 * min(max(1e-3 * typical, 1e-13), 1e-6)
+            stencil = Stencil(context, columns, self.x, score)
+            self.gradient = yield from stencil.forward(self.reach * width)
+            self.memory.add(step, (self.gradient - gradient) * (step != 0))
+        self.gap = min(score - context.score, 1e300)
+        is_closing_in = first - score > max(2 * context.noise, 1e-3 * self.gap)
+        self.stalls = self.stalls + 1 if (is_fresh and self.stalls) or not is_closing_in else 0
+
+    def _wolfe_step(
+        self, context: Context, direction: Floats, score: float
+    ) -> Search[tuple[Floats, float]]:
+        """Bisects to a lower point at which the slope has eased. Failing that, crosses the kink."""
+        lower, upper = context.bounds(self.columns)
+        slope, nudge = (
+            self.gradient @ direction,
+            self.reach / np.abs(direction / (upper - lower)).max(),
+        )
+        low, high, stride = 0.0, np.inf, 1.0
+        for attempt in range(_SEARCH_LIMIT):
+            strides = np.array([[stride], [stride + nudge]])
+            parts = np.fmin(np.fmax(self.x + strides * direction, lower), upper)
+            here, beyond = yield from context.values_of(self.columns, parts)
+            if not here < score:
+                high = stride
+            elif (beyond - here) / nudge < _WOLFE * slope:
+                low = stride
+            else:
+                break
+            stride = 2 * stride if high == np.inf else 0.5 * (low + high) if low else 0.3 * stride
+            if attempt and stride < 3 * nudge:
+                break
+        return (parts[0], float(here)) if here < INFINITE_SCORE else (self.x, score)

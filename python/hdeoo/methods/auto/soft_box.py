@@ -1,0 +1,29 @@
+"""One part's box, for a search that knows no bounds."""
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.kernels.interface import Batch
+from hdeoo.methods.auto.context import Context
+
+_MARGIN = 0.03  # of the width
+
+
+class SoftBox:
+    def __init__(self, context: Context, columns: Indices) -> None:
+        self._kernels = context.space.kernels
+        self._lower, self._upper = context.lower[columns], context.upper[columns]
+        self._box = self._kernels.box(self._lower, self._upper)
+        self.width = self._upper - self._lower
+
+    def inside(self, free: Batch) -> Batch:
+        return self._kernels.softened(free, self._box, _MARGIN)
+
+    def image(self, free: Floats) -> Floats:
+        return self.inside(self._kernels.given_points(free[None])).rows(0, 1).reshape(-1)
+
+    def preimage(self, x: Floats) -> Floats:
+        lower, upper, margin = self._lower, self._upper, _MARGIN * self.width
+        low = lower - margin + 2 * np.sqrt(margin) * np.sqrt(np.maximum(x - lower, 0))
+        high = upper + margin - 2 * np.sqrt(margin) * np.sqrt(np.maximum(upper - x, 0))
+        return np.where(x < lower + margin, low, np.where(x > upper - margin, high, x))

@@ -1,0 +1,107 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import hdeoo
+from hdeoo import _files
+from hdeoo.driver import checkpoint
+from support import BOUNDS, ROOT, bowl, fingerprint, optimizer_for, solve
+
+SAMPLES = ROOT / "tests/samples/checkpoint-1"
+
+
+@pytest.fixture
+def path(tmp_path):
+    solve("de", checkpoint=tmp_path / "run.npz", max_evals=450)
+    return tmp_path / "run.npz"
+
+
+def assert_refused(path, message, method="de", **given):
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=message):
+        solve(method, checkpoint=path, **given)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"bounds": BOUNDS[:3]}, "6 variables, not 3"),
+        ({"bounds": [*BOUNDS[:5], (0, 1)]}, "differ for variable 5"),
+        ({"method": "jde"}, "method is 'de', not 'jde'"),
+        ({"options": {"F": 0.7}}, r"F is 0\.5, not 0\.7"),
+        ({"seed": 2}, "seed is 1, not 2"),
+        ({"x0": np.mean(BOUNDS, axis=1)}, "x0 differs"),
+        ({"max_evals": 100}, "450 evaluations"),
+    ],
+)
+def test_another_runs_checkpoint_is_refused(path, given, message):
+    assert_refused(path, message, **given)
+
+
+def test_another_problems_checkpoint_is_refused(tmp_path):
+    plain, shifted = (hdeoo.problems.get("sphere", 5, shift) for shift in (None, 1))
+    solve("de", plain, None, checkpoint=tmp_path / "run.npz")
+    assert_refused(tmp_path / "run.npz", "problem is 'sphere'", fun=shifted, bounds=None)
+
+
+def test_damage_is_refused(path):
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
+    for damaged in (b"", b"my notes", whole[:middle], whole[:-30], flipped):
+        path.write_bytes(damaged)
+        assert_refused(path, "damaged")
+        with pytest.raises(ValueError, match="damaged"):
+            optimizer_for("de").save(path)
+
+
+def test_a_newer_format_is_refused(path):
+    _files.write_archive(path, checkpoint.FORMAT, checkpoint.VERSION + 1, {})
+    assert_refused(path, "upgrade hdeoo")
+
+
+def test_the_file_opens_with_plain_numpy(path):
+    with np.load(path, allow_pickle=False) as archive:
+        assert json.loads(archive["header"].tobytes())["version"] == 1
+        assert all(archive[name].dtype != object for name in archive)
+
+
+def test_a_missing_folder_is_reported_before_any_evaluation(tmp_path):
+    with pytest.raises(FileNotFoundError, match="folder"):
+        solve("de", lambda x: pytest.fail("evaluated"), checkpoint=tmp_path / "no/run.npz")
+
+
+def test_a_torn_journal_loses_only_its_end(tmp_path):
+    optimizer = optimizer_for("de", checkpoint=tmp_path / "run.npz")
+    for _ in range(3):
+        optimizer.tell(bowl(optimizer.ask()))
+    journal = tmp_path / "run.npz.journal"
+    journal.write_bytes(journal.read_bytes()[:-5])
+    assert hdeoo.Optimizer.load(tmp_path / "run.npz").result.nfev == 200
+    assert fingerprint(solve("de", checkpoint=tmp_path / "run.npz")) == fingerprint(solve("de"))
+
+
+def test_a_run_that_replays_otherwise_keeps_its_best_point(path):
+    before = hdeoo.Optimizer.load(path).result
+    tree = _files.read_archive(path, checkpoint.FORMAT, 1)
+    tree["snapshot"]["random"] += 1
+    _files.write_archive(path, checkpoint.FORMAT, 1, tree)
+    with pytest.warns(RuntimeWarning, match="does not replay exactly"):
+        after = solve("de", checkpoint=path, max_evals=451)
+    assert after.nfev == 451 and after.fun <= before.fun and bowl(after.x) == after.fun
+
+
+@pytest.mark.filterwarnings("ignore:.*auto.npz does not replay exactly")  # with another LAPACK
+def test_version_1_samples_open_and_go_on(method, tmp_path):
+    expected = json.loads((SAMPLES / "expected.json").read_text())[method]
+    for file in SAMPLES.glob(f"{method}.npz*"):
+        shutil.copy(file, tmp_path)
+    stored = hdeoo.Optimizer.load(tmp_path / f"{method}.npz").result
+    result = solve(method, checkpoint=tmp_path / f"{method}.npz", max_evals=3000)
+    assert result.nfev == 3000 and bowl(result.x) == result.fun <= stored.fun
+    assert stored.nfev >= 1000
+    if method != "auto":
+        assert [stored.nfev, stored.fun, result.fun] == expected

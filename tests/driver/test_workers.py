@@ -1,0 +1,81 @@
+import multiprocessing
+import os
+import sys
+import threading
+import warnings
+
+import numpy as np
+import pytest
+
+from hdeoo import problems
+from support import fingerprint, solve
+
+
+def test_a_dead_worker_is_an_error():
+    with pytest.raises(RuntimeError, match="a worker died"):
+        solve("de", lambda x: os._exit(1), workers=2)
+
+
+def test_an_exception_crosses_from_a_worker_with_the_best_point():
+    class Odd(Exception):
+        def __init__(self, code, *, place):
+            super().__init__(f"{code} at {place}")
+            self.code = code
+
+    def objective(x):
+        if x[0] > 4.8:
+            raise Odd(7, place="the edge")
+        return float(x[0])
+
+    results = []
+    for workers in (1, 2):
+        with pytest.raises(Odd, match=r"^7 at the edge$") as caught:
+            solve("de", objective, workers=workers)
+        assert caught.value.code == 7
+        results.append(fingerprint(caught.value.hdeoo_result))
+    assert results[0] == results[1]
+    assert "in objective" in str(caught.value.__cause__)
+
+
+def test_a_built_in_exception_keeps_its_fields():
+    with pytest.raises(FileNotFoundError) as caught:
+        solve("de", lambda x: os.stat("no such file"), workers=2)
+    assert caught.value.filename == "no such file"
+
+
+def test_the_objective_reaches_each_worker_once(tmp_path):
+    class Counted:
+        def __init__(self):
+            self.log = str(tmp_path / "arrivals")
+
+        def __setstate__(self, state):
+            with open(state["log"], "a") as file:
+                file.write(".")
+
+        def __call__(self, x):
+            return np.sum(x)
+
+    solve("de", Counted(), workers=2)
+    assert (tmp_path / "arrivals").read_text() in (".", "..")
+
+
+def test_an_objective_that_cannot_be_sent_is_explained():
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match="cannot be sent"):
+        solve("de", lambda x: lock.locked(), workers=2)
+
+
+def threaded_run():
+    return fingerprint(solve("hdeoo", problems.get("rastrigin", 2000), None, workers=2))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_forking_after_a_threaded_run():
+    expected = threaded_run()
+    context = multiprocessing.get_context("fork")
+    child = context.Process(target=lambda: os._exit(threaded_run() != expected))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        child.start()
+    child.join(120)
+    assert child.exitcode == 0

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+
+import hdeoo
+from hdeoo.methods.auto import grouping
+from hdeoo.methods.auto.cma import Cma
+from hdeoo.problems import cec, cec_data
+from support import solve
+
+rng = np.random.default_rng(0)
+DIM = 40
+CENTRE = rng.uniform(-3, 3, DIM)
+ROTATION = np.linalg.qr(rng.standard_normal((DIM, DIM)))[0]
+
+
+def ellipsoid(x, decades=6):
+    return ((x - CENTRE) @ ROTATION) ** 2 @ np.logspace(0, decades, DIM)
+
+
+def auto(fun, evaluations=1000, **given):
+    given = {"bounds": [(-5, 7)] * DIM} | given
+    return solve("auto", fun, vectorized=True, max_evals=evaluations * DIM, **given)
+
+
+def true_groups(k):
+    layout = cec.LAYOUTS[k]
+    terms = cec.terms_of(layout, cec_data.generated(16 + k, layout))
+    return sorted(sorted(term.columns.tolist()) for term in terms if term.rotation.size)
+
+
+@pytest.mark.parametrize("k", [2, 4, 7, 8])
+def test_it_reports_the_true_groups(k):
+    result = solve(
+        "auto",
+        hdeoo.problems.cec2013(k, instance=1),
+        None,
+        max_evals=3e6,
+        callback=lambda s: s.nfev > 60_000,
+    )
+    assert [group.tolist() for group in result.groups] == true_groups(k)
+
+
+def test_overlapping_groups_are_told_apart(monkeypatch):
+    found = []
+    find = grouping.Grouping.find
+
+    def spy(self):
+        found.append((yield from find(self)))
+        return found[-1]
+
+    monkeypatch.setattr(grouping.Grouping, "find", spy)
+    blocks = [list(range(start, start + 30)) for start in range(0, 226, 25)]
+
+    def chained(x):
+        return sum((x[:, block].sum(axis=1) - 1) ** 2 for block in blocks)
+
+    result = auto(chained, 10_000, bounds=[(-5, 7)] * 255, callback=lambda state: bool(found))
+    assert [len(group) for group in result.groups] == [255]
+    assert sorted(clique.tolist() for clique in found[0].cliques) == blocks
+
+
+def test_other_methods_report_no_groups():
+    assert solve("de").groups is None
+
+
+def test_a_rotated_ill_conditioned_problem():
+    assert auto(ellipsoid).fun < 1e-15
+
+
+def test_a_small_budget_is_useful():
+    assert auto(lambda x: ellipsoid(x, 2), evaluations=100).fun < 1e-3
+
+
+def test_a_separable_problem_with_many_minima():
+    assert (
+        solve("auto", hdeoo.problems.get("rastrigin", 100, shift=1), None, max_evals=1e5).fun < 1e-9
+    )
+
+
+def test_an_optimum_on_the_bounds():
+    result = auto(
+        lambda x: ellipsoid(x, 1),
+        bounds=[(c + 1, c + 5) if j % 2 else (-9, 9) for j, c in enumerate(CENTRE)],
+    )
+    hessian = ROTATION * np.logspace(0, 1, DIM) @ ROTATION.T
+    gradient, is_on_bound = hessian @ (result.x - CENTRE), result.x == CENTRE + 1
+    assert is_on_bound.sum() > 5 and (gradient[is_on_bound] > 0).all()
+    assert np.abs(gradient[~is_on_bound]).max() < 1e-5
+
+
+def test_kinks():
+    assert auto(lambda x: np.abs((x - CENTRE) @ ROTATION).sum(axis=1)).fun < 1e-3
+
+
+def test_noise_is_seen_through():
+    noise = np.random.default_rng(1)
+    result = auto(lambda x: ellipsoid(x, 1) + noise.standard_normal(len(x)))
+    assert ellipsoid(result.x, 1) < 0.5
+
+
+def test_rounding_is_seen_through():
+    assert auto(lambda x: np.round(ellipsoid(x, 1))).fun == 0
+
+
+def test_a_region_without_values_around_the_centre():
+    result = auto(lambda x: np.where(x.mean(axis=1) > 0.8, np.nan, ellipsoid(x, 1)))
+    assert result.fun < 1e-10
+
+
+@pytest.mark.parametrize("is_full", [True, False])
+def test_cma_es_converges_as_fast_as_pycma(is_full):
+    cma = pytest.importorskip("cma")
+
+    def fun(x):
+        return ellipsoid(x, 4) if is_full else (x - CENTRE) ** 2 @ np.logspace(0, 4, DIM)
+
+    options = {"seed": 1, "verbose": -9, "ftarget": 1e-9, "CMA_diagonal": not is_full}
+    theirs = cma.CMAEvolutionStrategy(np.zeros(DIM), 2, options)
+    while not theirs.stop():
+        points = theirs.ask()
+        theirs.tell(points, fun(np.array(points)).tolist())
+    assert "ftarget" in theirs.stop()
+
+    ours, normals = (
+        Cma.start(np.zeros(DIM), np.full(DIM, 2.0), theirs.popsize, is_full),
+        np.random.default_rng(1),
+    )
+    while ours.generation < 1.25 * theirs.countiter:
+        z = normals.standard_normal((ours.size, DIM))
+        values = fun(ours.points(z))
+        ours.update(z, values.argsort())
+    assert values.min() < 1e-9
