@@ -16,7 +16,7 @@ from hdeoo.study.subjects import Subject, subject_from
 
 _PLAN_KEYS = (
     *("name", "methods", "problems", "dimensions", "runs", "seed"),
-    *("max_evals", "evals_per_variable", "shift", "backend"),
+    *("max_evals", "evals_per_variable", "target", "shift", "backend"),
 )
 
 
@@ -36,6 +36,7 @@ class Job:
     dim: int
     run: int
     max_evals: int
+    target: float | None
     study_seed: int
     backend: str
 
@@ -61,6 +62,7 @@ class Job:
             "options": self.contender.options,
             "problem": self.subject.settings,
             "max_evals": self.max_evals,
+            "target": self.target,
             "seed": self.study_seed,
             "backend": self.backend,
         }
@@ -79,6 +81,7 @@ class Plan:
     seed: int
     max_evals: int | None
     evals_per_variable: int
+    target: float | None
     backend: str
 
     def jobs(self) -> Iterator[Job]:
@@ -88,7 +91,16 @@ class Plan:
                 for dim in subject.dimensions(self.dimensions):
                     budget = self.max_evals or self.evals_per_variable * dim
                     for contender in self.contenders:
-                        yield Job(contender, subject, dim, run, budget, self.seed, self.backend)
+                        yield Job(
+                            contender,
+                            subject,
+                            dim,
+                            run,
+                            budget,
+                            self.target,
+                            self.seed,
+                            self.backend,
+                        )
 
 
 def _listed(fields: Tree, key: str, default: Any = None) -> list[Any]:
@@ -133,6 +145,7 @@ def parse(source: Mapping[str, Any], folder: Path, name: str = "study") -> Plan:
         seed=count("seed", 0, least=0),
         max_evals=count("max_evals", 0) if "max_evals" in fields else None,
         evals_per_variable=count("evals_per_variable", DEFAULT_EVALUATIONS_PER_VARIABLE),
+        target=_checks.real_number("target", fields["target"]) if "target" in fields else None,
         backend=_checks.choice("backend", fields.get("backend", "cpp"), kernels.BACKENDS),
     )
     _require_distinct("methods", [contender.label for contender in plan.contenders])

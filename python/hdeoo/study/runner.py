@@ -29,6 +29,7 @@ def run_job(job: Job) -> Record | str:
             method=job.contender.method,
             options=job.contender.options,
             max_evals=job.max_evals,
+            target=job.target,
             seed=job.seed,
             backend=job.backend,
         )

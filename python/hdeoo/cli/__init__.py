@@ -1,0 +1,39 @@
+"""The `hdeoo` command: argument parsing and printing only."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from hdeoo._version import __version__
+from hdeoo.cli import listing, report, reproduce, run, study
+from hdeoo.cli.arguments import Parser
+
+__all__: list[str] = []
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser(prog="hdeoo", description="Large-scale black-box minimisation.")
+    parser.add_argument("--version", action="version", version=f"hdeoo {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, command in (
+        ("run", run),
+        ("list", listing),
+        ("study", study),
+        ("report", report),
+        ("reproduce", reproduce),
+    ):
+        subparser = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
+        command.add_arguments(subparser)
+        subparser.set_defaults(execute=command.execute)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.execute(arguments))
+    except KeyboardInterrupt:
+        print("hdeoo: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"hdeoo: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2

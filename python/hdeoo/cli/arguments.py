@@ -1,0 +1,50 @@
+"""Argument types and options that several commands share."""
+
+import argparse
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous with the next new flag.
+        super().__init__(allow_abbrev=False, **options)
+        # So that -5,5 and -1e3 are values, as -5 is.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def count(text: str) -> int:
+    """Also in the form 1e7."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            if float(text).is_integer():
+                return int(float(text))
+        except ValueError:
+            pass
+    raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
+
+
+def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=count, default=-1, help="processes (default: all cores)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+@contextmanager
+def chosen_workers(arguments: argparse.Namespace) -> Iterator[Any]:
+    if arguments.scheduler is None:
+        yield arguments.workers
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install hdeoo with its dask extra") from None
+    with Client(arguments.scheduler, timeout=10, set_as_default=False) as client:
+        yield client

@@ -1,0 +1,77 @@
+"""Tables 2-6 and Figures 2-11 from our runs, with the paper's figures beside them."""
+
+from dataclasses import replace
+
+from hdeoo.problems import catalogue
+from hdeoo.study.comparison import Comparison
+from hdeoo.study.paper import Experiment
+from hdeoo.study.reports import compose
+from hdeoo.study.reports.document import Document, Figure, Mark, Number, Table, Value
+from hdeoo.study.results import Results
+
+_STATISTICS = ("best", "worst", "mean", "sd")
+
+
+def _function(label: Value) -> str:
+    """f7, from a label that may also name a shift."""
+    return str(label).split()[0]
+
+
+def _final_values(experiment: Experiment, comparison: Comparison) -> Table:
+    ours, published = compose.summary_table(comparison), experiment.published()
+    rows: list[list[Value]] = []
+    for problem, _dim, method, _runs, *statistics, mark, _p_value in ours.rows:
+        theirs = published[_function(problem), str(method)]
+        their_mark = Mark(theirs["versus_hdeoo"]) if theirs["versus_hdeoo"] else None
+        figures = [float(theirs[name]) for name in _STATISTICS]
+        rows.append([_function(problem), method, *statistics, mark, *figures, their_mark])
+    columns = ["Best", "Worst", "Mean", "SD", "Test"]
+    header = ["Function", "Method", *columns, *(f"Paper: {name.lower()}" for name in columns)]
+    records = [r for cells in comparison.cases.values() for c in cells.values() for r in c.records]
+    title = (
+        f"Table {experiment.first_table}. Final values at D = {records[0].dim} after "
+        f"{records[0].nfev:,} evaluations, from {max(record.run for record in records)} runs"
+    )
+    bold = {(row, header.index("Mean")) for row, _ in ours.bold}
+    return Table(f"table{experiment.first_table}", title, header, rows, ours.note, bold, 1)
+
+
+def _numbered(table: Table, number: int, heading: str, published: dict[str, Value]) -> Table:
+    return replace(
+        table,
+        name=f"table{number}",
+        title=f"Table {number}. {table.title}",
+        header=[*table.header, heading],
+        rows=[[*row, published[str(row[0])]] for row in table.rows],
+    )
+
+
+def _figures(experiment: Experiment, comparison: Comparison) -> list[Figure]:
+    cases, figures = {_function(case[0]): case for case in comparison.cases}, []
+    for number, function in enumerate(experiment.plotted, start=experiment.first_figure):
+        figure = compose.convergence_figure(comparison, cases[function], number)
+        title = f"Figure {number}. {catalogue.proper_name(function)}: {figure.title}"
+        figures.append(replace(figure, title=title))
+    return figures
+
+
+def reproduction(studies: list[tuple[Experiment, Results]], departures: list[str]) -> Document:
+    """`departures` says how the runs differ from the paper's protocol."""
+    tables, figures, data = [], [], []
+    for experiment, results in studies:
+        comparison, number = Comparison(results, "HDEOO", False, 0.05), experiment.first_table
+        counts, heading = compose.counts_table(comparison), "Paper: worse/better/similar"
+        tables.append(_final_values(experiment, comparison))
+        tables.append(_numbered(counts, number + 1, heading, {**experiment.counts}))
+        if experiment.ranks:
+            ranks: dict[str, Value] = {m: Number(r, ".2f") for m, r in experiment.ranks.items()}
+            tables.append(_numbered(compose.ranks_table(comparison), number + 2, "Paper", ranks))
+        figures += _figures(experiment, comparison)
+        data.append(replace(compose.runs_table(results), name=f"runs{experiment.number}"))
+    summary = (
+        "The columns headed Paper are from Dong, Deng, Tan and Peng (2016), "
+        "doi:10.3969/j.issn.1001-3695.2016.06.013, at D = 1000 with unshifted optima."
+    )
+    if departures:
+        summary += f" These runs depart from its protocol: {', '.join(departures)}."
+    return Document("HDEOO's experiments, reproduced", summary, tables, figures, data)

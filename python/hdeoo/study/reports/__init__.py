@@ -1,0 +1,1 @@
+"""Tables and figures, composed once and rendered in several formats."""

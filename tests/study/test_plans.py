@@ -1,0 +1,74 @@
+import pytest
+
+from hdeoo.study import plan as plans
+
+TEXT = """\
+name = "Größe"
+methods = ["hdeoo", { name = "jde", label = "jDE 20", options = { population = 20 } }]
+problems = ["f7", { name = "sphere", shift = 2 }]
+dimensions = [10]
+runs = 3
+max_evals = 10000000
+"""
+
+
+def load(tmp_path, data):
+    (tmp_path / "plan.toml").write_bytes(data)
+    return plans.load(tmp_path / "plan.toml")
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(
+            TEXT.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
+        TEXT.replace("\n", "\r\n").encode("utf-16"),
+        TEXT.replace("\n", "\r").encode(),
+        TEXT.replace("10000000", "1e7").replace("[10]", "10").encode(),
+        TEXT.replace("methods", "Methods").replace("f7", "F7").replace("hdeoo", "HDEOO").encode(),
+        TEXT.replace("max_evals", "MAX-EVALS").replace("population", "Population").encode(),
+    ],
+    ids=range(10),
+)
+def test_a_plan_as_people_save_it(tmp_path, data):
+    assert load(tmp_path, data) == load(tmp_path, TEXT.encode())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("runs", "rnus", "'rnus'.*did you mean 'runs'"),
+        ('"hdeoo"', '"hdeo"', "'hdeo'.*did you mean 'hdeoo'"),
+        ("sphere", "sphear", "'sphear'.*did you mean 'sphere'"),
+        ("label", "lable", "'lable'.*did you mean 'label'"),
+        ("population", "populatoin", "'populatoin'.*did you mean 'population'"),
+        ("runs = 3", "runs = 2.5", r"runs .* not 2\.5"),
+        ("runs = 3", "runs = 3\nRuns = 4", "twice"),
+        ("runs = 3", "runs = ", "line 5"),
+        ("runs = 3", "evals_per_variable = 5", "not both"),
+        ("jDE 20", "hdeoo", "two methods are called 'hdeoo'"),
+        ("[10]", "[]", "dimensions"),
+        ('"f7"', '"absent:f"', "cannot load absent:f"),
+        ('"f7"', '"math:fsum"', "needs bounds"),
+        ('"f7"', '{ name = "math:fsum", bounds = [1, 0] }', "reversed"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, old, new, message):
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path, TEXT.replace(old, new).encode())
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(ValueError, match="line 1 is not UTF-8"):
+        load(tmp_path, TEXT.encode("cp1252"))
+
+
+def test_seeds_follow_from_the_studys_seed_and_the_identity_alone(plan, tmp_path):
+    def seeds(**changes):
+        return {str(job): job.seed for job in plans.parse(plan | changes, tmp_path).jobs()}
+
+    assert len(set(seeds().values())) == 16
+    assert seeds().items() <= seeds(methods=["code", *plan["methods"][::-1]], runs=5).items()
+    assert not set(seeds().values()) & set(seeds(seed=1).values())

@@ -1,0 +1,192 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import hdeoo
+from hdeoo import study
+from support import ROOT, python, start_python, wait_until
+
+SLOW_PLAN = """
+methods = ["de", "jde"]
+problems = [{ name = "objectives:slow", bounds = [-1, 2], vectorized = true }]
+dimensions = 3
+runs = 8
+max_evals = 300
+"""
+OBJECTIVES = """
+import time
+from helpers import square
+
+def slow(points):
+    time.sleep(0.04)
+    return square(points).sum(axis=1)
+"""
+
+
+def outcomes(results):
+    return {
+        (r.method, r.problem, r.dim, r.run): (r.seed, r.fun, r.x.tobytes(), r.history.tobytes())
+        for r in results.records
+    }
+
+
+def stamps(store):
+    return {path: path.stat().st_mtime_ns for path in store.glob("runs/*.npz")}
+
+
+@pytest.fixture
+def slow_plan(tmp_path):
+    (tmp_path / "objectives.py").write_text(OBJECTIVES)
+    (tmp_path / "helpers.py").write_text("def square(x):\n    return x * x\n")
+    (tmp_path / "plan.toml").write_text(SLOW_PLAN)
+    return tmp_path / "plan.toml"
+
+
+def serial_outcomes(plan_path):
+    store = plan_path.with_name("serial")
+    python("-m", "hdeoo", "study", plan_path, "--store", store, "--workers", 1, check=True)
+    return outcomes(study.load(store))
+
+
+def test_results_are_the_same_on_any_workers_and_repeat_in_minimize(plan, tmp_path):
+    serial = study.run(plan, tmp_path / "serial", workers=1)
+    assert len(serial.records) == 16
+    assert outcomes(study.run(plan, tmp_path / "processes")) == outcomes(serial)
+    with ThreadPoolExecutor(3) as executor:
+        assert outcomes(study.run(plan, tmp_path / "threads", workers=executor)) == outcomes(serial)
+    record = study.load(tmp_path / "serial").records[0]
+    alone = hdeoo.minimize(
+        hdeoo.problems.get(record.problem, record.dim), max_evals=400, seed=record.seed
+    )
+    assert (alone.fun, record.library) == (record.fun, hdeoo.__version__)
+
+
+def test_a_larger_plan_keeps_what_is_done(plan, tmp_path):
+    study.run(plan, tmp_path, workers=1)
+    before = stamps(tmp_path)
+    larger = plan | {"runs": 3, "methods": ["jde", *plan["methods"]]}
+    assert len(study.run(larger, tmp_path, workers=1).records) == 36
+    assert before.items() <= stamps(tmp_path).items()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"max_evals": 500}, "max_evals was 400 and is now 500"),
+        ({"seed": 4}, "seed was 0 and is now 4"),
+        ({"target": 1}, "target was None and is now 1"),
+        ({"methods": [{"name": "de", "label": "small DE"}]}, "population was 10 and is now 100"),
+        ({"problems": [{"name": "ackley", "label": "sphere"}]}, "name was 'sphere'"),
+    ],
+)
+def test_changed_settings_are_refused(plan, tmp_path, change, message):
+    study.run(plan, tmp_path, workers=1)
+    before = stamps(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        study.run(plan | change | {"runs": 3}, tmp_path, workers=1)
+    assert stamps(tmp_path) == before
+
+
+def test_an_edited_objective_is_noticed(slow_plan):
+    slow_plan.write_text(SLOW_PLAN.replace("runs = 8", "runs = 1"))
+    serial_outcomes(slow_plan)
+    slow_plan.with_name("objectives.py").write_text(OBJECTIVES.replace("axis=1)", "axis=1) + 1"))
+    done = python("-m", "hdeoo", "study", slow_plan, "--store", slow_plan.with_name("serial"))
+    assert done.returncode == 2 and "source changed" in done.stderr
+
+
+@pytest.mark.parametrize("fail", [lambda: 1 / 0, lambda: os._exit(1)], ids=["raises", "crashes"])
+def test_a_failed_run_is_reported_and_tried_again(plan, tmp_path, fail):
+    mended = tmp_path / "mended"
+
+    def fragile(x):
+        return x.sum() if mended.exists() else fail()
+
+    problems = [{"name": fragile, "bounds": [[0, 1], [2, 3]]}, "sphere"]
+    plan |= {"problems": problems, "methods": "de"}
+    results = study.run(plan, tmp_path / "store", workers=2)
+    assert (len(results.records), len(results.failures)) == (4, 2)
+    assert results.failures[0].startswith("de on fragile, D = 2, run ")
+    mended.touch()
+    results = study.run(plan, tmp_path / "store", workers=2)
+    assert (len(results.records), results.failures) == (6, [])
+
+
+def test_a_damaged_run_is_named_and_left_alone(plan, tmp_path):
+    study.run(plan, tmp_path, workers=1)
+    victim = next(iter(stamps(tmp_path)))
+    victim.write_bytes(b"broken")
+    with pytest.raises(ValueError, match=f"{victim.name} is damaged"):
+        study.run(plan, tmp_path, workers=1)
+    assert victim.read_bytes() == b"broken"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_interruptions_and_two_processes_on_one_store(slow_plan):
+    command, store = ("-m", "hdeoo", "study", slow_plan), slow_plan.with_name("plan-results")
+    for number, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
+        done = len(stamps(store))
+        process = start_python(*command, "--workers", 2)
+        wait_until(lambda: len(stamps(store)) > done)  # noqa: B023
+        process.send_signal(number)
+        assert process.wait(60) == status
+    before = stamps(store)
+    assert len(before) < 16
+    assert [process.wait(120) for process in [start_python(*command) for _ in range(2)]] == [0, 0]
+    assert before.items() <= stamps(store).items()
+    assert outcomes(study.load(store)) == serial_outcomes(slow_plan)
+
+
+def test_a_dask_cluster_that_loses_a_worker(slow_plan, tmp_path_factory):
+    distributed = pytest.importorskip("distributed")
+    elsewhere = tmp_path_factory.mktemp("workers")  # where the objective's files are not
+    store = slow_plan.with_name("plan-results")
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(n_workers=0, scheduler_port=0, **local) as cluster:
+        address = cluster.scheduler_address
+        worker = ("-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1")
+        options = ("--nthreads", 1, "--no-nanny", "--no-dashboard")
+        workers = [
+            start_python(*worker, *options, cwd=elsewhere, stderr=subprocess.DEVNULL)
+            for _ in range(2)
+        ]
+        try:
+            with distributed.Client(address) as client:
+                client.wait_for_workers(2, timeout=120)
+                process = start_python("-m", "hdeoo", "study", slow_plan, "--scheduler", address)
+                wait_until(lambda: len(stamps(store)) >= 2)
+                workers[0].kill()
+                assert process.wait(200) == 0
+                runs = [
+                    hdeoo.minimize(
+                        lambda x: np.sum(x * x), [(-1, 2)] * 3, max_evals=300, seed=1, workers=w
+                    )
+                    for w in (client, 1)
+                ]
+                assert runs[0].fun == runs[1].fun
+        finally:
+            for process in workers:
+                process.kill()
+                process.wait()
+    assert outcomes(study.load(store)) == serial_outcomes(slow_plan)
+
+
+def test_the_version_1_sample_opens_and_goes_on(plan, tmp_path):
+    shutil.copytree(ROOT / "tests/samples/study-1", tmp_path / "old")
+    plan |= {"dimensions": 4, "problems": "sphere"}
+    before = stamps(tmp_path / "old")
+    assert outcomes(study.load(tmp_path / "old")) == outcomes(
+        study.run(plan, tmp_path / "new", workers=1)
+    )
+    assert len(study.run(plan | {"runs": 3}, tmp_path / "old", workers=1).records) == 6
+    assert before.items() <= stamps(tmp_path / "old").items()

@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pytest
+
+import hdeoo
+from hdeoo.cli import main
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(
+        "def f(x):\n    return ((x - 1) ** 2).sum()\n\n\ndef broken(x):\n    return 1 / 0\n"
+    )
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_run_prints_the_librarys_result(command, tmp_path, backend):
+    status, out, err = command(
+        f"run F7 --dim 20 --evals 2e3 --seed 0 --shift 3 --method JDE --option population=20 "
+        f"--backend {backend} --json --plot curve.svg"
+    )
+    problem = hdeoo.problems.get("rastrigin", 20, shift=3)
+    expected = hdeoo.minimize(
+        problem, method="jde", options={"population": 20}, max_evals=2000, seed=0, backend=backend
+    )
+    printed = json.loads(out)
+    assert (status, err) == (0, "")
+    assert (printed["fun"], printed["x"], printed["nfev"]) == (expected.fun, list(expected.x), 2000)
+    assert "<svg" in (tmp_path / "curve.svg").read_text()
+
+
+def test_run_with_your_own_function_goes_on_from_its_checkpoint(command):
+    line = "run mine.py:f --dim 5 --bounds -5,5 --checkpoint run.npz"
+    assert command(f"{line} --evals 500 --workers 2 --seed 1 --save-x best.npy")[0] == 0
+    status, out, _ = command(f"{line} --evals 900 --save-x best.txt")
+    expected = hdeoo.minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 5, max_evals=900, seed=1)
+    assert status == 0 and f"{expected.fun:.10g}" in out
+    assert np.array_equal(np.loadtxt("best.txt"), expected.x) and np.load("best.npy").shape == (5,)
+
+
+def test_a_cec_instance_and_its_groups(command):
+    _, out, _ = command(
+        "run cec2013-f4 --instance 1 --method auto --evals 1e5 --target 1e11 --json"
+    )
+    assert len(json.loads(out)["groups"]) == 7
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "required"),
+        ("run rastrign", "did you mean 'rastrigin'"),
+        ("run f1 --dim 0", "dim"),
+        ("run f1 --dim many", "whole number"),
+        ("run f1 --dim 1e13", "GB"),
+        ("run f1 --evals -5", "-5"),
+        ("run f1 --method pso", "'pso'"),
+        ("run f1 --option F=9", "9"),
+        ("run f1 --backend gpu", "'gpu'"),
+        ("run f1 --plot no/such.png", "folder"),
+        ("run f1 --plot curve.doc", ".png"),
+        ("run f1 --instance 1", "CEC"),
+        ("run cec2013-f1 --data absent", "cec2013lsgo"),
+        ("run mine.py:f", "--dim and --bounds"),
+        ("run mine.py:ff --dim 2 --bounds=0,1", "did you mean 'f'"),
+        ("run mine.py:f --dim 2 --bounds=1,0", "reversed"),
+        ("run mine.py:f --dim 2 --bounds=1", "LOWER,UPPER"),
+        ("run mine.py:broken --dim 2 --bounds=0,1", "mine.py, line 6"),
+        ("run absent.py:f --dim 2 --bounds=0,1", "no file"),
+        ("study absent.toml", "absent.toml"),
+        ("report .", "holds no study"),
+        ("reproduce --runs 0", "runs"),
+    ],
+)
+def test_bad_arguments_get_one_line(command, line, cause):
+    status, out, err = command(line)
+    assert status != 0 and out == ""
+    assert err.count("\n") == 1 and cause in err
+
+
+def test_list(command):
+    status, out, _ = command("list")
+    assert status == 0
+    assert all(name in out for name in ("decc-g", "opposition_share", "penalized2", "cec2013-f15"))
+
+
+def test_study_and_report(command, tmp_path):
+    (tmp_path / "plan.toml").write_text(
+        'methods = ["de", "auto"]\nproblems = [{ name = "cec2013-f12", instance = 1 }]\n'
+        "runs = 2\nmax_evals = 300\n"
+    )
+    assert "hdeoo report plan-results" in command("study plan.toml --workers 1")[1]
+    status, out, _ = command("report plan-results --against auto --holm --out tables")
+    assert status == 0 and "cec2013-f12 (instance 1)" in out
+    assert (tmp_path / "tables/report.html").is_file()
+
+
+def test_reproduce_makes_every_table_and_figure(command, tmp_path):
+    status, out, err = command("reproduce --quick --runs 2 --dim 10 --shift --workers 1")
+    assert status == 0 and "expected time" in err and "optima shifted" in out
+    folder = tmp_path / "hdeoo-results/paper-d10-quick-shift1"
+    assert sorted(path.stem for path in folder.glob("table*.csv")) == [
+        f"table{n}" for n in range(2, 7)
+    ]
+    assert {int(path.stem.split("-")[1]) for path in folder.glob("figures/*.pdf")} == set(
+        range(2, 12)
+    )
+    assert "9.21e+02" in out  # the paper's mean for HDEOO on f3
