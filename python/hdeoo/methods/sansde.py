@@ -18,7 +18,8 @@ def rotated_donors(rng: np.random.Generator, generations: int, size: int) -> Ind
     offsets = rng.permuted(np.tile(np.arange(1, 5), (generations, 1)), axis=1)
     rotations = (np.cumsum(offsets, axis=1) - offsets).T % size
     windows = np.lib.stride_tricks.sliding_window_view(np.tile(order, 2), size, axis=1)
-    return windows[np.arange(generations), rotations]
+    donors: Indices = windows[np.arange(generations), rotations]
+    return donors
 
 
 def _crossover_rates(rng: np.random.Generator, mean: float, size: int) -> Floats:

@@ -62,3 +62,4 @@ class Racer(Arm):
 
     gap: float = 0.0  # by how much its path is behind the best point
     stalls: int = 0  # turns in a row in which its path got nowhere
+    race_clock: float = 0.0  # the lowest goes next

@@ -34,6 +34,11 @@ class Context:
     def bounds(self, columns: Indices) -> tuple[Floats, Floats]:
         return self.lower[columns], self.upper[columns]
 
+    def inwards(self) -> Floats:
+        """The box's widths, each signed towards the farther bound."""
+        width = self.upper - self.lower
+        return np.where(self.x - self.lower < self.upper - self.x, width, -width)
+
     @property
     def is_rough(self) -> bool:
         return self.roughness > 0.5

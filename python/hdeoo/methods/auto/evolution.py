@@ -113,7 +113,7 @@ class Evolution(Racer):
         if is_drowned:
             # Wider samples keep a signal above noise or rounding, and their mean stays accurate.
             cma.sigma *= 1 + cma.size / (4 * n + 2 * cma.size)
-        elif spread <= max(4 * context.noise, 1e-3 / n * self.gap):
+        elif spread <= max(0 if context.is_coarse else 4 * context.noise, 1e-3 / n * self.gap):
             return True
         if cma.generation % 8 == 0:
             cma.limit(0.5 * (context.upper - context.lower)[self.columns])
@@ -146,7 +146,9 @@ class Evolution(Racer):
             difference = max(self.gap, self.run_gain)
             # The first run's gain may be mere descent, so it is believed for one more run only.
             earlier = 0.5 * self.disagreement if self.runs > 2 else 0.0
-            self.disagreement = max(difference, earlier) if difference > 100 * context.noise else 0.0
+            self.disagreement = (
+                max(difference, earlier) if difference > 100 * context.noise else 0.0
+            )
             size = 2 * size if self._may_grow(context, size) else size
         scales = _FIRST_SCALE * box.width
         mean = box.preimage(context.x[self.columns])

@@ -50,7 +50,8 @@ class Filtering(Racer):
             yield from self._step(context, score)
             score = yield from self._centre_score(context)
         self.gap = min(score - context.score, 1e300)
-        self.stalls = self.stalls + 1 if self.gap > 4 * context.noise and first <= score else 0
+        is_level = context.is_random and self.gap <= 4 * context.noise
+        self.stalls = 0 if is_level or score < first else self.stalls + 1
 
     def _centre_score(self, context: Context) -> Search[float]:
         """Noisy repeats also make it likely that the run's luckiest value falls on this point."""

@@ -34,10 +34,8 @@ class Grouping:
     def __init__(self, context: Context, free: Indices, evaluations: float) -> None:
         self._context, self._free = context, free
         self._end = context.evaluations + evaluations
-        width = context.upper - context.lower
-        inwards = np.where(context.x - context.lower < context.upper - context.x, width, -width)
-        self._move = inwards * (0.08 + 0.12 * context.space.uniforms(len(width)))
-        self._effects = np.zeros(len(width))
+        self._move = context.inwards() * (0.08 + 0.12 * context.space.uniforms(len(context.x)))
+        self._effects = np.zeros(len(context.x))
 
     @property
     def _moved(self) -> Floats:
@@ -53,9 +51,7 @@ class Grouping:
             return structure
         yield from self._measure_effects(free)
         sizes = np.abs(self._effects[free])
-        if np.quantile(sizes, 0.9) < 1e4 * context.noise or (
-            context.is_coarse and np.median(sizes) < 1e4 * context.noise
-        ):
+        if np.quantile(sizes, 0.5 if context.is_coarse else 0.9) < 1e4 * context.noise:
             return structure
         structure.is_known, structure.is_certain = True, bool(sizes.min() > 1e7 * context.noise)
         structure.has_plateaus = bool((sizes == 0).mean() > 0.1)
@@ -66,11 +62,8 @@ class Grouping:
             component, first_clique = yield from self._component(remaining)
             if len(component) > 1:
                 structure.components.append(np.sort(component))
-            if (
-                len(component) > LARGEST_FULL_MATRIX
-                and _SMALLEST_CLIQUE <= first_clique <= 2 * LARGEST_FULL_MATRIX
-                and first_clique < len(component)
-            ):
+            may_have_cliques = _SMALLEST_CLIQUE <= first_clique <= 2 * LARGEST_FULL_MATRIX
+            if may_have_cliques and len(component) > max(first_clique, LARGEST_FULL_MATRIX):
                 structure.cliques += yield from self._cliques(
                     remaining[np.isin(remaining, component)]
                 )

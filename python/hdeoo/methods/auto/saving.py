@@ -15,10 +15,12 @@ def to_tree(state: Any) -> Tree:
 
 def from_tree(kind: type[T], tree: Tree) -> T:
     """Fields that an older file lacks keep their defaults."""
-    values = {}
+    values: Tree = {}
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         if field.name in tree:
-            is_nested = isinstance(field.type, type) and dataclasses.is_dataclass(field.type)
             value = tree[field.name]
-            values[field.name] = from_tree(field.type, value) if is_nested else copy.deepcopy(value)
+            if isinstance(field.type, type) and dataclasses.is_dataclass(field.type):
+                values[field.name] = from_tree(field.type, value)
+            else:
+                values[field.name] = copy.deepcopy(value)
     return kind(**values)

@@ -14,9 +14,10 @@ from hdeoo.methods.auto.context import Context
 
 _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 # Among kinks or noise, short steps keep gaining a little without leading anywhere.
-_ROUGH_SHARES = {"exploit": 0.24, "explore": 0.7, "revisit": 0.02, "survey": 0.04}
+_ROUGH_SHARES = {"exploit": 0.17, "explore": 0.8, "revisit": 0.01, "survey": 0.02}
 _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey": 0.02}
-_LEADERS_ADVANTAGE = 4
+_LEADERS_ADVANTAGE = 5
+_LONGEST_WAIT = 3  # in a race, as turns of the others
 _FAILURES_TO_SLEEP = 2
 
 
@@ -41,14 +42,15 @@ def _next_in_race(arm: Arm, arms: list[Arm], context: Context) -> Arm:
         for other in arms
         if isinstance(other, Racer) and np.array_equal(other.columns, arm.columns)
     ]
-    front = min(max(rival.gap, 0.0) for rival in rivals if rival.stalls == 0 or rival is arm)
-
-    def clock(rival: Racer) -> float:
-        is_in_front = rival.stalls == 0 and rival.gap <= front + 2 * context.noise
-        weight = _LEADERS_ADVANTAGE if is_in_front else 1 / (1 + rival.stalls)
-        return (context.evaluations - rival.last_turn) * weight
-
-    return max(rivals, key=clock)
+    front = min((max(rival.gap, 0.0) for rival in rivals if rival.stalls == 0), default=0.0)
+    chosen = min(rivals, key=lambda rival: rival.race_clock)
+    # Under noise nobody can tell who is in front.
+    is_in_front = chosen.stalls == 0 and chosen.gap <= front and not context.is_random
+    latest = max(rival.race_clock for rival in rivals)
+    chosen.race_clock = max(chosen.race_clock, latest - 2 * _LONGEST_WAIT) + (
+        1 / _LEADERS_ADVANTAGE if is_in_front else min(1 + chosen.stalls, _LONGEST_WAIT)
+    )
+    return chosen
 
 
 @dataclass
@@ -78,7 +80,7 @@ class Schedule:
         refiners = [arm for arm in arms if not arm.is_explorer]
         offers = {
             "exploit": max((arm for arm in arms if prospect(arm) > 0), key=prospect, default=None),
-            "explore": explorer and _next_in_race(explorer, arms, context),
+            "explore": explorer,
             "revisit": min(filter(is_awake, refiners), key=lambda arm: arm.last_turn, default=None),
             "survey": min(arms, key=lambda arm: arm.spent * (1 if arm.is_explorer else 4)),
         }
@@ -86,7 +88,8 @@ class Schedule:
         self.purpose = min(open_offers, key=self.clocks.__getitem__)
         now = self.clocks[self.purpose]
         self.clocks = {purpose: max(clock, now) for purpose, clock in self.clocks.items()}
-        return open_offers[self.purpose]
+        arm = open_offers[self.purpose]
+        return _next_in_race(arm, arms, context) if self.purpose == "explore" else arm
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
         self.clocks[self.purpose] += spent / _shares(arms, context)[self.purpose]

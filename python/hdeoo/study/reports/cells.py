@@ -12,10 +12,16 @@ from hdeoo.study.statistics import BETTER, SIMILAR, WORSE
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}",
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
     # After a line break these would be read as its options.
-    "[": "{[}", "]": "{]}", "*": "{*}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
 }
 
 

@@ -1,0 +1,120 @@
+"""Users' own objectives: batches, plain callables, compiled ones, workers and checkpoints."""
+
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import peers
+from hdeoo import problems
+from hdeoo._types import Floats
+from timing import interleaved, ours, show
+
+SPHERE = problems.get("sphere")
+
+
+def _compiled_sphere() -> Any:
+    import numba
+
+    def sphere(dim: int, x: Any, _data: Any) -> float:
+        total = 0.0
+        for j in range(dim):
+            total += x[j] * x[j]
+        return total
+
+    return numba.cfunc("float64(intc, CPointer(float64), voidptr)", fastmath=True)(sphere)
+
+
+def kinds(rounds: int) -> None:
+    point, count, bounds = np.ones(1000), 200_000, SPHERE.bounds
+
+    def plain(x: Floats) -> Any:
+        return x.dot(x)
+
+    def plain_alone() -> float:
+        for _ in range(count):
+            plain(point)
+        return count
+
+    found = interleaved(
+        {
+            "built-in": ours(SPHERE, count),
+            "numba": ours(_compiled_sphere(), count, bounds),
+            "batch": ours(peers.BATCH_FUNCTIONS["sphere"], count, bounds, vectorized=True),
+            "SciPy": peers.scipy_job("sphere", 1000, 5000),
+            "plain": ours(plain, count, bounds),
+            "plain alone": plain_alone,
+        },
+        rounds,
+    )
+    rows = [
+        [
+            "numba cfunc",
+            found["numba"],
+            "times the built-in's time",
+            found["numba"] / found["built-in"],
+        ],
+        ["NumPy batch", found["batch"], "times as fast as SciPy", found["SciPy"] / found["batch"]],
+        [
+            "plain callable",
+            found["plain"],
+            "µs beyond its own time",
+            found["plain"] - found["plain alone"],
+        ],
+    ]
+    show(
+        "Your own sphere, D = 1000",
+        ["Objective", "µs for each evaluation", "Measure", "Value"],
+        rows,
+    )
+
+
+def workers(rounds: int) -> None:
+    def busy_for_5_ms(x: Floats) -> Any:
+        end = time.thread_time() + 0.005
+        while time.thread_time() < end:
+            pass
+        return x.dot(x)
+
+    jobs = {str(n): ours(busy_for_5_ms, 3000, SPHERE.bounds, workers=n) for n in (1, 2)}
+    found = interleaved(jobs, 1 + rounds // 5)
+    show(
+        "A 5 ms objective, 3000 evaluations, start-up included",
+        ["Speed-up from two processes"],
+        [[found["1"] / found["2"]]],
+    )
+
+
+def checkpoints(rounds: int) -> None:
+    """Whole runs differ by more than saving costs, so the time spent saving is clocked itself."""
+    from hdeoo.driver import autosave, run
+
+    spent = [0.0]
+
+    def clocked(function: Any) -> Any:
+        def wrapper(*arguments: Any) -> None:
+            began = time.perf_counter()
+            function(*arguments)
+            spent[0] += time.perf_counter() - began
+
+        return wrapper
+
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        for owner, name in (
+            (autosave.Autosave, "__init__"),
+            (autosave.Autosave, "update"),
+            (autosave.Autosave, "close"),
+            (run.Run, "_take_snapshot"),
+        ):
+            stack.enter_context(mock.patch.object(owner, name, clocked(getattr(owner, name))))
+        began = time.perf_counter()
+        for number in range(1 + rounds // 5):
+            ours(SPHERE, 5_000_000, checkpoint=Path(folder, f"{number}.npz"))()
+        share = 100 * spent[0] / (time.perf_counter() - began)
+    show(
+        "A checkpoint on the built-in sphere, 5e6 evaluations", ["Time spent saving (%)"], [[share]]
+    )

@@ -1,0 +1,56 @@
+"""Compiles and calls yardsticks.cpp."""
+
+import ctypes
+import functools
+import os
+import subprocess
+import tempfile
+from ctypes import c_double, c_long, c_void_p
+from pathlib import Path
+
+import numpy as np
+
+from hdeoo import kernels
+from hdeoo._types import Floats
+from hdeoo.kernels.interface import Term
+from hdeoo.kernels.twin.cec import BASES
+from timing import Job
+
+_HUGE_PAGE = 2**21
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    line = {"avx512": 64, "avx2": 32, "baseline": 16}[kernels.INSTRUCTION_SET]
+    with tempfile.TemporaryDirectory() as folder:
+        source, built = Path(__file__).with_suffix(".cpp"), Path(folder, "yardsticks.so")
+        flags = ["-O2", "-march=native", "-shared", "-fPIC", f"-DLINE_BYTES={line}"]
+        subprocess.run([os.environ.get("CXX", "c++"), *flags, source, "-o", built], check=True)
+        return ctypes.CDLL(str(built))
+
+
+def reading_parents(dim: int, trials: int, size: int = 100) -> Job:
+    """On huge pages, as our pool is; NumPy asks for them from 4 MB."""
+    space, read = np.ones(size * dim + _HUGE_PAGE), _library().read_parents
+
+    def job() -> float:
+        rows = space.ctypes.data + -space.ctypes.data % _HUGE_PAGE
+        read(c_void_p(rows), c_long(size), c_long(dim), c_long(trials))
+        return trials
+
+    return job
+
+
+def scalar_cec(terms: list[Term], points: Floats) -> Floats:
+    def address(array: np.ndarray) -> c_void_p:
+        return c_void_p(array.ctypes.data if array.size else None)
+
+    values = np.zeros(len(points))
+    for term in terms:
+        _library().add_scalar_term(
+            *(list(BASES).index(term.base), c_double(term.weight)),
+            *(address(points), *map(c_long, points.shape)),
+            *map(address, (term.columns, term.shift, term.rotation)),
+            *(c_long(len(term.columns)), address(values)),
+        )
+    return values
