@@ -6,8 +6,9 @@ size_t evaluate(const Objective& objective, const Batch& batch, size_t start, si
                 Deadline deadline, Threads* threads, double* values) {
     require(objective.dim == batch.dim, "the objective and the batch differ in dimension");
     require(start <= stop && stop <= batch.size, "those rows are not in the batch");
-    // A few microseconds' work at a time, so that claiming rows and reading the clock cost little.
-    const size_t chunk = objective.is_quick ? std::max<size_t>(1, 4096 / batch.dim) : 1;
+    // Some microseconds' work at a time, so that claiming rows and reading the clock cost little.
+    const size_t coordinates = threads ? 4096 : 65536;
+    const size_t chunk = objective.is_quick ? std::max<size_t>(1, coordinates / batch.dim) : 1;
     std::atomic<size_t> next{start};
     const auto job = [&] {
         Scratch<double> scratch(batch.dim);

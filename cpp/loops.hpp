@@ -14,6 +14,9 @@ using std::uint64_t;
 
 enum class Repair { reflect, clip, midpoint, fold, redraw, none };
 
+// When one random coordinate is taken from the mutant regardless of the crossover rate.
+enum class Forced { always, if_none, never };
+
 struct BoxView {
     const double* lower;
     const double* upper;
@@ -21,15 +24,18 @@ struct BoxView {
 };
 
 constexpr size_t max_differences = 3;
-constexpr size_t mask_bits = 32;
+constexpr uint32_t rate_steps = 1 << 16;
 
-// trial = mask ? repair(donors[0] + sum of scales[k] (donors[2k+1] - donors[2k+2])) : target
+// trial = taken ? repair(donors[0] + sum of scales[k] (donors[2k+1] - donors[2k+2])) : target
 struct TrialRow {
     const double* target;
     const double* donors[1 + 2 * max_differences];
     double scales[max_differences];
     size_t differences;
-    const uint32_t* mask;
+    uint64_t crossover_key;
+    uint32_t threshold;  // a coordinate is taken if its draw, of `rate_steps`, is below this
+    Forced forced;
+    size_t forced_coordinate;
     Repair repair;
     uint64_t redraw_key;
 };
@@ -55,7 +61,7 @@ enum class Elementary { sin, cos, sin_pi, exp, log };
 
 struct Loops {
     void (*uniform_row)(uint64_t key, BoxView box, size_t dim, double* out);
-    void (*crossover_mask)(uint64_t key, uint32_t threshold, size_t words, uint32_t* mask);
+    void (*uniforms)(uint64_t key, uint64_t first, size_t count, double* out);
     void (*trial_row)(const TrialRow& trial, BoxView box, size_t dim, double* out);
     void (*widen)(const double* x, size_t dim, double* lower, double* upper);
     // Whether all mutants of points in `hull`, with scales up to these, are strictly in the box.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "dispatch.hpp"
+
 namespace hdeoo {
 
 constexpr size_t largest_limit = size_t{1} << 36;
@@ -12,32 +14,51 @@ Index Random::integer(size_t limit) {
 }
 
 // Floyd's algorithm.
-std::vector<Index> Random::subset(size_t limit, size_t count) {
-    require(count <= limit && limit <= largest_limit, "cannot take that many different numbers");
+void Random::subset(size_t start, size_t stop, size_t count, Index* out) {
+    require(start <= stop && stop <= largest_limit && count <= stop - start,
+            "cannot take that many different numbers");
     const auto draw_key = key();
-    std::vector<bool> taken(limit);
-    std::vector<Index> chosen(count);
-    for (size_t i = 0; i < count; ++i) {
-        const size_t top = limit - count + i;
-        const Index drawn = below(draw_key, i, top + 1);
-        chosen[i] = taken[drawn] ? static_cast<Index>(top) : drawn;
-        taken[chosen[i]] = true;
+    const size_t limit = stop - start, words = limit / 64 + 1;
+    Scratch<std::uint64_t> scratch(words);
+    std::uint64_t* taken = scratch.data();
+    std::fill_n(taken, words, 0);
+    for (size_t i = 0, top = limit - count; i < count; ++i, ++top) {
+        const auto drawn = static_cast<size_t>(below(draw_key, i, top + 1));
+        const size_t chosen = taken[drawn / 64] >> drawn % 64 & 1 ? top : drawn;
+        taken[chosen / 64] |= std::uint64_t{1} << chosen % 64;
     }
-    std::sort(chosen.begin(), chosen.end());
-    return chosen;
+    for (size_t word = 0; word < words; ++word) {
+        for (auto bits = taken[word]; bits != 0; bits &= bits - 1) {
+            *out++ = static_cast<Index>(start + 64 * word) + __builtin_ctzll(bits);
+        }
+    }
 }
 
 // Each draw numbers the members still free. Decoding these from the back needs no rejection.
+template <class Count>
+static void decode_donors(const double* shares, View<Index> targets, Index size, Count count,
+                          Index* __restrict out) {
+    for (const Index target : targets) {
+        for (Index k = count; k-- > 0;) {
+            const auto drawn = out[k] =
+                static_cast<Index>(shares[k] * static_cast<double>(size - 1 - k));
+            for (Index later = k + 1; later < count; ++later) out[later] += out[later] >= drawn;
+        }
+        for (Index k = 0; k < count; ++k) out[k] += out[k] >= target;
+        shares += count, out += count;
+    }
+}
+
 void Random::donors(View<Index> targets, size_t size, size_t count, Index* out) {
     require(count < size && size <= largest_limit, "too few members for that many donors");
-    const auto draw_key = key();
-    for (size_t row = 0; row < targets.size(); ++row, out += count) {
-        for (size_t k = count; k-- > 0;) {
-            const Index drawn = out[k] = below(draw_key, row * count + k, size - 1 - k);
-            for (size_t later = k + 1; later < count; ++later) out[later] += out[later] >= drawn;
-        }
-        for (size_t k = 0; k < count; ++k) out[k] += out[k] >= targets[row];
-    }
+    Scratch<double> shares(targets.size() * count);
+    loops().uniforms(key(), 0, targets.size() * count, shares.data());
+    const auto members = static_cast<Index>(size);
+    // The usual count as a constant, so that its loops unroll.
+    if (count == 3)
+        return decode_donors(shares.data(), targets, members, std::integral_constant<Index, 3>{},
+                             out);
+    decode_donors(shares.data(), targets, members, static_cast<Index>(count), out);
 }
 
 }  // namespace hdeoo

@@ -23,8 +23,8 @@ public:
 
     std::uint64_t key() { return splitmix(seed_, position++); }
     Index integer(size_t limit);
-    // `count` different numbers below `limit`, in ascending order.
-    std::vector<Index> subset(size_t limit, size_t count);
+    // `count` different numbers from `start` up to `stop`, in ascending order.
+    void subset(size_t start, size_t stop, size_t count, Index* out);
     // For each target, `count` members below `size` that differ from it and from each other.
     void donors(View<Index> targets, size_t size, size_t count, Index* out);
 

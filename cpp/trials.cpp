@@ -6,8 +6,6 @@
 namespace hdeoo {
 namespace {
 
-constexpr uint32_t rate_steps = 1 << 16;
-
 class Trials : public Batch {
 public:
     Trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan)
@@ -37,9 +35,6 @@ public:
 
     void write(size_t row, double* out) const override {
         const uint64_t row_key = splitmix<uint64_t>(key_, row);
-        Scratch<uint32_t> mask(mask_words());
-        draw_mask(row_key, rates_[rates_.size() == 1 ? 0 : row], mask.data());
-
         const double* const* parents = &parents_[row * (2 + 2 * differences_)];
         TrialRow trial;
         trial.target = parents[0];
@@ -50,7 +45,11 @@ public:
             trial.scales[k] = scales_[scales_.size() == 1 ? 0 : row * differences_ + k];
         }
         trial.differences = differences_;
-        trial.mask = mask.data();
+        const double rate = rates_[rates_.size() == 1 ? 0 : row];
+        trial.crossover_key = row_key;
+        trial.threshold = static_cast<uint32_t>(rate * rate_steps + 0.5);
+        trial.forced = forced_;
+        trial.forced_coordinate = static_cast<size_t>(below(row_key, 0, dim));
         trial.repair = repair_;
         trial.redraw_key = splitmix<uint64_t>(row_key, 1);
         loops().trial_row(trial, box_->view(), dim, out);
@@ -66,25 +65,6 @@ private:
             }
         }
         return population_->mutants_stay_inside(*box_, largest, differences_);
-    }
-
-    size_t mask_words() const { return (dim + mask_bits - 1) / mask_bits; }
-
-    void draw_mask(uint64_t row_key, double rate, uint32_t* mask) const {
-        const size_t words = mask_words();
-        const auto threshold = static_cast<uint32_t>(rate * rate_steps + 0.5);
-        if (threshold >= rate_steps) {
-            std::fill_n(mask, words, ~uint32_t{0});
-            return;
-        }
-        loops().crossover_mask(row_key, threshold, words, mask);
-        if (forced_ == Forced::never) return;
-        if (forced_ == Forced::if_none) {
-            mask[words - 1] &= ~uint32_t{0} >> (words * mask_bits - dim);
-            if (std::any_of(mask, mask + words, [](uint32_t word) { return word != 0; })) return;
-        }
-        const auto coordinate = static_cast<size_t>(below(row_key, 0, dim));
-        mask[coordinate / mask_bits] |= uint32_t{1} << coordinate % mask_bits;
     }
 
     PopulationPtr population_;

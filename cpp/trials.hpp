@@ -5,9 +5,6 @@
 
 namespace hdeoo {
 
-// When one random coordinate is taken from the mutant regardless of the crossover rate.
-enum class Forced { always, if_none, never };
-
 struct TrialPlan {
     View<Index> targets;  // n
     View<Index> donors;   // n by (1 + 2 k): the base, then the two ends of each difference

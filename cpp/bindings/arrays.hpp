@@ -54,17 +54,47 @@ private:
     T scalar_{};
 };
 
-// Uninitialised. pybind11's constructor allocates its shape and strides, which this does not.
+// On `data`, or on new memory if that is null. pybind11's own constructor is much slower.
 template <class T, class... Sizes>
-py::array_t<T> new_array(Sizes... sizes) {
+py::array_t<T> array_on(T* data, Sizes... sizes) {
     const Py_intptr_t shape[] = {static_cast<Py_intptr_t>(sizes)...};
     auto& numpy = py::detail::npy_api::get();
-    PyObject* array =
-        numpy.PyArray_NewFromDescr_(numpy.PyArray_Type_, py::dtype::of<T>().release().ptr(),
-                                    sizeof...(sizes), shape, nullptr, nullptr, 0, nullptr);
+    PyObject* array = numpy.PyArray_NewFromDescr_(
+        numpy.PyArray_Type_, py::dtype::of<T>().release().ptr(), sizeof...(sizes), shape, nullptr,
+        data, data ? py::detail::npy_api::NPY_ARRAY_WRITEABLE_ : 0, nullptr);
     if (!array) throw py::error_already_set();
     return py::reinterpret_steal<py::array_t<T>>(array);
 }
+
+template <class T, class... Sizes>
+py::array_t<T> new_array(Sizes... sizes) {
+    return array_on<T>(nullptr, sizes...);
+}
+
+// Memory for points that go to a user's objective. NumPy's own arrays straddle cache lines, which
+// doubles the cost of each vector stored or loaded.
+class PointBuffer {
+public:
+    PointBuffer(size_t rows, size_t dim) {
+        require(rows < (size_t{1} << 56) / dim, "too many points");
+        memory_ = new_array<double>(rows * dim + cache_line / sizeof(double));
+    }
+
+    // False while someone keeps an array that `view` gave.
+    bool is_free() const { return Py_REFCNT(memory_.ptr()) == 1; }
+
+    template <class... Sizes>
+    py::array_t<double> view(Sizes... sizes) const {
+        auto* data = reinterpret_cast<double*>(py::detail::array_proxy(memory_.ptr())->data);
+        data += -reinterpret_cast<std::uintptr_t>(data) % cache_line / sizeof(double);
+        auto array = array_on(data, sizes...);
+        py::detail::npy_api::get().PyArray_SetBaseObject_(array.ptr(), memory_.inc_ref().ptr());
+        return array;
+    }
+
+private:
+    py::object memory_;
+};
 
 template <class T>
 py::array_t<T> copy_to_array(const T* items, size_t count) {

@@ -82,11 +82,12 @@ py::tuple call_each(py::handle function, const Batch& batch, size_t start, size_
     auto values = values_for(batch, start, stop);
     double* out = values.mutable_data();
     const Deadline deadline(seconds);
+    PointBuffer buffer(1, batch.dim);
     size_t row = start;
     try {
         while (row < stop && (row == start || !deadline.has_passed())) {
-            // A new array each time, since the function may keep it.
-            auto point = new_array<double>(batch.dim);
+            if (!buffer.is_free()) buffer = PointBuffer(1, batch.dim);
+            auto point = buffer.view(batch.dim);
             batch.write(row, point.mutable_data());
             out[row - start] = call_once(function, point, to_float);
             ++row;

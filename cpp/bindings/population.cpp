@@ -2,6 +2,7 @@
 #include "population.hpp"
 
 #include "bindings/arrays.hpp"
+#include "dispatch.hpp"
 #include "random.hpp"
 
 namespace hdeoo {
@@ -25,8 +26,10 @@ void bind_random(py::module_& module) {
         .def("uniform", [](Random& random) { return uniform(random.key(), 0); })
         .def("integer", [](Random& random, size_t limit) { return random.integer(limit); })
         .def("subset",
-             [](Random& random, size_t limit, size_t count) {
-                 return copy_to_array(random.subset(limit, count).data(), count);
+             [](Random& random, size_t start, size_t stop, size_t count) {
+                 auto numbers = new_array<Index>(count);
+                 random.subset(start, stop, count, numbers.mutable_data());
+                 return numbers;
              })
         .def("donors", [](Random& random, py::handle targets, size_t size, size_t count) {
             const In<Index> members(targets);
@@ -37,21 +40,35 @@ void bind_random(py::module_& module) {
     module.def("random_stream", [](uint64_t seed) { return std::make_shared<Random>(seed); });
     module.def("uniforms", [](uint64_t key, uint64_t first, size_t count) {
         auto numbers = new_array<double>(count);
-        double* out = numbers.mutable_data();
-        for (size_t i = 0; i < count; ++i) out[i] = uniform(key, first + i);
+        loops().uniforms(key, first, count, numbers.mutable_data());
         return numbers;
     });
 }
 
 py::array batch_rows(const Batch& batch, size_t start, size_t stop) {
     require(start <= stop && stop <= batch.size, "those rows are not in the batch");
-    auto points = new_array<double>(stop - start, batch.dim);
+    auto points = PointBuffer(stop - start, batch.dim).view(stop - start, batch.dim);
     double* out = points.mutable_data();
     {
         WithoutGil released;
         for (size_t row = start; row < stop; ++row, out += batch.dim) batch.write(row, out);
     }
     return points;
+}
+
+py::array batch_point(const Batch& batch, Index row) {
+    auto point = new_array<double>(batch.dim);
+    batch.write(checked_index(row, batch.size), point.mutable_data());
+    return point;
+}
+
+py::tuple lowest(py::handle values) {
+    const In<double> given(values);
+    require(given.size() > 0, "there are no values");
+    bool are_finite = true;
+    for (const double value : given) are_finite &= value - value == 0;
+    const double* least = std::min_element(given.begin(), given.end());
+    return py::make_tuple(least - given.begin(), *least, are_finite);
 }
 
 PopulationPtr make_population(const Batch& batch, py::handle scores) {
@@ -90,6 +107,7 @@ void bind_population(py::module_& module) {
     sealed_class<Batch>(module, "Batch")
         .def_readonly("size", &Batch::size)
         .def("rows", &batch_rows)
+        .def("point", &batch_point)
         .def("targets", [](const Batch& batch) {
             auto targets = new_array<Index>(batch.size);
             Index* out = targets.mutable_data();
@@ -118,6 +136,7 @@ void bind_population(py::module_& module) {
             WithoutGil released;
             return population.extent();
         });
+    module.def("lowest", &lowest);
     module.def("population", &make_population);
 }
 

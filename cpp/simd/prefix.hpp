@@ -54,7 +54,7 @@ HDEOO_INLINE double sum_of_squared_prefixes(const double* x, size_t dim) {
         __builtin_memcpy(padded, x + index, (dim - index) * sizeof(double));
         const unsigned inside = (1u << (dim - index)) - 1;
         add_block(padded, [=](size_t k, Vec whole) HDEOO_LAMBDA {
-            return select(mask_from_bits(inside >> k * width), whole, Vec{});
+            return select(mask_from_bits(inside, k * width), whole, Vec{});
         });
     }
     double t[8];

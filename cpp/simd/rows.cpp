@@ -12,6 +12,10 @@ void uniform_row(uint64_t key, BoxView box, size_t dim, double* out) {
     });
 }
 
+void uniforms(uint64_t key, uint64_t first, size_t count, double* out) {
+    walk(count, [=](auto at) HDEOO_LAMBDA { at.store(out, uniform_lanes(key, first + at.index)); });
+}
+
 void level_row(const double* p, const double* q, double share, size_t dim, double* out) {
     walk(dim, [=](auto at) HDEOO_LAMBDA {
         const Vec a = at.load(p), b = at.load(q);

@@ -10,7 +10,7 @@ namespace hdeoo::HDEOO_ISA {
 #define HDEOO_DECLARE_LOOP(name) std::remove_pointer_t<decltype(Loops::name)> name
 
 HDEOO_DECLARE_LOOP(uniform_row);
-HDEOO_DECLARE_LOOP(crossover_mask);
+HDEOO_DECLARE_LOOP(uniforms);
 HDEOO_DECLARE_LOOP(trial_row);
 HDEOO_DECLARE_LOOP(widen);
 HDEOO_DECLARE_LOOP(mutants_stay_inside);

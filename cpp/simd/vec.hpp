@@ -51,7 +51,9 @@ HDEOO_INLINE Mask differs(Vec a, Vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_N
 HDEOO_INLINE Mask is_odd(Bits x) {
     return _mm512_test_epi64_mask((__m512i)x, _mm512_set1_epi64(1));
 }
-HDEOO_INLINE Mask mask_from_bits(unsigned flags) { return static_cast<Mask>(flags); }
+HDEOO_INLINE Mask mask_from_bits(unsigned flags, size_t first = 0) {
+    return static_cast<Mask>(flags >> first);
+}
 HDEOO_INLINE bool any(Mask mask) { return mask != 0; }
 HDEOO_INLINE Vec select(Mask mask, Vec yes, Vec no) { return _mm512_mask_blend_pd(mask, no, yes); }
 HDEOO_INLINE Vec min(Vec a, Vec b) { return _mm512_min_pd(a, b); }
@@ -68,8 +70,9 @@ constexpr Bits lane_numbers = {0, 1, 2, 3};
 HDEOO_INLINE Mask less(Vec a, Vec b) { return _mm256_cmp_pd(a, b, _CMP_LT_OQ); }
 HDEOO_INLINE Mask differs(Vec a, Vec b) { return _mm256_cmp_pd(a, b, _CMP_NEQ_UQ); }
 HDEOO_INLINE Mask is_odd(Bits x) { return from_bits(x << 63); }
-HDEOO_INLINE Mask mask_from_bits(unsigned flags) {
-    return from_bits((Bits)_mm256_set1_epi32(static_cast<int>(flags)) << (63 - lane_numbers));
+HDEOO_INLINE Mask mask_from_bits(unsigned flags, size_t first = 0) {
+    return from_bits((Bits)_mm256_set1_epi32(static_cast<int>(flags))
+                     << (63 - first - lane_numbers));
 }
 HDEOO_INLINE bool any(Mask mask) { return _mm256_movemask_pd(mask) != 0; }
 HDEOO_INLINE Vec select(Mask mask, Vec yes, Vec no) { return _mm256_blendv_pd(no, yes, mask); }
@@ -87,7 +90,9 @@ constexpr Bits lane_numbers = {0, 1};
 HDEOO_INLINE Mask less(Vec a, Vec b) { return (Mask)(a < b); }
 HDEOO_INLINE Mask differs(Vec a, Vec b) { return (Mask)(a != b); }
 HDEOO_INLINE Mask is_odd(Bits x) { return -(x & 1); }
-HDEOO_INLINE Mask mask_from_bits(unsigned flags) { return is_odd(Bits{flags, flags >> 1}); }
+HDEOO_INLINE Mask mask_from_bits(unsigned flags, size_t first = 0) {
+    return is_odd(Bits{flags >> first, flags >> first >> 1});
+}
 HDEOO_INLINE bool any(Mask mask) { return (mask[0] | mask[1]) != 0; }
 HDEOO_INLINE Vec select(Mask mask, Vec yes, Vec no) {
     return from_bits((mask & bits(yes)) | (~mask & bits(no)));

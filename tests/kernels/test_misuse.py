@@ -48,13 +48,15 @@ def good_calls():
         (_core.elementary, "sin", point),
         (_core.threads, 2),
         (type(objective).evaluate, objective, batch, 0, 4, 1.0, None),
+        (_core.lowest, scores),
+        (type(batch).point, batch, 0),
         (type(batch).rows, batch, 0, 4),
         (type(population).select, population, batch, scores, True),
         (type(population).merge, population, batch, scores),
         (type(population).point, population, 0),
         (type(population).extent, population),
         (type(random).integer, random, 5),
-        (type(random).subset, random, 5, 2),
+        (type(random).subset, random, 1, 5, 2),
         (type(random).donors, random, members, 4, 3),
     ]
 

@@ -67,7 +67,7 @@ def test_donors_are_distinct_and_uniform(k):
 def test_subsets_are_uniform(k):
     random = k.random_stream(4)
     subsets, counts = np.unique(
-        [random.subset(5, 2) for _ in range(3000)], axis=0, return_counts=True
+        [random.subset(0, 5, 2) for _ in range(3000)], axis=0, return_counts=True
     )
     assert len(subsets) == 10
     assert np.abs(counts - 300).max() < 65

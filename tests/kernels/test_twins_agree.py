@@ -42,7 +42,7 @@ def test_random_streams(seed, size):
         scalars = [random.key() % 2**52, random.uniform(), random.integer(size)]
         donors = random.donors(np.arange(5), size, 7).ravel()
         noise = kernels.uniforms(seed, size, 5)
-        return [*scalars, *random.subset(size, 8), *donors, *noise, random.position]
+        return [*scalars, *random.subset(2, size + 2, 8), *donors, *noise, random.position]
 
     assert_twins_agree(draws)
 
@@ -80,7 +80,7 @@ def test_opposites(dim, key, k):
 def test_orthogonal_offspring(dim, key, levels):
     def offspring(kernels):
         box, population, _ = scene(kernels, dim, key)
-        cuts = kernels.random_stream(key).subset(dim - 1, min(3, dim - 1)) + 1
+        cuts = kernels.random_stream(key).subset(1, dim, min(3, dim - 1))
         array, mate = (
             kernels.orthogonal_array(levels, len(cuts) + 1),
             kernels.uniform_points(box, 1, 5),

@@ -68,7 +68,8 @@ def test_a_rotated_ill_conditioned_problem():
 
 
 def test_a_small_budget_is_useful():
-    assert auto(lambda x: ellipsoid(x, 2), evaluations=100).fun < 1e-3
+    result = auto(lambda x: ellipsoid(x, 2), evaluations=100)
+    assert result.fun < 1e-5 * result.history[0, 1]
 
 
 def test_a_separable_problem_with_many_minima():

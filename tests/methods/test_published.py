@@ -24,6 +24,7 @@ BREST = {
 
 @pytest.mark.parametrize("name", BREST)
 @pytest.mark.parametrize("method", ["jde", "de"])
+@pytest.mark.slow
 def test_brests_table(method, name):
     generations, *published = BREST[name]
     mean, sd = published[method == "de"]

@@ -39,7 +39,7 @@ uint64_t hash_of_run(const Objective& objective) {
     const auto box = std::make_shared<Box>(view_of(lower), view_of(upper));
     const auto members = counting(size), columns = counting(dim);
     const std::vector<Index> groups(dim, 3);
-    std::vector<Index> array(9 * 4), donors(size * 5);
+    std::vector<Index> array(9 * 4), donors(size * 5), cuts(3);
     orthogonal_array(3, 4, array.data());
 
     Random random(1);
@@ -53,10 +53,11 @@ uint64_t hash_of_run(const Objective& objective) {
                                      {view_of(members), view_of(donors, 5), view_of(scale),
                                       view_of(rate), static_cast<Repair>(generation % 5),
                                       static_cast<Forced>(generation % 3), random.key()});
+        random.subset(1, dim, 3, cuts.data());
         const auto mate = uniform_points(box, 1, random.key());
-        const auto batch = joined(
-            ordinary, orthogonal_offspring(population, random.integer(size), *mate,
-                                           view_of(array, 4), 3, view_of(random.subset(dim, 3))));
+        const auto batch =
+            joined(ordinary, orthogonal_offspring(population, random.integer(size), *mate,
+                                                  view_of(array, 4), 3, view_of(cuts)));
         bool won[size];
         population->select(*batch, view_of(values_of(*batch)), true, won);
 

@@ -64,7 +64,7 @@ def _differences(saved: Setup, wanted: Setup) -> list[str]:
 
 def _play(run: Run, values: Floats) -> None:
     while len(values):
-        count = run.batch.size - run.rows_told
+        count = run.rows - run.rows_told
         run.tell(values[:count])
         values = values[count:]
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hdeoo._types import Floats, Tree
-from hdeoo.kernels.interface import Batch
 
 # Entries are at least 1/64 of the evaluations apart, so a billion evaluations give under 1000.
 _HISTORY_SPACING = 64
@@ -25,21 +24,14 @@ class Ledger:
     nfev: int = 0
     nit: int = 0
     saw_finite: bool = False
+    next_mark: int = 0
     marks: list[tuple[int, float]] = field(default_factory=list)
 
-    def enter(self, batch: Batch, first_row: int, values: Floats, scores: Floats) -> None:
-        index = int(scores.argmin())
-        if self.best is None or scores[index] < self.best.score:
-            x = batch.rows(first_row + index, first_row + index + 1)[0]
-            self.best = Best(float(scores[index]), float(values[index]), x)
-        self.saw_finite = self.saw_finite or bool(np.isfinite(values).any())
-        self.nfev += len(values)
-
     def mark(self) -> None:
-        """Called between batches only, so that the history does not depend on how one was split."""
-        last = self.marks[-1][0] if self.marks else 0
-        if self.best and self.nfev > last + last // _HISTORY_SPACING:
+        """Called between batches only, so that the history does not depend on how one is split."""
+        if self.best:
             self.marks.append((self.nfev, self.best.fun))
+            self.next_mark = self.nfev + self.nfev // _HISTORY_SPACING + 1
 
     @property
     def fun(self) -> float:

@@ -9,9 +9,10 @@ import numpy as np
 from hdeoo import kernels
 from hdeoo._types import Floats, Tree
 from hdeoo.driver.ledger import Best, Ledger
-from hdeoo.driver.ranking import scores_of
+from hdeoo.driver.ranking import ranked
 from hdeoo.driver.result import Result
 from hdeoo.driver.setup import Limits, Setup
+from hdeoo.kernels.interface import Batch
 from hdeoo.methods import METHODS
 from hdeoo.methods.base import Search, Space
 
@@ -64,14 +65,13 @@ class Run:
 
     def _begin(self, step: Search[None]) -> None:
         self._step = step
-        self.batch = next(step)
-        self.rows_told = 0
-        self._scores: list[Floats] = []
+        self._hold(next(step))
 
-    @property
-    def rows_allowed(self) -> int:
-        """Where the budget cuts the pending batch."""
-        return min(self.batch.size, self.rows_told + self.limits.max_evals - self.ledger.nfev)
+    def _hold(self, batch: Batch) -> None:
+        self.batch, self.rows, self.rows_told = batch, batch.size, 0
+        left = self.limits.max_evals - self.ledger.nfev
+        self.rows_allowed = self.rows if self.rows < left else left
+        self._pieces: list[Floats] = []
 
     @property
     def elapsed(self) -> float:
@@ -83,23 +83,29 @@ class Run:
 
     def tell(self, values: Floats) -> None:
         """Takes the values of the pending batch's next rows, and keeps the array."""
-        if len(values):
-            scores = scores_of(values)
-            self.ledger.enter(self.batch, self.rows_told, values, scores)
+        if count := len(values):
+            ledger = self.ledger
+            scores, index, lowest, has_finite = ranked(values, self._kernels)
+            if ledger.best is None or lowest < ledger.best.score:
+                x = self.batch.point(self.rows_told + index)
+                ledger.best = Best(lowest, values.item(index), x)
+            ledger.saw_finite |= has_finite
+            ledger.nfev += count
             if self.tape:
-                self.tape.told.append((values, self.ledger.best))
-            self._scores.append(scores)
-            self.rows_told += len(values)
-            if self.rows_told == self.batch.size:
-                self.ledger.mark()
-                self._advance(scores if len(self._scores) == 1 else np.concatenate(self._scores))
+                self.tape.told.append((values, ledger.best))
+            self.rows_told += count
+            if count < self.rows:
+                self._pieces.append(scores)
+            if self.rows_told == self.rows:
+                if ledger.nfev >= ledger.next_mark:
+                    ledger.mark()
+                self._advance(np.concatenate(self._pieces) if self._pieces else scores)
         self.check_limits()
 
     def _advance(self, scores: Floats) -> None:
         counts_batches = self.method.batches_are_iterations
         try:
-            self.batch = self._step.send(scores)
-            self.rows_told, self._scores = 0, []
+            self._hold(self._step.send(scores))
             self.ledger.nit += counts_batches and not self._is_starting
             return
         except StopIteration:

@@ -44,6 +44,8 @@ def as_value(returned: object) -> float:
 
 def as_values(returned: object, count: int, source: str = "the objective returned") -> Floats:
     """What was returned for a batch, as a new flat array."""
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == np.float64:
+        return returned.copy()
     values = _as_numbers(source, returned, f"({count},)")
     if values.shape not in ((count,), (count, 1)) and not (count == 1 and values.ndim == 0):
         raise ValueError(

@@ -42,8 +42,8 @@ class Random(Protocol):
     def integer(self, limit: int, /) -> int:
         """In [0, limit)."""
 
-    def subset(self, limit: int, count: int, /) -> Indices:
-        """Different numbers in [0, limit), ascending."""
+    def subset(self, start: int, stop: int, count: int, /) -> Indices:
+        """Different numbers in [start, stop), ascending."""
 
     def donors(self, targets: Indices, size: int, count: int, /) -> Indices:
         """For each target, `count` members that differ from it and from each other."""
@@ -57,6 +57,8 @@ class Batch(Protocol):
 
     def rows(self, start: int, stop: int, /) -> Floats:
         """Those points, in a new array."""
+
+    def point(self, row: int, /) -> Floats: ...
 
     def targets(self) -> Indices:
         """The member that each row competes with."""
@@ -96,6 +98,12 @@ class Kernels(Protocol):
 
     def uniforms(self, key: int, first: int, count: int, /) -> Floats:
         """The key's numbers in [0, 1) for the counters `first`, `first` + 1, ..."""
+
+    def lowest(self, values: Floats, /) -> tuple[int, float, bool]:
+        """The first least value's index, that value, and whether all are finite.
+
+        If there is a NaN, only the last of these means anything.
+        """
 
     def population(self, batch: Batch, scores: Floats, /) -> Population: ...
 

@@ -129,7 +129,7 @@ class DeccG(base.Method[DeccGSettings]):
             )
             population.select(batch, (yield lift(batch)))
         weights, score = _best_of(population)
-        best = lift(kernels.given_points(weights[None])).rows(0, 1)[0]
+        best = lift(kernels.given_points(weights[None])).point(0)
         return (best, score) if score < own_score else None
 
     def state(self) -> Tree:

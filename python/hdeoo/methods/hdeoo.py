@@ -20,14 +20,18 @@ class Hdeoo(Oxde[HdeooSettings]):
 
     settings_type = HdeooSettings
 
+    def __init__(self, settings: HdeooSettings, space: base.Space) -> None:
+        super().__init__(settings, space)
+        share = settings.opposition_share
+        self._opposed = max(1, round(share * settings.population)) if share else 0
+
     def step(self) -> base.Search[None]:
         yield from super().step()  # stage 1
 
         space, settings, random = self.space, self.settings, self.space.random
-        if settings.opposition_share == 0:
+        if self._opposed == 0:
             return
-        count = max(1, round(settings.opposition_share * settings.population))
-        members = random.subset(settings.population, count)
+        members = random.subset(0, settings.population, self._opposed)
         interval = space.box if settings.opposition_interval == "box" else self.population.extent()
         opposites = space.kernels.opposites(  # stage 2, eq. 9
             self.population, members, random.uniform(), interval, space.box, random.key()

@@ -10,6 +10,7 @@ import numpy as np
 
 from hdeoo import _checks
 from hdeoo._orthogonal import array_rows
+from hdeoo._types import Indices
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods import base
 
@@ -43,23 +44,24 @@ class Oxde(base.PopulationMethod[S]):
         array = space.kernels.orthogonal_array(settings.levels, settings.factors)
         # With fewer coordinates than factors, each coordinate is a factor.
         self._array = np.ascontiguousarray(array[:, : space.dim])
-        # Any member, and all the others after it, are slices of this.
-        self._ring = np.tile(self.members, 2)
+        self._cut_count = self._array.shape[1] - 1
+        # Each member alone, and all the others, as views made once.
+        ring, size = np.tile(self.members, 2), settings.population
+        self._splits = [(ring[m : m + 1], ring[m + 1 : m + size]) for m in range(size)]
 
     def step(self) -> base.Search[None]:
-        settings, size = self.settings, self.settings.population
-        chosen = self.space.random.integer(size)
-        others = self._ring[chosen + 1 : chosen + size]
+        settings = self.settings
+        chosen = self.space.random.integer(settings.population)
+        alone, others = self._splits[chosen]
         ordinary = self.rand_1_bin(others, settings.F, settings.CR, settings.repair)  # eq. 2, 3
-        trials = self.space.kernels.joined(ordinary, self._offspring(chosen))
+        trials = self.space.kernels.joined(ordinary, self._offspring(chosen, alone))
         self.population.select(trials, (yield trials))  # eq. 4
 
-    def _offspring(self, member: int) -> Batch:
+    def _offspring(self, member: int, target: Indices) -> Batch:
         """Quantised orthogonal crossover (eq. 5) with a mutant whose F is drawn from U(0, 1)."""
         space, settings = self.space, self.settings
-        target = self._ring[member : member + 1]
         mutant = self.rand_1_bin(target, space.random.uniform(), 1.0, settings.repair)
-        cuts = space.random.subset(space.dim - 1, self._array.shape[1] - 1) + 1
+        cuts = space.random.subset(1, space.dim, self._cut_count)
         return space.kernels.orthogonal_offspring(
             self.population, member, mutant, self._array, settings.levels, cuts
         )

@@ -3,7 +3,7 @@
 from hdeoo.kernels.twin.cec import composite
 from hdeoo.kernels.twin.containers import Box as box
 from hdeoo.kernels.twin.containers import Population as population
-from hdeoo.kernels.twin.containers import given_points, joined
+from hdeoo.kernels.twin.containers import given_points, joined, lowest
 from hdeoo.kernels.twin.formulas import benchmark
 from hdeoo.kernels.twin.operators import (
     embedded,
@@ -24,6 +24,7 @@ __all__ = [
     "embedded",
     "given_points",
     "joined",
+    "lowest",
     "opposites",
     "orthogonal_array",
     "orthogonal_offspring",

@@ -23,6 +23,9 @@ class Batch:
     def rows(self, start: int, stop: int) -> Floats:
         return self._points[start:stop].copy()
 
+    def point(self, row: int) -> Floats:
+        return self._points[row, :].copy()
+
     def targets(self) -> Indices:
         return self._targets.copy()
 
@@ -38,6 +41,10 @@ def given_points(points: Floats) -> Batch:
 def joined(first: interface.Batch, second: interface.Batch) -> Batch:
     points = np.concatenate([all_rows(first), all_rows(second)])
     return Batch(points, np.concatenate([first.targets(), second.targets()]))
+
+
+def lowest(values: Floats) -> tuple[int, float, bool]:
+    return int(values.argmin()), float(values.min()), bool(np.isfinite(values).all())
 
 
 class Population:

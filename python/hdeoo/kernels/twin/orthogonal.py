@@ -30,7 +30,7 @@ def orthogonal_offspring(
     levels: int,
     cuts: Indices,
 ) -> Batch:
-    p, q = population.point(member), mate.rows(0, 1)[0]
+    p, q = population.point(member), mate.point(0)
     factor_of_coordinate = np.searchsorted(cuts, np.arange(len(p)), side="right")
     shares = (array[:, factor_of_coordinate] - 1) / (levels - 1)
     points = between(np.where(p < q, p, q), np.where(p > q, p, q), shares)

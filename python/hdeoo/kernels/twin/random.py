@@ -59,13 +59,13 @@ class Random:
     def integer(self, limit: int) -> int:
         return int(below(self.key(), 0, limit)[0])
 
-    def subset(self, limit: int, count: int) -> Indices:
+    def subset(self, start: int, stop: int, count: int) -> Indices:
         """Floyd's algorithm."""
-        tops = np.arange(limit - count, limit)
+        tops = np.arange(stop - start - count, stop - start)
         chosen: set[int] = set()
         for top, drawn in zip(tops, below(self.key(), np.arange(count), tops + 1), strict=True):
             chosen.add(top if drawn in chosen else drawn)
-        return np.array(sorted(chosen), np.int64)
+        return start + np.array(sorted(chosen), np.int64)
 
     def donors(self, targets: Indices, size: int, count: int) -> Indices:
         counters = np.arange(len(targets) * count).reshape(-1, count)

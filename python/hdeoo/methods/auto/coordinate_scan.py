@@ -66,7 +66,7 @@ class CoordinateScan(Arm):
     def _refine(
         context: Context, columns: Indices, x: Floats, f: Floats
     ) -> Search[tuple[Floats, Floats]]:
-        """Narrows brackets, given as rows of left, middle and right, by parabolas or golden cuts."""
+        """Narrows brackets, as rows of left, middle and right, by parabolas or golden cuts."""
         for _ in range(_REFINEMENTS):
             far_end = np.where(x[2] - x[1] > x[1] - x[0], x[2], x[0])
             vertex = parabola_vertex(x, f)

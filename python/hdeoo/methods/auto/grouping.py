@@ -101,7 +101,7 @@ class Grouping:
         return self._differ(all_moved - but_one, self._effects[columns], scale)
 
     def _neighbours(self, members: Indices, candidates: Indices) -> Search[Indices]:
-        """The candidates that interact with the members. Those untested for want of budget count."""
+        """The candidates that interact with the members. Untested ones count as such."""
         context, moved = self._context, self._moved
         if len(candidates) == 0 or not self._can_afford(3):
             return candidates

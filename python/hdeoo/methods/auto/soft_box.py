@@ -20,7 +20,7 @@ class SoftBox:
         return self._kernels.softened(free, self._box, _MARGIN)
 
     def image(self, free: Floats) -> Floats:
-        return self.inside(self._kernels.given_points(free[None])).rows(0, 1).reshape(-1)
+        return self.inside(self._kernels.given_points(free[None])).point(0)
 
     def preimage(self, x: Floats) -> Floats:
         lower, upper, margin = self._lower, self._upper, _MARGIN * self.width
