@@ -105,6 +105,7 @@ def test_study_and_report(command, tmp_path):
     assert (tmp_path / "tables/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_reproduce_makes_every_table_and_figure(command, tmp_path):
     status, out, err = command("reproduce --quick --runs 2 --dim 10 --shift --workers 1")
     assert status == 0 and "expected time" in err and "optima shifted" in out

@@ -50,6 +50,7 @@ def processes():
         yield executor
 
 
+@pytest.mark.slow
 def test_workers(method, processes):
     def objective(x, centre=0.3):  # a closure, which plain pickle could not send
         return np.cumsum((x - centre) ** 2, axis=-1)[..., -1]

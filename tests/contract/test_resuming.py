@@ -94,6 +94,7 @@ def test_an_optimizer_with_a_checkpoint_needs_no_closing(method, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_real_signals_at_random_moments(method, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=":")
     calls, moments = tmp_path / "calls", random.Random(method)

@@ -93,6 +93,7 @@ def test_changed_settings_are_refused(plan, tmp_path, change, message):
     assert stamps(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_an_edited_objective_is_noticed(slow_plan):
     slow_plan.write_text(SLOW_PLAN.replace("runs = 8", "runs = 1"))
     serial_outcomes(slow_plan)
@@ -102,6 +103,7 @@ def test_an_edited_objective_is_noticed(slow_plan):
 
 
 @pytest.mark.parametrize("fail", [lambda: 1 / 0, lambda: os._exit(1)], ids=["raises", "crashes"])
+@pytest.mark.slow
 def test_a_failed_run_is_reported_and_tried_again(plan, tmp_path, fail):
     mended = tmp_path / "mended"
 
@@ -128,6 +130,7 @@ def test_a_damaged_run_is_named_and_left_alone(plan, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_interruptions_and_two_processes_on_one_store(slow_plan):
     command, store = ("-m", "hdeoo", "study", slow_plan), slow_plan.with_name("plan-results")
     for number, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
@@ -143,6 +146,7 @@ def test_interruptions_and_two_processes_on_one_store(slow_plan):
     assert outcomes(study.load(store)) == serial_outcomes(slow_plan)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(slow_plan, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     elsewhere = tmp_path_factory.mktemp("workers")  # where the objective's files are not

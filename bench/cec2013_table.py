@@ -1,0 +1,64 @@
+"""Sets the results of cec2013.toml and cec2013_generated.toml beside published mean errors.
+
+docs/auto.md names the sources of cec2013_published.csv.
+"""
+
+import argparse
+import csv
+from pathlib import Path
+
+import numpy as np
+from tabulate import tabulate
+
+from hdeoo import study
+from hdeoo._types import Floats
+from hdeoo.study import statistics
+
+SOLVED = 1e-8
+ACKLEY, PLATEAU = (3, 6, 10), 1.02
+
+
+def means(store: Path) -> tuple[Floats, int]:
+    """For each function, and the fewest runs behind any of them."""
+    values: dict[str, list[float]] = {}
+    for record in study.load(store).records:
+        values.setdefault(record.problem, []).append(record.fun)
+    return np.array([np.mean(runs) for runs in values.values()]), min(map(len, values.values()))
+
+
+def with_ties(table: Floats) -> Floats:
+    """Errors below 1e-8 tie, and so do Ackley plateaus within 2% of the lowest."""
+    tied = np.maximum(table, SOLVED)
+    for k in ACKLEY:
+        row = tied[k - 1]
+        row[row <= PLATEAU * row.min()] = row.min()
+    return tied
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("official", type=Path, help="the store of cec2013.toml")
+    parser.add_argument("generated", type=Path, help="the store of cec2013_generated.toml")
+    arguments = parser.parse_args()
+    with Path(__file__).with_name("cec2013_published.csv").open() as file:
+        header, *lines = csv.reader(file)
+    (ours, runs), (generated, _) = means(arguments.official), means(arguments.generated)
+    table = np.column_stack([ours, np.array(lines, float)[:, 1:]])
+    tied = with_ties(table)
+    is_best = tied == tied.min(axis=1, keepdims=True)
+    rows = [
+        [
+            str(k),
+            *(f"**{v:.2e}**" if best else f"{v:.2e}" for v, best in zip(*row, strict=True)),
+            f"{generated[k - 1]:.2e}",
+        ]
+        for k, row in enumerate(zip(table, is_best, strict=True), start=1)
+    ]
+    rows.append(["Best or tied", *map(str, is_best.sum(axis=0))])
+    rows.append(["Friedman rank", *(f"{rank:.2f}" for rank in statistics.friedman(tied)[0])])
+    names = ["F", f"auto ({runs} runs)", *header[1:], "auto, generated instance"]
+    print(tabulate(rows, names, "github", disable_numparse=True))
+
+
+if __name__ == "__main__":
+    main()
