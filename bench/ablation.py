@@ -10,6 +10,7 @@ from tabulate import tabulate
 
 import hdeoo
 import practical
+import practical_problems
 from hdeoo.methods import auto
 from hdeoo.methods.auto import parts
 from ledger_file import remembered
@@ -23,7 +24,7 @@ def final_value(name: str, without: str) -> float:
         stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
         if without == "grouping":
             stack.enter_context(mock.patch.object(auto, "_GROUPING_SHARE", 0))
-        if name in practical.PROBLEMS:
+        if name in practical_problems.PROBLEMS:
             return practical.final_value(name, "auto", seed=1)
         problem = hdeoo.problems.cec2013(int(name[1:]), instance=1)
         return hdeoo.minimize(problem, method="auto", max_evals=6e5, seed=1).fun

@@ -101,9 +101,12 @@ def scipy_job(name: str, dim: int, evaluations: int) -> Job:
 
     bounds, fun = box(name, dim), BATCH_FUNCTIONS[name]
 
+    def in_columns(x: Floats, *_: Any) -> Any:
+        return fun(x.T)
+
     def job() -> float:
         result = differential_evolution(
-            lambda x: fun(x.T),
+            in_columns,
             Bounds(*bounds.T),
             strategy="rand1bin",
             maxiter=evaluations // SIZE - 1,

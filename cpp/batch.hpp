@@ -15,6 +15,10 @@ public:
     }
     virtual ~Batch() = default;
 
+    void require_rows(size_t start, size_t stop) const {
+        require(start <= stop && stop <= size, "those rows are not in the batch");
+    }
+
     virtual void write(size_t row, double* out) const = 0;
     // The member that this row competes with in selection.
     virtual size_t target(size_t row) const { return row; }

@@ -13,8 +13,6 @@ namespace {
 // An unrotated term warps its coordinates in blocks, and only the blocks that changed.
 constexpr size_t block = 32;
 
-size_t padded(size_t size) { return (size + 7) / 8 * 8; }
-
 // The reference code's order of summation leaves Ackley this much above zero at its optimum.
 constexpr double ackley_floor = 0x1p-51;
 

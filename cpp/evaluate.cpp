@@ -5,7 +5,7 @@ namespace hdeoo {
 size_t evaluate(const Objective& objective, const Batch& batch, size_t start, size_t stop,
                 Deadline deadline, Threads* threads, double* values) {
     require(objective.dim == batch.dim, "the objective and the batch differ in dimension");
-    require(start <= stop && stop <= batch.size, "those rows are not in the batch");
+    batch.require_rows(start, stop);
     // Some microseconds' work at a time, so that claiming rows and reading the clock cost little.
     const size_t coordinates = threads ? 4096 : 65536;
     const size_t chunk = objective.is_quick ? std::max<size_t>(1, coordinates / batch.dim) : 1;

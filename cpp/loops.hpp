@@ -1,6 +1,6 @@
 // The vectorised loops, as a table of function pointers: one table for each instruction set.
-// The code in simd/ includes this, so it must stay free of inline functions. The linker keeps one
-// copy of each, and that could be the AVX-512 one.
+// The code in simd/ includes this, so it must stay free of shared inline functions. The linker
+// keeps one copy of each, and that could be the AVX-512 one.
 #pragma once
 
 #include <cstddef>
@@ -16,6 +16,9 @@ enum class Repair { reflect, clip, midpoint, fold, redraw, none };
 
 // When one random coordinate is taken from the mutant regardless of the crossover rate.
 enum class Forced { always, if_none, never };
+
+// A row's length in whole cache lines. Static, so each instruction set keeps its own copy.
+static constexpr size_t padded(size_t dim) { return (dim + 7) / 8 * 8; }
 
 struct BoxView {
     const double* lower;
@@ -75,7 +78,7 @@ struct Loops {
     void (*shift_row)(const double* x, const double* shift, double origin, double period,
                       size_t dim, double* out);
     double (*formula)(Formula formula, const double* x, const double* weights, size_t dim);
-    // out = R x, where row j of `transposed` is column j of R, padded to a multiple of eight
+    // out = R x, where row j of `transposed` is column j of R, `padded`
     void (*rotate)(const double* transposed, const double* x, size_t dim, double* out);
     // Copies x to `last`, and returns the union of `flags` over the coordinates whose bits changed.
     uint64_t (*note_changes)(const double* x, const uint64_t* flags, size_t dim, double* last);

@@ -9,7 +9,10 @@ size_t orthogonal_array_rows(size_t levels, size_t factors) {
     require(levels >= 2 && levels <= limit && factors >= 1 && factors <= limit,
             "an orthogonal array needs 2 to 2^28 levels and 1 to 2^28 factors");
     size_t rows = levels;
-    while ((rows - 1) / (levels - 1) < factors) rows *= levels;
+    for (size_t columns = 1; columns < factors; rows *= levels) {
+        require(rows <= (size_t{1} << 60) / levels, "that array has too many rows");
+        columns += rows;
+    }
     return rows;
 }
 

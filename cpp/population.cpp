@@ -11,8 +11,7 @@ namespace {
 
 constexpr size_t huge_page = size_t{2} << 20;
 
-size_t row_stride(size_t dim) { return (dim + 7) / 8 * 8; }
-size_t row_bytes(size_t size, size_t dim) { return 2 * size * row_stride(dim) * sizeof(double); }
+size_t row_bytes(size_t size, size_t dim) { return 2 * size * padded(dim) * sizeof(double); }
 
 // Scattered small pages collide in L2. On huge pages a population of its size fits whole.
 size_t alignment(size_t bytes) { return bytes >= huge_page / 4 ? huge_page : cache_line; }
@@ -45,7 +44,7 @@ Population::Population(const Batch& batch, View<double> scores, double* pool,
     check(batch, scores);
     scores_.assign(scores.begin(), scores.end());
     double* rows = aligned_rows(pool, row_bytes(size, dim));
-    for (size_t slot = 0; slot < 2 * size; ++slot) slots_.push_back(rows + slot * row_stride(dim));
+    for (size_t slot = 0; slot < 2 * size; ++slot) slots_.push_back(rows + slot * padded(dim));
     for (size_t member = 0; member < size; ++member) batch.write(member, slots_[member]);
 }
 

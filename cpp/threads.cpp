@@ -5,6 +5,13 @@
 
 #include "support.hpp"
 
+#ifdef _WIN32
+#include <process.h>
+#define getpid _getpid
+#else
+#include <unistd.h>
+#endif
+
 namespace hdeoo {
 namespace {
 
@@ -17,6 +24,12 @@ void spin_briefly_until(Condition condition) {
 }
 
 }  // namespace
+
+std::shared_ptr<Threads> start_threads(size_t count) {
+    return {new Threads(count), [process = getpid()](Threads* threads) {
+                if (getpid() == process) delete threads;
+            }};
+}
 
 Threads::Threads(size_t count) {
     require(count >= 1 && count <= 4096, "the thread count must be from 1 to 4096");

@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <exception>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <thread>
 #include <vector>
@@ -20,7 +21,6 @@ public:
     // Runs `job` here and on each helper that wakes in time, so the job must share out its own
     // work. A helper that a busy machine leaves asleep delays nobody.
     void run(const std::function<void()>& job);
-    std::size_t count() const { return helpers_.size() + 1; }
 
 private:
     void help();
@@ -36,5 +36,8 @@ private:
     // Written under `mutex_`; atomic so that they can be watched without it.
     std::atomic<unsigned> jobs_posted_{0}, helpers_working_{0};
 };
+
+// A forked child has none of the helpers, so there it abandons the pool and does not wait for them.
+std::shared_ptr<Threads> start_threads(std::size_t count);
 
 }  // namespace hdeoo

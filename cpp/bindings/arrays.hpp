@@ -4,8 +4,10 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <chrono>
 #include <initializer_list>
 #include <string_view>
+#include <thread>
 #include <utility>
 
 #include "support.hpp"
@@ -14,7 +16,24 @@ namespace hdeoo {
 
 namespace py = pybind11;
 using namespace py::literals;
-using WithoutGil = py::gil_scoped_release;
+
+class WithoutGil {
+public:
+    WithoutGil() : state_(PyEval_SaveThread()) {}
+    WithoutGil(const WithoutGil&) = delete;
+    // At exit, Python before 3.14 ends a daemon thread here by unwinding its stack, which from a
+    // destructor would abort the process. The thread is parked instead, as later Pythons do.
+    ~WithoutGil() {
+        try {
+            PyEval_RestoreThread(state_);
+        } catch (...) {
+            while (true) std::this_thread::sleep_for(std::chrono::hours(1));
+        }
+    }
+
+private:
+    PyThreadState* state_;
+};
 
 // An argument as an aligned, contiguous array of T with at most two dimensions. Arrays that are
 // so already skip NumPy's conversion, which costs more than many kernels do.

@@ -39,7 +39,7 @@ ObjectivePtr bound_native(const py::capsule& capsule, size_t dim) {
 }
 
 py::array_t<double> values_for(const Batch& batch, size_t start, size_t stop) {
-    require(start <= stop && stop <= batch.size, "those rows are not in the batch");
+    batch.require_rows(start, stop);
     return new_array<double>(stop - start);
 }
 
@@ -102,7 +102,7 @@ py::tuple call_each(py::handle function, const Batch& batch, size_t start, size_
 
 void bind_evaluation(py::module_& module) {
     sealed_class<Threads>(module, "Threads");
-    module.def("threads", [](size_t count) { return std::make_shared<Threads>(count); });
+    module.def("threads", &start_threads);
     sealed_class<Objective>(module, "Objective").def("evaluate", &bound_evaluate);
     module.def("benchmark", &bound_benchmark);
     module.def("composite", &bound_composite);

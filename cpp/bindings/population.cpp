@@ -46,7 +46,7 @@ void bind_random(py::module_& module) {
 }
 
 py::array batch_rows(const Batch& batch, size_t start, size_t stop) {
-    require(start <= stop && stop <= batch.size, "those rows are not in the batch");
+    batch.require_rows(start, stop);
     auto points = PointBuffer(stop - start, batch.dim).view(stop - start, batch.dim);
     double* out = points.mutable_data();
     {

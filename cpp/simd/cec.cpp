@@ -10,7 +10,7 @@ namespace {
 // in column order, so the blocking does not show in the bits.
 template <size_t count>
 void rotate_from(size_t first, const double* transposed, const double* x, size_t dim, double* out) {
-    const size_t stride = (dim + 7) / 8 * 8;
+    const size_t stride = padded(dim);
     for (; first + count * width <= stride; first += count * width) {
         Vec totals[count] = {};
         for (size_t j = 0; j < dim; ++j) {

@@ -5,6 +5,7 @@ import math
 import numbers
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -62,6 +63,8 @@ def prime(what: str, value: object) -> int:
 def float_array(what: str, values: object) -> Floats:
     """`values` as float64, copied only if need be."""
     try:
+        if isinstance(values, np.ndarray) and hasattr(values, "filled"):  # masked means no value
+            values = cast(Any, values).astype(np.float64).filled(np.nan)
         array = np.asarray(values)
         if array.dtype.kind == "O":
             return np.array([float(item) for item in array.flat]).reshape(array.shape)

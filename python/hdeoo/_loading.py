@@ -10,40 +10,66 @@ from typing import Any
 
 from hdeoo import _checks
 
+# Users' modules that were imported here. They are dropped before the next load, since another
+# folder may have modules of the same names, and a file may have been edited.
+_imported: set[str] = set()
+
+
+def _file_of(module: object) -> Path:
+    return Path(getattr(module, "__dict__", {}).get("__file__") or "")
+
+
+def _lives_in(home: Path, name: str) -> bool:
+    top, file = name.partition(".")[0], _file_of(sys.modules[name])
+    is_there = file == home / f"{top}.py" or (file.suffix == ".py" and home / top in file.parents)
+    return is_there and top != "hdeoo"
+
 
 def _from_file(path: Path) -> ModuleType:
-    # Not put in sys.modules under a real name: it may shadow one, and two files may share it.
-    spec = importlib.util.spec_from_file_location(f"_hdeoo_user_{path.stem}", path)
+    """Under its own name if possible, which pickles and numba's cache refer to."""
+    name = path.stem
+    if name.isidentifier() and (name not in sys.modules or _file_of(sys.modules[name]) == path):
+        return importlib.import_module(name)
+    spec = importlib.util.spec_from_file_location(f"_hdeoo_user_{name.replace('.', '_')}", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
 
 
-def load_function(reference: str, folder: Path) -> Any:
-    """A module in `folder` is pickled by value from then on, so workers need no copy of it."""
+def _import_from(home: Path, where: str | Path) -> ModuleType:
+    """Modules in `home` are pickled by value from then on, so workers need no copy of them."""
     import cloudpickle
 
+    while _imported:
+        sys.modules.pop(_imported.pop(), None)
+    sys.path[:] = [str(home), *(entry for entry in sys.path if entry != str(home))]
+    importlib.invalidate_caches()
+    known = set(sys.modules)
+    try:
+        module = _from_file(where) if isinstance(where, Path) else importlib.import_module(where)
+    finally:
+        local = [name for name in list(sys.modules) if _lives_in(home, name)]
+        _imported.update(set(local) - known)
+    for own in [*map(sys.modules.get, local), *([module] if isinstance(where, Path) else [])]:
+        cloudpickle.register_pickle_by_value(own)
+    return module
+
+
+def load_function(reference: str, folder: Path) -> Any:
     where, _, name = reference.rpartition(":")
-    path = folder / (where if where.endswith(".py") else f"{where}.py")
+    path = (folder / (where if where.endswith(".py") else f"{where}.py")).resolve()
     if where.endswith(".py") and not path.is_file():
         raise ValueError(f"cannot load {reference}: there is no file {path}")
-    home = (path.parent if path.is_file() else folder).resolve()
-    known = set(sys.modules)
-    if str(home) not in sys.path:
-        sys.path.append(str(home))
     try:
-        module = _from_file(path) if path.is_file() else importlib.import_module(where)
+        if path.is_file():
+            module = _import_from(path.parent, path)
+        else:
+            module = _import_from(folder.resolve(), where)
     except Exception as error:
         raise ValueError(f"cannot load {reference}: {type(error).__name__}: {error}") from error
-    for loaded in [module, *(sys.modules[new] for new in set(sys.modules) - known)]:
-        file = Path(getattr(loaded, "__file__", None) or "/")
-        if file.suffix == ".py" and home in file.parents and "site-packages" not in file.parts:
-            cloudpickle.register_pickle_by_value(loaded)
     try:
-        function = functools.reduce(getattr, name.split("."), module)
+        return functools.reduce(getattr, name.split("."), module)
     except AttributeError:
         names = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        proper = _checks.choice(f"function in {where}", name, names)
-        function = getattr(module, proper)
-    return function
+        return getattr(module, _checks.choice(f"function in {where}", name, names))

@@ -1,10 +1,11 @@
 """Budget, result, box and stopping, for every method."""
 
+import sys
 import time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hdeoo.methods import METHODS
@@ -38,10 +39,12 @@ def test_the_default_budget_and_a_bounded_history(method):
         st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=9
     )
 )
+@example([(0, 5e-324), (-5, 5), (-5, 5)])
+@example([(sys.float_info.max,) * 2, (-1, 1)])
 def test_every_point_is_inside_any_box(method, ends):
     lower, upper = np.sort(ends).T
     spy = Spy(lambda x: np.abs(x).max(axis=1))
-    solve(method, spy, np.sort(ends), vectorized=True, max_evals=900, x0=upper)
+    solve(method, spy, np.sort(ends), vectorized=True, max_evals=3000, x0=upper)
     points = np.vstack(spy.points)
     assert ((lower <= points) & (points <= upper)).all()
 

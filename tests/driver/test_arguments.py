@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import Bounds
 
 import hdeoo
-from support import BOUNDS, bowl, fingerprint, optimizer_for, python, solve
+from support import BOUNDS, bowl, fingerprint, finish, optimizer_for, python, solve
 
 
 @pytest.mark.parametrize(
@@ -119,3 +119,25 @@ def test_the_environment_forces_an_instruction_set(monkeypatch):
     assert "Instruction set: baseline" in python("-m", "hdeoo", "list").stdout
     monkeypatch.setenv("HDEOO_SIMD", "avx9")
     assert "HDEOO_SIMD" in python("-c", "import hdeoo").stderr.splitlines()[-1]
+
+
+def test_masked_values_are_no_values():
+    assert solve("de", lambda x: np.ma.sqrt(x[:1]).sum() + 1).fun >= 1
+    assert solve("de", lambda x: np.ma.sqrt(x[:, 0]) + 1, vectorized=True).fun >= 1
+
+
+def test_only_true_from_a_callback_stops():
+    assert solve("de", callback=lambda state: 12).nfev == 1500
+    assert solve("de", callback=lambda state: np.True_).nfev == 200
+
+
+def test_an_optimizer_survives_ctrl_c_inside_tell(monkeypatch):
+    def interrupted(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    optimizer = optimizer_for("de")
+    monkeypatch.setattr(hdeoo.methods.De, "rand_1_bin", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        finish(optimizer)
+    assert fingerprint(finish(optimizer)) == fingerprint(solve("de"))

@@ -7,7 +7,7 @@ import pytest
 import hdeoo
 from hdeoo import _files
 from hdeoo.driver import checkpoint
-from support import BOUNDS, ROOT, bowl, fingerprint, optimizer_for, solve
+from support import BOUNDS, ROOT, bowl, fingerprint, finish, optimizer_for, solve
 
 SAMPLES = ROOT / "tests/samples/checkpoint-1"
 
@@ -105,3 +105,30 @@ def test_version_1_samples_open_and_go_on(method, tmp_path):
     assert stored.nfev >= 1000
     if method != "auto":
         assert [stored.nfev, stored.fun, result.fun] == expected
+
+
+def test_an_objective_may_change_the_directory(tmp_path, monkeypatch):
+    (tmp_path / "case").mkdir()
+    monkeypatch.chdir(tmp_path)
+    solve("de", lambda x: monkeypatch.chdir(tmp_path / "case") or bowl(x), checkpoint="run.npz")
+    assert hdeoo.Optimizer.load(tmp_path / "run.npz").result.nfev == 1500
+
+
+def test_a_failed_save_keeps_the_best_point(path):
+    with pytest.raises(FileNotFoundError) as caught:
+        solve("de", checkpoint=path, callback=lambda state: shutil.rmtree(path.parent) or True)
+    assert caught.value.hdeoo_result.nfev == 500
+
+
+def test_save_does_not_replace_a_later_checkpoint(path):
+    with pytest.raises(ValueError, match="450 evaluations"):
+        optimizer_for("de").save(path)
+
+
+def test_points_asked_before_a_save_can_be_told_under_a_larger_budget(tmp_path):
+    optimizer = optimizer_for("de", max_evals=30)
+    points = optimizer.ask()
+    optimizer.save(tmp_path / "run.npz")
+    optimizer = optimizer_for("de", checkpoint=tmp_path / "run.npz")
+    optimizer.tell(bowl(points))
+    assert fingerprint(finish(optimizer)) == fingerprint(solve("de"))

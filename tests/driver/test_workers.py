@@ -2,13 +2,15 @@ import multiprocessing
 import os
 import sys
 import threading
+import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from hdeoo import problems
-from support import fingerprint, solve
+from support import Spy, fingerprint, python, solve
 
 
 def test_a_dead_worker_is_an_error():
@@ -20,7 +22,7 @@ def test_an_exception_crosses_from_a_worker_with_the_best_point():
     class Odd(Exception):
         def __init__(self, code, *, place):
             super().__init__(f"{code} at {place}")
-            self.code = code
+            self.code, self.lock = code, threading.Lock()
 
     def objective(x):
         if x[0] > 4.8:
@@ -79,3 +81,36 @@ def test_forking_after_a_threaded_run():
         child.start()
     child.join(120)
     assert child.exitcode == 0
+
+
+def test_max_time_leaves_few_slow_evaluations_running():
+    spy = Spy(lambda x: time.sleep(0.1) or 0.0)
+    with ThreadPoolExecutor(2) as executor:
+        result = solve("de", spy, workers=executor, max_time=0.15)
+    assert result.nfev <= len(spy.values) <= result.nfev + 8 < 20
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_child_forked_during_a_threaded_run_can_exit():
+    script = """
+import os, sys, hdeoo
+def fork(state):
+    if (child := os.fork()) == 0:
+        sys.exit(7)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    return True
+hdeoo.minimize(hdeoo.problems.get("sphere"), workers=2, callback=fork)
+"""
+    assert python("-c", script).stdout == "7\n"
+
+
+@pytest.mark.slow
+def test_the_interpreter_can_exit_while_a_daemon_thread_runs():
+    script = """
+import threading, time, hdeoo
+problem = hdeoo.problems.get("sphere")
+threading.Thread(target=lambda: hdeoo.minimize(problem, max_evals=1e12), daemon=True).start()
+time.sleep(0.3)
+"""
+    assert python("-c", script).returncode == 0

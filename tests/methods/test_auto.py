@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo.methods.auto import grouping
+from hdeoo.methods.auto import grouping, parts
 from hdeoo.methods.auto.cma import Cma
+from hdeoo.methods.auto.context import Context
 from hdeoo.problems import cec, cec_data
 from support import solve
 
@@ -131,3 +132,16 @@ def test_cma_es_converges_as_fast_as_pycma(is_full):
         values = fun(ours.points(z))
         ours.update(z, values.argsort())
     assert values.min() < 1e-9
+
+
+def test_batches_under_noise_stay_linear_in_the_dimension(monkeypatch):
+    sizes, values_of, noise = [], Context.values_of, np.random.default_rng(1)
+
+    def spy(self, columns, rows, *rest, **named):
+        sizes.append(rows.size)
+        return values_of(self, columns, rows, *rest, **named)
+
+    monkeypatch.setattr(Context, "values_of", spy)
+    monkeypatch.setattr(parts, "ARMS", {"filtering": parts.ARMS["filtering"]})
+    auto(lambda x: x[:, 0] + noise.random(len(x)), 1000, bounds=[(0, 1)] * 8000)
+    assert 2**21 < max(sizes) <= 2**23

@@ -1,6 +1,10 @@
+from functools import partial
+
+import numpy as np
 import pytest
 
 from hdeoo.study import plan as plans
+from hdeoo.study.digest import digest
 
 TEXT = """\
 name = "Größe"
@@ -72,3 +76,23 @@ def test_seeds_follow_from_the_studys_seed_and_the_identity_alone(plan, tmp_path
     assert len(set(seeds().values())) == 16
     assert seeds().items() <= seeds(methods=["code", *plan["methods"][::-1]], runs=5).items()
     assert not set(seeds().values()) & set(seeds(seed=1).values())
+
+
+def test_plans_in_two_folders_get_their_own_modules(tmp_path):
+    for offset in (1, 1000):
+        folder = tmp_path / str(offset)
+        folder.mkdir()
+        (folder / "offsets.py").write_text(f"OFFSET = {offset}")
+        (folder / "own.py").write_text("import offsets\nf = lambda x: offsets.OFFSET")
+        plan = load(folder, b'methods = "de"\nproblems = { name = "own:f", bounds = [0, 1] }')
+        assert plan.subjects[0].arguments(2)["fun"](None) == offset
+
+
+def test_the_digest_follows_data_bound_to_an_objective():
+    class Scaled:
+        def __init__(self, scale):
+            self.scale = np.array([scale])
+
+    for make in (Scaled, lambda c: partial(max, c), lambda c: lambda x: c * x):
+        assert digest(make(1)) == digest(make(1)) != digest(make(2))
+    assert digest(lambda x: x + 1) != digest(lambda x: x + 2)

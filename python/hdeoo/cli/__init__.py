@@ -1,5 +1,6 @@
 """The `hdeoo` command: argument parsing and printing only."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.add_arguments(subparser)
         subparser.set_defaults(execute=command.execute)
     arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the locale lacks
     try:
         return int(arguments.execute(arguments))
     except KeyboardInterrupt:

@@ -15,6 +15,7 @@ from hdeoo import _checks, _files, _loading, methods
 from hdeoo.cli.arguments import count
 from hdeoo.driver.minimize import minimize, own_bounds
 from hdeoo.driver.result import Result
+from hdeoo.evaluation.pointers import is_native
 from hdeoo.problems import Problem, catalogue
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -26,6 +27,11 @@ def _pair(text: str) -> tuple[float, float]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected LOWER,UPPER, not {text!r}") from None
     return lower, upper
+
+
+def _absolute(text: str) -> Path:
+    """The objective may change the directory."""
+    return Path(text).absolute()
 
 
 def _option(text: str) -> tuple[str, object]:
@@ -63,8 +69,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", default="cpp", help="cpp or numpy (default: cpp)")
     add("--workers", type=count, default=1, help="threads or processes; -1 for all cores")
     add("--checkpoint", type=Path, metavar="FILE", help="keep the run here, and go on from here")
-    add("--save-x", type=Path, metavar="FILE", help="write the best point, as .npy or as text")
-    add("--plot", type=Path, metavar="FILE", help="draw the convergence, as .png, .pdf or .svg")
+    add("--save-x", type=_absolute, metavar="FILE", help="write the best point, as .npy or as text")
+    add(
+        "--plot", type=_absolute, metavar="FILE", help="draw the convergence, as .png, .pdf or .svg"
+    )
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -137,7 +145,7 @@ def execute(arguments: argparse.Namespace) -> int:
     method, settings = methods.resolve(arguments.method, dict(arguments.option))
     _check_outputs(arguments)
     fun, bounds = _objective(arguments)
-    if not callable(fun) and not hasattr(fun, "signature"):
+    if not callable(fun) and not is_native(fun):
         raise ValueError(f"{arguments.problem} is not a function")
     began, failure = time.perf_counter(), None
     try:

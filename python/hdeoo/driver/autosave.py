@@ -37,7 +37,7 @@ class Autosave:
         self._path, self._run = path, run
         self._journal = journal.path_beside(path)
         self._saved_tape: Tape | None = None
-        for abandoned_draft in path.parent.glob(f".{glob.escape(path.name)}.*.tmp"):
+        for abandoned_draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.tmp"):
             abandoned_draft.unlink(missing_ok=True)
         self._save_and_continue()
 

@@ -24,7 +24,7 @@ def checksum(best: Best | None) -> int:
     return zlib.crc32(best.x.astype("<f8", copy=False).data) if best else 0
 
 
-def write(path: Path, run: Run, is_asked: bool = False) -> str:
+def write(path: Path, run: Run) -> str:
     """Returns the token that a journal needs to continue this file."""
     tape, token = run.tape, secrets.token_hex(16)
     assert tape is not None
@@ -37,7 +37,7 @@ def write(path: Path, run: Run, is_asked: bool = False) -> str:
         "snapshot": tape.snapshot,
         "values": np.concatenate([np.empty(0), *(values for values, _ in tape.told)]),
         "best": best._asdict() if best else None,
-        "asked": [run.ledger.nfev, run.rows_allowed] if is_asked else None,
+        "asked": [run.ledger.nfev, run.rows_asked] if run.rows_asked else None,
     }
     _files.write_archive(path, FORMAT, VERSION, tree)
     return token
@@ -69,6 +69,15 @@ def _play(run: Run, values: Floats) -> None:
         values = values[count:]
 
 
+def rebuilt(run: Run) -> Run:
+    """A sound copy, from its tape, of a run that an exception left half way through a step."""
+    assert run.tape is not None
+    copy = Run(run.setup, run.limits, run.backend, True, run.tape.snapshot)
+    for values, _ in run.tape.told:
+        _play(copy, values)
+    return copy
+
+
 @dataclass(frozen=True)
 class Saved:
     path: Path
@@ -84,6 +93,10 @@ class Saved:
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
 
+    @property
+    def evaluations(self) -> int:
+        return int(self.tree["snapshot"]["ledger"]["nfev"]) + len(self.tree["values"])
+
     def require_same(self, wanted: Setup) -> None:
         if differences := _differences(self.setup, wanted):
             raise ValueError(
@@ -98,6 +111,8 @@ class Saved:
                 f"the checkpoint {self.path} has used {run.ledger.nfev} evaluations, "
                 f"more than max_evals = {limits.max_evals}"
             )
+        if (asked := self.tree["asked"]) and asked[0] == run.ledger.nfev:
+            run.rows_asked = asked[1] if asked[1] <= run.rows_allowed else None
         run.stop_reason = None
         run.check_limits()
         return run
@@ -106,7 +121,6 @@ class Saved:
         tree = self.tree
         best = Best(**tree["best"]) if tree["best"] else None
         run = Run(self.setup, limits, backend, True, tree["snapshot"])
-        total = run.ledger.nfev + len(tree["values"])
         _play(run, tree["values"])
         if best is None or checksum(run.ledger.best) == checksum(best):
             for record in journal.read(journal.path_beside(self.path), tree["token"]):
@@ -114,11 +128,11 @@ class Saved:
                     break
                 _play(run, record.values)
                 if checksum(run.ledger.best) != record.best_checksum:
-                    return self._from_snapshot(limits, backend, best, total)
+                    return self._from_snapshot(limits, backend, best)
             return run
-        return self._from_snapshot(limits, backend, best, total)
+        return self._from_snapshot(limits, backend, best)
 
-    def _from_snapshot(self, limits: Limits, backend: str, best: Best | None, nfev: int) -> Run:
+    def _from_snapshot(self, limits: Limits, backend: str, best: Best | None) -> Run:
         """Where the steps came out otherwise here, as they may with another LAPACK."""
         warnings.warn(
             f"{self.path} does not replay exactly here. The run goes on from its last snapshot, "
@@ -127,7 +141,7 @@ class Saved:
             stacklevel=2,
         )
         snapshot = self.tree["snapshot"]
-        ledger = {**snapshot["ledger"], "nfev": nfev}
+        ledger = {**snapshot["ledger"], "nfev": self.evaluations}
         if best:
             ledger |= {"best": best._asdict(), "saw_finite": bool(np.isfinite(best.fun))}
         return Run(self.setup, limits, backend, True, {**snapshot, "ledger": ledger})

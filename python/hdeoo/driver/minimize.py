@@ -1,9 +1,9 @@
 """`minimize`: a loop that evaluates a run's pending batch and tells it the values."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -91,7 +91,8 @@ def minimize(
     if checkpoint is None:
         run = Run(setup, limits, backend, is_taped=False)
     else:
-        run = open_run(Path(checkpoint), setup, limits, backend, any_seed=seed is None)
+        checkpoint = Path(checkpoint).absolute()  # the objective may change the directory
+        run = open_run(checkpoint, setup, limits, backend, any_seed=seed is None)
 
     with ExitStack() as stack:
         if problem:
@@ -100,18 +101,23 @@ def minimize(
             evaluator = evaluation.for_function(fun, args, vectorized, workers, backend, dim)
         stack.enter_context(closing(evaluator))
         updates = [] if callback is None else [Callback(callback, run).update]
+        stack.enter_context(_attaching_result(run))
         if checkpoint is not None:
             stack.enter_context(exit_on_sigterm())
-            updates.insert(0, stack.enter_context(closing(Autosave(Path(checkpoint), run))).update)
+            updates.insert(0, stack.enter_context(closing(Autosave(checkpoint, run))).update)
         if progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
-        try:
-            _drive(run, evaluator, updates)
-        except BaseException as error:
-            with suppress(AttributeError):
-                vars(error)["hdeoo_result"] = run.result(error)
-            raise
+        _drive(run, evaluator, updates)
     return run.result()
+
+
+@contextmanager
+def _attaching_result(run: Run) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        vars(error)["hdeoo_result"] = run.result(error)
+        raise
 
 
 def _drive(run: Run, evaluator: Evaluator, updates: list[Callable[[], None]]) -> None:

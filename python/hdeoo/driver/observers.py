@@ -5,6 +5,8 @@ import weakref
 from collections.abc import Callable
 from time import perf_counter
 
+import numpy as np
+
 from hdeoo.driver.result import State
 from hdeoo.driver.run import Run
 
@@ -31,7 +33,8 @@ class Callback:
             wants_stop = self._function(state)
         except StopIteration:
             wants_stop = True
-        if wants_stop and run.stop_reason is None:
+        # Not any true value: a callback may well return what its last call did.
+        if isinstance(wants_stop, bool | np.bool_) and wants_stop and run.stop_reason is None:
             run.stop_reason = "stopped by the callback"
         reference = weakref.ref(state)
         del state

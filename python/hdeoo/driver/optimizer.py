@@ -29,8 +29,7 @@ class Optimizer:
     1000
     """
 
-    _is_asked = False
-    _autosave: Autosave | None = None
+    _path: Path | None = None
 
     def __init__(
         self,
@@ -48,11 +47,15 @@ class Optimizer:
     ) -> None:
         setup, limits = prepare(bounds, method, options, (max_evals, max_time, target), seed, x0)
         if checkpoint is None:
-            self._run = Run(setup, limits, backend, is_taped=True)
+            self._adopt(Run(setup, limits, backend, is_taped=True))
         else:
-            self._run = open_run(Path(checkpoint), setup, limits, backend, any_seed=seed is None)
-            self._autosave = Autosave(Path(checkpoint), self._run)
-            self._keep_checkpoint()
+            self._path = Path(checkpoint).absolute()
+            self._adopt(open_run(self._path, setup, limits, backend, any_seed=seed is None))
+
+    def _adopt(self, run: Run) -> None:
+        self._run = run
+        self._autosave = Autosave(self._path, run) if self._path else None
+        self._keep_checkpoint()
 
     @property
     def done(self) -> bool:
@@ -69,17 +72,20 @@ class Optimizer:
         run = self._run
         if self.done:
             raise RuntimeError(f"the run is done: {run.stop_reason}")
-        self._is_asked = True
+        run.rows_asked = run.rows_allowed
         return run.batch.rows(run.rows_told, run.rows_allowed)
 
     def tell(self, values: ArrayLike) -> None:
         """Takes a value for each point of the last `ask`, in order."""
         run = self._run
-        if not self._is_asked:
+        if run.rows_asked is None:
             raise RuntimeError("tell() needs the points of an ask() before it")
-        checked = as_values(values, run.rows_allowed - run.rows_told, "tell() was given")
-        self._is_asked = False
-        run.tell(checked)
+        checked = as_values(values, run.rows_asked - run.rows_told, "tell() was given")
+        try:
+            run.tell(checked)
+        except BaseException:  # Ctrl-C in a notebook, after which this object is used again
+            self._adopt(checkpoints.rebuilt(run))
+            raise
         self._keep_checkpoint()
 
     def _keep_checkpoint(self) -> None:
@@ -89,10 +95,16 @@ class Optimizer:
             self._autosave.update(at_once=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a checkpoint, also between `ask` and `tell`. Replaces only one of the same run."""
+        """Writes a checkpoint, also between `ask` and `tell`. Replaces only an earlier one."""
         if Path(path).exists():
-            checkpoints.Saved.read(Path(path)).require_same(self._run.setup)
-        checkpoints.write(Path(path), self._run, self._is_asked)
+            saved = checkpoints.Saved.read(Path(path))
+            saved.require_same(self._run.setup)
+            if saved.evaluations > self._run.ledger.nfev:
+                raise ValueError(
+                    f"{path} has got further ({saved.evaluations} evaluations) than this run; "
+                    "load it, or use another path"
+                )
+        checkpoints.write(Path(path), self._run)
         if self._autosave:
             self._autosave.note_other_save()
 
@@ -108,7 +120,5 @@ class Optimizer:
                 len(saved.setup.lower), max_evals, limits.max_time, limits.target
             )
         optimizer = cls.__new__(cls)
-        optimizer._run = run = saved.resume(limits, backend)
-        # Points that were out when the file was saved may be told now, unless they are others.
-        optimizer._is_asked = saved.tree["asked"] == [run.ledger.nfev, run.rows_allowed]
+        optimizer._adopt(saved.resume(limits, backend))
         return optimizer

@@ -42,7 +42,7 @@ class Run:
         snapshot: Tree | None = None,
     ) -> None:
         snapshot = snapshot or {"ledger": Ledger().to_tree(), "random": 0, "method": None}
-        self.setup, self.limits = setup, limits
+        self.setup, self.limits, self.backend = setup, limits, backend
         self.stop_reason: str | None = None
         self.tape = Tape(snapshot) if is_taped else None
         self._started = perf_counter()
@@ -71,6 +71,7 @@ class Run:
         self.batch, self.rows, self.rows_told = batch, batch.size, 0
         left = self.limits.max_evals - self.ledger.nfev
         self.rows_allowed = self.rows if self.rows < left else left
+        self.rows_asked: int | None = None  # where the points that `Optimizer.ask` gave out end
         self._pieces: list[Floats] = []
 
     @property
@@ -93,7 +94,7 @@ class Run:
             ledger.nfev += count
             if self.tape:
                 self.tape.told.append((values, ledger.best))
-            self.rows_told += count
+            self.rows_told, self.rows_asked = self.rows_told + count, None
             if count < self.rows:
                 self._pieces.append(scores)
             if self.rows_told == self.rows:

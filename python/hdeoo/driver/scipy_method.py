@@ -17,10 +17,14 @@ _SCIPY_NAMES = {"maxfev": "max_evals", "disp": "progress"}
 _DERIVATIVES = ("jac", "hess", "hessp")
 
 
-def _adapted(callback: Callable[..., object]) -> Callable[[State], object]:
-    """SciPy shows a callback the best point, or a result if it asks for one by name."""
+def _scipy_result(**fields: Any) -> "OptimizeResult":
     from scipy.optimize import OptimizeResult
 
+    return OptimizeResult(**fields)
+
+
+def _adapted(callback: Callable[..., object]) -> Callable[[State], object]:
+    """SciPy shows a callback the best point, or a result if it asks for one by name."""
     try:
         wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # a built-in without a signature
@@ -28,7 +32,7 @@ def _adapted(callback: Callable[..., object]) -> Callable[[State], object]:
     if not wants_result:
         return lambda state: callback(state.x)
     return lambda state: callback(
-        intermediate_result=OptimizeResult(x=state.x, fun=state.fun, nfev=state.nfev, nit=state.nit)
+        intermediate_result=_scipy_result(x=state.x, fun=state.fun, nfev=state.nfev, nit=state.nit)
     )
 
 
@@ -47,8 +51,6 @@ def scipy_method(
     `options` holds keywords of `hdeoo.minimize` and options of the method, side by side. SciPy's
     `maxfev` and `disp` stand for `max_evals` and `progress`. Derivatives are not used.
     """
-    from scipy.optimize import OptimizeResult
-
     if np.size(constraints or ()):
         raise ValueError("hdeoo handles bounds, but no other constraints")
     if "tol" in options:
@@ -61,4 +63,4 @@ def scipy_method(
     result = minimize(
         fun, bounds, x0=x0, args=args, callback=callback and _adapted(callback), **keywords
     )
-    return OptimizeResult(**vars(result), status=0 if result.success else 1)
+    return _scipy_result(**vars(result), status=0 if result.success else 1)

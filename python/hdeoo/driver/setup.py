@@ -69,8 +69,8 @@ def _bound_pairs(bounds: Any, x0: object) -> Floats:
     except (TypeError, ValueError):
         raise ValueError("bounds must be (lower, upper) pairs, one for each variable") from None
     if array.dtype.kind == "O":  # None is SciPy's "no bound", and is refused below as infinite
-        ends = [math.inf if end is None else end for end in array.flat]
-        array = np.array(ends, object).reshape(array.shape)
+        items = [math.inf if end is None else end for end in array.flat]
+        array = np.array(items, object).reshape(array.shape)
     return _checks.float_array("bounds", array)
 
 

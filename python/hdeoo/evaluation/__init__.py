@@ -15,9 +15,6 @@ from hdeoo.problems import Problem
 
 __all__: list[str] = []
 
-# Several chunks for each worker even out objectives whose time varies from point to point.
-_CHUNKS_PER_WORKER = 4
-
 
 class Noisy(Evaluator):
     """Adds `noise(count)`, which depends on the run alone, so a noisy problem repeats too."""
@@ -41,7 +38,7 @@ def _on_threads(objective: Objective, workers: object) -> Evaluator:
 def _in_parallel(inner: Evaluator, workers: object) -> Evaluator:
     from hdeoo.evaluation.parallel import Parallel
 
-    return Parallel(inner, workers, 1 if isinstance(inner, WholeBatch) else _CHUNKS_PER_WORKER)
+    return Parallel(inner, workers)
 
 
 def for_problem(

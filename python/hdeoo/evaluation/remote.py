@@ -2,14 +2,15 @@
 
 import math
 import pickle
+import time
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cloudpickle
 import numpy as np
 
 from hdeoo import _core
-from hdeoo._types import Floats, Outcome
+from hdeoo._types import Floats
 from hdeoo.evaluation.base import Evaluator
 
 _KEPT_OBJECTIVES = 8
@@ -20,45 +21,59 @@ class WorkerTraceback(Exception):
     """Shows where in the worker an exception was raised."""
 
 
+def _pickled_or_none(value: object) -> bytes | None:
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception:
+        return None
+
+
 @dataclass(frozen=True)
 class Failure:
     """An exception in a form that always survives the journey."""
 
-    pickled: bytes
+    recipe: bytes | None
+    attributes: dict[str, bytes | None]
     text: str
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        text = "".join(traceback.format_exception(error))
-        try:
-            return cls(
-                cloudpickle.dumps((type(error), error.args, vars(error), error.__reduce__())), text
-            )
-        except Exception:
-            return cls(b"", text)
+        recipe = _pickled_or_none((type(error), error.__reduce__()[1]))
+        attributes = {name: _pickled_or_none(value) for name, value in vars(error).items()}
+        return cls(recipe, attributes, "".join(traceback.format_exception(error)))
 
     def exception(self) -> BaseException:
         error: BaseException
         try:
-            kind, args, attributes, recipe = pickle.loads(self.pickled)
-            if kind.__init__.__class__ is BaseException.__init__.__class__:
-                error = recipe[0](*recipe[1])
-            else:
-                # A constructor written in Python need not accept the exception's own args.
-                error = kind.__new__(kind, *args)
-                error.args = args
-            vars(error).update(attributes)
+            kind, args = pickle.loads(self.recipe or b"")
+            # A constructor written in Python need not accept the exception's own args.
+            built_in = next(base for base in kind.__mro__ if base.__module__ == "builtins")
+            error = built_in.__new__(kind, *args)
+            built_in.__init__(error, *args)
+            vars(error).update({k: pickle.loads(v) for k, v in self.attributes.items() if v})
         except Exception:
             error = RuntimeError(f"the objective raised {self.text.splitlines()[-1]}")
         error.__cause__ = WorkerTraceback("\n" + self.text)
         return error
 
 
-def evaluate_points(evaluator: Evaluator, points: Floats) -> Outcome:
+@dataclass(frozen=True)
+class Answer:
+    values: Floats
+    failure: BaseException | Failure | None
+    seconds: float
+
+    def exception(self) -> BaseException | None:
+        return self.failure.exception() if isinstance(self.failure, Failure) else self.failure
+
+
+def evaluate_points(evaluator: Evaluator, points: Floats) -> Answer:
+    began = time.perf_counter()
     try:
-        return evaluator.evaluate(_core.given_points(points), 0, len(points), math.inf)
+        outcome = evaluator.evaluate(_core.given_points(points), 0, len(points), math.inf)
     except Exception as error:
-        return np.empty(0), error
+        outcome = np.empty(0), error
+    return Answer(*outcome, time.perf_counter() - began)
 
 
 def install(token: str, pickled: bytes) -> Evaluator:
@@ -69,14 +84,13 @@ def install(token: str, pickled: bytes) -> Evaluator:
     return evaluator
 
 
-def evaluate_chunk(
-    token: str, pickled: bytes | None, points: Floats
-) -> tuple[Floats, Failure | None] | None:
+def evaluate_chunk(token: str, pickled: bytes | None, points: Floats) -> Answer | None:
     """None means that this worker needs the objective."""
     evaluator = _evaluators.get(token)
     if evaluator is None:
         if pickled is None:
             return None
         evaluator = install(token, pickled)
-    values, error = evaluate_points(evaluator, points)
-    return values, None if error is None else Failure.of(error)
+    answer = evaluate_points(evaluator, points)
+    error = answer.exception()
+    return answer if error is None else replace(answer, failure=Failure.of(error))

@@ -11,6 +11,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.kernels import twin
+from hdeoo.problems.problem import SHIFT_RANGE
 
 _HOW_TO_GET = (
     "The official CEC'2013 data is GPL, so hdeoo does not include it. Download the source archive "
@@ -18,7 +19,6 @@ _HOW_TO_GET = (
     "its path, or a folder of its F*.txt files, as data= (--data) or in HDEOO_CEC2013_DATA. "
     "A generated instance= (--instance) needs no data"
 )
-_SHIFT_RANGE = 0.8  # of the box
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def generated(seed: int, layout: Layout) -> Instance:
     def normals(count: int) -> Floats:
         return np.array([NormalDist().inv_cdf(share) for share in uniforms(count).tolist()])
 
-    shift = _SHIFT_RANGE * layout.half_width * (2 * uniforms(layout.shift_size) - 1)
+    shift = SHIFT_RANGE * layout.half_width * (2 * uniforms(layout.shift_size) - 1)
     order = np.argsort(uniforms(layout.dim)) if layout.grouped else np.arange(layout.dim)
     sizes = [layout.sizes[index] for index in np.argsort(uniforms(len(layout.sizes)))]
     weights = np.array([10 ** (3 * normal) for normal in normals(len(sizes)).tolist()])

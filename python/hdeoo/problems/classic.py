@@ -9,9 +9,7 @@ from hdeoo import _checks
 from hdeoo._types import Floats
 from hdeoo.kernels import twin
 from hdeoo.kernels.interface import Kernels, Objective
-from hdeoo.problems.problem import Problem
-
-_SHIFT_RANGE = 0.8  # of the box
+from hdeoo.problems.problem import SHIFT_RANGE, Problem
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def get(name: str, dim: int = 1000, shift: int | None = None) -> Problem:
     if shift is not None:
         shift = _checks.whole_number("shift", shift, 0, 2**64 - 1)
         shares = twin.uniforms(twin.random_stream(shift).key(), 0, dim)
-        moved = _SHIFT_RANGE * definition.half_width * (2 * shares - 1)
+        moved = SHIFT_RANGE * definition.half_width * (2 * shares - 1)
         label += f" (shift {shift})"
     minimiser = definition.minimiser if shift is None else moved
     optimum = minimiser, definition.minimum_per_variable * dim

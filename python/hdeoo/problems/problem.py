@@ -11,6 +11,8 @@ from hdeoo import _checks, kernels
 from hdeoo._types import Floats
 from hdeoo.kernels.interface import Kernels, Objective
 
+SHIFT_RANGE = 0.8  # the central share of the box in which a moved optimum lies
+
 
 class Problem:
     """A benchmark function with its box. Get one from `problems.get` or `problems.cec2013`.

@@ -31,8 +31,8 @@ class Cell:
     def mean_curve(self) -> tuple[Floats, Floats]:
         """Evaluations, and the mean over runs of the best value by then."""
         histories = [record.history for record in self.records]
-        first, last = max(h[0, 0] for h in histories), max(h[-1, 0] for h in histories)
-        grid = np.linspace(first, last, 400)
+        grid = max(histories, key=lambda history: history[-1, 0])[:, 0]
+        grid = grid[grid >= max(history[0, 0] for history in histories)]
         curves = [h[np.searchsorted(h[:, 0], grid, side="right") - 1, 1] for h in histories]
         return grid, np.mean(curves, axis=0)
 

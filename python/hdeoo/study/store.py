@@ -48,9 +48,9 @@ class Record:
 
 def _changes(stored: Any, planned: Any, name: str = "") -> list[str]:
     if isinstance(stored, dict) and isinstance(planned, dict):
-        # A key that only one side has is an option that a later release added.
-        shared = [key for key in planned if key in stored]
-        return [found for key in shared for found in _changes(stored[key], planned[key], key)]
+        # A setting that only one side has is one that a later release added.
+        keys = planned | stored if name == "problem" else [k for k in planned if k in stored]
+        return [found for k in keys for found in _changes(stored.get(k), planned.get(k), k)]
     if stored == planned:
         return []
     if name in ("source", "bounds"):
@@ -68,8 +68,8 @@ def read_record(path: Path) -> Record:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._runs = folder / "runs"
+        self.folder = folder.absolute()  # an objective may change the directory
+        self._runs = self.folder / "runs"
 
     def path_of(self, job: Job) -> Path:
         """Readable, yet safe and distinct whatever the labels hold."""

@@ -1,7 +1,5 @@
 """The problems of a plan: built-in ones, and users' own."""
 
-import hashlib
-import inspect
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +10,10 @@ import numpy as np
 from hdeoo import _checks, _loading
 from hdeoo._types import Tree
 from hdeoo.driver.setup import prepare
+from hdeoo.evaluation.pointers import is_native
 from hdeoo.problems import Problem, catalogue
 from hdeoo.study import plan_file
+from hdeoo.study.digest import digest
 
 _BUILT_IN_KEYS = ("name", "label", "shift", "instance", "data")
 _OWN_KEYS = ("name", "label", "bounds", "vectorized")
@@ -25,7 +25,7 @@ class Subject:
     settings: Tree  # stored with each run, and compared before results are mixed
     fixed_dim: int | None = None
     # What travels to workers, which share no files with us: a pickled function or problem.
-    cargo: bytes | None = None
+    cargo: Any = None
 
     def dimensions(self, planned: list[int]) -> list[int]:
         return [self.fixed_dim] if self.fixed_dim else planned
@@ -34,7 +34,7 @@ class Subject:
         """`fun` and its companions, for `minimize`."""
         if self.cargo is None:
             return {"fun": catalogue.find(self.settings["name"], dim, self.settings["shift"])}
-        fun = cloudpickle.loads(self.cargo)
+        fun = cloudpickle.loads(self.cargo) if isinstance(self.cargo, bytes) else self.cargo
         if isinstance(fun, Problem):
             return {"fun": fun}
         bounds = np.broadcast_to(self.settings["bounds"], (dim, 2))
@@ -55,13 +55,12 @@ def _built_in(fields: Tree, shift: int | None, folder: Path) -> Subject:
     return Subject(label, {"name": name, "shift": None if shift is None else int(shift)})
 
 
-def _source_digest(function: Any) -> str | None:
-    """Changes when the function's own text does. What it calls is not followed."""
+def _cargo(function: Any) -> Any:
+    """Pickled, so that each run gets a fresh copy. What cannot be can still run in this process."""
     try:
-        source = inspect.getsource(getattr(function, "py_func", function))
-    except (OSError, TypeError):
-        return None
-    return hashlib.sha256(source.encode()).hexdigest()[:16]
+        return cloudpickle.dumps(function)
+    except Exception:
+        return function
 
 
 def _own(fields: Tree, folder: Path) -> Subject:
@@ -69,7 +68,7 @@ def _own(fields: Tree, folder: Path) -> Subject:
     function = _loading.load_function(name, folder) if isinstance(name, str) else name
     if not isinstance(name, str):
         name = getattr(function, "__name__", type(function).__name__)
-    if not callable(function):
+    if not (callable(function) or is_native(function)):
         raise ValueError(f"{name} is not a function")
     if "bounds" not in fields:
         raise ValueError(f"{name} needs bounds: [lower, upper], or such a pair for each variable")
@@ -81,14 +80,10 @@ def _own(fields: Tree, folder: Path) -> Subject:
         "name": name,
         "bounds": bounds.tolist(),
         "vectorized": vectorized,
-        "source": _source_digest(function),
+        "source": digest(function),
     }
-    try:
-        cargo = cloudpickle.dumps(function)
-    except Exception as error:
-        raise ValueError(f"{name} cannot be sent to workers: {error}") from error
     fixed_dim = len(bounds) if bounds.ndim == 2 else None
-    return Subject(plan_file.label(fields, name), settings, fixed_dim, cargo)
+    return Subject(plan_file.label(fields, name), settings, fixed_dim, _cargo(function))
 
 
 def subject_from(entry: object, shift: int | None, folder: Path) -> Subject:

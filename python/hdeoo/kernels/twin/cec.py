@@ -10,7 +10,8 @@ from hdeoo.kernels.twin import formulas
 
 
 def _ramp(v: Floats) -> Floats:
-    return np.arange(v.shape[1]) / (v.shape[1] - 1)
+    ramp: Floats = np.arange(v.shape[1]) / (v.shape[1] - 1)
+    return ramp
 
 
 def _oscillated(v: Floats) -> Floats:

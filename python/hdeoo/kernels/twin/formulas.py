@@ -63,7 +63,8 @@ def rastrigin(x: Floats) -> Floats:
 def ackley(x: Floats) -> Floats:
     dim = x.shape[1]
     bowl: Floats = 20 - 20 * np.exp(-0.2 * np.sqrt(sphere(x) / dim))
-    return bowl + (np.e - np.exp(total(_cos_two_pi(x)) / dim))
+    ripple: Floats = np.e - np.exp(total(_cos_two_pi(x)) / dim)
+    return bowl + ripple
 
 
 def griewank(x: Floats) -> Floats:

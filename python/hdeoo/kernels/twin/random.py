@@ -14,7 +14,7 @@ def splitmix(key: int | Keys, counter: ArrayLike) -> Keys:
     z = z + np.asarray(key, np.uint64)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> 31)
+    return np.asarray(z ^ (z >> 31), np.uint64)
 
 
 def row_keys(key: int, rows: int) -> Keys:
@@ -64,7 +64,7 @@ class Random:
         tops = np.arange(stop - start - count, stop - start)
         chosen: set[int] = set()
         for top, drawn in zip(tops, below(self.key(), np.arange(count), tops + 1), strict=True):
-            chosen.add(top if drawn in chosen else drawn)
+            chosen.add(int(top if drawn in chosen else drawn))
         return start + np.array(sorted(chosen), np.int64)
 
     def donors(self, targets: Indices, size: int, count: int) -> Indices:

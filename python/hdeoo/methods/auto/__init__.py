@@ -42,7 +42,7 @@ class Auto(base.Method[AutoSettings]):
 
     @classmethod
     def rows_needed(cls, settings: AutoSettings, dim: int) -> float:
-        return 900 if dim < 10**6 else 450
+        return 1500 if dim < 10**6 else 450  # with many groups, each of which has its matrices
 
     def __init__(self, settings: AutoSettings, space: base.Space) -> None:
         super().__init__(settings, space)

@@ -123,6 +123,9 @@ class Cma:
 
     def _decompose(self) -> None:
         identity, change = np.eye(len(self.mean)), self.pending
+        if not np.isfinite(change).all():
+            self.sigma = 0.0  # a scale has underflowed, and this run is over
+            return
         # Shrinks the change if it could take more than three quarters of any variance.
         if np.linalg.norm(change) > 0.75:
             try:

@@ -103,7 +103,7 @@ class Evolution(Racer):
 
     def _has_ended(self, context: Context, best: float, median: float) -> bool:
         cma, n, spread = self.cma, len(self.columns), median - best
-        if not 0 < cma.sigma * cma.scales.max() < math.inf:
+        if not (0 < cma.sigma * cma.scales.max() < math.inf and cma.scales.min() > 0):
             return True
         if best >= INFINITE_SCORE:
             cma.sigma *= 0.7  # towards where it started, which had a value

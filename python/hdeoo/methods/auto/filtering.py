@@ -55,11 +55,15 @@ class Filtering(Racer):
 
     def _centre_score(self, context: Context) -> Search[float]:
         """Noisy repeats also make it likely that the run's luckiest value falls on this point."""
-        repeats = max(4, len(self.x) // 4) if context.is_random else 1
+        repeats = self._rows(len(self.x) // 4) if context.is_random else 1
         scores = yield from context.values_of(self.columns, np.tile(self.x, (repeats, 1)))
         score = float((scores / repeats).sum())
         context.offer(self.columns, self.x, score)
         return score
+
+    def _rows(self, wanted: int) -> int:
+        """Capped, so that memory stays linear."""
+        return max(4, min(wanted, 2**22 // len(self.x)))
 
     def _turn_towards(self, gradient: Floats) -> None:
         """Polak and Ribiere's rule, scaled by the reach, which follows the curvature."""
@@ -76,7 +80,7 @@ class Filtering(Racer):
         unit = np.nan_to_num(self.direction / length)
         newton = length / (2 * _RISE * context.noise)
         reach = max(_LINE_REACH if context.is_random else 1.0, newton if newton < 1e6 else 0.0)
-        pairs = max(4, len(unit) // 8)
+        pairs = self._rows(len(unit) // 8)
         for _ in range(4):
             strides = reach * (0.5 + 0.5 * context.space.uniforms(pairs))
             strides = np.concatenate([strides, -strides])

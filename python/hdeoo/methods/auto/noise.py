@@ -24,7 +24,8 @@ def measure_again(context: Context) -> Search[None]:
         context.is_random |= bool(np.ptp(scores) > 1e-12 * np.abs(scores).max())
         if context.is_random:
             context.score = float((scores / repeats).sum())
-            context.noise = max(float(np.nan_to_num(scores.std(ddof=1))), _SMALLEST)
+            scale = 2.0**600 if np.abs(scores).max() > 1e150 else 1.0  # or squares would overflow
+            context.noise = max(scale * float((scores / scale).std(ddof=1)), _SMALLEST)
 
 
 def measure_noise(context: Context) -> Search[None]:
@@ -40,7 +41,7 @@ def _measure_rounding(context: Context, direction: Floats) -> Search[None]:
     function and leave its noise. The line is stretched until values differ.
     """
     x, noise = context.x, 0.0
-    ulp = np.spacing(np.maximum(np.abs(x), 1e-3 * np.abs(direction)))
+    ulp = np.spacing(np.clip(np.abs(x), 1e-3 * np.abs(direction), 1e300))
     for number, spacing in enumerate(_SPACINGS):
         # Whole ulps keep the line straight.
         step = np.sign(direction) * np.ceil(spacing * np.abs(direction) / ulp) * ulp

@@ -12,7 +12,7 @@ from hdeoo.methods.auto.grouping import Structure
 from hdeoo.methods.auto.quasi_newton import QuasiNewton
 from hdeoo.methods.auto.rough_bfgs import RoughBfgs
 
-# Checkpoints store these names.
+# Checkpoints store these names. The ablation benchmark takes entries out.
 ARMS: dict[str, type[Arm]] = {
     "quasi_newton": QuasiNewton,
     "coordinate_search": CoordinateSearch,

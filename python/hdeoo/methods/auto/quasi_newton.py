@@ -109,6 +109,6 @@ class QuasiNewton(Arm):
             best = yield from attempt(strides[-1] * np.array([2.0, 5.0, 12.0]))
         if 0 < best < len(strides) - 1:
             vertex = parabola_vertex(strides[best - 1 : best + 2], scores[best - 1 : best + 2])
-            if abs(vertex - strides[best]) > 0.1 * strides[best]:
+            if np.isfinite(vertex) and abs(vertex - strides[best]) > 0.1 * strides[best]:
                 best = yield from attempt(np.array([vertex]))
             self.stride = float(np.clip(np.sqrt(self.stride * strides[best]), 1e-3, 10))

@@ -9,6 +9,7 @@ from hdeoo.study.reports import compose
 from hdeoo.study.reports.document import Document, Figure, Mark, Number, Table, Value
 from hdeoo.study.results import Results
 
+_METHODS = ("HDEOO", "CoDE", "jDE", "OXDE", "DECC-G")
 _STATISTICS = ("best", "worst", "mean", "sd")
 
 
@@ -50,8 +51,9 @@ def _figures(experiment: Experiment, comparison: Comparison) -> list[Figure]:
     cases, figures = {_function(case[0]): case for case in comparison.cases}, []
     for number, function in enumerate(experiment.plotted, start=experiment.first_figure):
         figure = compose.convergence_figure(comparison, cases[function], number)
-        title = f"Figure {number}. {catalogue.proper_name(function)}: {figure.title}"
-        figures.append(replace(figure, title=title))
+        title = f"Figure {number}. {figure.title} ({catalogue.proper_name(function)})"
+        curves = [replace(curve, style=_METHODS.index(curve.label)) for curve in figure.curves]
+        figures.append(replace(figure, title=title, curves=curves))
     return figures
 
 

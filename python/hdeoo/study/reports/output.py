@@ -54,7 +54,9 @@ def render(document: Document, kind: str, images: dict[str, str] | None = None) 
 
 def as_csv(table: Table) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(map(cells.csv_cell, row) for row in [table.header, *table.rows])
+    writer = csv.writer(text)
+    writer.writerow(map(cells.csv_cell, table.header))
+    writer.writerows(map(cells.csv_cell, row) for row in table.rows)
     return text.getvalue()
 
 

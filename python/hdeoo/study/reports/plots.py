@@ -10,7 +10,7 @@ from matplotlib.figure import Figure as Drawing
 
 from hdeoo._types import Floats
 from hdeoo.study.reports.cells import one_line
-from hdeoo.study.reports.document import Figure
+from hdeoo.study.reports.document import Curve, Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -62,6 +62,13 @@ def _spans_decades(values: Floats) -> bool:
     return bool(sizes.max() / 100 > smallest)
 
 
+def _marker_places(curve: Curve) -> list[int]:
+    """Evenly spaced, and staggered so that curves which coincide still show their markers."""
+    shares = (np.arange(7) + (1 + curve.style % 7) / 8) / 7
+    places = np.searchsorted(curve.evaluations, shares * curve.evaluations[-1])
+    return sorted(set(places.tolist()))
+
+
 def draw(figure: Figure) -> Drawing:
     drawing = Drawing(figsize=(5.4, 3.8), layout="constrained")
     axes = drawing.add_subplot()
@@ -70,13 +77,12 @@ def draw(figure: Figure) -> Drawing:
     lines = []
     for curve in figure.curves:
         values = np.where(np.isfinite(curve.values), curve.values, np.nan)
-        spacing = max(1, len(values) // 7)
         lines += axes.plot(
             curve.evaluations,
             decades.heights(values) if decades else values,
             color=_COLOURS[curve.style % len(_COLOURS)],
             marker=_MARKERS[curve.style % len(_MARKERS)],
-            markevery=(spacing * (1 + curve.style % 5) // 6, spacing),
+            markevery=_marker_places(curve),
             markersize=4.5,
             linewidth=1.4,
         )
@@ -109,4 +115,5 @@ def encoded(drawing: Drawing, extension: str) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         drawing.savefig(content, format=extension, dpi=150)
+    drawing.set_layout_engine("none")  # laying it out again for another format takes as long
     return content.getvalue()
