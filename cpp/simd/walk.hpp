@@ -16,7 +16,9 @@ struct Whole {
         return x;
     }
     HDEOO_INLINE void store(double* row, Vec x) const {
-        using Unaligned = double __attribute__((vector_size(8 * width), aligned(8)));
+        // Unlike memcpy, this tells the compiler that only doubles change. clang lowers the
+        // alignment for a typedef, but not for `using`.
+        typedef double Unaligned __attribute__((vector_size(8 * width), aligned(8)));
         *reinterpret_cast<Unaligned*>(row + index) = x;
     }
     HDEOO_INLINE Vec keep(Vec inside, Vec) const { return inside; }
