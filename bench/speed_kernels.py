@@ -18,18 +18,14 @@ SIZE, DIM = 100, 1000
 
 def _calls(k: Kernels) -> dict[str, Callable[[], object]]:
     """One generation's worth of each kernel. Batches are written out, as the twin's always are."""
-    box, random, members = (
-        k.box(np.full(DIM, -5.0), np.full(DIM, 5.0)),
-        k.random_stream(1),
-        np.arange(SIZE),
-    )
+    box = k.box(np.full(DIM, -5.0), np.full(DIM, 5.0))
+    random = k.random_stream(1)
+    members = np.arange(SIZE)
     start = k.given_points(k.uniform_points(box, SIZE, 1).rows(0, SIZE))
     population, donors = k.population(start, np.zeros(SIZE)), random.donors(members, SIZE, 3)
-    mate, array, cuts = (
-        k.uniform_points(box, 1, 2),
-        k.orthogonal_array(3, 4),
-        np.array([250, 500, 750]),
-    )
+    mate = k.uniform_points(box, 1, 2)
+    array = k.orthogonal_array(3, 4)
+    cuts = np.array([250, 500, 750])
     scores, few = np.where(members % 5, 1.0, 0.0), k.uniform_points(box, 20, 3)
 
     def written(batch: Batch) -> object:

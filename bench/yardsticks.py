@@ -45,12 +45,10 @@ def scalar_cec(terms: list[Term], points: Floats) -> Floats:
     def address(array: np.ndarray) -> c_void_p:
         return c_void_p(array.ctypes.data if array.size else None)
 
-    values = np.zeros(len(points))
+    values, add = np.zeros(len(points)), _library().add_scalar_term
     for term in terms:
-        _library().add_scalar_term(
-            *(list(BASES).index(term.base), c_double(term.weight)),
-            *(address(points), *map(c_long, points.shape)),
-            *map(address, (term.columns, term.shift, term.rotation)),
-            *(c_long(len(term.columns)), address(values)),
-        )
+        base, weight = list(BASES).index(term.base), c_double(term.weight)
+        count, dim, size = map(c_long, (*points.shape, len(term.columns)))
+        data = map(address, (term.columns, term.shift, term.rotation))
+        add(base, weight, address(points), count, dim, *data, size, address(values))
     return values

@@ -78,11 +78,9 @@ def minimize(
     """
     problem = fun if isinstance(fun, Problem) else None
     args = args if isinstance(args, tuple) else (args,)
-    setup, limits = prepare(
-        own_bounds(fun) if bounds is None else bounds,
-        *(method, options, (max_evals, max_time, target), seed, x0),
-        problem.name if problem else None,
-    )
+    bounds = own_bounds(fun) if bounds is None else bounds
+    stops, name = (max_evals, max_time, target), problem.name if problem else None
+    setup, limits = prepare(bounds, method, options, stops, seed, x0, name)
     dim = len(setup.lower)
     if problem and dim != problem.dim:
         raise ValueError(f"{problem.name} has {problem.dim} variables, and the bounds have {dim}")

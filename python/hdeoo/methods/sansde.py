@@ -72,9 +72,17 @@ class Sansde:
                     rates[t : t + _RATE_PERIOD] = _crossover_rates(rng, self.mean_rate, shape[1])
                 before[t] = scores = population.scores()
                 donors_now[:, 1] = scores.argmin()
+                key, box = space.random.key(), self._box
                 trials = space.kernels.trials(
-                    *(population, self._box, members, donors_now, scales_now, rates[t]),
-                    *(space.random.key(), "fold", "if_none"),
+                    population,
+                    box,
+                    members,
+                    donors_now,
+                    scales_now,
+                    rates[t],
+                    key,
+                    "fold",
+                    "if_none",
                 )
                 after[t] = scores = yield self._lift(trials)
                 population.select(trials, scores)

@@ -15,8 +15,17 @@ from hdeoo.study import plan_file
 from hdeoo.study.subjects import Subject, subject_from
 
 _PLAN_KEYS = (
-    *("name", "methods", "problems", "dimensions", "runs", "seed"),
-    *("max_evals", "evals_per_variable", "target", "shift", "backend"),
+    "name",
+    "methods",
+    "problems",
+    "dimensions",
+    "runs",
+    "seed",
+    "max_evals",
+    "evals_per_variable",
+    "target",
+    "shift",
+    "backend",
 )
 
 

@@ -89,8 +89,17 @@ def penalized2(x: Floats) -> Floats:
 FORMULAS: dict[str, Callable[[Floats], Floats]] = {
     formula.__name__: formula
     for formula in (
-        *(sphere, schwefel12, rosenbrock, step, quartic, schwefel226),
-        *(rastrigin, ackley, griewank, penalized1, penalized2),
+        sphere,
+        schwefel12,
+        rosenbrock,
+        step,
+        quartic,
+        schwefel226,
+        rastrigin,
+        ackley,
+        griewank,
+        penalized1,
+        penalized2,
     )
 }
 

@@ -68,14 +68,11 @@ class Auto(base.Method[AutoSettings]):
         """Tries these points, and random ones in a random cube of the box's own shape."""
         context, dim = self._context, self.space.dim
         ends = self.space.uniforms(2 * _SAMPLES).reshape(2, -1, 1)
-        shares = ends[0] + (ends[1] - ends[0]) * self.space.uniforms(_SAMPLES * dim).reshape(
-            -1, dim
-        )
+        uniform = self.space.uniforms(_SAMPLES * dim).reshape(-1, dim)
+        shares = ends[0] + (ends[1] - ends[0]) * uniform
         drawn = context.lower + shares * (context.upper - context.lower)
-        points, columns = (
-            np.vstack([known, np.clip(drawn, context.lower, context.upper)]),
-            np.arange(dim),
-        )
+        points = np.vstack([known, np.clip(drawn, context.lower, context.upper)])
+        columns = np.arange(dim)
         scores = yield from context.values_of(columns, points)
         context.offer_best(columns, np.clip(points, context.lower, context.upper), scores)
 
@@ -101,7 +98,7 @@ class Auto(base.Method[AutoSettings]):
         context, progress, before = self._context, self._progress, self._context.evaluations
         allowance = _GROUPING_SHARE * max(self.space.budget, before) - progress.spent_on_grouping
         if progress.groupings == 0:
-            allowance *= 0.6
+            allowance *= 0.6  # the rest is kept for regrouping
         elif allowance < 1.3 * progress.spent_on_grouping / progress.groupings:
             return
         found = yield from Grouping(context, self._free, allowance).find()
@@ -111,15 +108,17 @@ class Auto(base.Method[AutoSettings]):
             self._structure, self._arms = found, parts.arms_for(found, self._free, self._arms)
         self._structure.noise = found.noise
 
+    def _turn_length(self, size: int) -> int:
+        """Some gradients' worth: fewer on a small budget, and for a large part."""
+        sweeps = float(np.clip(self.space.budget / (100 * len(self._free)), 2, 20))
+        return max(60, int(sweeps * min(size, 200 + size // 4)))
+
     def _give_turn(self) -> Search[None]:
         context = self._context
         arm = self._schedule.choose(self._arms, context)
-        sweeps = float(np.clip(self.space.budget / (100 * len(self._free)), 2, 20))
         evaluations, score = context.evaluations, context.score
         x = context.x.copy() if context.is_random else context.x
-        yield from arm.turn(
-            context, max(60, int(sweeps * min(len(arm.columns), 200 + len(arm.columns) // 4)))
-        )
+        yield from arm.turn(context, self._turn_length(len(arm.columns)))
         if context.is_random and context.score < score:
             yield from noise.measure_again(context)
             if context.score > score:

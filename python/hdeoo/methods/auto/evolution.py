@@ -56,11 +56,9 @@ class Evolution(Racer):
         return False if self.runs > 2 else None
 
     def turn(self, context: Context, evaluations: int) -> Search[None]:
-        end, columns, rng = (
-            context.evaluations + evaluations,
-            self.columns,
-            context.space.generator(),
-        )
+        end = context.evaluations + evaluations
+        columns = self.columns
+        rng = context.space.generator()
         box = SoftBox(context, columns)
         if self.runs == 0:
             self._restart(context, box)
@@ -146,9 +144,8 @@ class Evolution(Racer):
             difference = max(self.gap, self.run_gain)
             # The first run's gain may be mere descent, so it is believed for one more run only.
             earlier = 0.5 * self.disagreement if self.runs > 2 else 0.0
-            self.disagreement = (
-                max(difference, earlier) if difference > 100 * context.noise else 0.0
-            )
+            is_real = difference > 100 * context.noise
+            self.disagreement = max(difference, earlier) if is_real else 0.0
             size = 2 * size if self._may_grow(context, size) else size
         scales = _FIRST_SCALE * box.width
         mean = box.preimage(context.x[self.columns])

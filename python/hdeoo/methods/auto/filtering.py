@@ -86,10 +86,8 @@ class Filtering(Racer):
             strides = np.concatenate([strides, -strides])
             parts = np.clip(self.x + strides[:, None] * unit, lower, upper)
             rises = (yield from context.values_of(self.columns, parts)) - score
-            slope, bend = (
-                rises @ strides / (strides @ strides),
-                rises @ strides**2 / (strides**4).sum(),
-            )
+            slope = rises @ strides / (strides @ strides)
+            bend = rises @ strides**2 / (strides**4).sum()
             if not np.isfinite(slope + bend):
                 reach *= 0.2
                 continue

@@ -93,10 +93,8 @@ class QuasiNewton(Arm):
             values = yield from context.values_of(columns, parts)
             context.offer_best(columns, parts, values)
             chosen = int(values.argmin()) // len(more)
-            directions, values = (
-                directions[chosen : chosen + 1],
-                values.reshape(-1, len(more))[chosen],
-            )
+            directions = directions[chosen : chosen + 1]
+            values = values.reshape(-1, len(more))[chosen]
             strides, scores = np.concatenate([strides, more]), np.concatenate([scores, values])
             order = strides.argsort(kind="stable")
             strides, scores = strides[order], scores[order]

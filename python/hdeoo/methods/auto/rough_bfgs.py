@@ -72,10 +72,8 @@ class RoughBfgs(Racer):
     ) -> Search[tuple[Floats, float]]:
         """Bisects to a lower point at which the slope has eased. Failing that, crosses the kink."""
         lower, upper = context.bounds(self.columns)
-        slope, nudge = (
-            self.gradient @ direction,
-            self.reach / np.abs(direction / (upper - lower)).max(),
-        )
+        slope = self.gradient @ direction
+        nudge = self.reach / np.abs(direction / (upper - lower)).max()
         low, high, stride = 0.0, np.inf, 1.0
         for attempt in range(_SEARCH_LIMIT):
             strides = np.array([[stride], [stride + nudge]])
