@@ -4,6 +4,7 @@ BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 
 .PHONY: demo test lint bench
+.DELETE_ON_ERROR:
 
 demo: .venv/with-plain
 	$(BIN)/hdeoo run rastrigin --dim 1000
@@ -23,7 +24,14 @@ bench: .venv/with-bench
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# The stamp's name says which extras are installed.
-.venv/with-%: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet ".$(if $(filter plain,$*),,[$*])"
+.venv/built: $(SOURCES) | $(BIN)/python
+	rm -rf .venv/wheel
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir .venv/wheel .
+	touch $@
+
+# The stamp's name says which extras are installed. The wheel is removed first, since pip keeps an
+# installed one of the same version.
+.venv/with-%: .venv/built
+	$(BIN)/python -m pip uninstall --quiet --quiet --yes hdeoo
+	$(BIN)/python -m pip install --quiet "$$(echo .venv/wheel/*.whl)$(if $(filter plain,$*),,[$*])"
 	touch $@

@@ -7,6 +7,10 @@
 namespace hdeoo::HDEOO_ISA {
 namespace {
 
+constexpr bool is_branch_free(Repair rule) {
+    return rule == Repair::none || rule == Repair::clip || rule == Repair::reflect;
+}
+
 template <Repair rule>
 HDEOO_INLINE Vec repair(Vec mutant, Vec target, Range bound, uint64_t key, size_t index) {
     if constexpr (rule == Repair::none) return mutant;
@@ -54,9 +58,16 @@ void build(const TrialRow trial, BoxView box, size_t dim, double* out) {
         uint32_t flags = draws.next(), taken = 0;
         for (; index + block <= dim; index += block) {
             const uint32_t next_flags = draws.next();
-#pragma GCC unroll 16
-            for (size_t lane = 0; lane < block; lane += width) {
+            const auto write_lanes = [&](size_t lane) HDEOO_LAMBDA {
                 write(Whole{index + lane}, mask_from_bits(flags, lane));
+            };
+            // Unrolling every variant would triple the build time for little gain.
+            if constexpr (width > 2 && is_branch_free(rule)) {
+#pragma GCC unroll 8
+                for (size_t lane = 0; lane < block; lane += width) write_lanes(lane);
+            } else {
+#pragma GCC unroll 1
+                for (size_t lane = 0; lane < block; lane += width) write_lanes(lane);
             }
             taken |= flags;
             flags = next_flags;
