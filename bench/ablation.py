@@ -27,7 +27,7 @@ def final_value(name: str, without: str) -> float:
         if name in practical_problems.PROBLEMS:
             return practical.final_value(name, "auto", seed=1)
         problem = hdeoo.problems.cec2013(int(name[1:]), instance=1)
-        return hdeoo.minimize(problem, method="auto", max_evals=6e5, seed=1).fun
+        return hdeoo.minimize(problem, method="auto", max_evals=3e5, seed=1).fun
 
 
 def main() -> None:

@@ -97,16 +97,16 @@ def calibration(rng: np.random.Generator) -> Practical:
 
 
 def cable(rng: np.random.Generator) -> Practical:
-    """The heights of 2000 links of a loaded cable that rests, in places, on the ground."""
-    place = np.linspace(0, 1, 2000)
+    """The heights of 1000 links of a loaded cable that rests, in places, on the ground."""
+    place = np.linspace(0, 1, 1000)
     ground = 1000 + 3 * np.sin(25 * place + rng.uniform(0, 6)) + np.sin(90 * place)
 
     def energy(x: Floats) -> Floats:
         slopes = x[:, 1:] - x[:, :-1]
         ends = (x[:, 0] - 1010) ** 2 + (x[:, -1] - 1006) ** 2
-        return np.asarray(np.vecdot(slopes, slopes) + ends + 2e-4 * (x.sum(axis=1) - 995 * 2000))
+        return np.asarray(np.vecdot(slopes, slopes) + ends + 8e-4 * (x.sum(axis=1) - 995 * 1000))
 
-    return Practical("off-centre box", ground, np.full(2000, 1050.0), energy)
+    return Practical("off-centre box", ground, np.full(1000, 1050.0), energy)
 
 
 PROBLEMS = {

@@ -34,7 +34,7 @@ def _overhead(k: int) -> float:
 
 def overhead(rounds: int) -> None:
     times = [_overhead(k) for k in range(1, 16)]
-    memory = peak_bytes("rosenbrock", 100_000, "auto", 2_000_000) / 1e9
+    memory = peak_bytes("rosenbrock", 100_000, "auto", 600_000) / 1e9
     header = ["Mean overhead (µs)", "Largest (µs)", "Peak memory at D = 100,000 (GB)"]
     show(
         "auto, over the 15 CEC'2013 functions",
