@@ -81,6 +81,8 @@ HDEOO_INLINE Vec cos(Vec x) {
                                        0.04166666666666664,
                                        -0.5,
                                        1.0};
+    // Below pi/4 the reduction changes nothing.
+    if (!any(less(splat(0.785), abs(x)))) return polynomial(x * x, coefficients);
     const Angle angle = reduced<1>(x);
     Vec size = polynomial(angle.rest * angle.rest, coefficients);
     const Mask is_sine = is_odd(angle.turns);
