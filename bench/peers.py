@@ -96,10 +96,10 @@ def pygmo_job(name: str, dim: int, evaluations: int) -> Job:
     return job
 
 
-def scipy_job(name: str, dim: int, evaluations: int) -> Job:
+def scipy_job(name: str, fun: Callable[[Floats], Any], dim: int, evaluations: int) -> Job:
     from scipy.optimize import Bounds, differential_evolution
 
-    bounds, fun = box(name, dim), BATCH_FUNCTIONS[name]
+    bounds = box(name, dim)
 
     def in_columns(x: Floats, *_: Any) -> Any:
         return fun(x.T)
@@ -128,5 +128,5 @@ def jobs(name: str, dim: int, evaluations: int) -> dict[str, Job]:
     makers = {"genoxide": genoxide_job, "fcmaes": fcmaes_job, "pygmo": pygmo_job}
     found = {peer: make(name, dim, evaluations) for peer, make in makers.items()}
     if name in BATCH_FUNCTIONS:
-        found["SciPy"] = scipy_job(name, dim, evaluations // 2)
+        found["SciPy"] = scipy_job(name, BATCH_FUNCTIONS[name], dim, evaluations // 2)
     return found

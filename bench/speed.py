@@ -16,6 +16,7 @@ SECTIONS = {
     "small": speed_peers.at_30,
     "methods": speed_peers.methods,
     "objectives": speed_objectives.kinds,
+    "batches": speed_objectives.batches,
     "workers": speed_objectives.workers,
     "checkpoints": speed_objectives.checkpoints,
     "threads": speed_scaling.threads,

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 import peers
 from hdeoo import problems
 from hdeoo._types import Floats
-from timing import interleaved, ours, show
+from timing import Job, interleaved, ours, show
 
 SPHERE = problems.get("sphere")
 
@@ -29,46 +30,55 @@ def _compiled_sphere() -> Any:
     return numba.cfunc("float64(intc, CPointer(float64), voidptr)", fastmath=True)(sphere)
 
 
+def _alone(fun: Callable[[Floats], Any], x: Floats, evaluations: int) -> Job:
+    rows = len(np.atleast_2d(x))
+
+    def job() -> float:
+        for _ in range(evaluations // rows):
+            fun(x)
+        return evaluations
+
+    return job
+
+
 def kinds(rounds: int) -> None:
-    point, count, bounds = np.ones(1000), 200_000, SPHERE.bounds
+    count, bounds = 200_000, SPHERE.bounds
 
     def plain(x: Floats) -> Any:
         return x.dot(x)
 
-    def plain_alone() -> float:
-        for _ in range(count):
-            plain(point)
-        return count
-
-    found = interleaved(
-        {
-            "built-in": ours(SPHERE, count),
-            "numba": ours(_compiled_sphere(), count, bounds),
-            "batch": ours(peers.BATCH_FUNCTIONS["sphere"], count, bounds, vectorized=True),
-            "SciPy": peers.scipy_job("sphere", 1000, 5000),
-            "plain": ours(plain, count, bounds),
-            "plain alone": plain_alone,
-        },
-        rounds,
-    )
-    rows = [
-        [
-            "numba cfunc",
-            found["numba"],
-            "times the built-in's time",
-            found["numba"] / found["built-in"],
-        ],
-        ["NumPy batch", found["batch"], "times as fast as SciPy", found["SciPy"] / found["batch"]],
-        [
-            "plain callable",
-            found["plain"],
-            "µs beyond its own time",
-            found["plain"] - found["plain alone"],
-        ],
-    ]
+    jobs = {
+        "built-in": ours(SPHERE, count),
+        "numba": ours(_compiled_sphere(), count, bounds),
+        "plain": ours(plain, count, bounds),
+        "plain alone": _alone(plain, np.ones(1000), count),
+    }
+    found = interleaved(jobs, rounds)
     show(
-        "Your own sphere, D = 1000",
-        ["Objective", "µs for each evaluation", "Measure", "Value"],
+        "Your own sphere, point by point, D = 1000",
+        ["numba cfunc / built-in", "Plain callable: µs beyond its own time"],
+        [[found["numba"] / found["built-in"], found["plain"] - found["plain alone"]]],
+    )
+
+
+def batches(rounds: int) -> None:
+    """The ratio depends much on the objective's own time, so there are two ways to write it."""
+    count, rows = 200_000, []
+    spheres = {"einsum": peers.BATCH_FUNCTIONS["sphere"], "vecdot": lambda x: np.vecdot(x, x)}
+    for name, fun in spheres.items():
+        jobs = {
+            "alone": _alone(fun, np.ones((100, 1000)), count),
+            **{
+                m: ours(fun, count, SPHERE.bounds, method=m, vectorized=True)
+                for m in ("hdeoo", "de")
+            },
+            "SciPy": peers.scipy_job("sphere", fun, 1000, 5000),
+        }
+        alone, hdeoo, de, scipy = interleaved(jobs, rounds).values()
+        rows.append([name, alone, hdeoo, de, scipy, scipy / hdeoo, scipy / de])
+    show(
+        "Your own sphere in NumPy batches, D = 1000: microseconds for each evaluation",
+        ["Written with", "Objective alone", "hdeoo", "de", "SciPy", "SciPy / hdeoo", "SciPy / de"],
         rows,
     )
 

@@ -33,7 +33,7 @@ def at_1000(rounds: int) -> None:
     times = {}
     for name in peers.FUNCTIONS:
         jobs = {m: ours(problems.get(name), 400_000, method=m) for m in ("hdeoo", "de")}
-        if "avx2" in hdeoo._core.supported_instruction_sets():
+        if hdeoo.kernels.INSTRUCTION_SET == "avx512":
             jobs |= {f"{method}, AVX2": on("avx2", job) for method, job in jobs.items()}
         if name == "sphere":
             jobs["floor"] = yardsticks.reading_parents(1000, 400_000)
