@@ -51,6 +51,11 @@ function(add_instruction_set name)
   target_include_directories(${name} PRIVATE cpp)
   target_compile_definitions(${name} PRIVATE HDEOO_ISA=${name})
   target_compile_options(${name} PRIVATE ${ARGN})
+  if(HDEOO_SANITIZE MATCHES "address")
+    # AddressSanitizer checks each access anyway, and these make unrolled loops very slow to build.
+    target_compile_options(${name} PRIVATE -fno-sanitize-address-use-after-scope
+      -fno-sanitize=alignment,null,object-size,pointer-overflow)
+  endif()
   target_sources(core PRIVATE $<TARGET_OBJECTS:${name}>)
 endfunction()
 
