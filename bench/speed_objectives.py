@@ -90,12 +90,15 @@ def workers(rounds: int) -> None:
             pass
         return x.dot(x)
 
-    jobs = {str(n): ours(busy_for_5_ms, 3000, SPHERE.bounds, workers=n) for n in (1, 2)}
-    found = interleaved(jobs, 1 + rounds // 5)
+    def job(count: int) -> Job:
+        return ours(busy_for_5_ms, 6000, SPHERE.bounds, workers=count)
+
+    starting = ours(busy_for_5_ms, 2, SPHERE.bounds, workers=2)
+    found = interleaved({"one": job(1), "two": job(2), "starting": starting}, 1 + rounds // 7)
     show(
-        "A 5 ms objective, 3000 evaluations, start-up included",
-        ["Speed-up from two processes"],
-        [[found["1"] / found["2"]]],
+        "A 5 ms objective, 6000 evaluations, start-up included",
+        ["Speed-up from two processes", "Start-up (s)"],
+        [[found["one"] / found["two"], 2e-6 * found["starting"]]],
     )
 
 
@@ -122,9 +125,8 @@ def checkpoints(rounds: int) -> None:
         ):
             stack.enter_context(mock.patch.object(owner, name, clocked(getattr(owner, name))))
         began = time.perf_counter()
-        for number in range(1 + rounds // 5):
-            ours(SPHERE, 5_000_000, checkpoint=Path(folder, f"{number}.npz"))()
+        ours(SPHERE, 10_000_000, checkpoint=Path(folder, "run.npz"))()
         share = 100 * spent[0] / (time.perf_counter() - began)
     show(
-        "A checkpoint on the built-in sphere, 5e6 evaluations", ["Time spent saving (%)"], [[share]]
+        "A checkpoint on the built-in sphere, 1e7 evaluations", ["Time spent saving (%)"], [[share]]
     )

@@ -54,15 +54,15 @@ def threads(rounds: int) -> None:
 
 
 def studies(rounds: int) -> None:
-    plan = {"methods": "hdeoo", "problems": "rastrigin", "shift": 1, "runs": 8, "max_evals": 6e5}
+    plan = {"methods": "hdeoo", "problems": "rastrigin", "shift": 1, "runs": 8, "max_evals": 2e6}
 
     def job(workers: int) -> float:
         with tempfile.TemporaryDirectory() as store:
             return len(study.run(plan, store, workers=workers, progress=False).records)
 
-    found = interleaved({str(n): partial(job, n) for n in (1, 2)}, 1 + rounds // 5)
+    found = interleaved({str(n): partial(job, n) for n in (1, 2)}, 1 + rounds // 7)
     show(
-        "A study of 8 runs, start-up included",
+        "A study of 8 runs of 2e6 evaluations, start-up included",
         ["Speed-up from two cores"],
         [[found["1"] / found["2"]]],
     )

@@ -84,6 +84,14 @@ def test_a_torn_journal_loses_only_its_end(tmp_path):
     assert fingerprint(solve("de", checkpoint=tmp_path / "run.npz")) == fingerprint(solve("de"))
 
 
+def test_a_fast_run_leaves_a_small_file_that_extends(tmp_path):
+    path, problem = tmp_path / "run.npz", hdeoo.problems.get("rastrigin", 6, shift=1)
+    solve("de", problem, None, checkpoint=path, max_evals=200_000)
+    assert path.stat().st_size < 8 * 110_000
+    extended = solve("de", problem, None, checkpoint=path, max_evals=210_000)
+    assert fingerprint(extended) == fingerprint(solve("de", problem, None, max_evals=210_000))
+
+
 def test_a_run_that_replays_otherwise_keeps_its_best_point(path):
     before = hdeoo.Optimizer.load(path).result
     tree = _files.read_archive(path, checkpoint.FORMAT, 1)

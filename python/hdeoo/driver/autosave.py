@@ -17,6 +17,8 @@ from hdeoo.driver.run import Run, Tape
 from hdeoo.driver.setup import Limits, Setup
 
 _SECONDS_BETWEEN_APPENDS = 0.02
+# Values that come faster than this are cheaper to make again than to write.
+_SECONDS_PER_VALUE = 1e-5
 
 
 def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: bool) -> Run:
@@ -58,12 +60,12 @@ class Autosave:
         self._saved_tape = None
 
     def update(self, at_once: bool = False) -> None:
-        tape = self._run.tape
+        tape, unwritten = self._run.tape, self._run.ledger.nfev - self._evaluations_written
         if tape is not self._saved_tape:
             began = perf_counter()
             self._save_and_continue()
             self._run.delay_snapshot(perf_counter() - began)
-        elif at_once or perf_counter() >= self._next_append:
+        elif at_once or perf_counter() >= self._next_append + unwritten * _SECONDS_PER_VALUE:
             assert tape
             if pieces := tape.told[self._pieces_written :]:
                 values = np.concatenate([piece for piece, _ in pieces])

@@ -18,6 +18,7 @@ from hdeoo.methods.base import Search, Space
 
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
 _SNAPSHOT_SHARE_OF_TIME = 0.003
+_LONG_TAPE = 100_000  # values
 
 
 @dataclass
@@ -113,9 +114,16 @@ class Run:
             pass
         self.ledger.nit += not self._is_starting
         self._is_starting = False
-        if self.tape and perf_counter() >= self._next_snapshot:
+        if self.tape and self._is_snapshot_due(self.tape):
             self._take_snapshot()
         self._begin(self.method.step())
+
+    def _is_snapshot_due(self, tape: Tape) -> bool:
+        """Also just before the end, so that the last file need not hold a long tape."""
+        nfev = self.ledger.nfev
+        taped = nfev - tape.snapshot["ledger"]["nfev"]
+        is_ending = taped > max(_LONG_TAPE, 100 * (self.limits.max_evals - nfev))
+        return is_ending or perf_counter() >= self._next_snapshot
 
     def _take_snapshot(self) -> None:
         began = perf_counter()

@@ -20,7 +20,7 @@ from hdeoo.evaluation.callables import WholeBatch
 from hdeoo.kernels.interface import Batch
 
 # Long enough to repay a chunk's journey, and short enough that a stop loses little.
-_CHUNK_SECONDS = 0.05
+_CHUNK_SECONDS = 0.1
 
 
 def _pickled(evaluator: Evaluator) -> bytes:
@@ -81,17 +81,17 @@ class Parallel(Evaluator):
         row = start + sum(len(chunk.points) for chunk in self._chunks)
         busy = sum(not chunk.future.done() for chunk in self._chunks)
         while row < stop and busy < 2 * self._size:
-            points = batch.rows(row, row + self._chunk_size(stop - start, stop - row))
+            points = batch.rows(row, min(row + self._chunk_size(stop), stop))
             self._chunks.append(_Chunk(points, self._submit(points, None)))
             row, busy = row + len(points), busy + 1
 
-    def _chunk_size(self, rows: int, rows_left: int) -> int:
-        even_share = math.ceil(rows / self._size)
-        affordable = int(_CHUNK_SECONDS / self._seconds_per_point)
-        if isinstance(self._inner, WholeBatch) or affordable > 10 * even_share:
-            return min(even_share, rows_left)
-        # Chunks shrink towards the batch's end, so that all workers finish together.
-        return max(1, min(affordable, rows_left // (2 * self._size)))
+    def _chunk_size(self, rows: int) -> int:
+        """Each worker's share is cut into equal chunks, so that all finish together."""
+        share = math.ceil(rows / self._size)
+        if isinstance(self._inner, WholeBatch):
+            return share
+        affordable = max(1, int(_CHUNK_SECONDS / self._seconds_per_point))
+        return math.ceil(share / math.ceil(share / affordable))
 
     def _submit(self, points: Floats, pickled: bytes | None) -> Future[Any]:
         if self._shares_memory:
