@@ -5,6 +5,7 @@ Every optimiser is judged by the true value of the point that looked best to it.
 
 import argparse
 import statistics
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -81,6 +82,8 @@ def into_unit_cube(free: Floats, margin: float = 0.05) -> Floats:
 def diagonal_cma(meter: Meter, seed: int) -> None:
     import cma
 
+    # Its cap on step sizes, a default where there are bounds, sets off thousands of these.
+    warnings.filterwarnings("ignore", "elements of z2")
     options = {"CMA_diagonal": True, "maxstd": 1 / 3, "verbose": -9}
     for restart in range(1000):
         factor = {"popsize_factor": 2**restart, "seed": 1000 * seed + restart}

@@ -11,6 +11,8 @@ import numpy as np
 
 from hdeoo.methods.auto.arm import Arm, Racer
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.quasi_newton import QuasiNewton
 
 _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 # Among kinks or noise, short steps keep gaining a little without leading anywhere.
@@ -21,11 +23,21 @@ _LONGEST_WAIT = 3  # in a race, as turns of the others
 _FAILURES_TO_SLEEP = 2
 
 
+def _is_long_descent(arms: list[Arm]) -> bool:
+    """Quasi-Newton leads on a large part. Other basins can wait until it has reached the bottom."""
+    gaining = [arm for arm in arms if arm.failures == 0 and arm.rate < np.inf]
+    leader = max(gaining, key=lambda arm: arm.rate, default=None)
+    if not isinstance(leader, QuasiNewton):
+        return False
+    return not leader.is_reserve and len(leader.columns) > LARGEST_FULL_MATRIX
+
+
 def _shares(arms: list[Arm], context: Context) -> dict[str, float]:
     if context.is_rough or context.is_coarse:
         return _ROUGH_SHARES
     verdicts = [arm.saw_one_basin() for arm in arms]
-    return _ONE_BASIN_SHARES if verdicts.count(True) > verdicts.count(False) else _SHARES
+    has_one_basin = verdicts.count(True) > verdicts.count(False)
+    return _ONE_BASIN_SHARES if has_one_basin or _is_long_descent(arms) else _SHARES
 
 
 def _promise(arm: Arm) -> float:
