@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from hdeoo.problems import Problem
 
 # How long an evaluator may keep control, after which signals, limits and saving get their turn.
 _SLICE_SECONDS = 0.1
+# After every quick batch, even asking whether a save is due would cost a hundredth of the run.
+_LEAST_SECONDS_BETWEEN_SAVES = 0.001
 
 
 def own_bounds(fun: Any) -> object:
@@ -100,12 +103,13 @@ def minimize(
         stack.enter_context(closing(evaluator))
         updates = [] if callback is None else [Callback(callback, run).update]
         stack.enter_context(_attaching_result(run))
+        autosave = None
         if checkpoint is not None:
             stack.enter_context(exit_on_sigterm())
-            updates.insert(0, stack.enter_context(closing(Autosave(checkpoint, run))).update)
+            autosave = stack.enter_context(closing(Autosave(checkpoint, run)))
         if progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
-        _drive(run, evaluator, updates)
+        _drive(run, evaluator, autosave, updates)
     return run.result()
 
 
@@ -118,7 +122,10 @@ def _attaching_result(run: Run) -> Iterator[None]:
         raise
 
 
-def _drive(run: Run, evaluator: Evaluator, updates: list[Callable[[], None]]) -> None:
+def _drive(
+    run: Run, evaluator: Evaluator, autosave: Autosave | None, updates: list[Callable[[], None]]
+) -> None:
+    next_save = 0.0
     while run.stop_reason is None:
         values, failure = evaluator.evaluate(
             run.batch, run.rows_told, run.rows_allowed, _SLICE_SECONDS
@@ -126,5 +133,8 @@ def _drive(run: Run, evaluator: Evaluator, updates: list[Callable[[], None]]) ->
         run.tell(values)
         if failure is not None:
             raise failure
+        if autosave and (now := perf_counter()) >= next_save:
+            autosave.update()
+            next_save = now + _LEAST_SECONDS_BETWEEN_SAVES
         for update in updates:
             update()
