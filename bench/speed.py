@@ -1,7 +1,9 @@
 """Prints every speed and memory figure as Markdown. Run it on an idle machine."""
 
 import argparse
+import operator
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 import hdeoo
@@ -28,6 +30,12 @@ SECTIONS = {
 }
 
 
+def _stolen_and_used_seconds() -> tuple[float, float]:
+    """A virtual machine's host may take its cores away, which spoils two-core figures most."""
+    times = psutil.cpu_times()
+    return getattr(times, "steal", 0.0), times.user + times.system
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
@@ -36,7 +44,11 @@ def main() -> None:
     print(f"hdeoo {hdeoo.__version__} on {hdeoo.kernels.INSTRUCTION_SET}")
     with threadpool_limits(1):
         for name in arguments.only:
+            before = _stolen_and_used_seconds()
             SECTIONS[name](arguments.rounds)
+            stolen, used = map(operator.sub, _stolen_and_used_seconds(), before)
+            if stolen > 0.02 * used:
+                print(f"\nThe host took away {stolen / (stolen + used):.0%} of the CPU time.")
 
 
 if __name__ == "__main__":

@@ -94,7 +94,7 @@ def workers(rounds: int) -> None:
         return ours(busy_for_5_ms, 6000, SPHERE.bounds, workers=count)
 
     starting = ours(busy_for_5_ms, 2, SPHERE.bounds, workers=2)
-    found = interleaved({"one": job(1), "two": job(2), "starting": starting}, 1 + rounds // 7)
+    found = interleaved({"one": job(1), "two": job(2), "starting": starting}, 1 + rounds // 3)
     show(
         "A 5 ms objective, 6000 evaluations, start-up included",
         ["Speed-up from two processes", "Start-up (s)"],

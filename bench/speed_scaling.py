@@ -9,7 +9,7 @@ from functools import partial
 
 import yardsticks
 from hdeoo import _workers, problems, study
-from timing import interleaved, ours, show
+from timing import Job, interleaved, ours, show
 
 _PEAK_MEMORY = """
 import sys, hdeoo
@@ -20,6 +20,11 @@ before = peak()
 problem = hdeoo.problems.get(sys.argv[1], int(sys.argv[2]), shift=1)
 hdeoo.minimize(problem, method=sys.argv[3], max_evals=int(sys.argv[4]), seed=1)
 print(peak() - before)
+"""
+_FOUR_RUNS = """
+import hdeoo
+for seed in range(4):
+    hdeoo.minimize(hdeoo.problems.get("rastrigin", shift=1), max_evals=2e6, seed=seed)
 """
 
 
@@ -60,11 +65,18 @@ def studies(rounds: int) -> None:
         with tempfile.TemporaryDirectory() as store:
             return len(study.run(plan, store, workers=workers, progress=False).records)
 
-    found = interleaved({str(n): partial(job, n) for n in (1, 2)}, 1 + rounds // 7)
+    def unmanaged() -> float:
+        """The same work in two processes that share nothing: the most that the machine gives."""
+        for process in [subprocess.Popen([sys.executable, "-c", _FOUR_RUNS]) for _ in range(2)]:
+            process.wait()
+        return 8
+
+    jobs: dict[str, Job] = {"one": partial(job, 1), "two": partial(job, 2), "unmanaged": unmanaged}
+    one, two, apart = interleaved(jobs, 1 + rounds // 3).values()
     show(
         "A study of 8 runs of 2e6 evaluations, start-up included",
-        ["Speed-up from two cores"],
-        [[found["1"] / found["2"]]],
+        ["Speed-up from two cores", "From two unrelated processes"],
+        [[one / two, one / apart]],
     )
 
 
