@@ -100,6 +100,12 @@ def test_noise_is_seen_through():
     assert ellipsoid(result.x, 1) < 0.5
 
 
+def test_filtering_gives_way_where_cma_es_can_learn_the_matrix():
+    noise = np.random.default_rng(1)
+    result = auto(lambda x: ellipsoid(x, 4) + 0.01 * noise.standard_normal(len(x)))
+    assert ellipsoid(result.x, 4) < 0.1
+
+
 def test_rounding_is_seen_through():
     assert auto(lambda x: np.round(ellipsoid(x, 1))).fun == 0
 

@@ -12,10 +12,13 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.arm import Racer, unset
 from hdeoo.methods.auto.context import Context, is_number
 from hdeoo.methods.auto.differences import Stencil
+from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX
 from hdeoo.methods.base import Search
 
 _RISE = 12  # how far a difference should climb by curvature alone, in units of the noise
 _LINE_REACH = 3.0
+_BUDGET_TO_LEARN = 12  # evaluations for each entry of a covariance matrix
+_OPENING_SHARE = 0.1
 
 
 @dataclass(eq=False)
@@ -26,7 +29,10 @@ class Filtering(Racer):
     gradient: Floats = unset()
 
     def suits(self, context: Context) -> bool:
-        return context.is_coarse
+        """Where CMA-ES can afford to learn a full matrix, this leads early but ends behind."""
+        dim, budget = context.space.dim, context.space.budget
+        can_learn = dim <= LARGEST_FULL_MATRIX and budget >= _BUDGET_TO_LEARN * dim**2
+        return context.is_coarse and not (can_learn and self.spent > _OPENING_SHARE * budget)
 
     def turn(self, context: Context, evaluations: int) -> Search[None]:
         end, columns = context.evaluations + evaluations, self.columns
