@@ -1,4 +1,4 @@
-"""`auto` with each of its parts taken out in turn, on generated CEC'2013 and practical problems."""
+"""`auto` with each of its parts taken out in turn, on generated CEC'2013 and other problems."""
 
 import argparse
 from contextlib import ExitStack
@@ -6,17 +6,36 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 from tabulate import tabulate
 
 import hdeoo
 import practical
-import practical_problems
 from hdeoo.methods import auto
 from hdeoo.methods.auto import parts
 from ledger_file import remembered
+from practical_problems import Floats
 
-PROBLEMS = ["F1", "F2", "F5", "F8", "F12", "F13", "F15", "robust_fit", "stock_levels", "classifier"]
+CEC = ["F1", "F2", "F5", "F8", "F12", "F13", "F15"]
+PRACTICAL = ["robust_fit", "stock_levels", "classifier"]
+SMALL = ["minimax", "four digits"]
 WITHOUT = ["nothing", "grouping", *parts.ARMS]
+
+
+def _small(name: str) -> float:
+    """60 rotated, scaled residuals: the largest, or their sum of squares rounded to four digits."""
+    rng = np.random.default_rng(0)
+    matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, 2, 60)
+    optimum = rng.uniform(-3, 3, 60)
+
+    def loss(x: Floats) -> Floats:
+        residuals = (x - optimum) @ matrix
+        if name == "minimax":
+            return np.asarray(np.abs(residuals).max(axis=1))
+        return np.array([float(f"{total:.4g}") for total in (residuals**2).sum(axis=1)])
+
+    bounds = [(-5, 5)] * 60
+    return hdeoo.minimize(loss, bounds, method="auto", max_evals=12e3, seed=1, vectorized=True).fun
 
 
 def final_value(name: str, without: str) -> float:
@@ -24,7 +43,9 @@ def final_value(name: str, without: str) -> float:
         stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
         if without == "grouping":
             stack.enter_context(mock.patch.object(auto, "_GROUPING_SHARE", 0))
-        if name in practical_problems.PROBLEMS:
+        if name in SMALL:
+            return _small(name)
+        if name in PRACTICAL:
             return practical.final_value(name, "auto", seed=1)
         problem = hdeoo.problems.cec2013(int(name[1:]), instance=1)
         return hdeoo.minimize(problem, method="auto", max_evals=3e5, seed=1).fun
@@ -39,7 +60,7 @@ def main() -> None:
             name,
             *(remembered(path, [name, part], partial(final_value, name, part)) for part in WITHOUT),
         ]
-        for name in PROBLEMS
+        for name in [*CEC, *PRACTICAL, *SMALL]
     ]
     print(tabulate(rows, ["Without:", *WITHOUT], "github", floatfmt=".4g"))
 
