@@ -18,6 +18,7 @@ FUNCTIONS = [f"f{number}" for number in range(1, 12)]
 MARKS = {statistics.WORSE: " -", statistics.BETTER: " +", statistics.SIMILAR: " ≈"}
 SHIFTED = ["HDEOO", "CoDE", "jDE", "OXDE", "DECC-G", "DE", "auto"]
 EQUAL_BELOW = 1e-12
+FEWEST_RUNS_TO_TEST = 4  # with fewer, a rank-sum test cannot reach 0.05
 
 Samples = dict[tuple[str, str], Floats]  # by function and method
 
@@ -58,11 +59,13 @@ def is_far(ours: float, theirs: float) -> bool:
 def beside_the_paper(experiment: paper.Experiment, samples: Samples) -> dict[str, list[str]]:
     published, methods = experiment.published(), ["HDEOO", *experiment.counts]
     means = np.array([[samples[f, method].mean() for method in methods] for f in FUNCTIONS])
+    can_test = min(map(len, samples.values())) >= FEWEST_RUNS_TO_TEST
     columns = {"": [*FUNCTIONS, " /".join(MARKS.values()).strip()]}
     for method, our_means in zip(methods, means.T, strict=True):
+        is_tested = can_test and method != "HDEOO"
         marks = [
             MARKS[statistics.verdicts([samples[f, method]], samples[f, "HDEOO"], 0.05, False)[0][0]]
-            * (method != "HDEOO")
+            * is_tested
             for f in FUNCTIONS
         ]
         their_means = [float(published[f, method]["mean"]) for f in FUNCTIONS]
@@ -70,7 +73,7 @@ def beside_the_paper(experiment: paper.Experiment, samples: Samples) -> dict[str
         columns[f"{method} ({len(samples['f1', method])})"] = [
             (f"**{ours:.3g}**" if is_far(ours, theirs) else f"{ours:.3g}") + mark
             for ours, theirs, mark in zip(our_means, their_means, marks, strict=True)
-        ] + [counts * (method != "HDEOO")]
+        ] + [counts * is_tested]
         columns[f"{method}, paper"] = [
             *(f"{mean:.3g}" for mean in their_means),
             experiment.counts.get(method, ""),
