@@ -18,7 +18,6 @@ FUNCTIONS = [f"f{number}" for number in range(1, 12)]
 MARKS = {statistics.WORSE: " -", statistics.BETTER: " +", statistics.SIMILAR: " ≈"}
 SHIFTED = ["HDEOO", "CoDE", "jDE", "OXDE", "DECC-G", "DE", "auto"]
 EQUAL_BELOW = 1e-12
-FEWEST_RUNS_TO_TEST = 4  # with fewer, a rank-sum test cannot reach 0.05
 
 Samples = dict[tuple[str, str], Floats]  # by function and method
 
@@ -59,7 +58,7 @@ def is_far(ours: float, theirs: float) -> bool:
 def beside_the_paper(experiment: paper.Experiment, samples: Samples) -> dict[str, list[str]]:
     published, methods = experiment.published(), ["HDEOO", *experiment.counts]
     means = np.array([[samples[f, method].mean() for method in methods] for f in FUNCTIONS])
-    can_test = min(map(len, samples.values())) >= FEWEST_RUNS_TO_TEST
+    can_test = min(map(len, samples.values())) >= statistics.FEWEST_RUNS_TO_TEST
     columns = {"": [*FUNCTIONS, " /".join(MARKS.values()).strip()]}
     for method, our_means in zip(methods, means.T, strict=True):
         is_tested = can_test and method != "HDEOO"

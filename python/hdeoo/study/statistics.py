@@ -11,6 +11,7 @@ from hdeoo._types import Floats
 from hdeoo.driver.ranking import scores_of
 
 WORSE, BETTER, SIMILAR = "worse", "better", "similar"
+FEWEST_RUNS_TO_TEST = 4  # with three each, no rank-sum p-value is below 0.1
 
 
 class Summary(NamedTuple):

@@ -9,8 +9,6 @@ from hdeoo.study.comparison import Case, Comparison
 from hdeoo.study.reports.document import Curve, Document, Figure, Mark, Number, Table, Value
 from hdeoo.study.results import Results
 
-_FEWEST_RUNS_TO_TEST = 4  # with three each, no rank-sum p-value is below 0.1
-
 
 def summary_table(comparison: Comparison) -> Table:
     rows: list[list[Value]] = []
@@ -33,8 +31,8 @@ def summary_table(comparison: Comparison) -> Table:
         f"{', with the Holm correction within each problem' if comparison.holm else ''}. "
         "Its signs mean better (+), worse (-) and no significant difference (=)."
     )
-    if fewest < _FEWEST_RUNS_TO_TEST:
-        note += f" With fewer than {_FEWEST_RUNS_TO_TEST} runs it can show no difference."
+    if fewest < statistics.FEWEST_RUNS_TO_TEST:
+        note += f" With fewer than {statistics.FEWEST_RUNS_TO_TEST} runs it can show no difference."
     header = ["Problem", "D", "Method", "Runs", "Best", "Worst", "Mean", "SD", "Test", "p"]
     return Table("summary", "Final values", header, rows, note, bold, group_columns=2)
 
