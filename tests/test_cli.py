@@ -76,6 +76,7 @@ def test_a_cec_instance_and_its_groups(command):
         ("run mine.py:f --dim 2 --bounds=1,0", "reversed"),
         ("run mine.py:f --dim 2 --bounds=1", "LOWER,UPPER"),
         ("run mine.py:broken --dim 2 --bounds=0,1", "mine.py, line 6"),
+        ("run mine.py:broken --dim 2 --bounds=0,1 --workers 2", "mine.py, line 6"),
         ("run absent.py:f --dim 2 --bounds=0,1", "no file"),
         ("study absent.toml", "absent.toml"),
         ("report .", "holds no study"),

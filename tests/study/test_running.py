@@ -120,6 +120,16 @@ def test_a_failed_run_is_reported_and_tried_again(plan, tmp_path, fail):
     assert (len(results.records), results.failures) == (6, [])
 
 
+def test_a_failure_names_the_line_in_the_users_code(plan, tmp_path):
+    def broken(x):
+        return 1 / 0
+
+    plan |= {"problems": {"name": broken, "bounds": [0, 1]}, "methods": "de"}
+    failure = study.run(plan, tmp_path, workers=1).failures[0]
+    line = broken.__code__.co_firstlineno + 1
+    assert failure.endswith(f"ZeroDivisionError: division by zero ({__file__}, line {line})")
+
+
 def test_a_damaged_run_is_named_and_left_alone(plan, tmp_path):
     study.run(plan, tmp_path, workers=1)
     victim = next(iter(stamps(tmp_path)))

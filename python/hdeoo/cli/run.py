@@ -5,13 +5,12 @@ import json
 import math
 import sys
 import time
-import traceback
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hdeoo import _checks, _files, _loading, methods
+from hdeoo import _blame, _checks, _files, _loading, methods
 from hdeoo.cli.arguments import count
 from hdeoo.driver.minimize import minimize, own_bounds
 from hdeoo.driver.result import Result
@@ -179,16 +178,7 @@ def execute(arguments: argparse.Namespace) -> int:
         _print(facts, result, arguments.json)
         _write_files(arguments, facts, result)
     if isinstance(failure, Exception):
-        _explain(failure)
+        print(f"hdeoo: error: {_blame.described(failure)}", file=sys.stderr)
     elif failure:
         raise failure
     return 0 if result.success else 1
-
-
-def _explain(failure: Exception) -> None:
-    """One line, with the place in the user's own code if the exception came from there."""
-    package = Path(__file__).parent.parent
-    frames = traceback.extract_tb(failure.__traceback__)
-    own = [frame for frame in frames if package not in Path(frame.filename).parents]
-    place = f" ({own[0].filename}, line {own[0].lineno})" if own else ""
-    print(f"hdeoo: error: {type(failure).__name__}: {failure}{place}", file=sys.stderr)

@@ -9,16 +9,12 @@ from dataclasses import dataclass, replace
 import cloudpickle
 import numpy as np
 
-from hdeoo import _core
+from hdeoo import _blame, _core
 from hdeoo._types import Floats
 from hdeoo.evaluation.base import Evaluator
 
 _KEPT_OBJECTIVES = 8
 _evaluators: dict[str, Evaluator] = {}
-
-
-class WorkerTraceback(Exception):
-    """Shows where in the worker an exception was raised."""
 
 
 def _pickled_or_none(value: object) -> bytes | None:
@@ -35,12 +31,14 @@ class Failure:
     recipe: bytes | None
     attributes: dict[str, bytes | None]
     text: str
+    place: str
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
         recipe = _pickled_or_none((type(error), error.__reduce__()[1]))
         attributes = {name: _pickled_or_none(value) for name, value in vars(error).items()}
-        return cls(recipe, attributes, "".join(traceback.format_exception(error)))
+        text = "".join(traceback.format_exception(error))
+        return cls(recipe, attributes, text, _blame.users_place(error))
 
     def exception(self) -> BaseException:
         error: BaseException
@@ -53,7 +51,8 @@ class Failure:
             vars(error).update({k: pickle.loads(v) for k, v in self.attributes.items() if v})
         except Exception:
             error = RuntimeError(f"the objective raised {self.text.splitlines()[-1]}")
-        error.__cause__ = WorkerTraceback("\n" + self.text)
+        error.__cause__ = cause = _blame.WorkerTraceback("\n" + self.text)
+        cause.place = self.place
         return error
 
 

@@ -10,7 +10,7 @@ from contextlib import closing
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from hdeoo import _workers
+from hdeoo import _blame, _workers
 from hdeoo._version import __version__
 from hdeoo.driver.minimize import minimize
 from hdeoo.study.plan import Job, Plan
@@ -34,7 +34,7 @@ def run_job(job: Job) -> Record | str:
             backend=job.backend,
         )
     except (Exception, SystemExit) as error:
-        return f"{type(error).__name__}: {error}"
+        return _blame.described(error)
     return Record(
         **job.identity,
         seed=job.seed,
