@@ -55,6 +55,11 @@ def test_the_page_is_self_contained(written):
     assert re.findall(r'(?:src|href)="(.{5})', page) == ["data:"] * 2
 
 
+def test_pdf_figures_embed_truetype_fonts(written):
+    content = (written[2] / "figures" / "figure-1-step.pdf").read_bytes()
+    assert b"/FontFile2" in content and b"/Type3" not in content
+
+
 def test_another_reference_and_pandas(written):
     pandas = pytest.importorskip("pandas")
     results = written[0]

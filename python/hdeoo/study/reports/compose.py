@@ -65,7 +65,7 @@ def convergence_figure(comparison: Comparison, case: Case, number: int) -> Figur
         for method, cell in comparison.cases[case].items()
     ]
     slug = re.sub(r"[^a-z0-9]+", "-", problem.lower()).strip("-")[:40]
-    return Figure(f"figure-{number}-{slug}", f"{problem}, D = {dim}", curves)
+    return Figure(f"figure-{number}-{slug}", f"{problem}, D = {dim}", curves, "Mean best value")
 
 
 def runs_table(results: Results) -> Table:

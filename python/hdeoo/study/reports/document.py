@@ -49,6 +49,7 @@ class Figure:
     name: str  # of its files
     title: str
     curves: list[Curve]
+    quantity: str = "Best value"
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import io
 import warnings
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
@@ -91,7 +91,7 @@ def draw(figure: Figure) -> Drawing:
     else:
         axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
     axes.ticklabel_format(axis="x", useMathText=True, scilimits=(0, 4))
-    axes.set(xlabel="Evaluations", ylabel="Best value", xlim=(0, None))
+    axes.set(xlabel="Evaluations", ylabel=figure.quantity, xlim=(0, None))
     axes.set_title(_literal(figure.title), fontsize=11)
     axes.grid(color="0.9", linewidth=0.7)
     axes.spines[["top", "right"]].set_visible(False)
@@ -112,7 +112,8 @@ def draw(figure: Figure) -> Drawing:
 
 def encoded(drawing: Drawing, extension: str) -> bytes:
     content = io.BytesIO()
-    with warnings.catch_warnings():
+    # Many publishers refuse a PDF with Type 3 fonts, which are matplotlib's default.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         drawing.savefig(content, format=extension, dpi=150)
     drawing.set_layout_engine("none")  # laying it out again for another format takes as long
