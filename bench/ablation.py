@@ -20,6 +20,7 @@ CEC = ["F1", "F2", "F5", "F8", "F12", "F13", "F15"]
 PRACTICAL = ["robust_fit", "stock_levels", "classifier"]
 SMALL = ["minimax", "four digits"]
 WITHOUT = ["nothing", "grouping", *parts.ARMS]
+SOLVED = 1e-8
 
 
 def _small(name: str) -> float:
@@ -51,18 +52,19 @@ def final_value(name: str, without: str) -> float:
         return hdeoo.minimize(problem, method="auto", max_evals=3e5, seed=1).fun
 
 
+def row(name: str, path: Path) -> list[str]:
+    """Bold where the loss of a part at least doubles the value, unless it is solved anyway."""
+    values = [remembered(path, [name, part], partial(final_value, name, part)) for part in WITHOUT]
+    telling = max(2 * values[0], SOLVED)
+    return [name, *(f"**{value:.3g}**" if value >= telling else f"{value:.3g}" for value in values)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/ablation.jsonl"))
     path = parser.parse_args().results
-    rows = [
-        [
-            name,
-            *(remembered(path, [name, part], partial(final_value, name, part)) for part in WITHOUT),
-        ]
-        for name in [*CEC, *PRACTICAL, *SMALL]
-    ]
-    print(tabulate(rows, ["Without:", *WITHOUT], "github", floatfmt=".4g"))
+    rows = [row(name, path) for name in [*CEC, *PRACTICAL, *SMALL]]
+    print(tabulate(rows, ["Without", *WITHOUT], "github", disable_numparse=True))
 
 
 if __name__ == "__main__":
