@@ -68,13 +68,14 @@ def beside_the_paper(experiment: paper.Experiment, samples: Samples) -> dict[str
             for f in FUNCTIONS
         ]
         their_means = [float(published[f, method]["mean"]) for f in FUNCTIONS]
+        their_marks = [MARKS.get(published[f, method]["versus_hdeoo"], "") for f in FUNCTIONS]
         counts = "/".join(str(marks.count(mark)) for mark in MARKS.values())
         columns[f"{method} ({len(samples['f1', method])})"] = [
             (f"**{ours:.3g}**" if is_far(ours, theirs) else f"{ours:.3g}") + mark
             for ours, theirs, mark in zip(our_means, their_means, marks, strict=True)
         ] + [counts * is_tested]
         columns[f"{method}, paper"] = [
-            *(f"{mean:.3g}" for mean in their_means),
+            *(f"{mean:.3g}{mark}" for mean, mark in zip(their_means, their_marks, strict=True)),
             experiment.counts.get(method, ""),
         ]
     if experiment.ranks:
