@@ -118,3 +118,4 @@ def test_reproduce_makes_every_table_and_figure(command, tmp_path):
         range(2, 12)
     )
     assert "9.21e+02" in out  # the paper's mean for HDEOO on f3
+    assert "HDEOO on f5 contradicts itself (worst is below best" in " ".join(out.split())

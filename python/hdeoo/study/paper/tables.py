@@ -18,6 +18,14 @@ def _function(label: Value) -> str:
     return str(label).split()[0]
 
 
+def _misprints(experiment: Experiment) -> str:
+    return "".join(
+        f" In the paper, {method} on {function} contradicts itself ({row['note']})."
+        for (function, method), row in experiment.published().items()
+        if row["note"]
+    )
+
+
 def _final_values(experiment: Experiment, comparison: Comparison) -> Table:
     ours, published = compose.summary_table(comparison), experiment.published()
     rows: list[list[Value]] = []
@@ -34,7 +42,8 @@ def _final_values(experiment: Experiment, comparison: Comparison) -> Table:
         f"{records[0].nfev:,} evaluations, from {max(record.run for record in records)} runs"
     )
     bold = {(row, header.index("Mean")) for row, _ in ours.bold}
-    return Table(f"table{experiment.first_table}", title, header, rows, ours.note, bold, 1)
+    note = ours.note + _misprints(experiment)
+    return Table(f"table{experiment.first_table}", title, header, rows, note, bold, 1)
 
 
 def _numbered(table: Table, number: int, heading: str, published: dict[str, Value]) -> Table:
