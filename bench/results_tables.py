@@ -40,8 +40,9 @@ def samples_of(rows: list[list[str]], name: str) -> Samples:
     cells = defaultdict(list)
     for _, method, function, *_, value in filter(lambda row: row[0] == name, rows):
         cells[function, method].append(float(value))
+    functions = {function for function, _ in cells}
     return {
-        (function, method): np.array(values[: min(len(cells[f, method]) for f in FUNCTIONS)])
+        (function, method): np.array(values[: min(len(cells[f, method]) for f in functions)])
         for (function, method), values in cells.items()
     }
 
@@ -86,6 +87,20 @@ def beside_the_paper(experiment: paper.Experiment, samples: Samples) -> dict[str
     return columns
 
 
+def far_off(samples: Samples) -> dict[str, list[str]]:
+    published, functions = paper.EXPERIMENTS[0].published(), [f for f, m in samples if m == "jDE"]
+    columns, cell = {"": functions}, "{:.3g} ({:.3g} to {:.3g})".format
+    for algorithm, variants in {"CoDE": ["CoDE"], "jDE": ["jDE", "jDE reflect"]}.items():
+        for method in variants:
+            ours = [samples[f, method] for f in functions]
+            columns[f"{method} ({len(ours[0])})"] = [cell(v.mean(), v.min(), v.max()) for v in ours]
+        columns[f"{algorithm}, paper"] = [
+            cell(*(float(published[f, algorithm][key]) for key in ("mean", "best", "worst")))
+            for f in functions
+        ]
+    return columns
+
+
 def shifted(samples: Samples) -> dict[str, list[str]]:
     means = np.array([[samples[f, method].mean() for method in SHIFTED] for f in FUNCTIONS])
     # Differences beyond ten digits, or below 1e-12, are round-off.
@@ -100,13 +115,15 @@ def shifted(samples: Samples) -> dict[str, list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("stores", nargs="*", type=Path, help="of the experiments or shifted.toml")
+    parser.add_argument("stores", nargs="*", type=Path, help="of the studies on that page")
     rows = updated_runs(parser.parse_args().stores)
     tables = [
         beside_the_paper(experiment, samples_of(rows, f"Experiment {experiment.number}"))
         for experiment in paper.EXPERIMENTS
     ]
-    for table in [*tables, shifted(samples_of(rows, "Shifted optima"))]:
+    tables.insert(1, far_off(samples_of(rows, "Far-off cells")))
+    tables.append(shifted(samples_of(rows, "Shifted optima")))
+    for table in tables:
         print(tabulate(table, "keys", "github", disable_numparse=True), end="\n\n")
 
 
