@@ -87,15 +87,22 @@ def beside_the_paper(experiment: paper.Experiment, samples: Samples) -> dict[str
     return columns
 
 
-def far_off(samples: Samples) -> dict[str, list[str]]:
-    published, functions = paper.EXPERIMENTS[0].published(), [f for f, m in samples if m == "jDE"]
-    columns, cell = {"": functions}, "{:.3g} ({:.3g} to {:.3g})".format
+def with_range(mean: float, best: float, worst: float) -> str:
+    return f"{mean:.3g} ({best:.3g} to {worst:.3g})"
+
+
+def far_off(experiment: paper.Experiment, samples: Samples) -> dict[str, list[str]]:
+    published = experiment.published()
+    functions = [function for function, method in samples if method == "jDE"]
+    columns = {"": functions}
     for algorithm, variants in {"CoDE": ["CoDE"], "jDE": ["jDE", "jDE reflect"]}.items():
         for method in variants:
             ours = [samples[f, method] for f in functions]
-            columns[f"{method} ({len(ours[0])})"] = [cell(v.mean(), v.min(), v.max()) for v in ours]
+            columns[f"{method} ({len(ours[0])})"] = [
+                with_range(v.mean(), v.min(), v.max()) for v in ours
+            ]
         columns[f"{algorithm}, paper"] = [
-            cell(*(float(published[f, algorithm][key]) for key in ("mean", "best", "worst")))
+            with_range(*(float(published[f, algorithm][key]) for key in ("mean", "best", "worst")))
             for f in functions
         ]
     return columns
@@ -117,12 +124,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stores", nargs="*", type=Path, help="of the studies on that page")
     rows = updated_runs(parser.parse_args().stores)
+    first, second = paper.EXPERIMENTS
     tables = [
-        beside_the_paper(experiment, samples_of(rows, f"Experiment {experiment.number}"))
-        for experiment in paper.EXPERIMENTS
+        beside_the_paper(first, samples_of(rows, "Experiment 1")),
+        far_off(first, samples_of(rows, "Far-off cells")),
+        beside_the_paper(second, samples_of(rows, "Experiment 2")),
+        shifted(samples_of(rows, "Shifted optima")),
     ]
-    tables.insert(1, far_off(samples_of(rows, "Far-off cells")))
-    tables.append(shifted(samples_of(rows, "Shifted optima")))
     for table in tables:
         print(tabulate(table, "keys", "github", disable_numparse=True), end="\n\n")
 
