@@ -2,6 +2,9 @@
 
 The container is a NumPy .npz archive. Its member `header` is UTF-8 JSON with the format's name and
 version, and a tree in which each array is replaced by a reference to its own member.
+
+Signals wait while an archive is open. Interrupted, `zipfile` may raise an error of its own instead,
+or drop the signal in a finaliser.
 """
 
 import json
@@ -15,6 +18,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from hdeoo import _signals
 from hdeoo._types import Tree
 
 
@@ -49,13 +53,11 @@ def write_archive(path: Path, kind: str, version: int, tree: Tree) -> None:
 
     header = json.dumps({"format": kind, "version": version, **pack(tree, "")}, allow_nan=False)
     members["header"] = np.frombuffer(header.encode(), np.uint8)
-    with replacing(path) as file:
+    with _signals.postponed(), replacing(path) as file:
         np.savez(file, **members)
 
 
-def read_archive(path: Path, kind: str, newest_version: int) -> Tree:
-    """Raises ValueError, with the cause, for a damaged, foreign or newer file."""
-
+def _tree_in(file: BinaryIO) -> Tree:
     def unpack(node: Tree) -> Any:
         if node.keys() == {"$array"}:
             return member(node["$array"])
@@ -69,10 +71,16 @@ def read_archive(path: Path, kind: str, newest_version: int) -> Tree:
                 raise ValueError(f"{name} is longer than its shape says")
             return array
 
-    with path.open("rb") as file:
+    with zipfile.ZipFile(file) as archive:
+        tree: Tree = json.loads(member("header").tobytes(), object_hook=unpack)
+    return tree
+
+
+def read_archive(path: Path, kind: str, newest_version: int) -> Tree:
+    """Raises ValueError, with the cause, for a damaged, foreign or newer file."""
+    with path.open("rb") as file, _signals.postponed():
         try:
-            with zipfile.ZipFile(file) as archive:
-                tree: Tree = json.loads(member("header").tobytes(), object_hook=unpack)
+            tree = _tree_in(file)
             found_kind, version = tree["format"], int(tree["version"])
         except Exception as error:  # damage surfaces from zipfile, zlib, NumPy and json alike
             raise ValueError(f"{path} is damaged or is no {kind}: {error}") from None

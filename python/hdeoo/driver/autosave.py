@@ -2,11 +2,6 @@
 
 import dataclasses
 import glob
-import os
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
 
@@ -56,7 +51,7 @@ class Autosave:
         self._next_append = perf_counter() + _SECONDS_BETWEEN_APPENDS
 
     def note_other_save(self) -> None:
-        """The file may have been replaced, which would orphan the journal."""
+        """The file may be replaced, which would orphan the journal."""
         self._saved_tape = None
 
     def update(self, at_once: bool = False) -> None:
@@ -79,24 +74,3 @@ class Autosave:
         """Leaves everything in the one file."""
         checkpoint.write(self._path, self._run)
         self._journal.unlink(missing_ok=True)
-
-
-@contextmanager
-def exit_on_sigterm() -> Iterator[None]:
-    """Makes SIGTERM unwind like Ctrl-C, unless the program handles it itself."""
-    process = os.getpid()
-
-    def unwind(number: int, _frame: object) -> None:
-        if os.getpid() != process:  # a child that the objective forked
-            os._exit(128 + number)
-        raise SystemExit(128 + number)
-
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, unwind)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)

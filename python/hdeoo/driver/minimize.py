@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdeoo import evaluation
-from hdeoo.driver.autosave import Autosave, exit_on_sigterm, open_run
+from hdeoo import _signals, evaluation
+from hdeoo.driver.autosave import Autosave, open_run
 from hdeoo.driver.observers import Callback, ProgressBar
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.run import Run
@@ -105,7 +105,7 @@ def minimize(
         stack.enter_context(_attaching_result(run))
         autosave = None
         if checkpoint is not None:
-            stack.enter_context(exit_on_sigterm())
+            stack.enter_context(_signals.exit_on_sigterm())
             autosave = stack.enter_context(closing(Autosave(checkpoint, run)))
         if progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)

@@ -104,9 +104,9 @@ class Optimizer:
                     f"{path} has got further ({saved.evaluations} evaluations) than this run; "
                     "load it, or use another path"
                 )
-        checkpoints.write(Path(path), self._run)
-        if self._autosave:
+        if self._autosave:  # first, since Ctrl-C may come once the file is replaced
             self._autosave.note_other_save()
+        checkpoints.write(Path(path), self._run)
 
     @classmethod
     def load(

@@ -1,0 +1,58 @@
+"""When and how Ctrl-C and SIGTERM end our work."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+def _may_set_handlers() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def exit_on_sigterm() -> Iterator[None]:
+    """Makes SIGTERM unwind like Ctrl-C, unless the program handles it itself."""
+    process = os.getpid()
+
+    def unwind(number: int, _frame: object) -> None:
+        if os.getpid() != process:  # a child that the objective forked
+            os._exit(128 + number)
+        raise SystemExit(128 + number)
+
+    if not _may_set_handlers() or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+    try:
+        signal.signal(signal.SIGTERM, unwind)
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def postponed() -> Iterator[None]:
+    """Runs the Python handlers of Ctrl-C and SIGTERM only once the block has ended."""
+    numbers: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM) if _may_set_handlers() else ()
+    handlers = {n: handler for n in numbers if callable(handler := signal.getsignal(n))}
+    arrived: dict[int, FrameType | None] = {}
+    has_ended = False
+
+    def note(number: int, frame: FrameType | None) -> None:
+        if has_ended:  # one signal may break off the restoring of the other's handler
+            handlers[number](number, frame)
+        else:
+            arrived[number] = frame
+
+    try:
+        for number in handlers:
+            signal.signal(number, note)
+        yield
+    finally:
+        has_ended = True
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in arrived.items():
+            handlers[number](number, frame)
