@@ -36,22 +36,24 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def _packed(node: Any, name: str, members: dict[str, Any]) -> Any:
+    """`node` as JSON can hold it, with its arrays moved to `members`."""
+    if isinstance(node, np.ndarray):
+        members[name] = node
+        return {"$array": name}
+    if isinstance(node, dict):
+        return {k: _packed(child, f"{name}.{k}".lstrip("."), members) for k, child in node.items()}
+    if isinstance(node, list):
+        return [_packed(child, f"{name}.{index}", members) for index, child in enumerate(node)]
+    node = node.item() if isinstance(node, np.generic) else node
+    # JSON has no infinity or NaN.
+    return {"$float": repr(node)} if isinstance(node, float) and not np.isfinite(node) else node
+
+
 def write_archive(path: Path, kind: str, version: int, tree: Tree) -> None:
     members: dict[str, Any] = {}
-
-    def pack(node: Any, name: str) -> Any:
-        if isinstance(node, np.ndarray):
-            members[name] = node
-            return {"$array": name}
-        if isinstance(node, dict):
-            return {key: pack(child, f"{name}.{key}".lstrip(".")) for key, child in node.items()}
-        if isinstance(node, list):
-            return [pack(child, f"{name}.{index}") for index, child in enumerate(node)]
-        node = node.item() if isinstance(node, np.generic) else node
-        # JSON has no infinity or NaN.
-        return {"$float": repr(node)} if isinstance(node, float) and not np.isfinite(node) else node
-
-    header = json.dumps({"format": kind, "version": version, **pack(tree, "")}, allow_nan=False)
+    packed = _packed(tree, "", members)
+    header = json.dumps({"format": kind, "version": version, **packed}, allow_nan=False)
     members["header"] = np.frombuffer(header.encode(), np.uint8)
     with _signals.postponed(), replacing(path) as file:
         np.savez(file, **members)

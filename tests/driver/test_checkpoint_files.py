@@ -1,5 +1,7 @@
+import gc
 import json
 import shutil
+import weakref
 
 import numpy as np
 import pytest
@@ -140,3 +142,15 @@ def test_points_asked_before_a_save_can_be_told_under_a_larger_budget(tmp_path):
     optimizer = optimizer_for("de", checkpoint=tmp_path / "run.npz")
     optimizer.tell(bowl(points))
     assert fingerprint(finish(optimizer)) == fingerprint(solve("de"))
+
+
+def test_saved_arrays_do_not_wait_for_the_cycle_collector(tmp_path):
+    tree = {"population": np.ones(10)}
+    population = weakref.ref(tree["population"])
+    gc.disable()
+    try:
+        _files.write_archive(tmp_path / "run.npz", checkpoint.FORMAT, 1, tree)
+        del tree
+        assert population() is None
+    finally:
+        gc.enable()
