@@ -1,5 +1,6 @@
 """When and how Ctrl-C and SIGTERM end our work."""
 
+import inspect
 import os
 import signal
 import threading
@@ -34,25 +35,30 @@ def exit_on_sigterm() -> Iterator[None]:
 
 @contextmanager
 def postponed() -> Iterator[None]:
-    """Runs the Python handlers of Ctrl-C and SIGTERM only once the block has ended."""
+    """Runs the Python handlers of Ctrl-C and SIGTERM only once the block has ended.
+
+    For short work in libraries that an exception at a random place would leave broken.
+    """
     numbers: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM) if _may_set_handlers() else ()
     handlers = {n: handler for n in numbers if callable(handler := signal.getsignal(n))}
-    arrived: dict[int, FrameType | None] = {}
+    arrived: list[int] = []  # no frames: they would keep the block's objects alive
     has_ended = False
 
     def note(number: int, frame: FrameType | None) -> None:
         if has_ended:  # one signal may break off the restoring of the other's handler
             handlers[number](number, frame)
         else:
-            arrived[number] = frame
+            arrived.append(number)
 
     try:
         for number in handlers:
             signal.signal(number, note)
         yield
     finally:
-        has_ended = True
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for number, frame in arrived.items():
-            handlers[number](number, frame)
+        try:
+            for number, handler in reversed(handlers.items()):  # Ctrl-C is likelier, so it is last
+                signal.signal(number, handler)
+        finally:
+            has_ended = True
+        for number in arrived:
+            handlers[number](number, inspect.currentframe())
