@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+# The longest that a `postponed` block should wait for something else.
+SECONDS_TO_WAIT = 0.1
+
 
 def _may_set_handlers() -> bool:
     return threading.current_thread() is threading.main_thread()

@@ -44,7 +44,11 @@ def _prepare_worker(parent: int, setup: Callable[[], object] | None) -> None:
 
 
 def start_processes(count: int, setup: Callable[[], object] | None = None) -> Executor:
-    """A pool that can run lambdas, notices a dead worker, and does not outlive this process."""
+    """A pool that can run lambdas, notices a dead worker, and does not outlive this process.
+
+    Use it and its futures with signals postponed. Ctrl-C can leave a future's lock held, and then
+    the pool never shuts down.
+    """
     from loky import ProcessPoolExecutor
 
     pool: Executor = ProcessPoolExecutor(

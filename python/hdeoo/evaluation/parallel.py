@@ -5,6 +5,7 @@ import secrets
 import time
 from collections import deque
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from hdeoo import _workers
+from hdeoo import _signals, _workers
 from hdeoo._types import Floats, Outcome
 from hdeoo.evaluation import remote
 from hdeoo.evaluation.base import Evaluator
@@ -61,14 +62,16 @@ class Parallel(Evaluator):
         deadline = time.monotonic() + seconds
         done: list[Floats] = [np.empty(0)]
         try:
-            while start < stop and time.monotonic() < deadline:
-                self._hand_out(batch, start, stop)
-                self._wait(deadline)
-                while self._chunks and (answer := self._first_answer()):
-                    done.append(answer.values)
-                    start += len(answer.values)
-                    if error := answer.exception():
-                        return np.concatenate(done), error
+            # A user's executor may block in `submit`, or fork and pass our handlers on.
+            with nullcontext() if self._borrowed else _signals.postponed():
+                while start < stop and time.monotonic() < deadline:
+                    self._hand_out(batch, start, stop)
+                    self._wait(deadline)
+                    while self._chunks and (answer := self._first_answer()):
+                        done.append(answer.values)
+                        start += len(answer.values)
+                        if error := answer.exception():
+                            return np.concatenate(done), error
         except BaseException as error:
             return np.concatenate(done), _explained(error)
         return np.concatenate(done), None

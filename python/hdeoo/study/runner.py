@@ -10,7 +10,7 @@ from contextlib import closing
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from hdeoo import _blame, _workers
+from hdeoo import _blame, _signals, _workers
 from hdeoo._version import __version__
 from hdeoo.driver.minimize import minimize
 from hdeoo.study.plan import Job, Plan
@@ -85,16 +85,22 @@ def _on_own_processes(jobs: list[Job], count: int) -> Iterator[Ending]:
             job = waiting.popleft()
             running[pool.submit(run_job, job)] = job, pool
 
+    def collect(future: Future[Record | str]) -> Ending:
+        job, pool = running.pop(future)
+        if isinstance(future.exception(), BrokenExecutor):
+            pools.append(pool := _workers.start_processes(1, _one_blas_thread))
+        feed(pool)
+        return _ending(job, future)
+
     try:
         for pool in pools:
-            feed(pool)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job, pool = running.pop(future)
-                if isinstance(future.exception(), BrokenExecutor):
-                    pools.append(pool := _workers.start_processes(1, _one_blas_thread))
+            with _signals.postponed():
                 feed(pool)
-                yield _ending(job, future)
+        while running:
+            with _signals.postponed():
+                done = wait(running, _signals.SECONDS_TO_WAIT, FIRST_COMPLETED).done
+                endings = [collect(future) for future in done]
+            yield from endings
     finally:
         for pool in pools:
             _workers.kill_processes(pool)

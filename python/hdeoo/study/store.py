@@ -3,14 +3,15 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from hdeoo import _files
+from hdeoo import _files, _signals
 from hdeoo._types import Floats, Tree
 from hdeoo.study.plan import Job, Plan
 
@@ -93,13 +94,22 @@ class Store:
             raise ValueError(f"{path} is not from this version of hdeoo or an earlier one")
         return index
 
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Signals get their turn between attempts, since the lock's finaliser would drop them."""
+        path = self.folder / ".lock"
+        while True:
+            with _signals.postponed(), suppress(Timeout), FileLock(path, _signals.SECONDS_TO_WAIT):
+                yield
+                return
+
     def enrol(self, plan: Plan) -> None:
         """Claims the plan's labels for its settings, or refuses if other settings hold them.
 
         This happens under a lock before any run, so two processes cannot mix settings either.
         """
         self._runs.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / ".lock"):
+        with self._locked():
             known = self.index()["cells"] if (self.folder / _INDEX).exists() else []
             cells = {(cell["method"], cell["problem"], cell["dim"]): cell for cell in known}
             for job in plan.jobs():
@@ -135,7 +145,7 @@ class Store:
         return path.exists()
 
     def add(self, job: Job, record: Record) -> None:
-        with FileLock(self.folder / ".lock"):
+        with self._locked():
             for cell in self.index()["cells"]:
                 if all(cell[key] == job.identity[key] for key in ("method", "problem", "dim")):
                     self._require_same(job, cell["settings"])

@@ -1,5 +1,6 @@
-"""A signal arrives as raised, whenever it comes while a file is written or read."""
+"""A signal arrives as raised, also in libraries that cannot bear one at every moment."""
 
+import gc
 import itertools
 import signal
 import sys
@@ -10,23 +11,48 @@ from functools import partial
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
-from hdeoo import _files
-from support import fingerprint, solve
+from hdeoo import _files, study
+from support import fingerprint, python, solve
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+
+PLAN = {"methods": "de", "problems": "sphere", "dimensions": 3, "runs": 3, "max_evals": 150}
+CTRL_C_WHILE_FUTURES_ARE_LOCKED = """
+import signal, sys, hdeoo, hdeoo.study
+
+def watch(frame, event, _argument):
+    if event == "call" and frame.f_code.co_qualname == "_AcquireFutures.__exit__":
+        sys.setprofile(None)
+        signal.raise_signal(signal.SIGINT)
+
+sys.setprofile(watch)
+try:
+    {}
+except KeyboardInterrupt:
+    print("interrupted")
+"""
 
 
 def handlers():
     return signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
 
 
+def is_in_zipfile(code):
+    return code.co_filename == zipfile.__file__
+
+
+def is_a_locks_finaliser(code):
+    return code.co_name == "__del__" and "filelock" in code.co_filename
+
+
 @contextmanager
-def in_zipfile_calls(action):
-    """Acts at the start of each of zipfile's functions, where Python would look for signals."""
+def at_calls(is_watched, action):
+    """Acts at the start of functions, which is where Python looks for signals."""
 
     def watch(frame, event, _argument):
-        if event == "call" and frame.f_code.co_filename == zipfile.__file__:
+        if event == "call" and is_watched(frame.f_code):
             action()
 
     sys.setprofile(watch)
@@ -37,17 +63,18 @@ def in_zipfile_calls(action):
 
 
 def count_moments(work):
+    gc.collect()  # or what earlier tests left may be finalised meanwhile, and count
     moments = itertools.count()
-    with in_zipfile_calls(partial(next, moments)):
+    with at_calls(is_in_zipfile, partial(next, moments)):
         work()
     count = next(moments)
     assert count > 10
     return count
 
 
-def signal_at(moment, number):
+def signal_at(moment, number, is_watched=is_in_zipfile):
     moments = itertools.count()
-    return in_zipfile_calls(lambda: next(moments) == moment and signal.raise_signal(number))
+    return at_calls(is_watched, lambda: next(moments) == moment and signal.raise_signal(number))
 
 
 def write(path, value=0):
@@ -109,3 +136,36 @@ def test_checkpoints_work_in_a_thread_that_may_not_set_handlers(tmp_path):
         for budget in (300, 1500):
             run = pool.submit(solve, "de", checkpoint=tmp_path / "run.npz", max_evals=budget)
             assert fingerprint(run.result()) == fingerprint(solve("de", max_evals=budget))
+
+
+@pytest.mark.parametrize("moment", [0, 1])
+def test_ctrl_c_as_a_study_drops_its_lock(moment, tmp_path):
+    gc.collect()
+    with pytest.raises(KeyboardInterrupt), signal_at(moment, signal.SIGINT, is_a_locks_finaliser):
+        study.run(PLAN, tmp_path, workers=1)
+    assert len(study.load(tmp_path).records) == moment
+    assert len(study.run(PLAN, tmp_path, workers=1).records) == 3
+
+
+def test_ctrl_c_ends_the_wait_for_a_store_that_stays_locked(tmp_path):
+    def is_an_attempt(code):
+        return code.co_name == "__enter__" and "filelock" in code.co_filename
+
+    with FileLock(tmp_path / ".lock"), pytest.raises(KeyboardInterrupt):  # noqa: SIM117
+        with signal_at(0, signal.SIGINT, is_an_attempt):
+            study.run(PLAN, tmp_path, workers=1)
+    assert len(study.run(PLAN, tmp_path, workers=1).records) == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        "hdeoo.minimize(lambda x: x[0], [(0, 1)], workers=2)",
+        f"hdeoo.study.run({PLAN}, 'store', workers=2)",
+    ],
+    ids=["minimize", "study"],
+)
+def test_ctrl_c_does_not_deadlock_our_processes(call, tmp_path):
+    process = python("-c", CTRL_C_WHILE_FUTURES_ARE_LOCKED.format(call), cwd=tmp_path)
+    assert (process.returncode, process.stdout) == (0, "interrupted\n")
