@@ -56,7 +56,13 @@ class Setup:
 
 def _bound_pairs(bounds: Any, x0: object) -> Floats:
     if bounds is None:
-        raise ValueError("bounds are needed: a (lower, upper) pair for each variable")
+        if x0 is None:
+            raise ValueError(
+                "bounds are needed: a (lower, upper) pair for each variable. "
+                'With an x0, method="auto" does without'
+            )
+        dim = np.atleast_1d(_checks.float_array("x0", x0)).shape[-1]
+        return np.broadcast_to([-math.inf, math.inf], (dim, 2))
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         ends = [np.atleast_1d(_checks.float_array("bounds", end)) for end in (bounds.lb, bounds.ub)]
         pairs = np.stack(np.broadcast_arrays(*ends), axis=-1)
@@ -68,16 +74,21 @@ def _bound_pairs(bounds: Any, x0: object) -> Floats:
         array = np.asarray(bounds if hasattr(bounds, "__len__") else list(bounds))
     except (TypeError, ValueError):
         raise ValueError("bounds must be (lower, upper) pairs, one for each variable") from None
-    if array.dtype.kind == "O":  # None is SciPy's "no bound", and is refused below as infinite
-        items = [math.inf if end is None else end for end in array.flat]
-        array = np.array(items, object).reshape(array.shape)
+    if array.dtype.kind == "O" and array.shape[-1:] == (2,):  # None is SciPy's "no bound"
+        array = np.where(np.equal(array, np.array(None)), [-math.inf, math.inf], array)
     return _checks.float_array("bounds", array)
 
 
-def _check_box(lower: Floats, upper: Floats) -> None:
+def _check_box(lower: Floats, upper: Floats, method: str) -> None:
+    is_open = np.isinf(lower) | np.isinf(upper)
     for is_wrong, fault in (
-        (~(np.isfinite(lower) & np.isfinite(upper)), "must be finite"),
+        (np.isnan(lower) | np.isnan(upper), "must be finite or infinite numbers"),
         (lower > upper, "are reversed"),
+        (is_open & (lower == upper), "hold no finite number"),
+        (
+            is_open & (not methods.METHODS[method].takes_infinite_bounds),
+            f'must be finite for {method}; only method="auto" takes infinite ones',
+        ),
     ):
         if is_wrong.any():
             j = int(is_wrong.argmax())
@@ -92,7 +103,7 @@ def _start_points(x0: object, lower: Floats, upper: Floats) -> Floats:
     points = np.array(given, ndmin=2, order="C")
     if points.ndim != 2 or points.shape[1] != dim:
         raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), not {given.shape}")
-    for row, j in np.argwhere(~((lower <= points) & (points <= upper)))[:1]:
+    for row, j in np.argwhere(~((lower <= points) & (points <= upper) & np.isfinite(points)))[:1]:
         raise ValueError(
             f"x0 is outside the bounds of variable {j}: "
             f"{points[row, j]} is not in [{lower[j]}, {upper[j]}]"
@@ -129,7 +140,7 @@ def prepare(
     rows = methods.METHODS[name].rows_needed(settings, dim) + 8
     _checks.require_memory(f"{name} with these options and {dim:,} variables", rows * (dim + 16))
     lower, upper = pairs[:, 0].copy(), pairs[:, 1].copy()
-    _check_box(lower, upper)
+    _check_box(lower, upper, name)
     limits = Limits.checked(dim, *stops)
     starts = _start_points(x0, lower, upper)
     if len(starts) > limits.max_evals:

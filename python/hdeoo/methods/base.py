@@ -64,7 +64,7 @@ class Space:
     dim: int
     random: Random
     x0: Floats  # a row for each start point; there may be none
-    budget: int  # as first given: extending a run does not change it
+    budget: float  # as first given, so extending a run does not change it; may be infinite
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)
@@ -84,6 +84,10 @@ class Method(ABC, Generic[S]):
     settings_type: ClassVar[type[Settings]]
     # For methods whose steps are long: progress is then reported after every batch.
     batches_are_iterations: ClassVar[bool] = False
+    # Whether `space.box` may reach to infinity. The points must still be finite.
+    takes_infinite_bounds: ClassVar[bool] = False
+    # Raised by a release that changes the method's path or state. That needs `carry_over`.
+    revision: ClassVar[int] = 1
 
     def __init__(self, settings: S, space: Space) -> None:
         self.settings = settings
@@ -107,6 +111,19 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def restore(self, state: Tree) -> None:
         """Takes the place of `start`, and must leave `state` as it is."""
+
+    def carry_over(self, old_state: Tree | None, x: Floats, score: float, evaluations: int) -> None:
+        """Takes the place of `start` and `restore` where a checkpoint cannot be replayed.
+
+        `x` is the run's best point, and `evaluations` its count. `old_state` is from any revision,
+        this one included, and may be older than `x`. It is None if no step had been saved, and must
+        be left as it is.
+        """
+        raise NotImplementedError
+
+    @classmethod
+    def can_carry_over(cls) -> bool:
+        return cls.carry_over is not Method.carry_over
 
     @abstractmethod
     def points(self) -> Floats:

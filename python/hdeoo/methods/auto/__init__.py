@@ -39,6 +39,7 @@ class Auto(base.Method[AutoSettings]):
 
     settings_type = AutoSettings
     batches_are_iterations = True
+    takes_infinite_bounds = True
 
     @classmethod
     def rows_needed(cls, settings: AutoSettings, dim: int) -> float:
