@@ -6,7 +6,7 @@ import importlib.util
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from hdeoo import _checks
 
@@ -56,20 +56,26 @@ def _import_from(home: Path, where: str | Path) -> ModuleType:
     return module
 
 
-def load_function(reference: str, folder: Path) -> Any:
+class Found(NamedTuple):
+    function: Any
+    name: str  # in the module
+    module: ModuleType
+    home: Path  # where its own imports are looked for first
+
+
+def find(reference: str, folder: Path) -> Found:
     where, _, name = reference.rpartition(":")
     path = (folder / (where if where.endswith(".py") else f"{where}.py")).resolve()
     if where.endswith(".py") and not path.is_file():
         raise ValueError(f"cannot load {reference}: there is no file {path}")
+    home = path.parent if path.is_file() else folder.resolve()
     try:
-        if path.is_file():
-            module = _import_from(path.parent, path)
-        else:
-            module = _import_from(folder.resolve(), where)
-    except Exception as error:
+        module = _import_from(home, path if path.is_file() else where)
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load {reference}: {type(error).__name__}: {error}") from error
     try:
-        return functools.reduce(getattr, name.split("."), module)
+        return Found(functools.reduce(getattr, name.split("."), module), name, module, home)
     except AttributeError:
         names = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        return getattr(module, _checks.choice(f"function in {where}", name, names))
+        name = _checks.choice(f"function in {where}", name, names)
+        return Found(getattr(module, name), name, module, home)

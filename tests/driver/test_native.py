@@ -74,3 +74,21 @@ def test_ctrl_c_ends_a_run_that_stays_in_cpp(workers):
         )
     result = caught.value.hdeoo_result
     assert problem(result.x) == result.fun
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_exception_in_a_cfunc_arrives_and_its_zero_does_not_count(workers):
+    @numba.cfunc("float64(intc, CPointer(float64), voidptr)")
+    def pole(dim, x, data):
+        return 1 + abs(1 / x[0])
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        solve("de", pole, [(-1, 1)], x0=[[0.5], [0], [1]], workers=workers)
+    assert (caught.value.hdeoo_result.fun, caught.value.hdeoo_result.nfev) == (3, 1)
+
+
+def test_an_exception_in_a_ctypes_callback_arrives():
+    pointer = ctypes.POINTER(ctypes.c_double)
+    kind = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, pointer, ctypes.c_void_p)
+    with pytest.raises(ZeroDivisionError):
+        solve("de", kind(lambda dim, x, data: 1 / 0))

@@ -85,7 +85,8 @@ def test_plans_in_two_folders_get_their_own_modules(tmp_path):
         (folder / "offsets.py").write_text(f"OFFSET = {offset}")
         (folder / "own.py").write_text("import offsets\nf = lambda x: offsets.OFFSET")
         plan = load(folder, b'methods = "de"\nproblems = { name = "own:f", bounds = [0, 1] }')
-        assert plan.subjects[0].arguments(2)["fun"](None) == offset
+        with plan.subjects[0].arguments(2) as arguments:
+            assert arguments["fun"](None) == offset
 
 
 def test_the_digest_follows_data_bound_to_an_objective():

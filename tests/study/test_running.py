@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import hdeoo
 from hdeoo import study
@@ -204,3 +205,33 @@ def test_the_version_1_sample_opens_and_goes_on(plan, tmp_path):
     )
     assert len(study.run(plan | {"runs": 3}, tmp_path / "old", workers=1).records) == 6
     assert before.items() <= stamps(tmp_path / "old").items()
+
+
+@pytest.mark.slow
+def test_objectives_get_one_blas_thread_on_any_workers(plan, tmp_path):
+    def threads(x):
+        import scipy.linalg  # noqa: F401
+        import threadpoolctl
+
+        return max(library["num_threads"] for library in threadpoolctl.threadpool_info())
+
+    plan |= {"problems": {"name": threads, "bounds": [[0, 1]]}, "methods": "de", "max_evals": 1}
+    with threadpool_limits(2):
+        for workers in (1, 2):
+            results = study.run(plan, tmp_path / str(workers), workers=workers)
+            assert [record.fun for record in results.records] == [1, 1]
+        assert threads(None) == 2
+
+
+@pytest.mark.slow
+def test_compiled_objectives_run_on_workers_or_else_here(plan, tmp_path):
+    numba = pytest.importorskip("numba")
+
+    @numba.cfunc("float64(intc, CPointer(float64), voidptr)")
+    def seven(dim, x, data):
+        return 7.0
+
+    problems = [{"name": name, "bounds": [[0, 1]]} for name in (seven, seven.ctypes)]
+    with pytest.warns(UserWarning, match="cannot be pickled"):
+        results = study.run(plan | {"problems": problems, "methods": "de", "runs": 1}, tmp_path)
+    assert [record.fun for record in results.records] == [7, 7]

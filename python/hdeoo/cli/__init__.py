@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from hdeoo._version import __version__
+from hdeoo._workers.borrowed import ClusterLost
 from hdeoo.cli import listing, report, reproduce, run, study
 from hdeoo.cli.arguments import Parser
 
@@ -36,6 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except ClusterLost as error:
+        print(f"hdeoo: error: {error}", file=sys.stderr)
         return 1
     except (ValueError, OSError, MemoryError) as error:
         print(f"hdeoo: error: {' '.join(str(error).split())}", file=sys.stderr)

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from hdeoo import _workers
+from hdeoo._workers.borrowed import borrow
 from hdeoo.cli.arguments import add_cluster_arguments, chosen_workers, count
 from hdeoo.cli.study import exit_status
 
@@ -59,11 +60,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     failures = []
     with chosen_workers(arguments) as workers:
-        cores = (
-            _workers.Borrowed(workers).size
-            if arguments.scheduler
-            else _workers.worker_count(workers)
-        )
+        cores = borrow(workers).size if arguments.scheduler else _workers.worker_count(workers)
         missing = [runner.missing_jobs(*pair) for pair in zip(plans, stores, strict=True)]
         if jobs := [job for some in missing for job in some]:
             time = _duration(estimate.seconds_needed(jobs) / cores)

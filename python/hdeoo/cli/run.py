@@ -87,7 +87,7 @@ def _objective(arguments: argparse.Namespace) -> tuple[Any, Any]:
         raise ValueError(f"name the function too, as in {arguments.problem}:function")
     if (arguments.shift, arguments.instance, arguments.data) != (None, None, None):
         raise ValueError("--shift, --instance and --data are for built-in problems")
-    fun = _loading.load_function(arguments.problem, Path.cwd())
+    fun = _loading.find(arguments.problem, Path.cwd()).function
     if (dim, pair) == (None, None) and own_bounds(fun) is not None:
         return fun, None
     if dim is None or pair is None:

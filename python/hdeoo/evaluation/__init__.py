@@ -10,6 +10,7 @@ from hdeoo.evaluation import pointers
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithArguments
 from hdeoo.evaluation.native import Native, Threaded
+from hdeoo.evaluation.swallowed import Watched
 from hdeoo.kernels.interface import Batch, Objective
 from hdeoo.problems import Problem
 
@@ -59,6 +60,7 @@ def for_function(
         if _workers.is_executor(workers):
             raise ValueError("a native objective runs on threads: give workers as a number")
         evaluator = _on_threads(pointers.native_objective(fun, args, dim), workers)
+        evaluator = Watched(evaluator, has_helpers=isinstance(evaluator, Threaded))
     else:
         if not callable(fun):
             raise TypeError(f"the objective must be callable, not {fun!r}")

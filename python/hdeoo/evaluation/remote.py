@@ -1,4 +1,4 @@
-"""What runs in a worker. The objective arrives once and is then known by a token."""
+"""What runs in a worker. Once the objective has arrived, it is known by a token."""
 
 import math
 import pickle
@@ -6,11 +6,11 @@ import time
 import traceback
 from dataclasses import dataclass, replace
 
-import cloudpickle
 import numpy as np
 
 from hdeoo import _blame, _core
 from hdeoo._types import Floats
+from hdeoo._workers import pickling, processes
 from hdeoo.evaluation.base import Evaluator
 
 _KEPT_OBJECTIVES = 8
@@ -19,7 +19,7 @@ _evaluators: dict[str, Evaluator] = {}
 
 def _pickled_or_none(value: object) -> bytes | None:
     try:
-        return bytes(cloudpickle.dumps(value))
+        return pickling.dumps(value)
     except Exception:
         return None
 
@@ -91,5 +91,8 @@ def evaluate_chunk(token: str, pickled: bytes | None, points: Floats) -> Answer 
             return None
         evaluator = install(token, pickled)
     answer = evaluate_points(evaluator, points)
+    processes.flush_output()
     error = answer.exception()
+    if error is not None and (remedy := processes.remedy_for(error)):
+        error.add_note(remedy)
     return answer if error is None else replace(answer, failure=Failure.of(error))

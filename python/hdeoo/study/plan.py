@@ -76,6 +76,10 @@ class Job:
             "backend": self.backend,
         }
 
+    @property
+    def can_travel(self) -> bool:
+        return self.subject.can_travel
+
     def __str__(self) -> str:
         return f"{self.contender.label} on {self.subject.label}, D = {self.dim}, run {self.run}"
 

@@ -2,39 +2,38 @@
 
 import sys
 import time
-from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing
 
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from hdeoo import _blame, _signals, _workers
+from hdeoo import _blame
 from hdeoo._version import __version__
+from hdeoo._workers import blas, processes
 from hdeoo.driver.minimize import minimize
+from hdeoo.study import dispatch
 from hdeoo.study.plan import Job, Plan
 from hdeoo.study.store import Record, Store
-
-# A job with its record, or with the reason why it has none.
-Ending = tuple[Job, Record | str]
 
 
 def run_job(job: Job) -> Record | str:
     """Returns a failure as text, which survives any journey between processes."""
-    began = time.perf_counter()
     try:
-        result = minimize(
-            **job.subject.arguments(job.dim),
-            method=job.contender.method,
-            options=job.contender.options,
-            max_evals=job.max_evals,
-            target=job.target,
-            seed=job.seed,
-            backend=job.backend,
-        )
+        with blas.one_thread(), job.subject.arguments(job.dim) as problem:
+            began = time.perf_counter()
+            result = minimize(
+                **problem,
+                method=job.contender.method,
+                options=job.contender.options,
+                max_evals=job.max_evals,
+                target=job.target,
+                seed=job.seed,
+                backend=job.backend,
+            )
+            seconds = time.perf_counter() - began
     except (Exception, SystemExit) as error:
-        return _blame.described(error)
+        return f"{_blame.described(error)} {processes.remedy_for(error)}".rstrip()
+    finally:
+        processes.flush_output()
     return Record(
         **job.identity,
         seed=job.seed,
@@ -44,75 +43,8 @@ def run_job(job: Job) -> Record | str:
         x=result.x,
         nfev=result.nfev,
         history=result.history,
-        seconds=time.perf_counter() - began,
+        seconds=seconds,
     )
-
-
-def _one_blas_thread() -> None:
-    """The workers already fill the cores."""
-    threadpool_limits(1)
-
-
-def _ending(job: Job, future: Future[Record | str]) -> Ending:
-    try:
-        return job, future.result()
-    except Exception as error:
-        return job, f"its worker failed: {type(error).__name__}: {error}".splitlines()[0]
-
-
-def _on_borrowed(jobs: list[Job], workers: _workers.Borrowed) -> Iterator[Ending]:
-    running = {workers.executor.submit(run_job, job): job for job in jobs}
-    try:
-        while running:
-            done = wait(running, 1.0, FIRST_COMPLETED).done
-            if not done:
-                workers.check_alive()
-            for future in done:
-                yield _ending(running.pop(future), future)
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _on_own_processes(jobs: list[Job], count: int) -> Iterator[Ending]:
-    """Each process is a pool of its own, so that a run which crashes takes no other with it."""
-    waiting = deque(jobs)
-    pools = [_workers.start_processes(1, _one_blas_thread) for _ in range(min(count, len(jobs)))]
-    running: dict[Future[Record | str], tuple[Job, Executor]] = {}
-
-    def feed(pool: Executor) -> None:
-        if waiting:
-            job = waiting.popleft()
-            running[pool.submit(run_job, job)] = job, pool
-
-    def collect(future: Future[Record | str]) -> Ending:
-        job, pool = running.pop(future)
-        if isinstance(future.exception(), BrokenExecutor):
-            pools.append(pool := _workers.start_processes(1, _one_blas_thread))
-        feed(pool)
-        return _ending(job, future)
-
-    try:
-        for pool in pools:
-            with _signals.postponed():
-                feed(pool)
-        while running:
-            with _signals.postponed():
-                done = wait(running, _signals.SECONDS_TO_WAIT, FIRST_COMPLETED).done
-                endings = [collect(future) for future in done]
-            yield from endings
-    finally:
-        for pool in pools:
-            _workers.kill_processes(pool)
-
-
-def _endings(jobs: list[Job], workers: object) -> Generator[Ending, None, None]:
-    if _workers.is_executor(workers):
-        yield from _on_borrowed(jobs, _workers.Borrowed(workers))
-    elif (count := _workers.worker_count(workers)) > 1:
-        yield from _on_own_processes(jobs, count)
-    else:
-        yield from ((job, run_job(job)) for job in jobs)
 
 
 def missing_jobs(plan: Plan, store: Store) -> list[Job]:
@@ -132,7 +64,7 @@ def run_jobs(
         smoothing=0,
         disable=True if not jobs else None if progress is None else not progress,
     )
-    with bar, closing(_endings(jobs, workers)) as endings:
+    with bar, closing(dispatch.endings(run_job, jobs, workers)) as endings:
         for count, (job, ending) in enumerate(endings, start=1):
             if isinstance(ending, Record):
                 store.add(job, ending)

@@ -1,18 +1,19 @@
 """The problems of a plan: built-in ones, and users' own."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from hdeoo import _checks, _loading
+from hdeoo import _checks
 from hdeoo._types import Tree
 from hdeoo.driver.setup import prepare
 from hdeoo.evaluation.pointers import is_native
 from hdeoo.problems import Problem, catalogue
 from hdeoo.study import plan_file
+from hdeoo.study.cargo import Cargo
 from hdeoo.study.digest import digest
 
 _BUILT_IN_KEYS = ("name", "label", "shift", "instance", "data")
@@ -24,21 +25,27 @@ class Subject:
     label: str
     settings: Tree  # stored with each run, and compared before results are mixed
     fixed_dim: int | None = None
-    # What travels to workers, which share no files with us: a pickled function or problem.
-    cargo: Any = None
+    cargo: Cargo | None = None  # None for what a worker can make from the settings
+
+    @property
+    def can_travel(self) -> bool:
+        return self.cargo is None or self.cargo.can_travel
 
     def dimensions(self, planned: list[int]) -> list[int]:
         return [self.fixed_dim] if self.fixed_dim else planned
 
-    def arguments(self, dim: int) -> Tree:
+    @contextmanager
+    def arguments(self, dim: int) -> Iterator[Tree]:
         """`fun` and its companions, for `minimize`."""
         if self.cargo is None:
-            return {"fun": catalogue.find(self.settings["name"], dim, self.settings["shift"])}
-        fun = cloudpickle.loads(self.cargo) if isinstance(self.cargo, bytes) else self.cargo
-        if isinstance(fun, Problem):
-            return {"fun": fun}
-        bounds = np.broadcast_to(self.settings["bounds"], (dim, 2))
-        return {"fun": fun, "bounds": bounds, "vectorized": self.settings["vectorized"]}
+            yield {"fun": catalogue.find(self.settings["name"], dim, self.settings["shift"])}
+            return
+        with self.cargo.unpacked() as fun:
+            if isinstance(fun, Problem):
+                yield {"fun": fun}
+            else:
+                bounds = np.broadcast_to(self.settings["bounds"], (dim, 2))
+                yield {"fun": fun, "bounds": bounds, "vectorized": self.settings["vectorized"]}
 
 
 def _built_in(fields: Tree, shift: int | None, folder: Path) -> Subject:
@@ -51,22 +58,16 @@ def _built_in(fields: Tree, shift: int | None, folder: Path) -> Subject:
     )
     label = plan_file.label(fields, spelt + problem.name.removeprefix(name))
     if catalogue.is_cec(name):
-        return Subject(label, {"name": problem.name}, problem.dim, cloudpickle.dumps(problem))
+        return Subject(label, {"name": problem.name}, problem.dim, Cargo.of(problem))
     return Subject(label, {"name": name, "shift": None if shift is None else int(shift)})
-
-
-def _cargo(function: Any) -> Any:
-    """Pickled, so that each run gets a fresh copy. What cannot be can still run in this process."""
-    try:
-        return cloudpickle.dumps(function)
-    except Exception:
-        return function
 
 
 def _own(fields: Tree, folder: Path) -> Subject:
     name = fields["name"]
-    function = _loading.load_function(name, folder) if isinstance(name, str) else name
-    if not isinstance(name, str):
+    if isinstance(name, str):
+        function, cargo = Cargo.load(name, folder)
+    else:
+        function, cargo = name, Cargo.of(name)
         name = getattr(function, "__name__", type(function).__name__)
     if not (callable(function) or is_native(function)):
         raise ValueError(f"{name} is not a function")
@@ -83,7 +84,7 @@ def _own(fields: Tree, folder: Path) -> Subject:
         "source": digest(function),
     }
     fixed_dim = len(bounds) if bounds.ndim == 2 else None
-    return Subject(plan_file.label(fields, name), settings, fixed_dim, _cargo(function))
+    return Subject(plan_file.label(fields, name), settings, fixed_dim, cargo)
 
 
 def subject_from(entry: object, shift: int | None, folder: Path) -> Subject:
@@ -92,8 +93,8 @@ def subject_from(entry: object, shift: int | None, folder: Path) -> Subject:
     if isinstance(name, Problem):
         plan_file.known_keys("key for a Problem", fields, ("name", "label"))
         label = plan_file.label(fields, name.name)
-        return Subject(label, {"name": name.name}, name.dim, cloudpickle.dumps(name))
-    if callable(name) or ":" in str(name):
+        return Subject(label, {"name": name.name}, name.dim, Cargo.of(name))
+    if callable(name) or is_native(name) or ":" in str(name):
         return _own(plan_file.known_keys("key for your own problem", fields, _OWN_KEYS), folder)
     fields = plan_file.known_keys("key for a built-in problem", fields, _BUILT_IN_KEYS)
     return _built_in(fields, shift, folder)

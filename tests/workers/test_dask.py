@@ -1,0 +1,99 @@
+"""Clusters whose workers come late, die or lack our files, and schedulers that go away."""
+
+import os
+import threading
+from types import SimpleNamespace
+
+import pytest
+
+from hdeoo import study
+from hdeoo._workers import borrowed
+from support import solve
+
+distributed = pytest.importorskip("distributed")
+LOCAL = {
+    "host": "127.0.0.1",
+    "protocol": "tcp://",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+    "silence_logs": 50,
+}
+MODULE = """
+import functools, os
+
+@functools.cache
+def offset():
+    return 1.0
+
+def cached(x):
+    return offset()
+
+def lazy(x):
+    from parts.deep import VALUE
+    return VALUE
+
+def crash(x):
+    os._exit(1)
+"""
+
+
+def test_only_an_unbroken_time_without_workers_ends_the_wait(monkeypatch):
+    now, threads = [0.0], {"worker": 2}
+    monkeypatch.setattr(borrowed, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    client = SimpleNamespace(
+        status="running", scheduler=None, cluster=None, nthreads=lambda: threads
+    )
+    workers = borrowed.borrow(SimpleNamespace(_client=client))
+    assert workers.size == 2
+    for now[0], threads["worker"] in ((100, 0), (120, 0), (125, 2), (200, 0), (229, 0)):
+        workers.check_alive()
+    now[0] = 231
+    with pytest.raises(borrowed.ClusterLost, match="none came back"):
+        workers.check_alive()
+
+
+@pytest.mark.slow
+def test_late_workers_are_used_and_a_lost_scheduler_is_named():
+    together = os.cpu_count() * 2 + 1  # more than an empty cluster is given
+    cluster = distributed.LocalCluster(
+        n_workers=0, threads_per_worker=together, processes=False, **LOCAL
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+
+        def meet(x):
+            shared = vars(distributed.get_worker())
+            shared.setdefault("barrier", threading.Barrier(together)).wait(60)
+            return 0.0
+
+        threading.Timer(0.2, cluster.scale, [1]).start()
+        options = {"population": max(together, 4)}
+        assert solve("de", meet, options=options, max_evals=together, workers=client).fun == 0
+
+        def close_scheduler(state):
+            cluster.close()
+
+        with pytest.raises(RuntimeError, match="lost the Dask scheduler at tcp://127") as caught:
+            solve("de", sum, options={"population": 4}, workers=client, callback=close_scheduler)
+        assert caught.value.hdeoo_result.nfev == 8
+
+
+@pytest.mark.slow
+def test_modules_travel_and_a_crash_takes_no_other_run_along(tmp_path):
+    (tmp_path / "travellers.py").write_text(MODULE)
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts/deep.py").write_text("VALUE = 2.0")
+    problems = ", ".join(
+        f'{{ name = "travellers:{name}", bounds = [0, 1] }}' for name in ("crash", "cached", "lazy")
+    )
+    (tmp_path / "plan.toml").write_text(
+        f'methods = "de"\nproblems = [{problems}]\ndimensions = 2\nruns = 1\nmax_evals = 50'
+    )
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOCAL) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        results = study.run(tmp_path / "plan.toml", tmp_path / "store", workers=client)
+    assert [record.fun for record in results.records] == [1, 2]
+    assert results.failures == [
+        "de on travellers:crash, D = 2, run 1: its worker failed: the process died with status 1"
+    ]
