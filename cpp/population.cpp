@@ -26,6 +26,12 @@ double* aligned_rows(double* pool, size_t bytes) {
     return rows;
 }
 
+void check_scores(View<double> scores, size_t rows) {
+    require(scores.size() == rows, "each row needs one score");
+    require(std::all_of(scores.begin(), scores.end(), [](double score) { return score == score; }),
+            "scores must not be NaN");
+}
+
 }  // namespace
 
 size_t Population::pool_size(size_t size, size_t dim) {
@@ -50,9 +56,12 @@ Population::Population(const Batch& batch, View<double> scores, double* pool,
 
 void Population::check(const Batch& batch, View<double> scores) const {
     require(batch.dim == dim, "the batch and the population differ in dimension");
-    require(scores.size() == batch.size, "each row needs one score");
-    require(std::all_of(scores.begin(), scores.end(), [](double score) { return score == score; }),
-            "scores must not be NaN");
+    check_scores(scores, batch.size);
+}
+
+void Population::rescore(View<double> scores) {
+    check_scores(scores, size);
+    scores_.assign(scores.begin(), scores.end());
 }
 
 void Population::select(const Batch& batch, View<double> scores, bool ties_win, bool* won) {

@@ -21,6 +21,7 @@ public:
     void select(const Batch& batch, View<double> scores, bool ties_win, bool* won);
     // Keeps the best of members and rows together, sorted. Members win ties.
     void merge(const Batch& batch, View<double> scores);
+    void rescore(View<double> scores);
     // The smallest box that holds every member.
     BoxPtr extent() const;
 

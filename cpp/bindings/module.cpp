@@ -26,5 +26,6 @@ PYBIND11_MODULE(_core, module) {
     module.def("elementary", &elementary);
     bind_population(module);
     bind_operators(module);
+    bind_ranking(module);
     bind_evaluation(module);
 }

@@ -2,6 +2,7 @@
 #include "bindings/arrays.hpp"
 #include "opposition.hpp"
 #include "orthogonal.hpp"
+#include "rounding.hpp"
 #include "subspace.hpp"
 #include "trials.hpp"
 
@@ -53,6 +54,10 @@ BatchPtr bound_weighted(BatchPtr weights, py::handle point, py::handle groups, B
     return weighted(std::move(weights), In<double>(point), In<Index>(groups), std::move(box));
 }
 
+BatchPtr bound_rounded(BatchPtr points, py::handle columns, BoxPtr ranges) {
+    return rounded(std::move(points), In<Index>(columns), std::move(ranges));
+}
+
 }  // namespace
 
 void bind_operators(py::module_& module) {
@@ -70,6 +75,7 @@ void bind_operators(py::module_& module) {
     module.def("embedded", &bound_embedded, needed("parts"), "context"_a, "columns"_a);
     module.def("weighted", &bound_weighted, needed("weights"), "point"_a, "groups"_a,
                needed("box"));
+    module.def("rounded", &bound_rounded, needed("points"), "columns"_a, needed("ranges"));
 }
 
 }  // namespace hdeoo

@@ -62,15 +62,6 @@ py::array batch_point(const Batch& batch, Index row) {
     return point;
 }
 
-py::tuple lowest(py::handle values) {
-    const In<double> given(values);
-    require(given.size() > 0, "there are no values");
-    bool are_finite = true;
-    for (const double value : given) are_finite &= value - value == 0;
-    const double* least = std::min_element(given.begin(), given.end());
-    return py::make_tuple(least - given.begin(), *least, are_finite);
-}
-
 PopulationPtr make_population(const Batch& batch, py::handle scores) {
     const In<double> given(scores);
     auto pool = new_array<double>(Population::pool_size(batch.size, batch.dim));
@@ -132,11 +123,12 @@ void bind_population(py::module_& module) {
                  WithoutGil released;
                  population.merge(batch, given);
              })
+        .def("rescore", [](Population& population,
+                           py::handle scores) { population.rescore(In<double>(scores)); })
         .def("extent", [](const Population& population) {
             WithoutGil released;
             return population.extent();
         });
-    module.def("lowest", &lowest);
     module.def("population", &make_population);
 }
 

@@ -35,6 +35,34 @@ def rows(batch):
     return batch.rows(0, batch.size)
 
 
+@given(dims, keys)
+def test_rounding(dim, key):
+    def rounded(kernels):
+        rng = np.random.default_rng(key)
+        points = rng.integers(-20, 20, (SIZE, dim)) / 4 * rng.choice([1, 0.77, 2.0**51], dim)
+        columns = np.flatnonzero(np.arange(dim) % 3 != 1)
+        ends = rng.choice([0.0, 3.0, np.inf], (2, len(columns)))
+        ranges = kernels.box(-ends[0], ends[1])
+        return rows(kernels.rounded(kernels.given_points(points), columns, ranges))
+
+    whole = assert_twins_agree(rounded)[:, ::3]
+    assert (whole == np.floor(whole)).all() and not np.signbit(whole[whole == 0]).any()
+
+
+@given(st.integers(0, 5), st.integers(0, 5), keys)
+def test_violations_and_their_scores(inequalities, equalities, key):
+    rng = np.random.default_rng(key)
+    numbers = [0, 1e-9, -1e-9, 1e-3, -2, 3, 1e100, 1e200, -1e308, 1e308, np.inf, -np.inf, np.nan]
+    values, table = rng.choice(numbers, 40), rng.choice(numbers, (40, inequalities + equalities))
+    violations, _ = assert_twins_agree(lambda kernels: kernels.violations(table, inequalities))
+    scores = assert_twins_agree(lambda kernels: kernels.feasible_first(values, violations, 1e-6))
+    places = [
+        (2, 0) if np.isnan([f, v]).any() else (0, f) if v <= 1e-6 else (1, v)
+        for f, v in zip(values, violations, strict=True)
+    ]
+    assert np.array_equal(scores[:, None] < scores, [[a < b for b in places] for a in places])
+
+
 @given(keys, st.integers(8, 1000))
 def test_random_streams(seed, size):
     def draws(kernels):

@@ -10,6 +10,8 @@ from hdeoo._types import Flags, Floats, Indices, Outcome
 
 REPAIRS = ("reflect", "clip", "midpoint", "fold", "redraw")
 Forced: TypeAlias = Literal["always", "if_none", "never"]
+# What `feasible_first` makes of a violation. Powers of two, so that it can be read back exactly.
+INFEASIBLE_SCORE, SCORE_PER_VIOLATION = 2.0**300, 2.0**420
 
 
 class Term(NamedTuple):
@@ -77,6 +79,9 @@ class Population(Protocol):
     def merge(self, batch: Batch, scores: Floats, /) -> None:
         """Keeps the best of members and rows together, sorted. Members win ties."""
 
+    def rescore(self, scores: Floats, /) -> None:
+        """Gives each member a new score."""
+
     def extent(self) -> Box:
         """The smallest box that holds every member."""
 
@@ -103,6 +108,20 @@ class Kernels(Protocol):
         """The first least value's index, that value, and whether all are finite.
 
         If there is a NaN, only the last of these means anything.
+        """
+
+    def violations(self, rows: Floats, inequalities: int, /) -> tuple[Floats, Indices]:
+        """Each row's largest violation, and the first column that has it; 0 and -1 for none.
+
+        The first `inequalities` columns must be <= 0, and the rest 0. NaN is the largest.
+        """
+
+    def feasible_first(self, values: Floats, violations: Floats, tolerance: float, /) -> Floats:
+        """Scores: feasible points by value, then the others by violation, then those with a NaN.
+
+        A feasible point scores its value, another `INFEASIBLE_SCORE + SCORE_PER_VIOLATION *
+        violation`, and NaN infinity. To make room, values above 2^290 and violations above 2^590
+        are squeezed together, in order.
         """
 
     def population(self, batch: Batch, scores: Floats, /) -> Population: ...
@@ -163,6 +182,9 @@ class Kernels(Protocol):
 
     def weighted(self, weights: Batch, point: Floats, groups: Indices, box: Box) -> Batch:
         """`point`, with coordinate j times each row's weight for `groups[j]`, kept in the box."""
+
+    def rounded(self, points: Batch, columns: Indices, ranges: Box) -> Batch:
+        """`points`, with each of `columns` at the nearest whole number in its range of `ranges`."""
 
     def benchmark(
         self, name: str, dim: int, shift: Floats, origin: float, period: float, /

@@ -3,11 +3,12 @@
 from hdeoo.kernels.twin.cec import composite
 from hdeoo.kernels.twin.containers import Box as box
 from hdeoo.kernels.twin.containers import Population as population
-from hdeoo.kernels.twin.containers import given_points, joined, lowest
+from hdeoo.kernels.twin.containers import given_points, joined
 from hdeoo.kernels.twin.formulas import benchmark
 from hdeoo.kernels.twin.operators import (
     embedded,
     opposites,
+    rounded,
     softened,
     trials,
     uniform_points,
@@ -16,12 +17,14 @@ from hdeoo.kernels.twin.operators import (
 from hdeoo.kernels.twin.orthogonal import orthogonal_array, orthogonal_offspring
 from hdeoo.kernels.twin.random import Random as random_stream
 from hdeoo.kernels.twin.random import uniforms
+from hdeoo.kernels.twin.ranking import feasible_first, lowest, violations
 
 __all__ = [
     "benchmark",
     "box",
     "composite",
     "embedded",
+    "feasible_first",
     "given_points",
     "joined",
     "lowest",
@@ -30,9 +33,11 @@ __all__ = [
     "orthogonal_offspring",
     "population",
     "random_stream",
+    "rounded",
     "softened",
     "trials",
     "uniform_points",
     "uniforms",
+    "violations",
     "weighted",
 ]

@@ -43,10 +43,6 @@ def joined(first: interface.Batch, second: interface.Batch) -> Batch:
     return Batch(points, np.concatenate([first.targets(), second.targets()]))
 
 
-def lowest(values: Floats) -> tuple[int, float, bool]:
-    return int(values.argmin()), float(values.min()), bool(np.isfinite(values).all())
-
-
 class Population:
     def __init__(self, batch: interface.Batch, scores: Floats) -> None:
         self._points = all_rows(batch)
@@ -78,6 +74,9 @@ class Population:
         kept = np.argsort(together, kind="stable")[: len(self._scores)]
         self._points = np.concatenate([self._points, all_rows(batch)])[kept]
         self._scores = together[kept]
+
+    def rescore(self, scores: Floats) -> None:
+        self._scores = scores.copy()
 
     def extent(self) -> Box:
         # Adding zero turns -0.0 into 0.0, so the order of members does not show in the bits.

@@ -79,3 +79,10 @@ def embedded(parts: interface.Batch, context: Floats, columns: Indices) -> Batch
 @np.errstate(all="ignore")
 def weighted(weights: interface.Batch, point: Floats, groups: Indices, box: Box) -> Batch:
     return Batch(clamp(all_rows(weights)[:, groups] * point, box.lower, box.upper))
+
+
+def rounded(points: interface.Batch, columns: Indices, ranges: Box) -> Batch:
+    rows = all_rows(points)
+    # Adding zero turns -0.0 into 0.0.
+    rows[:, columns] = clamp(np.rint(rows[:, columns]), ranges.lower, ranges.upper) + 0.0
+    return Batch(rows, points.targets())
