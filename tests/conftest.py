@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 from hdeoo import _core, kernels
+from hdeoo.driver import run as run_module
 from hdeoo.methods import METHODS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -28,3 +29,10 @@ def instruction_set(request):
     _core.use_instruction_set(request.param)
     yield request.param
     _core.use_instruction_set(kernels.INSTRUCTION_SET)
+
+
+@pytest.fixture(params=["at the start only", "at every step"])
+def snapshots(request, monkeypatch):
+    if request.param == "at every step":
+        monkeypatch.setattr(run_module, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", 0)
+        monkeypatch.setattr(run_module, "_SNAPSHOT_SHARE_OF_TIME", float("inf"))

@@ -3,7 +3,7 @@
 from hdeoo import methods, problems
 from hdeoo._orthogonal import orthogonal_array, orthogonal_crossover
 from hdeoo._version import __version__
-from hdeoo.driver.minimize import minimize
+from hdeoo.driver.minimize import maximize, minimize
 from hdeoo.driver.optimizer import Optimizer
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.scipy_method import scipy_method
@@ -13,6 +13,7 @@ __all__ = [
     "Result",
     "State",
     "__version__",
+    "maximize",
     "methods",
     "minimize",
     "orthogonal_array",

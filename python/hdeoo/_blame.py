@@ -1,6 +1,8 @@
 """Says in one line what went wrong, and where in the user's own code."""
 
+import inspect
 import traceback
+import warnings
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
@@ -22,6 +24,14 @@ def users_place(error: BaseException) -> str:
         if _PACKAGE not in Path(file).parents:
             return f"{file}, line {line}"
     return ""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warns at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and _PACKAGE in Path(frame.f_code.co_filename).parents:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def described(error: BaseException) -> str:

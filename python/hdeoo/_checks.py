@@ -60,18 +60,27 @@ def prime(what: str, value: object) -> int:
     return number
 
 
+def _read_by_float(values: Any) -> Any:
+    """For what NumPy cannot read, such as a tensor with a gradient, or bfloat16."""
+    values = values.tolist() if hasattr(values, "tolist") else values
+    return list(map(_read_by_float, values)) if isinstance(values, list | tuple) else float(values)
+
+
 def float_array(what: str, values: object) -> Floats:
     """`values` as float64, copied only if need be."""
     try:
         if isinstance(values, np.ndarray) and hasattr(values, "filled"):  # masked means no value
             values = cast(Any, values).astype(np.float64).filled(np.nan)
-        array = np.asarray(values)
-        if array.dtype.kind == "O":
+        try:
+            array = np.asarray(values)
+        except (TypeError, RuntimeError):
+            array = np.asarray(_read_by_float(values))
+        if array.dtype.kind in "OV":
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
         if array.dtype.kind not in "biuf":
             raise TypeError(f"found {array.dtype.name}")
         return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{what} must be an array of real numbers: {error}") from None
 
 

@@ -4,6 +4,7 @@ import inspect
 import os
 import signal
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -14,6 +15,13 @@ SECONDS_TO_WAIT = 0.1
 
 def _may_set_handlers() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def raised_by_handler(error: BaseException) -> bool:
+    """Whether one of the program's signal handlers raised it, in whatever code was running."""
+    handlers = (signal.getsignal(number) for number in signal.valid_signals())
+    codes = {getattr(getattr(handler, "func", handler), "__code__", None) for handler in handlers}
+    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
 @contextmanager

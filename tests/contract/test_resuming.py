@@ -8,7 +8,6 @@ import time
 import pytest
 
 import hdeoo
-from hdeoo.driver import run as run_module
 from support import (
     ROOT,
     Spy,
@@ -38,13 +37,6 @@ solve(sys.argv[1], slow, vectorized=True, checkpoint="run.npz", max_evals=10**6)
 """
 
 
-@pytest.fixture(params=["at the start only", "at every step"])
-def snapshots(request, monkeypatch):
-    if request.param == "at every step":
-        monkeypatch.setattr(run_module, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", 0)
-        monkeypatch.setattr(run_module, "_SNAPSHOT_SHARE_OF_TIME", float("inf"))
-
-
 def test_after_exceptions_nothing_is_evaluated_twice(method, snapshots, tmp_path):
     breaks = [0, 3, 150, 151, 700, 1499]
 
@@ -65,7 +57,7 @@ def test_after_exceptions_nothing_is_evaluated_twice(method, snapshots, tmp_path
 
 
 def test_a_larger_budget_extends_a_finished_run(method, snapshots, tmp_path):
-    first = solve(method, max_evals=777, checkpoint=tmp_path / "run.npz")
+    first = solve(method, Spy(), max_evals=777, checkpoint=tmp_path / "run.npz")
     spy = Spy()
     extended = solve(method, spy, checkpoint=tmp_path / "run.npz")
     assert (extended.nfev, len(spy.values)) == (1500, 1500 - 777)

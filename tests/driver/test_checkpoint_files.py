@@ -67,7 +67,7 @@ def test_a_newer_format_is_refused(path):
 
 def test_the_file_opens_with_plain_numpy(path):
     with np.load(path, allow_pickle=False) as archive:
-        assert json.loads(archive["header"].tobytes())["version"] == 1
+        assert json.loads(archive["header"].tobytes())["version"] == 2
         assert all(archive[name].dtype != object for name in archive)
 
 
@@ -96,9 +96,9 @@ def test_a_fast_run_leaves_a_small_file_that_extends(tmp_path):
 
 def test_a_run_that_replays_otherwise_keeps_its_best_point(path):
     before = hdeoo.Optimizer.load(path).result
-    tree = _files.read_archive(path, checkpoint.FORMAT, 1)
+    tree = _files.read_archive(path, checkpoint.FORMAT, checkpoint.VERSION)
     tree["snapshot"]["random"] += 1
-    _files.write_archive(path, checkpoint.FORMAT, 1, tree)
+    _files.write_archive(path, checkpoint.FORMAT, checkpoint.VERSION, tree)
     with pytest.warns(RuntimeWarning, match="does not replay exactly"):
         after = solve("de", checkpoint=path, max_evals=451)
     assert after.nfev == 451 and after.fun <= before.fun and bowl(after.x) == after.fun

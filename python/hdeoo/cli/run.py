@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import sys
 import time
 from pathlib import Path
@@ -109,11 +108,9 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _print(facts: dict[str, Any], result: Result, as_json: bool) -> None:
     if as_json:
-        groups = None if result.groups is None else [group.tolist() for group in result.groups]
-        fields = {**facts, **vars(result), "x": result.x.tolist(), "groups": groups}
+        fields = facts | result.to_dict()
         del fields["history"]
-        # JSON has no infinity or NaN.
-        print(json.dumps(fields | {"fun": result.fun if math.isfinite(result.fun) else None}))
+        print(json.dumps(fields))
         return
     lines = {
         "problem": f"{facts['problem']}, D = {facts['dim']}",

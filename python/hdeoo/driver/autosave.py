@@ -7,13 +7,17 @@ from time import perf_counter
 
 import numpy as np
 
-from hdeoo.driver import checkpoint, journal
+from hdeoo import _blame
+from hdeoo.driver import checkpoint, journal, resuming
+from hdeoo.driver.limits import Limits
 from hdeoo.driver.run import Run, Tape
-from hdeoo.driver.setup import Limits, Setup
+from hdeoo.driver.setup import Setup
 
 _SECONDS_BETWEEN_APPENDS = 0.02
 # Values that come faster than this are cheaper to make again than to write.
 _SECONDS_PER_VALUE = 1e-5
+# The same for a number among constraint values or a best point: some fifty times its cost.
+_SECONDS_PER_NUMBER = 3e-7
 
 
 def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: bool) -> Run:
@@ -24,7 +28,14 @@ def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: b
         return Run(setup, limits, backend, is_taped=True)
     saved = checkpoint.Saved.read(path)
     saved.require_same(dataclasses.replace(setup, seed=saved.setup.seed) if any_seed else setup)
-    return saved.resume(limits, backend)
+    before, now = saved.setup.objective, setup.objective
+    if before and now and before != now:
+        _blame.warn(
+            f"{path} was made with the objective {before}, and goes on with {now}. "
+            "If that is another function, use another path"
+        )
+    setup = dataclasses.replace(saved.setup, objective=now or before, rules=setup.rules)
+    return resuming.resume(dataclasses.replace(saved, setup=setup), limits, backend)
 
 
 class Autosave:
@@ -32,7 +43,6 @@ class Autosave:
 
     def __init__(self, path: Path, run: Run) -> None:
         self._path, self._run = path, run
-        self._journal = journal.path_beside(path)
         self._saved_tape: Tape | None = None
         for abandoned_draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.tmp"):
             abandoned_draft.unlink(missing_ok=True)
@@ -40,37 +50,59 @@ class Autosave:
 
     def _save_and_continue(self) -> None:
         token = checkpoint.write(self._path, self._run)
-        journal.create(self._journal, token)
+        self._journal = journal.Writer(journal.path_beside(self._path), token)
         self._saved_tape = self._run.tape
-        self._note_written()
+        self._note_written(0)
 
-    def _note_written(self) -> None:
+    def _note_written(self, numbers: int) -> None:
         assert self._saved_tape
         self._pieces_written = len(self._saved_tape.told)
         self._evaluations_written = self._run.ledger.nfev
-        self._next_append = perf_counter() + _SECONDS_BETWEEN_APPENDS
+        self._best_written = self._run.ledger.best
+        pause = max(_SECONDS_BETWEEN_APPENDS, numbers * _SECONDS_PER_NUMBER)
+        self._next_append = perf_counter() + pause
 
     def note_other_save(self) -> None:
         """The file may be replaced, which would orphan the journal."""
         self._saved_tape = None
 
     def update(self, at_once: bool = False) -> None:
-        tape, unwritten = self._run.tape, self._run.ledger.nfev - self._evaluations_written
+        run = self._run
+        tape, unwritten = run.tape, run.ledger.nfev - self._evaluations_written
         if tape is not self._saved_tape:
             began = perf_counter()
             self._save_and_continue()
-            self._run.delay_snapshot(perf_counter() - began)
+            run.delay_snapshot(perf_counter() - began)
         elif at_once or perf_counter() >= self._next_append + unwritten * _SECONDS_PER_VALUE:
             assert tape
             if pieces := tape.told[self._pieces_written :]:
-                values = np.concatenate([piece for piece, _ in pieces])
-                best = checkpoint.checksum(pieces[-1][1])
-                journal.append(
-                    self._journal, journal.Record(self._evaluations_written, values, best)
+                best = run.ledger.best
+                self._append(
+                    journal.Record(
+                        self._evaluations_written,
+                        run.ledger.nit,
+                        np.array(run.lengths or (), float),
+                        run.ranking.stacked([piece for piece, _ in pieces]),
+                        best.x if best and best is not self._best_written else np.empty(0),
+                    )
                 )
-                self._note_written()
+
+    def note_asked(self) -> None:
+        """Keeps the points that are out, if a later release might not make them again."""
+        if self._run.method.can_carry_over():
+            self.update(at_once=True)
+            if (points := self._run.asked_points()) is not None:
+                self._append(journal.Record(self._evaluations_written, asked=points))
+
+    def _append(self, record: journal.Record) -> None:
+        try:
+            self._journal.append(record)
+        except FileNotFoundError:  # someone has tidied the journal away
+            self._save_and_continue()
+        else:
+            self._note_written(record.values.size + record.best_x.size)
 
     def close(self) -> None:
         """Leaves everything in the one file."""
         checkpoint.write(self._path, self._run)
-        self._journal.unlink(missing_ok=True)
+        journal.path_beside(self._path).unlink(missing_ok=True)

@@ -4,6 +4,7 @@ It matters only after a hard kill. A record cut short or damaged ends it, and co
 than evaluating those points again.
 """
 
+import itertools
 import struct
 import zlib
 from collections.abc import Iterator
@@ -12,50 +13,73 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdeoo import _files
 from hdeoo._types import Floats
 
-_MAGIC = b"hdeoo journal 1\n"
-_TOKEN_BYTES = 16
-_RECORD = struct.Struct("<QII")  # first evaluation, count of values, checksum of the best point
+_VERSION = 2
+_HEADS = {
+    1: struct.Struct("<QII"),  # earlier evaluations, count of values, checksum of the best point
+    2: struct.Struct("<6Q"),  # earlier evaluations, generations, and the sizes of four arrays
+}
 _CHECKSUM = struct.Struct("<I")
+_NOTHING = np.empty(0)
 
 
 class Record(NamedTuple):
+    """The arrays are flat, and any may be empty."""
+
     first_evaluation: int
-    values: Floats
-    best_checksum: int
+    nit: int = 0
+    lengths: Floats = _NOTHING  # of each constraint's values
+    values: Floats = _NOTHING
+    best_x: Floats = _NOTHING  # if one of these values is the best so far
+    asked: Floats = _NOTHING  # points that are out, in a last record that has nothing else
+    best_checksum: int | None = None  # all that version 1 held of the best point
 
 
 def path_beside(checkpoint: Path) -> Path:
     return checkpoint.with_name(checkpoint.name + ".journal")
 
 
-def _heading(token: str) -> bytes:
-    return _MAGIC + bytes.fromhex(token)
+def _heading(token: str, version: int) -> bytes:
+    return f"hdeoo journal {version}\n".encode() + bytes.fromhex(token)
 
 
-def create(path: Path, token: str) -> None:
-    """`token` ties the journal to the save that it follows."""
-    path.write_bytes(_heading(token))
+class Writer:
+    def __init__(self, path: Path, token: str) -> None:
+        """`token` ties the journal to the save that it follows."""
+        self._path = path
+        with _files.naming(path):
+            self._end = path.write_bytes(_heading(token, _VERSION))
+
+    def append(self, record: Record) -> None:
+        """Replaces a last record of points that were out, or one that a full disk cut short."""
+        arrays = record.lengths, record.values, record.best_x, record.asked
+        head = _HEADS[_VERSION].pack(record.first_evaluation, record.nit, *(a.size for a in arrays))
+        data = b"".join([head, *(array.astype("<f8", copy=False).tobytes() for array in arrays)])
+        with _files.naming(self._path), open(self._path, "r+b") as file:
+            file.seek(self._end)
+            file.write(data + _CHECKSUM.pack(zlib.crc32(data)))
+        if not record.asked.size:
+            self._end += len(data) + _CHECKSUM.size
 
 
-def append(path: Path, record: Record) -> None:
-    data = _RECORD.pack(record.first_evaluation, len(record.values), record.best_checksum)
-    data += record.values.astype("<f8", copy=False).tobytes()
-    with open(path, "ab", buffering=0) as file:
-        file.write(data + _CHECKSUM.pack(zlib.crc32(data)))
-
-
-def read(path: Path, token: str) -> Iterator[Record]:
-    data = path.read_bytes() if path.is_file() else b""
-    if not data.startswith(_heading(token)):
+def read(path: Path, token: str, version: int) -> Iterator[Record]:
+    """`version` is that of the checkpoint, which its journal shares."""
+    data, heading = path.read_bytes() if path.is_file() else b"", _heading(token, version)
+    if not data.startswith(heading):
         return
-    start = len(_MAGIC) + _TOKEN_BYTES
-    while start + _RECORD.size <= len(data):
-        first_evaluation, count, best_checksum = _RECORD.unpack_from(data, start)
-        end = start + _RECORD.size + 8 * count
+    start, head = len(heading), _HEADS[version]
+    while start + head.size <= len(data):
+        first, *fields = head.unpack_from(data, start)
+        sizes = fields[:1] if version == 1 else fields[1:]
+        end = start + head.size + 8 * sum(sizes)
         if data[end : end + _CHECKSUM.size] != _CHECKSUM.pack(zlib.crc32(data[start:end])):
             return
-        values = np.frombuffer(data, "<f8", count, start + _RECORD.size).astype(np.float64)
-        yield Record(first_evaluation, values, best_checksum)
+        numbers = np.frombuffer(data, "<f8", sum(sizes), start + head.size).astype(np.float64)
+        if version == 1:
+            yield Record(first, values=numbers, best_checksum=fields[1])
+        else:
+            lengths, values, best_x, asked = np.split(numbers, [*itertools.accumulate(sizes[:3])])
+            yield Record(first, fields[0], lengths, values, best_x, asked)
         start = end + _CHECKSUM.size

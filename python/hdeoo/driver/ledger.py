@@ -10,12 +10,16 @@ from hdeoo._types import Floats, Tree
 
 # Entries are at least 1/64 of the evaluations apart, so a billion evaluations give under 1000.
 _HISTORY_SPACING = 64
+# A smaller share of the value is no gain: a sum of some thousand terms is no more exact.
+_ROUND_OFF = 1e-13
 
 
 class Best(NamedTuple):
     score: float
-    fun: float
+    fun: float  # with the user's sign
     x: Floats
+    violation: float = 0.0
+    row: Floats | None = None  # under constraints, all that the evaluation gave
 
 
 @dataclass
@@ -23,15 +27,25 @@ class Ledger:
     best: Best | None = None  # replaced whole, so an interruption cannot part x from its value
     nfev: int = 0
     nit: int = 0
+    nfail: int = 0
     saw_finite: bool = False
     next_mark: int = 0
     marks: list[tuple[int, float]] = field(default_factory=list)
+    last_gain: int = 0  # the evaluations up to the end of the last batch that gained
+    gain_below: float = math.inf
 
-    def mark(self) -> None:
-        """Called between batches only, so that the history does not depend on how one is split."""
-        if self.best:
-            self.marks.append((self.nfev, self.best.fun))
-            self.next_mark = self.nfev + self.nfev // _HISTORY_SPACING + 1
+    def end_batch(self) -> None:
+        """Only here are gains and history noted, so neither depends on how a batch is split."""
+        if best := self.best:
+            if best.score < self.gain_below:
+                self.last_gain = self.nfev
+                self.gain_below = best.score - _ROUND_OFF * abs(best.score)
+            if self.nfev >= self.next_mark:
+                self.mark(self.nfev, best.fun)
+
+    def mark(self, nfev: int, fun: float) -> None:
+        self.marks.append((nfev, fun))
+        self.next_mark = nfev + nfev // _HISTORY_SPACING + 1
 
     @property
     def fun(self) -> float:
@@ -51,4 +65,4 @@ class Ledger:
     def from_tree(cls, tree: Tree) -> "Ledger":
         best = Best(**tree["best"]) if tree["best"] else None
         marks = [(int(nfev), float(fun)) for nfev, fun in tree["marks"]]
-        return cls(**{**tree, "best": best, "marks": marks})
+        return cls(**{"last_gain": tree["nfev"], **tree, "best": best, "marks": marks})

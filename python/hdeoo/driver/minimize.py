@@ -1,25 +1,32 @@
 """`minimize`: a loop that evaluates a run's pending batch and tells it the values."""
 
+import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple, NoReturn, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hdeoo import _signals, evaluation
+from hdeoo.driver import foreign
 from hdeoo.driver.autosave import Autosave, open_run
+from hdeoo.driver.foreign import own_bounds as own_bounds
 from hdeoo.driver.observers import Callback, ProgressBar
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.run import Run
-from hdeoo.driver.setup import prepare
+from hdeoo.driver.scipy_names import explaining_keywords
+from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
+from hdeoo.driver.summary import hints
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.methods.base import Settings
 from hdeoo.problems import Problem
+
+P = ParamSpec("P")
 
 # How long an evaluator may keep control, after which signals, limits and saving get their turn.
 _SLICE_SECONDS = 0.1
@@ -27,22 +34,24 @@ _SLICE_SECONDS = 0.1
 _LEAST_SECONDS_BETWEEN_SAVES = 0.001
 
 
-def own_bounds(fun: Any) -> object:
-    """The box of a built-in, ioh or cocoex problem, or None."""
-    if hasattr(fun, "lower_bounds") and hasattr(fun, "upper_bounds"):
-        return np.column_stack([fun.lower_bounds, fun.upper_bounds])
-    return getattr(fun, "bounds", None)
+class _ToMaximize(NamedTuple):
+    fun: Any
 
 
+@explaining_keywords
 def minimize(
     fun: Any,
     bounds: Any = None,
     *,
-    method: str = "hdeoo",
+    method: str = DEFAULT_METHOD,
     options: Mapping[str, Any] | Settings | None = None,
+    constraints: Any = None,
+    constraint_tolerance: float = DEFAULT_TOLERANCE,
+    integrality: ArrayLike | None = None,
     max_evals: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    patience: int | None = None,
     seed: int | np.random.Generator | None = None,
     x0: ArrayLike | None = None,
     args: tuple[Any, ...] = (),
@@ -59,16 +68,23 @@ def minimize(
         fun: `fun(x, *args)`; a built-in, ioh or cocoex problem; or a compiled function with the
             signature `double (int dim, double *x, void *user_data)`.
         bounds: A (lower, upper) pair for each variable, or `scipy.optimize.Bounds`. A problem
-            brings its own.
+            brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
+            needed.
         method: "hdeoo", "auto", "de", "jde", "code", "oxde" or "decc-g".
         options: The method's options, as a dict or its settings object.
-        max_evals: The budget; 10000 for each variable by default.
+        constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
+            `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns
+            `(f, g)` or `(f, g, h)`, for g <= 0 and h = 0.
+        constraint_tolerance: By how much a feasible point may miss each constraint.
+        integrality: Which variables are whole numbers: a flag for each, or one for all.
+        max_evals: The budget; 10000 for each variable by default. `math.inf` needs another stop.
         max_time: Seconds after which this call starts no more evaluations.
-        target: Stops at the end of the batch in which a value is this low.
+        target: Stops at the end of the batch in which a feasible value is this good.
+        patience: Stops after this many evaluations without a gain beyond round-off.
         seed: An integer or a NumPy Generator. None draws one, which the result reports.
         x0: One start point, or several as rows.
         args: More arguments for `fun`, or a compiled function's user data.
-        vectorized: Whether `fun` maps an (n, D) array to n values.
+        vectorized: Whether `fun` maps an (n, D) array to n values, and constraints to n rows.
         workers: A number of processes (threads for built-in and compiled objectives), -1 for all
             cores, a `concurrent.futures` executor or a Dask client.
         callback: Called with a `State` after each generation. Stops the run by returning True.
@@ -79,11 +95,27 @@ def minimize(
     Any exception that ends the run, Ctrl-C included, carries the result so far as its attribute
     `hdeoo_result`.
     """
+    maximizes = isinstance(fun, _ToMaximize)
+    fun = fun.fun if maximizes else fun
     problem = fun if isinstance(fun, Problem) else None
     args = args if isinstance(args, tuple) else (args,)
-    bounds = own_bounds(fun) if bounds is None else bounds
-    stops, name = (max_evals, max_time, target), problem.name if problem else None
-    setup, limits = prepare(bounds, method, options, stops, seed, x0, name)
+    setup, limits = prepare(
+        own_bounds(fun) if bounds is None else bounds,
+        method,
+        options,
+        (max_evals, max_time, target, patience),
+        seed,
+        x0,
+        problem.name if problem else None,
+        objective=problem.name if problem else foreign.name_of(fun),
+        maximize=maximizes,
+        integrality=foreign.own_integrality(fun) if integrality is None else integrality,
+        constraints=foreign.with_own_constraints(fun, constraints),
+        tolerance=constraint_tolerance,
+    )
+    if callback is None:
+        limits.require_an_end()
+    foreign.check_direction(fun, maximizes)
     dim = len(setup.lower)
     if problem and dim != problem.dim:
         raise ValueError(f"{problem.name} has {problem.dim} variables, and the bounds have {dim}")
@@ -94,9 +126,16 @@ def minimize(
     else:
         checkpoint = Path(checkpoint).absolute()  # the objective may change the directory
         run = open_run(checkpoint, setup, limits, backend, any_seed=seed is None)
+    if not foreign.is_benchmark(fun):
+        run.hints = hints(method, setup, workers)
+    fun = foreign.taking_floats(fun)
 
     with ExitStack() as stack:
-        if problem:
+        if run.layout:
+            evaluator = evaluation.with_constraints(
+                fun, args, vectorized, workers, backend, dim, run.layout, run.noise
+            )
+        elif problem:
             evaluator = evaluation.for_problem(problem, workers, backend, run.noise)
         else:
             evaluator = evaluation.for_function(fun, args, vectorized, workers, backend, dim)
@@ -113,6 +152,24 @@ def minimize(
     return run.result()
 
 
+def _with_arguments_of(model: Callable[P, Result]) -> Callable[[Any], Callable[P, Result]]:
+    def adopt(function: Any) -> Any:
+        function.__signature__ = inspect.signature(model)
+        return explaining_keywords(function)
+
+    return adopt
+
+
+@_with_arguments_of(minimize)
+def maximize(fun: Any, *arguments: Any, **keywords: Any) -> Result:
+    """Maximises `fun`, with the arguments of `minimize`.
+
+    Every value that you give or see keeps your sign: `target`, `Result.fun`, the history, and what
+    a callback is shown. Constraints are still g <= 0.
+    """
+    return minimize(_ToMaximize(fun), *arguments, **keywords)
+
+
 @contextmanager
 def _attaching_result(run: Run) -> Iterator[None]:
     try:
@@ -122,17 +179,29 @@ def _attaching_result(run: Run) -> Iterator[None]:
         raise
 
 
+def _fail(error: BaseException) -> NoReturn:
+    """An objective's `sys.exit()` would end the program in silence, and as a success."""
+    if isinstance(error, SystemExit) and not error.code and not _signals.raised_by_handler(error):
+        raise RuntimeError("the objective called sys.exit()").with_traceback(
+            error.__traceback__
+        ) from error
+    raise error
+
+
 def _drive(
     run: Run, evaluator: Evaluator, autosave: Autosave | None, updates: list[Callable[[], None]]
 ) -> None:
     next_save = 0.0
     while run.stop_reason is None:
-        values, failure = evaluator.evaluate(
-            run.batch, run.rows_told, run.rows_allowed, _SLICE_SECONDS
-        )
+        try:
+            values, failure = evaluator.evaluate(
+                run.batch, run.rows_told, run.rows_allowed, _SLICE_SECONDS
+            )
+        except SystemExit as error:
+            _fail(error)
         run.tell(values)
         if failure is not None:
-            raise failure
+            _fail(failure)
         if autosave and (now := perf_counter()) >= next_save:
             autosave.update()
             next_save = now + _LEAST_SECONDS_BETWEEN_SAVES

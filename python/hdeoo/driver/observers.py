@@ -1,5 +1,6 @@
 """The callback and the progress bar."""
 
+import math
 import warnings
 import weakref
 from collections.abc import Callable
@@ -27,8 +28,7 @@ class Callback:
         if ledger.nit == self._shown or ledger.best is None:
             return
         self._shown = ledger.nit
-        x = ledger.best.x.copy()
-        state = State(x, ledger.fun, ledger.nfev, ledger.nit, run.elapsed, run.method.points)
+        state = State(ledger.best, ledger.nfev, ledger.nit, run.elapsed, run.population)
         try:
             wants_stop = self._function(state)
         except StopIteration:
@@ -49,9 +49,8 @@ class ProgressBar:
             from tqdm.auto import tqdm
 
         self._run = run
-        self._bar = tqdm(
-            total=run.limits.max_evals, initial=run.ledger.nfev, unit="eval", unit_scale=True
-        )
+        total = run.limits.max_evals if run.limits.max_evals < math.inf else None
+        self._bar = tqdm(total=total, initial=run.ledger.nfev, unit="eval", unit_scale=True)
         self._next_redraw = 0.0
 
     def update(self) -> None:
@@ -60,7 +59,10 @@ class ProgressBar:
 
     def _redraw(self) -> None:
         self._next_redraw = perf_counter() + _SECONDS_BETWEEN_REDRAWS
-        self._bar.set_postfix_str(f"best {self._run.ledger.fun:.6g}", refresh=False)
+        best, text = self._run.ledger.best, f"best {self._run.ledger.fun:.6g}"
+        if best and best.violation > self._run.setup.tolerance:
+            text += f", violation {best.violation:.3g}"
+        self._bar.set_postfix_str(text, refresh=False)
         self._bar.update(self._run.ledger.nfev - self._bar.n)
 
     def close(self) -> None:

@@ -1,5 +1,7 @@
 """`Optimizer`: the run in the user's hands, by ask and tell."""
 
+import copy
+import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,18 +10,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hdeoo import _blame
 from hdeoo._types import Floats
 from hdeoo.driver import checkpoint as checkpoints
+from hdeoo.driver import resuming
 from hdeoo.driver.autosave import Autosave, open_run
+from hdeoo.driver.limits import Limits
 from hdeoo.driver.result import Result
 from hdeoo.driver.run import Run
-from hdeoo.driver.setup import Limits, prepare
-from hdeoo.evaluation.base import as_values
+from hdeoo.driver.scipy_names import explaining_keywords
+from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
+from hdeoo.driver.summary import hints
+from hdeoo.evaluation.base import as_numbers, as_rows, as_values
+from hdeoo.evaluation.constrained import completed
+from hdeoo.evaluation.rules import rules_from
 from hdeoo.methods.base import Settings
 
 
 class Optimizer:
     """Hands out points and takes their values. The arguments mean what they do for `minimize`.
+
+    With `constraints="returned"`, `tell` takes their values too. Constraints in any other form are
+    evaluated by `tell`, one point at a time.
 
     >>> optimizer = Optimizer([(-5, 5)] * 10, max_evals=1000, seed=1)
     >>> while not optimizer.done:
@@ -30,22 +42,42 @@ class Optimizer:
     """
 
     _path: Path | None = None
+    _hints: tuple[str, ...] = ()
 
+    @explaining_keywords
     def __init__(
         self,
         bounds: Any,
         *,
-        method: str = "hdeoo",
+        method: str = DEFAULT_METHOD,
         options: Mapping[str, Any] | Settings | None = None,
+        constraints: Any = None,
+        constraint_tolerance: float = DEFAULT_TOLERANCE,
+        integrality: ArrayLike | None = None,
+        maximize: bool = False,
         max_evals: float | None = None,
         max_time: float | None = None,
         target: float | None = None,
+        patience: int | None = None,
         seed: int | np.random.Generator | None = None,
         x0: ArrayLike | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         backend: str = "cpp",
     ) -> None:
-        setup, limits = prepare(bounds, method, options, (max_evals, max_time, target), seed, x0)
+        setup, limits = prepare(
+            bounds,
+            method,
+            options,
+            (max_evals, max_time, target, patience),
+            seed,
+            x0,
+            maximize=maximize,
+            integrality=integrality,
+            constraints=constraints,
+            tolerance=constraint_tolerance,
+        )
+        limits.require_an_end()
+        self._hints = hints(method, setup)
         if checkpoint is None:
             self._adopt(Run(setup, limits, backend, is_taped=True))
         else:
@@ -53,13 +85,13 @@ class Optimizer:
             self._adopt(open_run(self._path, setup, limits, backend, any_seed=seed is None))
 
     def _adopt(self, run: Run) -> None:
-        self._run = run
+        self._run, run.hints = run, self._hints
         self._autosave = Autosave(self._path, run) if self._path else None
         self._keep_checkpoint()
 
     @property
     def done(self) -> bool:
-        """Whether the budget, the time limit or the target is reached."""
+        """Whether the budget, the time limit, the target or the end of patience is reached."""
         return self._run.stop_reason is not None
 
     @property
@@ -72,21 +104,84 @@ class Optimizer:
         run = self._run
         if self.done:
             raise RuntimeError(f"the run is done: {run.stop_reason}")
-        run.rows_asked = run.rows_allowed
+        if run.lost_points:
+            _blame.warn(
+                "these are not the points that were out when the checkpoint was saved, "
+                "so do not tell the values of those",
+                RuntimeWarning,
+            )
+        run.rows_asked, run.lost_points = run.rows_allowed, 0
+        if self._autosave:
+            self._autosave.note_asked()
         return run.batch.rows(run.rows_told, run.rows_allowed)
 
-    def tell(self, values: ArrayLike) -> None:
-        """Takes a value for each point of the last `ask`, in order."""
+    def tell(
+        self,
+        values: ArrayLike,
+        inequalities: ArrayLike | None = None,
+        equalities: ArrayLike | None = None,
+    ) -> None:
+        """Takes a value for each point of the last `ask`, in order.
+
+        With `constraints="returned"`, also a row of g <= 0 and a row of h = 0 for each point.
+        A call that is refused changes nothing.
+        """
         run = self._run
+        if run.lost_points:
+            return self._count_lost(values)
         if run.rows_asked is None:
             raise RuntimeError("tell() needs the points of an ask() before it")
         checked = as_values(values, run.rows_asked - run.rows_told, "tell() was given")
+        if run.layout or inequalities is not None or equalities is not None:
+            checked = self._table(checked, inequalities, equalities)
+        are_old = run.holds_old_points
         try:
             run.tell(checked)
         except BaseException:  # Ctrl-C in a notebook, after which this object is used again
-            self._adopt(checkpoints.rebuilt(run))
+            self._adopt(resuming.rebuilt(run))
             raise
         self._keep_checkpoint()
+        if are_old:
+            _blame.warn(
+                "these values are for points that were out before the run changed its path. "
+                "They are counted, and the run goes on from the best point",
+                RuntimeWarning,
+            )
+
+    def _table(self, values: Floats, inequalities: object, equalities: object) -> Floats:
+        run, rules, told = self._run, self._run.setup.rules, []
+        is_given = inequalities is not None or equalities is not None
+        if rules and rules[0].kind == "returned":
+            if not is_given and np.isfinite(values).any():
+                raise ValueError('with constraints="returned", tell() needs their values too')
+            told = [
+                as_rows(inequalities, len(values), "the inequalities have"),
+                as_rows(equalities, len(values), "the equalities have"),
+            ]
+        elif is_given:
+            raise ValueError('to tell constraint values, give the Optimizer constraints="returned"')
+        if any(rule.kind == "function" and rule.function is None for rule in rules):
+            raise ValueError("a checkpoint holds no functions: give load() the constraints again")
+        assert run.layout
+        points = map(run.batch.point, range(run.rows_told, run.rows))
+        readings = list(completed(values, told, rules, points))
+        # On a copy first, so that a refused call teaches the layout nothing.
+        table, error = copy.copy(run.layout).tabulated(readings)
+        if error:
+            raise error
+        return table if run.layout.lengths else run.layout.tabulated(readings)[0]
+
+    def _count_lost(self, values: ArrayLike) -> None:
+        """A checkpoint of version 1 holds only the most points that can be out."""
+        most = self._run.lost_points
+        count = as_numbers("tell() was given", values, f"({most},)").size
+        checked = as_values(values, count if 0 < count < most else most, "tell() was given")
+        self._adopt(resuming.with_lost_values(self._run, checked))
+        _blame.warn(
+            f"these {len(checked)} values are for points that an older release gave out and did "
+            "not record. They are counted, but none of them can become the result",
+            RuntimeWarning,
+        )
 
     def _keep_checkpoint(self) -> None:
         if self._autosave and self.done:
@@ -110,15 +205,26 @@ class Optimizer:
 
     @classmethod
     def load(
-        cls, path: str | os.PathLike[str], *, max_evals: float | None = None, backend: str = "cpp"
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        max_evals: float | None = None,
+        constraints: Any = None,
+        backend: str = "cpp",
     ) -> "Optimizer":
-        """The run that a checkpoint holds. A larger `max_evals` extends it."""
+        """The run that a checkpoint holds. A larger `max_evals` extends it.
+
+        To go on under constraints that are functions, give the same `constraints` again.
+        """
         saved = checkpoints.Saved.read(Path(path))
-        limits = saved.limits
+        limits, dim = saved.limits, len(saved.setup.lower)
         if max_evals is not None:
-            limits = Limits.checked(
-                len(saved.setup.lower), max_evals, limits.max_time, limits.target
-            )
+            limits = Limits.checked(dim, max_evals, limits.max_time, limits.target, limits.patience)
+            limits.require_an_end()
+        if constraints is not None:
+            setup = dataclasses.replace(saved.setup, rules=rules_from(constraints, dim))
+            saved.require_same(setup)
+            saved = dataclasses.replace(saved, setup=setup)
         optimizer = cls.__new__(cls)
-        optimizer._adopt(saved.resume(limits, backend))
+        optimizer._adopt(resuming.resume(saved, limits, backend))
         return optimizer

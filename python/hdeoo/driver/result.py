@@ -1,51 +1,110 @@
 """What users are shown of a run: at its end, and in a callback."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from hdeoo._types import Floats, Indices
+from hdeoo.driver import summary
+from hdeoo.driver.ledger import Best
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class About(NamedTuple):
+    """What a summary says of the run, beside its outcome."""
+
+    method: str = "unknown"
+    maximize: bool = False
+    has_constraints: bool = False
+    hints: tuple[str, ...] = ()
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """The outcome of a run.
+    """The outcome of a run. Print it for a summary.
 
     Attributes:
         x: The very point that gave `fun`.
-        fun: The best value seen.
+        fun: The best value seen. Under constraints, feasible points come first.
+        violation: By how much `x` misses its worst constraint; 0 without constraints.
         nfev: Evaluations used.
         nit: Generations completed.
-        success: False if no finite value was seen, or if an exception ended the run.
+        nfail: Evaluations that gave a NaN.
+        success: False if no feasible point had a finite value, or if an exception ended the run.
         message: Why the run stopped.
         seed: Repeats the run.
-        history: Rows of (evaluations, best value so far), thinned to some hundreds.
+        history: Rows of (evaluations, value of the best point so far), thinned to some hundreds.
         groups: From `auto`: an array of indices for each group of interacting variables.
     """
 
     x: Floats = field(repr=False)
     fun: float
+    violation: float = 0.0
     nfev: int
     nit: int
+    nfail: int = 0
     success: bool
     message: str
     seed: int
     history: Floats = field(repr=False)
     groups: list[Indices] | None = field(default=None, repr=False)
+    _about: About = field(default=About(), repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as JSON can hold them: lists for arrays, and None for NaN and infinity."""
+        return {name: _for_json(value) for name, value in vars(self).items() if name != "_about"}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the best value against evaluations, on new axes if none are given."""
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots()[1]
+        evaluations, values = self.history[np.isfinite(self.history[:, 1])].T
+        marker = "o" if len(values) == 1 else None
+        ax.step(evaluations, values, where="post", marker=marker, label=self._about.method)
+        # Earlier curves on these axes count too, and so does a run that ends at exactly 0.
+        drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+        positive = drawn[drawn > 0]
+        spans_decades = len(positive) > 0 and positive.max() / 10 > positive.min()
+        ax.set_yscale("log" if spans_decades and not (drawn < 0).any() else "linear")
+        ax.set(xlabel="evaluations", ylabel="best value")
+        return ax
+
+    def __str__(self) -> str:
+        return summary.as_text(summary.lines(self))
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(summary.lines(self))
 
 
 class State:
     """What a callback is shown. It may keep or edit all of it.
 
     Attributes:
-        x, fun: The best point and its value.
+        x, fun, violation: The best point, its value and its largest violation.
         nfev, nit: Evaluations used and generations completed.
         elapsed: Seconds since this call of `minimize` began.
     """
 
     def __init__(
-        self, x: Floats, fun: float, nfev: int, nit: int, elapsed: float, copy: Callable[[], Floats]
+        self, best: Best, nfev: int, nit: int, elapsed: float, copy: Callable[[], Floats]
     ) -> None:
-        self.x, self.fun, self.nfev, self.nit, self.elapsed = x, fun, nfev, nit, elapsed
+        self.x, self.fun, self.violation = best.x.copy(), best.fun, best.violation
+        self.nfev, self.nit, self.elapsed = nfev, nit, elapsed
         self._population: Floats | Callable[[], Floats] = copy
 
     @property

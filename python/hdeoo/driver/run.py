@@ -1,6 +1,7 @@
 """The driver's core: holds a method's pending batch, and is told its values in any pieces."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from hdeoo import kernels
 from hdeoo._types import Floats, Tree
+from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger
-from hdeoo.driver.ranking import ranked
-from hdeoo.driver.result import Result
-from hdeoo.driver.setup import Limits, Setup
-from hdeoo.kernels.interface import Batch
+from hdeoo.driver.limits import Limits
+from hdeoo.driver.ranking import ByValue, FeasibleFirst
+from hdeoo.driver.result import About, Result
+from hdeoo.driver.setup import Setup
+from hdeoo.evaluation.layout import Layout
+from hdeoo.kernels.interface import Batch, Kernels
 from hdeoo.methods import METHODS
 from hdeoo.methods.base import Search, Space
 
@@ -32,6 +36,20 @@ class Tape:
     snapshot: Tree
     told: list[tuple[Floats, Best | None]] = field(default_factory=list)
 
+    @property
+    def best(self) -> Best | None:
+        return self.told[-1][1] if self.told else Ledger.from_tree(self.snapshot["ledger"]).best
+
+
+def ranking_for(
+    setup: Setup, chosen: Kernels, lengths: Sequence[int] | None
+) -> tuple[Layout | None, ByValue]:
+    """`lengths` are those of each rule's values, if they are known."""
+    if not setup.rules:
+        return None, ByValue(chosen, setup.maximize)
+    layout = Layout(setup.rules, lengths)
+    return layout, FeasibleFirst(chosen, setup.maximize, layout, setup.tolerance)
+
 
 class Run:
     def __init__(
@@ -41,39 +59,88 @@ class Run:
         backend: str,
         is_taped: bool,
         snapshot: Tree | None = None,
+        lengths: Sequence[int] | None = None,
     ) -> None:
         snapshot = snapshot or {"ledger": Ledger().to_tree(), "random": 0, "method": None}
         self.setup, self.limits, self.backend = setup, limits, backend
         self.stop_reason: str | None = None
+        self.hints: tuple[str, ...] = ()
         self.tape = Tape(snapshot) if is_taped else None
+        # How many points an older release may have given out without recording them.
+        self.lost_points = 0
         self._started = perf_counter()
         self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
 
         self._kernels = kernels.get(backend)
         keys = np.random.SeedSequence(setup.seed).generate_state(2, np.uint64).tolist()
         self._random, self._noise_key = self._kernels.random_stream(keys[0]), keys[1]
-        box = self._kernels.box(setup.lower, setup.upper)
-        space = Space(
-            self._kernels, box, len(setup.lower), self._random, setup.x0, setup.first_budget
-        )
-        self.method = METHODS[setup.method](setup.settings, space)
+        self.layout, self.ranking = ranking_for(setup, self._kernels, lengths)
+        self._rounding = None
+        if setup.integers is not None:
+            self._rounding = Rounding(self._kernels, setup.integers, setup.lower, setup.upper)
+        self.method = METHODS[setup.method](setup.settings, self._space())
         self.ledger = Ledger.from_tree(snapshot["ledger"])
         self._random.position = snapshot["random"]
-        self._is_starting = snapshot["method"] is None
-        if not self._is_starting:
-            self.method.restore(snapshot["method"])
-        self._begin(self.method.start() if self._is_starting else self.method.step())
+        self._begin(self._first_step(snapshot["method"], snapshot.get("carried")))
+
+    def _space(self) -> Space:
+        setup, rounding = self.setup, self._rounding
+        return Space(
+            self._kernels,
+            rounding.box if rounding else self._kernels.box(setup.lower, setup.upper),
+            len(setup.lower),
+            self._random,
+            setup.x0,
+            setup.first_budget,
+            setup.integers,
+            self.ranking.constraints,
+        )
+
+    def _first_step(self, state: Tree | None, carried: Tree | None) -> Search[None]:
+        """`carried` marks a run that could not be replayed, and has the points that were out."""
+        method = self.method
+        carries = carried is not None and method.can_carry_over()
+        self._is_starting = state is None or carries
+        if state is not None and not carries:
+            method.restore(state)
+        if carried is not None and carried["points"] is not None:
+            yield self._kernels.given_points(carried["points"])
+        if carries and (best := self.ledger.best):
+            if best.row is not None:
+                self.ranking.rank(best.row[None])
+            method.carry_over(state, best.x.copy(), best.score, self.ledger.nfev)
+            self._is_starting = False
+        yield from method.start() if self._is_starting else method.step()
 
     def _begin(self, step: Search[None]) -> None:
         self._step = step
         self._hold(next(step))
 
     def _hold(self, batch: Batch) -> None:
-        self.batch, self.rows, self.rows_told = batch, batch.size, 0
+        self.batch = self._rounding.batch(batch) if self._rounding else batch
+        self.rows, self.rows_told = batch.size, 0
         left = self.limits.max_evals - self.ledger.nfev
-        self.rows_allowed = self.rows if self.rows < left else left
+        self.rows_allowed = self.rows if self.rows < left else int(left)
         self.rows_asked: int | None = None  # where the points that `Optimizer.ask` gave out end
         self._pieces: list[Floats] = []
+
+    @property
+    def lengths(self) -> tuple[int, ...] | None:
+        return self.layout.lengths if self.layout else None
+
+    @property
+    def holds_old_points(self) -> bool:
+        """Whether the pending batch is the points that were out when the run was carried over."""
+        if not self.tape or self.tape.told or "carried" not in self.tape.snapshot:
+            return False
+        return self.tape.snapshot["carried"]["points"] is not None
+
+    def asked_points(self) -> Floats | None:
+        return self.batch.rows(self.rows_told, self.rows_asked) if self.rows_asked else None
+
+    def population(self) -> Floats:
+        points = self.method.points()
+        return self._rounding.points(points) if self._rounding else points
 
     @property
     def elapsed(self) -> float:
@@ -84,24 +151,29 @@ class Run:
         return self._kernels.uniforms(self._noise_key, self.ledger.nfev, count)
 
     def tell(self, values: Floats) -> None:
-        """Takes the values of the pending batch's next rows, and keeps the array."""
+        """Takes the values of the pending batch's next rows, and keeps the array.
+
+        Under constraints, each point has a row of the layout's table.
+        """
         if count := len(values):
-            ledger = self.ledger
-            scores, index, lowest, has_finite = ranked(values, self._kernels)
+            ledger, ranking = self.ledger, self.ranking
+            scores, index, lowest, has_finite, failed = ranking.rank(values)
             if ledger.best is None or lowest < ledger.best.score:
                 x = self.batch.point(self.rows_told + index)
-                ledger.best = Best(lowest, values.item(index), x)
+                ledger.best = ranking.best(values, index, lowest, x)
             ledger.saw_finite |= has_finite
             ledger.nfev += count
+            ledger.nfail += failed
             if self.tape:
                 self.tape.told.append((values, ledger.best))
-            self.rows_told, self.rows_asked = self.rows_told + count, None
+            self.rows_told, self.rows_asked, self.lost_points = self.rows_told + count, None, 0
             if count < self.rows:
-                self._pieces.append(scores)
+                self._pieces.append(values)
             if self.rows_told == self.rows:
-                if ledger.nfev >= ledger.next_mark:
-                    ledger.mark()
-                self._advance(np.concatenate(self._pieces) if self._pieces else scores)
+                ledger.end_batch()
+                if self._pieces:
+                    scores = ranking.rank(ranking.stacked(self._pieces))[0]
+                self._advance(scores)
         self.check_limits()
 
     def _advance(self, scores: Floats) -> None:
@@ -122,7 +194,8 @@ class Run:
         """Also just before the end, so that the last file need not hold a long tape."""
         nfev = self.ledger.nfev
         taped = nfev - tape.snapshot["ledger"]["nfev"]
-        is_ending = taped > max(_LONG_TAPE, 100 * (self.limits.max_evals - nfev))
+        width = self.layout.width if self.layout else 1
+        is_ending = taped * width > _LONG_TAPE and taped > 100 * (self.limits.max_evals - nfev)
         return is_ending or perf_counter() >= self._next_snapshot
 
     def _take_snapshot(self) -> None:
@@ -141,34 +214,45 @@ class Run:
         """Puts off the next snapshot in proportion to seconds spent on the last."""
         self._next_snapshot += cost / _SNAPSHOT_SHARE_OF_TIME
 
+    def _meets(self, target: float) -> bool:
+        best = self.ledger.best
+        if best is None or not best.violation <= self.setup.tolerance:
+            return False
+        return best.fun >= target if self.setup.maximize else best.fun <= target
+
     def check_limits(self) -> None:
+        """Target and patience count between batches, so a run does not depend on their pieces."""
         limits, ledger = self.limits, self.ledger
-        is_spent = ledger.nfev >= limits.max_evals
-        # The target counts only between batches, or the run would depend on how they are split.
-        if limits.target is not None and (is_spent or self.rows_told == 0):  # noqa: SIM102
-            if ledger.fun <= limits.target:
-                self.stop_reason = f"reached the target {limits.target:g}"
-                return
-        if is_spent:
+        is_spent, is_between = ledger.nfev >= limits.max_evals, self.rows_told == 0
+        if limits.target is not None and (is_spent or is_between) and self._meets(limits.target):
+            self.stop_reason = f"reached the target {limits.target:g}"
+        elif is_spent:
             self.stop_reason = f"used all {limits.max_evals} evaluations (max_evals)"
+        elif limits.patience and is_between and ledger.nfev - ledger.last_gain >= limits.patience:
+            self.stop_reason = f"no gain in {ledger.nfev - ledger.last_gain} evaluations (patience)"
         elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
             self.stop_reason = f"reached the time limit of {limits.max_time:g} s (max_time)"
 
     def result(self, failure: BaseException | None = None) -> Result:
-        ledger = self.ledger
+        ledger, best, setup = self.ledger, self.ledger.best, self.setup
         message = self.stop_reason or "still running"
         if failure is not None:
             message = f"interrupted by {type(failure).__name__}"
-        if not ledger.saw_finite:
-            message += "; no finite value was seen"
+        if best and (complaint := self.ranking.complaint(best)):
+            message += f"; {complaint}"
+        elif not ledger.saw_finite:
+            message += "; no finite value was seen" + (" at a feasible point" * bool(setup.rules))
         return Result(
-            x=ledger.best.x.copy() if ledger.best else np.full(len(self.setup.lower), math.nan),
+            x=best.x.copy() if best else np.full(len(setup.lower), math.nan),
             fun=ledger.fun,
+            violation=best.violation if best else math.nan if setup.rules else 0.0,
             nfev=ledger.nfev,
             nit=ledger.nit,
+            nfail=ledger.nfail,
             success=ledger.saw_finite and failure is None,
             message=message,
-            seed=self.setup.seed,
+            seed=setup.seed,
             history=ledger.history(),
             groups=self.method.groups(),
+            _about=About(setup.method, setup.maximize, bool(setup.rules), self.hints),
         )

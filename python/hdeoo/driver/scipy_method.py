@@ -63,4 +63,7 @@ def scipy_method(
     result = minimize(
         fun, bounds, x0=x0, args=args, callback=callback and _adapted(callback), **keywords
     )
-    return _scipy_result(**vars(result), status=0 if result.success else 1)
+    return _scipy_result(
+        **{k: v for k, v in vars(result).items() if k != "_about"},
+        status=0 if result.success else 1,
+    )

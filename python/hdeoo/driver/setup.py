@@ -3,34 +3,28 @@
 import dataclasses
 import math
 import secrets
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hdeoo import _checks, methods
-from hdeoo._types import Floats, Tree
+from hdeoo import _blame, _checks, kernels, methods
+from hdeoo._types import Flags, Floats, Tree
+from hdeoo.driver.integers import Rounding, checked_flags
+from hdeoo.driver.limits import Limits
+from hdeoo.evaluation.rules import Rule, rules_from
 from hdeoo.methods.base import Settings
 
-DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 _SEED_BITS = 53  # survives a trip through JSON or a spreadsheet's float
+DEFAULT_TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True)
-class Limits:
-    max_evals: int
-    max_time: float | None
-    target: float | None
+class _Unnamed(str):
+    """Tells the default method from the same one chosen by name."""
 
-    @classmethod
-    def checked(cls, dim: int, max_evals: object, max_time: object, target: object) -> "Limits":
-        if max_evals is None:
-            max_evals = DEFAULT_EVALUATIONS_PER_VARIABLE * dim
-        return cls(
-            _checks.whole_number("max_evals", max_evals, 1),
-            None if max_time is None else _checks.real_number("max_time", max_time, 0, above=True),
-            None if target is None else _checks.real_number("target", target),
-        )
+
+DEFAULT_METHOD: str = _Unnamed("hdeoo")
 
 
 @dataclass(frozen=True)
@@ -43,15 +37,23 @@ class Setup:
     settings: Settings
     seed: int
     x0: Floats
-    first_budget: int
+    first_budget: float
     problem: str | None  # a built-in problem's name
+    objective: str | None = None  # any objective's name
+    maximize: bool = False
+    integers: Flags | None = None
+    rules: tuple[Rule, ...] = ()
+    tolerance: float = DEFAULT_TOLERANCE
 
     def to_tree(self) -> Tree:
-        return {**vars(self), "settings": dataclasses.asdict(self.settings)}
+        rules = [rule.to_tree() for rule in self.rules]
+        return {**vars(self), "settings": dataclasses.asdict(self.settings), "rules": rules}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> "Setup":
-        return cls(**{**tree, "settings": methods.resolve(tree["method"], tree["settings"])[1]})
+        settings = methods.resolve(tree["method"], tree["settings"])[1]
+        rules = tuple(Rule.from_tree(rule, len(tree["lower"])) for rule in tree.get("rules", ()))
+        return cls(**{**tree, "settings": settings, "rules": rules})
 
 
 def _bound_pairs(bounds: Any, x0: object) -> Floats:
@@ -93,6 +95,11 @@ def _check_box(lower: Floats, upper: Floats, method: str) -> None:
         if is_wrong.any():
             j = int(is_wrong.argmax())
             raise ValueError(f"the bounds of variable {j} {fault}: ({lower[j]}, {upper[j]})")
+    if len(lower) == 2 and (lower == upper).all() and lower[0] < lower[1]:
+        _blame.warn(
+            f"the bounds fix both variables, at {lower[0]} and {lower[1]}. They are read as a "
+            "(lower, upper) pair for each variable, not as (lowers, uppers)"
+        )
 
 
 def _start_points(x0: object, lower: Floats, upper: Floats) -> Floats:
@@ -123,18 +130,28 @@ def prepare(
     bounds: object,
     method: object,
     options: object,
-    stops: tuple[object, object, object],
+    stops: tuple[object, ...],
     seed: object,
     x0: object,
     problem: str | None = None,
+    *,
+    objective: str | None = None,
+    maximize: object = False,
+    integrality: object = None,
+    constraints: object = None,
+    tolerance: object = DEFAULT_TOLERANCE,
 ) -> tuple[Setup, Limits]:
-    """`stops` is (max_evals, max_time, target)."""
+    """`stops` is (max_evals, max_time, target), and perhaps patience."""
+    if not isinstance(maximize, bool | np.bool_):
+        raise ValueError(f"maximize must be True or False, not {maximize!r}")
     name, settings = methods.resolve(method, options)
     pairs = _bound_pairs(bounds, x0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
+        is_by_side = pairs.ndim == 2 and len(pairs) == 2
         raise ValueError(
             f"bounds must have shape (D, 2), a (lower, upper) pair for each variable, "
             f"not {pairs.shape}"
+            + ("; for (lowers, uppers), give zip(lowers, uppers)" if is_by_side else "")
         )
     dim = len(pairs)
     rows = methods.METHODS[name].rows_needed(settings, dim) + 8
@@ -145,6 +162,12 @@ def prepare(
     starts = _start_points(x0, lower, upper)
     if len(starts) > limits.max_evals:
         raise ValueError(f"x0 has {len(starts)} points, more than max_evals = {limits.max_evals}")
-    return Setup(
-        lower, upper, name, settings, _seed(seed), starts, limits.max_evals, problem
-    ), limits
+    if (integers := checked_flags(integrality, lower, upper)) is not None:
+        starts = Rounding(kernels.get("cpp"), integers, lower, upper).points(starts)
+    rules = rules_from(constraints, dim)
+    tolerance = _checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max)
+    setup = Setup(
+        *(lower, upper, name, settings, _seed(seed), starts, limits.max_evals, problem),
+        *(objective, bool(maximize), integers, rules, tolerance),
+    )
+    return setup, limits

@@ -6,9 +6,10 @@ from typing import Any
 
 from hdeoo import _core, _workers, kernels
 from hdeoo._types import Outcome
-from hdeoo.evaluation import pointers
+from hdeoo.evaluation import constrained, pointers
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithArguments
+from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.native import Native, Threaded
 from hdeoo.evaluation.swallowed import Watched
 from hdeoo.kernels.interface import Batch, Objective
@@ -25,7 +26,9 @@ class Noisy(Evaluator):
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
         values, failure = self._inner.evaluate(batch, start, stop, seconds)
-        return values + self._noise(len(values)), failure
+        of_objective = values if values.ndim == 1 else values[:, 0]
+        of_objective += self._noise(len(values))
+        return values, failure
 
     def close(self) -> None:
         self._inner.close()
@@ -71,3 +74,39 @@ def for_function(
         if (count := _workers.worker_count(workers)) > 1:
             return _in_parallel(evaluator, count)
     return evaluator if kernels.get(backend) is _core else FromTwin(evaluator)
+
+
+def with_constraints(
+    fun: Any,
+    args: tuple[Any, ...],
+    vectorized: bool,
+    workers: object,
+    backend: str,
+    dim: int,
+    layout: Layout,
+    noise: Callable[[int], Any],
+) -> Evaluator:
+    """Gives a row of the layout's table for each point."""
+    evaluator: Evaluator
+    rules, is_built_in = layout.rules, isinstance(fun, Problem)
+    pool = workers if _workers.is_executor(workers) else None
+    if is_built_in or pointers.is_native(fun):
+        if rules[0].kind == "returned":
+            raise ValueError('a built-in or compiled objective cannot have constraints="returned"')
+        if not is_built_in:
+            objective = for_function(fun, args, False, workers, backend, dim)
+        elif pool is None:
+            objective = _on_threads(fun._objective(kernels.get(backend)), workers)
+        else:
+            objective = WholeBatch(partial(fun._noiseless, backend=backend))
+        evaluator = constrained.ThenConstraints(objective, rules, vectorized)
+    else:
+        if not callable(fun):
+            raise TypeError(f"the objective must be callable, not {fun!r}")
+        kind = constrained.ConstrainedBatch if vectorized else constrained.ConstrainedPoints
+        evaluator = kind(WithArguments(fun, args) if args else fun, rules)
+        if pool is None and (count := _workers.worker_count(workers)) > 1:
+            pool = count
+    evaluator = evaluator if pool is None else _in_parallel(evaluator, pool)
+    evaluator = constrained.Tabulated(evaluator, layout)
+    return Noisy(evaluator, noise) if is_built_in and fun._is_noisy else evaluator

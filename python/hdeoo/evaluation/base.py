@@ -9,6 +9,8 @@ from hdeoo import _checks
 from hdeoo._types import Floats, Outcome
 from hdeoo.kernels.interface import Batch
 
+_TRANSPOSE = "Here each point is a row, and not a column as in SciPy: transpose the array"
+
 
 class Evaluator(ABC):
     @abstractmethod
@@ -23,7 +25,7 @@ def _described(returned: object) -> str:
     return f"{type(returned).__name__} {reprlib.repr(returned)}"
 
 
-def _as_numbers(source: str, returned: object, shape: str) -> Floats:
+def as_numbers(source: str, returned: object, shape: str) -> Floats:
     try:
         return _checks.float_array("values", returned)
     except ValueError:
@@ -34,7 +36,7 @@ def _as_numbers(source: str, returned: object, shape: str) -> Floats:
 
 def as_value(returned: object) -> float:
     """What a plain objective returned, as a float."""
-    value = _as_numbers("the objective returned", returned, "()")
+    value = as_numbers("the objective returned", returned, "()")
     if value.size != 1:
         raise ValueError(
             f"the objective returned shape {value.shape} for one point; expected a scalar, shape ()"
@@ -42,14 +44,30 @@ def as_value(returned: object) -> float:
     return float(value.item())
 
 
-def as_values(returned: object, count: int, source: str = "the objective returned") -> Floats:
-    """What was returned for a batch, as a new flat array."""
+def as_values(
+    returned: object, count: int, source: str = "the objective returned", dim: int | None = None
+) -> Floats:
+    """What was returned for a batch of points with `dim` variables, as a new flat array."""
     if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == np.float64:
         return returned.copy()
-    values = _as_numbers(source, returned, f"({count},)")
+    values = as_numbers(source, returned, f"({count},)")
     if values.shape not in ((count,), (count, 1)) and not (count == 1 and values.ndim == 0):
         raise ValueError(
             f"{source} shape {values.shape} for {count} points; "
             f"expected shape ({count},) or ({count}, 1)"
+            + (f". {_TRANSPOSE}" if values.shape == (dim,) else "")
         )
     return np.array(values.reshape(count))
+
+
+def as_rows(returned: object, count: int, source: str) -> Floats:
+    """Constraint values for a batch, as a new array with a row for each point. None has none."""
+    values = as_numbers(source, () if returned is None else returned, f"({count}, k)")
+    if values.size == 0:
+        return np.empty((count, 0))
+    if values.shape[:1] != (count,) and not (count == 1 and values.ndim <= 1):
+        raise ValueError(
+            f"{source} shape {values.shape} for {count} points; expected shape ({count}, k)"
+            + (f". {_TRANSPOSE}" if values.shape[1:] == (count,) else "")
+        )
+    return np.array(values.reshape(count, -1))

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hdeoo import _core
 from hdeoo._types import Floats, Outcome
 from hdeoo.evaluation.base import Evaluator, as_value, as_values
@@ -27,12 +29,32 @@ class PointByPoint(Evaluator):
         return _core.call_each(self.function, batch, start, stop, seconds, as_value)
 
 
-@dataclass(frozen=True)
 class WholeBatch(Evaluator):
-    function: Callable[[Floats], Any]
+    """A square batch would hide a function that takes its points from columns, as SciPy's do.
+
+    So if the first batch is square, its last row goes in a call of its own.
+    """
+
+    def __init__(self, function: Callable[[Floats], Any]) -> None:
+        self._function = function
+        self._takes_rows = False
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        return as_values(self.function(batch.rows(start, stop)), stop - start), None
+        points = batch.rows(start, stop)
+        if self._takes_rows or not len(points) == points.shape[1] > 1:
+            values = self._values(points)
+            self._takes_rows = True
+            return values, None
+        values = self._values(points[:-1])
+        self._takes_rows = True
+        try:
+            return np.concatenate([values, self._values(points[-1:])]), None
+        except BaseException as error:
+            return values, error
+
+    def _values(self, points: Floats) -> Floats:
+        count, dim = points.shape
+        return as_values(self._function(points), count, dim=dim)
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,16 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from hdeoo import _checks
-from hdeoo._types import Floats, Indices, Tree
+from hdeoo._types import Flags, Floats, Indices, Tree
 from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 T = TypeVar("T")
 # A piece of search that ends with a T. It runs inside another with `yield from`.
@@ -55,9 +58,52 @@ class PopulationSettings(Settings):
     population: int = population_option(100, least=4)
 
 
+class Outputs(NamedTuple):
+    """All that the points of a batch gave, with a row for each. Any of it may be NaN or infinite.
+
+    Until some point has given numbers for all its constraints, `g` and `h` may lack their columns,
+    and every score is infinite. From then on their columns never change.
+    """
+
+    f: Floats  # to be minimised, also where the user maximises
+    g: Floats  # (n, m), each to be <= 0
+    h: Floats  # (n, p), each to be 0
+    violation: Floats  # the largest of 0, g and |h|
+
+
+class Linear(NamedTuple):
+    """Constraints whose values are `matrix @ x - offsets`."""
+
+    matrix: "csr_array"
+    offsets: Floats
+
+
+@dataclass
+class Constraints:
+    """What a method may know of the constraints. It need not look: its scores rank by them.
+
+    Those scores are `kernels.feasible_first(f, violation, level)`, so an infeasible point's score
+    is at least `INFEASIBLE_SCORE`. To see each value, read `latest` right after a yield:
+
+        scores = yield batch
+        f, g, h, violation = space.constraints.latest
+    """
+
+    tolerance: float  # a point is feasible if its violation is at most this
+    level: float  # the tolerance in the method's own scores, which the method may change
+    latest: Outputs  # of the last batch, in arrays to keep; in `carry_over`, of the best point
+    linear_g: Linear | None = None  # the first columns of g, if the user gave a matrix for them
+    linear_h: Linear | None = None
+
+
 @dataclass(frozen=True)
 class Space:
-    """All that a method knows of its problem."""
+    """All that a method knows of its problem.
+
+    Points need not be whole where `integers` is set: the driver evaluates the nearest whole number
+    (the even one at a half) from ceil(lower) to floor(upper) of the box, which reaches half a unit
+    beyond both. The start points are whole there.
+    """
 
     kernels: Kernels
     box: Box
@@ -65,6 +111,8 @@ class Space:
     random: Random
     x0: Floats  # a row for each start point; there may be none
     budget: float  # as first given, so extending a run does not change it; may be infinite
+    integers: Flags | None = None  # a flag for each variable; None if all are real
+    constraints: Constraints | None = None
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)

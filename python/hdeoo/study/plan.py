@@ -10,7 +10,7 @@ from typing import Any
 
 from hdeoo import _checks, kernels, methods
 from hdeoo._types import Tree
-from hdeoo.driver.setup import DEFAULT_EVALUATIONS_PER_VARIABLE
+from hdeoo.driver.limits import DEFAULT_EVALUATIONS_PER_VARIABLE
 from hdeoo.study import plan_file
 from hdeoo.study.subjects import Subject, subject_from
 

@@ -1,0 +1,72 @@
+"""What a problem brings with it: built-in ones, and those of ioh and cocoex."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hdeoo import _blame
+from hdeoo._types import Floats
+from hdeoo.evaluation.rules import as_list
+
+
+def _is_from(fun: object, library: str, class_name: str = "") -> bool:
+    return any(
+        kind.__module__.partition(".")[0] == library and kind.__name__.startswith(class_name)
+        for kind in type(fun).__mro__
+    )
+
+
+def is_benchmark(fun: object) -> bool:
+    return _is_from(fun, "hdeoo", "Problem") or _is_from(fun, "ioh") or _is_from(fun, "cocoex")
+
+
+def own_bounds(fun: Any) -> object:
+    """The box of a built-in, ioh or cocoex problem, or None."""
+    if hasattr(fun, "lower_bounds") and hasattr(fun, "upper_bounds"):
+        return np.column_stack([fun.lower_bounds, fun.upper_bounds])
+    return getattr(fun, "bounds", None)
+
+
+def own_integrality(fun: Any) -> object:
+    if _is_from(fun, "cocoex"):
+        return np.arange(fun.dimension) < fun.number_of_integer_variables
+    return _is_from(fun, "ioh", "Integer") or None
+
+
+def with_own_constraints(fun: Any, constraints: object) -> object:
+    """A cocoex problem's constraints hold beside any that are given."""
+    if not (_is_from(fun, "cocoex") and fun.number_of_constraints):
+        return constraints
+    given = as_list(constraints)
+    return given if fun.constraint in given else [*given, fun.constraint]
+
+
+@dataclass(frozen=True)
+class _OnIntegers:
+    problem: Any
+
+    def __call__(self, x: Floats) -> Any:
+        return self.problem(np.rint(x).astype(np.int64))
+
+
+def taking_floats(fun: Any) -> Any:
+    return _OnIntegers(fun) if _is_from(fun, "ioh", "Integer") else fun
+
+
+def check_direction(fun: Any, maximize: bool) -> None:
+    if _is_from(fun, "ioh") and (fun.meta_data.optimization_type.name == "MAX") != maximize:
+        verb = "minimize" if maximize else "maximize"
+        _blame.warn(f"ioh's {fun.meta_data.name} is a problem to {verb}: use hdeoo.{verb}")
+
+
+def name_of(fun: Any) -> str:
+    """The same in every process, and wherever the function is defined."""
+    while isinstance(fun, functools.partial):
+        fun = fun.func
+    if _is_from(fun, "cocoex"):
+        return str(fun.id)
+    if _is_from(fun, "ioh"):
+        return f"{fun.meta_data.name}, instance {fun.meta_data.instance}"
+    return str(getattr(fun, "__name__", type(fun).__name__))

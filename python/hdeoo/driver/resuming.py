@@ -1,0 +1,182 @@
+"""Goes on from a checkpoint: by playing its tape again, or else from its best point."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo import _blame, kernels
+from hdeoo._types import Floats, Tree
+from hdeoo.driver import journal
+from hdeoo.driver.checkpoint import Saved
+from hdeoo.driver.ledger import Ledger
+from hdeoo.driver.limits import Limits
+from hdeoo.driver.ranking import ByValue
+from hdeoo.driver.run import Run, ranking_for
+from hdeoo.methods import METHODS
+
+# A run that goes on from its best point skips this many keys, so as not to draw the same again.
+_SKIPPED_KEYS = 2**32
+
+
+@dataclass
+class _Past:
+    """All that a checkpoint and its journal say, none of which needs the method."""
+
+    ledger: Ledger
+    lengths: list[int] | None
+    pieces: list[Floats]  # the values told since the snapshot
+    best_checksum: int
+    asked: Floats | None = None
+    rows_asked: int = 0  # where the points that are out end in their batch, if only that is known
+
+
+def _checksum(x: Floats | None) -> int:
+    return 0 if x is None else zlib.crc32(x.astype("<f8", copy=False).data)
+
+
+def _best_x(ledger: Ledger) -> Floats | None:
+    return ledger.best.x if ledger.best else None
+
+
+def _enter(ledger: Ledger, ranking: ByValue, values: Floats, best_x: Floats | None) -> None:
+    """Counts values. The best of them becomes the run's best only if its point is known."""
+    if len(values):
+        _, index, lowest, has_finite, failed = ranking.rank(values)
+        if best_x is not None and (ledger.best is None or lowest < ledger.best.score):
+            ledger.best = ranking.best(values, index, lowest, best_x)
+            ledger.saw_finite |= has_finite
+        ledger.nfev += len(values)
+        ledger.nfail += failed
+        ledger.end_batch()
+
+
+def _version_1_ledger(tree: Tree, ranking: ByValue) -> Ledger:
+    """That version left the history since the snapshot to the replay."""
+    ledger, values = Ledger.from_tree(tree["snapshot"]["ledger"]), tree["values"]
+    if len(values):
+        lowest = np.fmin.accumulate(np.concatenate([[ledger.fun], values]))
+        for count in np.flatnonzero((lowest[1:] != lowest[:-1]) & ~np.isnan(lowest[1:])) + 1:
+            if ledger.nfev + count >= ledger.next_mark:
+                ledger.mark(ledger.nfev + int(count), float(lowest[count]))
+        _enter(ledger, ranking, values, tree["best"]["x"])
+    return ledger
+
+
+def _past(saved: Saved, backend: str) -> _Past:
+    tree, dim = saved.tree, len(saved.setup.lower)
+    lengths = tree.get("lengths")
+    layout, ranking = ranking_for(saved.setup, kernels.get(backend), lengths)
+    if tree["version"] == 1:
+        ledger, asked = _version_1_ledger(tree, ranking), None
+        rows_asked = tree["asked"][1] if tree["asked"] else 0
+    else:
+        ledger, asked = Ledger.from_tree(tree["ledger"]), tree["asked"]
+        rows_asked = tree["lost_points"]
+    past = _Past(ledger, lengths, [tree["values"]], _checksum(_best_x(ledger)), asked, rows_asked)
+    for record in journal.read(journal.path_beside(saved.path), tree["token"], tree["version"]):
+        if record.first_evaluation != ledger.nfev:
+            break
+        past.asked, past.rows_asked = None, 0
+        if record.asked.size:
+            past.asked = record.asked.reshape(-1, dim)
+            break
+        if layout and layout.lengths is None and record.lengths.size:
+            past.lengths = record.lengths.astype(int).tolist()
+            layout.learn(past.lengths)
+        past.pieces.append(record.values.reshape(-1, layout.width) if layout else record.values)
+        _enter(ledger, ranking, past.pieces[-1], record.best_x if record.best_x.size else None)
+        ledger.nit = max(ledger.nit, record.nit)
+        past.best_checksum = record.best_checksum or _checksum(_best_x(ledger))
+    return past
+
+
+def _play(run: Run, pieces: list[Floats]) -> Run:
+    for values in pieces:
+        while len(values):
+            count = run.rows - run.rows_told
+            run.tell(values[:count])
+            values = values[count:]
+    return run
+
+
+def rebuilt(run: Run) -> Run:
+    """A sound copy, from its tape, of a run that an exception left half way through a step."""
+    assert run.tape is not None
+    copy = Run(run.setup, run.limits, run.backend, True, run.tape.snapshot, run.lengths)
+    return _play(copy, [values for values, _ in run.tape.told])
+
+
+def _replayed(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run | None:
+    """None where the steps come out otherwise here, as they may with another LAPACK."""
+    method = METHODS[saved.setup.method]
+    if saved.tree.get("revision", 1) != method.revision:
+        return None
+    try:
+        run = Run(saved.setup, limits, backend, True, saved.tree["snapshot"], past.lengths)
+        _play(run, past.pieces)
+    except Exception:  # the very values that ended the run would end it again
+        if not method.can_carry_over():
+            raise
+        return None
+    if _checksum(_best_x(run.ledger)) != past.best_checksum:
+        return None
+    end = past.rows_asked if saved.tree["version"] == 1 else 0
+    if past.asked is not None:
+        end = run.rows_told + len(past.asked)
+        if end > run.rows or not np.array_equal(run.batch.rows(run.rows_told, end), past.asked):
+            return None
+    run.rows_asked = end if run.rows_told < end <= run.rows_allowed else None
+    run.lost_points = 0 if saved.tree["version"] == 1 else past.rows_asked
+    return run
+
+
+def _carried_over(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run:
+    old = saved.tree["snapshot"]
+    snapshot = {
+        "ledger": past.ledger.to_tree(),
+        "random": old["random"] + _SKIPPED_KEYS,
+        "method": old["method"],
+        "carried": {"points": past.asked},
+    }
+    run = Run(saved.setup, limits, backend, True, snapshot, past.lengths)
+    if past.asked is not None and len(past.asked) <= run.rows_allowed:
+        run.rows_asked = len(past.asked)
+    run.lost_points = past.rows_asked
+    cause = ""
+    if saved.tree.get("revision", 1) != run.method.revision:
+        cause = f", since {saved.setup.method} has changed after the release that wrote it"
+    message = (
+        f"{saved.path} does not replay exactly here{cause}. The run goes on from its best point, "
+        "with its count and history, but will differ from an unbroken one"
+    )
+    if past.asked is None:
+        message += ". ask() gives new points: do not answer it with values of earlier ones"
+    if past.best_checksum != _checksum(_best_x(past.ledger)):
+        message += ". Its journal has a better value, but not the point that gave it"
+    _blame.warn(message, RuntimeWarning)
+    return run
+
+
+def with_lost_values(run: Run, values: Floats) -> Run:
+    """A run that has just been carried over, once told the values of points that nobody knows."""
+    assert run.tape is not None and not run.tape.told
+    ledger = Ledger.from_tree(run.tape.snapshot["ledger"])
+    _enter(ledger, run.ranking, values, None)
+    snapshot = {**run.tape.snapshot, "ledger": ledger.to_tree()}
+    counted = Run(run.setup, run.limits, run.backend, True, snapshot, run.lengths)
+    counted.check_limits()
+    return counted
+
+
+def resume(saved: Saved, limits: Limits, backend: str) -> Run:
+    past = _past(saved, backend)
+    if past.ledger.nfev > limits.max_evals:
+        raise ValueError(
+            f"the checkpoint {saved.path} has used {past.ledger.nfev} evaluations, "
+            f"more than max_evals = {limits.max_evals}"
+        )
+    run = _replayed(saved, past, limits, backend) or _carried_over(saved, past, limits, backend)
+    run.stop_reason = None
+    run.check_limits()
+    return run

@@ -1,0 +1,147 @@
+"""Evaluates the objective and all constraints together.
+
+The values that these evaluators give are an array of `Reading`s, since workers cannot know how many
+values the constraints should have. `Tabulated` checks that, in the run's own process.
+"""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from hdeoo._types import Floats, Outcome
+from hdeoo.evaluation.base import Evaluator, as_numbers, as_rows, as_value, as_values
+from hdeoo.evaluation.callables import WholeBatch
+from hdeoo.evaluation.layout import Layout, Reading
+from hdeoo.evaluation.rules import Rule
+from hdeoo.kernels.interface import Batch
+
+_NONE, _FAILED = np.empty(0), np.array([math.nan])
+
+
+def _three(returned: Any) -> tuple[Any, Any, Any]:
+    """f, g and h. A call that failed may return NaN or infinity alone."""
+    if isinstance(returned, tuple | list) and len(returned) in (2, 3):
+        return returned[0], returned[1], returned[2] if len(returned) == 3 else None
+    if isinstance(returned, float | np.floating) and not math.isfinite(returned):
+        return returned, None, None
+    raise ValueError(
+        'with constraints="returned", the objective must return (f, g) or (f, g, h), '
+        f"not {reprlib.repr(returned)}"
+    )
+
+
+def _flat(name: str, returned: object) -> Floats:
+    return as_numbers(f"{name} gave", returned, "(k,)").flatten()
+
+
+def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats) -> Reading:
+    """`told` are the values of the first rules, which came with f."""
+    if told and not math.isfinite(f) and not any(map(len, told)):
+        told = _FAILED, _NONE
+    parts = [*told, *(_flat(rule.name, rule.values(x)) for rule in rules[len(told) :])]
+    return Reading(tuple(map(len, parts)), np.concatenate([[f], *parts]))
+
+
+def completed(
+    values: Floats, told: Sequence[Floats], rules: Sequence[Rule], points: Iterator[Floats]
+) -> Iterator[Reading]:
+    """The readings of points whose objective is known. The other rules are called for each."""
+    for row, f in enumerate(values):
+        yield _reading(f, [part[row] for part in told], rules, next(points))
+
+
+def _gathered(readings: Iterator[Reading], seconds: float) -> Outcome:
+    deadline, done, failure = perf_counter() + seconds, [], None
+    try:
+        for reading in readings:
+            done.append(reading)
+            if perf_counter() >= deadline:
+                break
+    except BaseException as error:
+        failure = error
+    return np.fromiter(done, object, len(done)), failure
+
+
+@dataclass(frozen=True)
+class ConstrainedPoints(Evaluator):
+    function: Callable[[Floats], Any]
+    rules: Sequence[Rule]
+
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+        return _gathered((self._read(batch.point(row)) for row in range(start, stop)), seconds)
+
+    def _read(self, x: Floats) -> Reading:
+        f, told = self.function(x.copy()), []
+        if self.rules[0].kind == "returned":
+            f, *parts = _three(f)
+            told = [
+                _NONE if part is None else _flat(rule.name, part)
+                for rule, part in zip(self.rules, parts, strict=False)
+            ]
+        return _reading(f if isinstance(f, float) else as_value(f), told, self.rules, x)
+
+
+class ConstrainedBatch(WholeBatch):
+    def __init__(self, function: Callable[[Floats], Any], rules: Sequence[Rule]) -> None:
+        super().__init__(function)
+        self._rules = rules
+
+    def _values(self, points: Floats) -> Floats:
+        (count, dim), f, parts = points.shape, self._function(points.copy()), []
+        if self._rules[0].kind == "returned":
+            f, *told = _three(f)
+            parts = [
+                as_rows(part, count, f"{rule.name} have")
+                for rule, part in zip(self._rules, told, strict=False)
+            ]
+        values = as_values(f, count, dim=dim)
+        for rule in self._rules[len(parts) :]:
+            if (given := rule.values(points)) is None:
+                raise ValueError(f"{rule.name} gave None; expected real numbers")
+            parts.append(as_rows(given, count, f"{rule.name} gave"))
+        lengths, table = tuple(part.shape[1] for part in parts), np.column_stack([values, *parts])
+        return np.fromiter((Reading(lengths, row) for row in table), object, count)
+
+
+@dataclass(frozen=True)
+class ThenConstraints(Evaluator):
+    """For built-in and compiled objectives, whose loop is not ours to enter."""
+
+    objective: Evaluator
+    rules: Sequence[Rule]
+    vectorized: bool
+
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+        values, failure = self.objective.evaluate(batch, start, stop, seconds)
+        stop = start + len(values)
+        if self.vectorized and len(values):
+            whole = ConstrainedBatch(lambda _: values, self.rules)
+            readings, error = whole._values(batch.rows(start, stop)), None
+        else:
+            points = map(batch.point, range(start, stop))
+            readings, error = _gathered(completed(values, [], self.rules, points), math.inf)
+        return readings, error or failure
+
+    def close(self) -> None:
+        self.objective.close()
+
+
+@dataclass(frozen=True)
+class Tabulated(Evaluator):
+    """Gives a row for each point: the objective's value, and then the constraints'."""
+
+    inner: Evaluator
+    layout: Layout
+
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+        readings, failure = self.inner.evaluate(batch, start, stop, seconds)
+        table, error = self.layout.tabulated(readings.tolist())
+        return table, error or failure
+
+    def close(self) -> None:
+        self.inner.close()

@@ -1,0 +1,134 @@
+"""Lays out what the constraints gave as a table, and as inequalities and equalities."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices, Outcome
+from hdeoo.evaluation.rules import Rule
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Reading(NamedTuple):
+    """One evaluation: the objective's value, and then each rule's values."""
+
+    lengths: tuple[int, ...]  # of each rule's values
+    values: Floats
+
+
+class _Sides(NamedTuple):
+    """g and then h, as `signs * values[columns] - offsets`. In both, the linear ones are first."""
+
+    columns: Indices
+    signs: Floats
+    offsets: Floats
+    inequalities: int
+
+    @classmethod
+    def of(cls, rules: Sequence[Rule], lengths: Sequence[int]) -> "_Sides":
+        pairs = list(zip(rules, lengths, strict=True))
+        lower = np.concatenate([[], *(np.broadcast_to(rule.lower, n) for rule, n in pairs)])
+        upper = np.concatenate([[], *(np.broadcast_to(rule.upper, n) for rule, n in pairs)])
+        is_equality = lower == upper
+        above, below = (np.flatnonzero(np.isfinite(end) & ~is_equality) for end in (upper, lower))
+        equal = np.flatnonzero(is_equality)
+        columns = np.concatenate([above, below, equal])
+        signs = np.repeat([1.0, -1.0, 1.0], [len(above), len(below), len(equal)])
+        offsets = np.concatenate([upper[above], -lower[below], lower[equal]])
+        is_other = np.repeat([rule.kind != "linear" for rule in rules], lengths)
+        order = np.lexsort((columns, is_other[columns], is_equality[columns]))
+        return cls(columns[order], signs[order], offsets[order], len(above) + len(below))
+
+
+class Layout:
+    """The number of each rule's values is learnt from the first evaluation without a NaN.
+
+    A call that failed need not give that many. Until one succeeds, tables have only f's column.
+    """
+
+    def __init__(self, rules: Sequence[Rule], lengths: Sequence[int] | None = None) -> None:
+        self.rules = rules
+        self.lengths: tuple[int, ...] | None = None
+        self.width = 1
+        self._sides = _Sides.of([], [])
+        if lengths is not None:
+            self.learn(lengths)
+
+    def learn(self, lengths: Sequence[int]) -> None:
+        for rule, length in zip(self.rules, lengths, strict=True):
+            if len(rule.lower) not in (1, length):
+                raise ValueError(f"{rule.name} gave {length} values for {len(rule.lower)} limits")
+        self._sides = _Sides.of(self.rules, lengths)
+        self.width, self.lengths = 1 + sum(lengths), tuple(lengths)
+
+    def tabulated(self, readings: Sequence[Reading]) -> Outcome:
+        """A row for each reading, up to the first whose lengths are wrong."""
+        if readings and all(reading.lengths == self.lengths for reading in readings):
+            return np.array([reading.values for reading in readings]), None
+        rows: list[Floats] = []
+        try:
+            rows.extend(self._row(reading)[None] for reading in readings)
+        except ValueError as error:
+            return self.stacked(rows), error
+        return self.stacked(rows), None
+
+    def _row(self, reading: Reading) -> Floats:
+        if reading.lengths == self.lengths:
+            return reading.values
+        if np.isnan(reading.values).any():
+            return reading.values[:1]
+        if self.lengths is None:
+            self.learn(reading.lengths)
+            return reading.values
+        changed = int(np.argmax(np.not_equal(reading.lengths, self.lengths)))
+        raise ValueError(
+            f"{self.rules[changed].name} gave {reading.lengths[changed]} values for a point, and "
+            f"{self.lengths[changed]} before; their number must not change"
+        )
+
+    def stacked(self, tables: Sequence[Floats]) -> Floats:
+        """One table of full width. Constraint values that were never given are NaN."""
+        stack, row = np.full((sum(map(len, tables)), self.width), np.nan), 0
+        for table in tables:
+            stack[row : row + len(table), : table.shape[1]] = table
+            row += len(table)
+        return stack
+
+    @property
+    def inequalities(self) -> int:
+        return self._sides.inequalities
+
+    def standard(self, table: Floats) -> Floats:
+        """For each row of a table, g (which must be <= 0) and then h (which must be 0)."""
+        sides = self._sides
+        with np.errstate(over="ignore"):
+            return table[:, 1:].take(sides.columns, axis=1) * sides.signs - sides.offsets
+
+    def name(self, column: int) -> str:
+        """What users call a column of `standard`."""
+        assert self.lengths
+        source, ends = self._sides.columns[column], np.cumsum(self.lengths)
+        index = int(np.searchsorted(ends, source, side="right"))
+        rule, length = self.rules[index], self.lengths[index]
+        k = source - (ends[index] - length)
+        if rule.kind == "returned":
+            return f"{'equality' if index else 'inequality'} {k}"
+        if length == 1:
+            return rule.name
+        return f"constraint {k}" if len(self.rules) == 1 else f"value {k} of {rule.name}"
+
+    def linear_part(self) -> "list[tuple[csr_array, Floats]] | None":
+        """(A, b) for the first columns of g, which are A x - b, and likewise for h."""
+        rules = [rule for rule in self.rules if rule.matrix is not None]
+        if not rules:
+            return None
+        from scipy import sparse
+
+        sides = _Sides.of(rules, [len(rule.lower) for rule in rules])
+        matrix = sparse.csr_array(sparse.vstack([r.matrix for r in rules if r.matrix is not None]))
+        signed = sparse.csr_array(matrix[sides.columns].multiply(sides.signs[:, None]))
+        parts = slice(sides.inequalities), slice(sides.inequalities, None)
+        return [(signed[part], sides.offsets[part]) for part in parts]

@@ -1,0 +1,144 @@
+"""Turns each form in which users give constraints into one: lower <= values(x) <= upper."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from hdeoo import _checks
+from hdeoo._types import Floats, Tree
+from hdeoo.evaluation.callables import WithArguments
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_FORMS = 'a function g(x) <= 0, a LinearConstraint, a NonlinearConstraint, a dict or "returned"'
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One source of constraint values. A checkpoint holds all of it but its function."""
+
+    name: str
+    kind: Literal["returned", "linear", "function"]
+    lower: Floats  # one number for all values, or one for each
+    upper: Floats
+    matrix: "csr_array | None" = None
+    function: Callable[[Floats], Any] | None = None
+
+    def to_tree(self) -> Tree:
+        tree = {"name": self.name, "kind": self.kind, "lower": self.lower, "upper": self.upper}
+        if self.matrix is not None:
+            tree["matrix"] = [self.matrix.data, self.matrix.indices, self.matrix.indptr]
+        return tree
+
+    @classmethod
+    def from_tree(cls, tree: Tree, dim: int) -> "Rule":
+        if "matrix" not in tree:
+            return cls(**tree)
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(tuple(tree["matrix"]), shape=(len(tree["lower"]), dim))
+        return cls(**{**tree, "matrix": matrix})
+
+    def is_like(self, other: "Rule") -> bool:
+        """Whether all but the functions are the same."""
+        ours, theirs = (
+            [t["lower"], t["upper"], *t.get("matrix", ())]
+            for t in (self.to_tree(), other.to_tree())
+        )
+        return self.kind == other.kind and all(map(np.array_equal, ours, theirs))
+
+    def values(self, x: Floats) -> Any:
+        """For a point, or for rows. Unlike BLAS, a sparse product rounds both alike."""
+        if self.matrix is not None:
+            return (self.matrix @ x.T).T
+        assert self.function
+        return self.function(x.copy())
+
+
+def _limits(name: str, lower: object, upper: object, rows: int = 1) -> tuple[Floats, Floats]:
+    ends = [_checks.float_array(f"the limits of {name}", end).ravel() for end in (lower, upper)]
+    try:
+        low, high, _ = np.broadcast_arrays(ends[0], ends[1], np.empty(rows))
+    except ValueError:
+        raise ValueError(
+            f"{name} has {len(ends[0])} lower and {len(ends[1])} upper limits"
+        ) from None
+    for k in np.flatnonzero(~(low <= high) | (low == math.inf) | (high == -math.inf))[:1]:
+        raise ValueError(f"nothing can meet {name}: limits {k} are ({low[k]}, {high[k]})")
+    return low.copy(), high.copy()
+
+
+def _linear(name: str, given: Any, dim: int) -> Rule:
+    from scipy import sparse
+
+    entries: Any = given.A if hasattr(given, "A") else sparse.identity(dim)
+    if not hasattr(entries, "tocsr"):
+        entries = np.atleast_2d(_checks.float_array(f"the matrix of {name}", entries))
+    if entries.ndim != 2 or entries.shape[1] != dim:
+        raise ValueError(f"the matrix of {name} has shape {entries.shape}, for {dim} variables")
+    matrix: Any = sparse.csr_array(entries, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        raise ValueError(f"the matrix of {name} must be finite")
+    lower, upper = _limits(name, given.lb, given.ub, matrix.shape[0])
+    if len(lower) != matrix.shape[0]:
+        raise ValueError(f"{name} has {len(lower)} limits for {matrix.shape[0]} rows")
+    return Rule(name, "linear", lower, upper, matrix)
+
+
+def _called(name: str, function: object, lower: object, upper: object) -> Rule:
+    if not callable(function):
+        raise ValueError(f"the function of {name} must be callable, not {function!r}")
+    return Rule(name, "function", *_limits(name, lower, upper), function=function)
+
+
+def _from_dict(name: str, given: Mapping[str, Any]) -> Rule:
+    """In SciPy's dicts, an inequality's values must be at least 0."""
+    for key in given:
+        _checks.choice(f"key of {name}", key, ("type", "fun", "jac", "args"))
+    kind = _checks.choice(f"type of {name}", given.get("type"), ("eq", "ineq"))
+    rule = _called(name, given.get("fun"), 0, 0 if kind == "eq" else math.inf)
+    args = given.get("args", ())
+    if args := tuple(args) if isinstance(args, tuple | list) else (args,):
+        return dataclasses.replace(rule, function=WithArguments(given["fun"], args))
+    return rule
+
+
+def _rule(name: str, given: Any, dim: int) -> Rule:
+    if isinstance(given, Mapping):
+        return _from_dict(name, given)
+    if callable(given):
+        return _called(name, given, -math.inf, 0)
+    if not (hasattr(given, "lb") and hasattr(given, "ub")):
+        raise ValueError(f"{name} must be {_FORMS}, not {reprlib.repr(given)}")
+    if hasattr(given, "fun"):
+        return _called(name, given.fun, given.lb, given.ub)
+    return _linear(name, given, dim)
+
+
+def as_list(constraints: object) -> list[Any]:
+    if isinstance(constraints, Sequence) and not isinstance(constraints, str):
+        return list(constraints)
+    return [] if constraints is None else [constraints]
+
+
+def rules_from(constraints: object, dim: int) -> tuple[Rule, ...]:
+    """The two rules of "returned" come first, as their values come with the objective's."""
+    items, returned, others = as_list(constraints), [], []
+    for index, item in enumerate(items):
+        if isinstance(item, str) and item.casefold() == "returned":
+            returned = [
+                Rule("the inequalities", "returned", np.array([-math.inf]), np.zeros(1)),
+                Rule("the equalities", "returned", np.zeros(1), np.zeros(1)),
+            ]
+        else:
+            name = "the constraint" if len(items) == 1 else f"constraints[{index}]"
+            others.append(_rule(name, item, dim))
+    return (*returned, *others)
