@@ -37,11 +37,11 @@ def _from_file(path: Path) -> ModuleType:
     return module
 
 
-def _import_from(home: Path, where: str | Path) -> ModuleType:
+def _import_from(home: Path, where: str | Path, afresh: bool) -> ModuleType:
     """Modules in `home` are pickled by value from then on, so workers need no copy of them."""
     import cloudpickle
 
-    while _imported:
+    while _imported and afresh:
         sys.modules.pop(_imported.pop(), None)
     sys.path[:] = [str(home), *(entry for entry in sys.path if entry != str(home))]
     importlib.invalidate_caches()
@@ -63,14 +63,15 @@ class Found(NamedTuple):
     home: Path  # where its own imports are looked for first
 
 
-def find(reference: str, folder: Path) -> Found:
+def find(reference: str, folder: Path, afresh: bool = True) -> Found:
+    """Without `afresh`, it shares its modules and their caches with what was found last."""
     where, _, name = reference.rpartition(":")
     path = (folder / (where if where.endswith(".py") else f"{where}.py")).resolve()
     if where.endswith(".py") and not path.is_file():
         raise ValueError(f"cannot load {reference}: there is no file {path}")
     home = path.parent if path.is_file() else folder.resolve()
     try:
-        module = _import_from(home, path if path.is_file() else where)
+        module = _import_from(home, path if path.is_file() else where, afresh)
     except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load {reference}: {type(error).__name__}: {error}") from error
     try:

@@ -81,6 +81,21 @@ def test_data_from_a_folder_an_archive_or_the_environment(data_folder, tmp_path,
         assert cec2013(4, data)(np.ones(1000)) == expected
 
 
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.replace(",", ";").replace(".", ",").encode(),
+        lambda text: ("Größen\n" + text.replace(",", "\t")).encode("cp1252"),
+    ],
+    ids=["utf-16", "decimal commas", "title and tabs"],
+)
+def test_data_that_a_spreadsheet_has_saved_again(data_folder, resave):
+    for path in data_folder.iterdir():
+        path.write_bytes(resave(path.read_text()))
+    assert cec2013(4, data_folder)(np.ones(1000)) == cec2013(4, instance=1)(np.ones(1000))
+
+
 def test_missing_or_damaged_data_is_explained(data_folder, monkeypatch):
     monkeypatch.delenv("HDEOO_CEC2013_DATA", raising=False)
     with pytest.raises(FileNotFoundError, match="PyPI package cec2013lsgo"):

@@ -3,7 +3,10 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from hdeoo._version import __version__
 from hdeoo._workers.borrowed import ClusterLost
@@ -11,6 +14,24 @@ from hdeoo.cli import listing, report, reproduce, run, study
 from hdeoo.cli.arguments import Parser
 
 __all__: list[str] = []
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Ours are about the user's input, so a line of our source would only distract."""
+    show_usually = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is UserWarning:
+            print(f"hdeoo: warning: {message}", file=sys.stderr)
+        else:
+            show_usually(message, category, *place)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = show_usually
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the locale lacks
     try:
-        return int(arguments.execute(arguments))
+        with _plain_warnings():
+            return int(arguments.execute(arguments))
     except KeyboardInterrupt:
         print("hdeoo: interrupted", file=sys.stderr)
         return 130

@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
 
@@ -11,8 +12,8 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could become ambiguous with the next new flag.
         super().__init__(allow_abbrev=False, **options)
-        # So that -5,5 and -1e3 are values, as -5 is.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+        # So that -5,5, -1e3 and -inf are values, as -5 is.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\n")
@@ -29,6 +30,11 @@ def count(text: str) -> int:
         except ValueError:
             pass
     raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
+
+
+def absolute(text: str) -> Path:
+    """The objective may change the directory."""
+    return Path(text).absolute()
 
 
 def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,7 @@
 """The numbers that make a CEC'2013 function: read from the official files, or generated."""
 
 import os
+import re
 import tarfile
 import zipfile
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hdeoo._reading import text
+from hdeoo._reading.numbers import shown
 from hdeoo._types import Floats, Indices
 from hdeoo.kernels import twin
 from hdeoo.problems.problem import SHIFT_RANGE
@@ -19,6 +22,7 @@ _HOW_TO_GET = (
     "its path, or a folder of its F*.txt files, as data= (--data) or in HDEOO_CEC2013_DATA. "
     "A generated instance= (--instance) needs no data"
 )
+_TITLES_AND_QUOTES = re.compile(r'^[ \t"]*(#|[^\W\d_]{3}).*|"', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,15 @@ def _files(source: Path, prefix: str) -> dict[str, bytes]:
         ) from None
 
 
+def _numbers_in(content: str, count: int) -> Floats:
+    """The known count tells whether a spreadsheet has turned the decimal points into commas."""
+    body = _TITLES_AND_QUOTES.sub(" ", content)
+    words = re.findall(r"[^\s;,]+", body)
+    if len(words) != count and "." not in body:
+        words = re.findall(r"[^\s;]+", re.sub(r"(?<=\d),(?=\d)", ".", body).replace(",", " "))
+    return np.array(shown(words, point_is_usual=True))
+
+
 def official(k: int, layout: Layout, data: str | os.PathLike[str] | None) -> Instance:
     location = data or os.environ.get("HDEOO_CEC2013_DATA")
     if not location:
@@ -93,7 +106,7 @@ def official(k: int, layout: Layout, data: str | os.PathLike[str] | None) -> Ins
         if name not in files:
             raise FileNotFoundError(f"{source} has no {name}. {_HOW_TO_GET}")
         try:
-            values = np.array(files[name].decode("utf-8-sig").replace(",", " ").split(), float)
+            values = _numbers_in(text.any_text(files[name], name, warn=False), count)
         except ValueError as error:
             raise ValueError(f"{name} in {source} is damaged: {error}") from None
         if len(values) != count or not np.isfinite(values).all():

@@ -1,41 +1,40 @@
 """Reads TOML plans as editors and people save them."""
 
-import codecs
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hdeoo import _checks
+from hdeoo._reading import text
 from hdeoo._types import Tree
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MOST_MEGABYTES = 4
+_DEEPEST = 16  # a real plan nests four deep
+# The parser's time grows with the square of a key's parts.
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{8 * _DEEPEST}}}")
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of a plan's first, ASCII, character.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
+def _is_deeper(node: object, levels: int) -> bool:
+    if not isinstance(node, list | dict):
+        return False
+    children = node.values() if isinstance(node, dict) else node
+    return levels == 0 or any(_is_deeper(child, levels - 1) for child in children)
 
 
 def read(path: Path) -> Tree:
-    data = path.read_bytes()
+    content = text.unicode_text(text.read_bytes(path, _MOST_MEGABYTES), path)
     try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"{path}: line {line} is not UTF-8 or UTF-16; save it as UTF-8") from None
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
+        if not _DEEP_KEY.search(content) and not _is_deeper(
+            tree := tomllib.loads(content), _DEEPEST
+        ):
+            return tree
+    except RecursionError:
+        pass
+    except ValueError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    raise ValueError(f"{path} nests deeper than the limit of {_DEEPEST} levels")
 
 
 def known_keys(what: str, table: Mapping[str, object], valid: Iterable[str]) -> Tree:
@@ -60,7 +59,7 @@ def entry_fields(what: str, entry: object, valid: Iterable[str]) -> Tree:
 
 
 def label(fields: Tree, default: str) -> str:
-    text = fields.get("label", default)
-    if not isinstance(text, str) or not text.strip():
-        raise ValueError(f"a label must be some text, not {text!r}")
-    return text
+    given = fields.get("label", default)
+    if not isinstance(given, str) or not given.strip():
+        raise ValueError(f"a label must be some text, not {given!r}")
+    return given

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from markupsafe import escape
 
+from hdeoo._reading.table import guarded
 from hdeoo.study.reports.document import Mark, Number, Table, Value
 from hdeoo.study.statistics import BETTER, SIMILAR, WORSE
 
@@ -100,9 +101,9 @@ def alignments(table: Table) -> list[str]:
 
 
 def csv_cell(value: Value) -> str:
-    """In full precision. An apostrophe keeps a spreadsheet from running text as a formula."""
+    """In full precision."""
     if isinstance(value, str):
-        return "'" + value if re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+        return guarded(value)
     if isinstance(value, Mark):
         return value.verdict
     number = value.value if isinstance(value, Number) else value

@@ -1,27 +1,11 @@
+import errno
 import json
+import os
 
 import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo.cli import main
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text(
-        "def f(x):\n    return ((x - 1) ** 2).sum()\n\n\ndef broken(x):\n    return 1 / 0\n"
-    )
-
-    def run(line):
-        try:
-            status = main(line.split())
-        except SystemExit as exit:
-            status = exit.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_run_prints_the_librarys_result(command, tmp_path, backend):
@@ -46,6 +30,41 @@ def test_run_with_your_own_function_goes_on_from_its_checkpoint(command):
     expected = hdeoo.minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 5, max_evals=900, seed=1)
     assert status == 0 and f"{expected.fun:.10g}" in out
     assert np.array_equal(np.loadtxt("best.txt"), expected.x) and np.load("best.npy").shape == (5,)
+
+
+def test_variables_go_in_and_come_out_by_name(command, tmp_path):
+    (tmp_path / "v.csv").write_text("name;lower;upper;integer\nwidth;-0,5;0,5;\nteeth;2,5;9;yes")
+    line = "run mine.py:f --variables v.csv --seed 1"
+    status, out, _ = command(f"{line} --maximize --patience 2000 --evals inf --save-x best.csv")
+    assert status == 0 and "width = -0.5, teeth = 9" in out and "patience" in out
+    assert "--method auto" in out
+    printed = json.loads(command(f"{line} --x0 best.csv --evals 1 --json")[1])
+    assert printed["names"] == ["width", "teeth"] and printed["fun"] == pytest.approx(66.25)
+
+
+def test_bounds_for_each_variable_infinite_ones_and_none(command, tmp_path):
+    (tmp_path / "start.txt").write_text("5 5")
+    for flags, x in (("--bounds 2,inf --bounds -inf,0", [2, 0]), ("--x0 start.txt", [1, 1])):
+        _, out, _ = command(f"run mine.py:f {flags} --method auto --evals 500 --seed 1 --json")
+        assert json.loads(out)["x"] == pytest.approx(x, abs=1e-4)
+
+
+def test_a_function_with_constraints(command, tmp_path):
+    (tmp_path / "limit.py").write_text("def g(x):\n    return 3 - x[0]")
+    _, out, _ = command(
+        "run mine.py:f --dim 1 --bounds 0,5 --constraints limit.py:g --evals 4e3 --seed 1 --json"
+    )
+    assert json.loads(out)["x"] == pytest.approx([3], abs=1e-3)
+
+
+def test_a_full_disk_names_the_file_and_keeps_the_whole_point(command, monkeypatch):
+    def no_room(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", no_room)
+    status, out, err = command("run f1 --dim 50 --evals 100 --save-x best.txt")
+    assert status == 1 and "best value" in out and "best.txt: No space left" in err
+    assert len(err.partition("The best point:")[2].split()) == 50
 
 
 def test_a_cec_instance_and_its_groups(command):
@@ -77,6 +96,14 @@ def test_a_cec_instance_and_its_groups(command):
         ("run mine.py:f --dim 2 --bounds=1", "LOWER,UPPER"),
         ("run mine.py:broken --dim 2 --bounds=0,1", "mine.py, line 6"),
         ("run mine.py:broken --dim 2 --bounds=0,1 --workers 2", "mine.py, line 6"),
+        ("run", "a problem or --command"),
+        ("run f1 --timeout 5", "--timeout is for --command"),
+        ("run f1 --dim 3 --bounds=0,1 --bounds=0,2", "bounds for 2 variables"),
+        ("run mine.py:f --dim 2 --bounds -inf,inf", "auto"),
+        ("run mine.py:f --variables v.csv --bounds=0,1", "both give bounds"),
+        ("run mine.py:f --variables v.csv --save-x v.csv", "different files"),
+        (f"run f1 --save-x {os.devnull}", "cannot write"),
+        (f"run f1 --save-x {'x' * 250}", "cannot write"),
         ("run absent.py:f --dim 2 --bounds=0,1", "no file"),
         ("study absent.toml", "absent.toml"),
         ("report .", "holds no study"),

@@ -1,0 +1,1 @@
+"""Files that people write, read as editors and spreadsheets in any locale save them."""

@@ -1,0 +1,96 @@
+"""Numbers as programs print them, and as spreadsheets show them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|(?<=\d)([+-]\d{3}))")
+_NAN_WITH_PAYLOAD = re.compile(r"[+-]?nan\(\w*\)", re.IGNORECASE)
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u221e": "inf"})
+# Thousands in threes, or in India's twos and three.
+_GROUPED = r"[+-]?[1-9]\d{0,2}(?:(?:%s\d{3})+|(?:%s\d\d)+%s\d{3})(?:%s\d*)?"
+_GROUPINGS = {
+    mark: re.compile(_GROUPED % (*[f"[{other} ']"] * 3, f"[{mark}]"))
+    for mark, other in (".,", ",.")
+}
+_COULD_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def printed(word: str) -> float | None:
+    """As C, Python or Fortran print it. Fortran drops the letter before three exponent digits."""
+    try:
+        return None if "_" in word else float(word)
+    except ValueError:
+        if found := _FORTRAN.fullmatch(word):
+            if found[3] and "." not in word:
+                return None
+            return float(f"{found[1]}e{found[2] or found[3]}")
+        return float("nan") if _NAN_WITH_PAYLOAD.fullmatch(word) else None
+
+
+def _with_mark(text: str, mark: str) -> float | None:
+    other = "," if mark == "." else "."
+    if _GROUPINGS[mark].fullmatch(text):
+        text = text.replace(other, "").replace(" ", "").replace("'", "")
+    return None if other in text else printed(text.replace(mark, "."))
+
+
+def _readings(cell: str) -> tuple[float | None, float | None]:
+    """With a decimal point, and with a decimal comma."""
+    if not cell.isascii():  # superscripts would become digits
+        cell = unicodedata.normalize("NFKC", re.sub("[\u00b2\u00b3\u00b9\u2070-\u209f]", "?", cell))
+        cell = re.sub("[\u200b-\u200f]", "", cell).translate(_SIGNS)
+    text, divisor = cell.strip().removeprefix("'").replace("- ", "-"), 1
+    if text[-1:] == ")" and text[0] == "(":  # accountants' minus
+        text = "-" + text[1:-1]
+    elif text[-1:] == "-":
+        text = "-" + text[:-1]
+    if text[-1:] == "%":
+        text, divisor = text[:-1].rstrip(), 100
+    point, comma = _with_mark(text, "."), _with_mark(text, ",")
+    return point and point / divisor, comma and comma / divisor
+
+
+def is_number(cell: str) -> bool:
+    return _readings(cell) != (None, None)
+
+
+class BadCell(ValueError):
+    def __init__(self, index: int, message: str) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+def shown(cells: Iterable[str], point_is_usual: bool) -> list[float]:
+    """The cells of one file. Whether 1.500 and 1,500 are above 2 follows from the other cells.
+
+    With `point_is_usual`, 1.500 is below 2 unless another cell has a decimal comma.
+    """
+    values: list[float] = []
+    marks, doubts = set(), []
+    for index, cell in enumerate(cells):
+        if "_" not in cell and not (cell[-4:-3] in ".," and _COULD_BE_GROUPED.fullmatch(cell)):
+            try:  # nearly every cell, and several times as fast
+                values.append(float(cell.replace(",", ".")))
+                marks.add("." if "." in cell else "," if "," in cell else "")
+                continue
+            except ValueError:
+                pass
+        point, comma = _readings(cell)
+        if point is None and comma is None:
+            raise BadCell(index, f"{cell[:40]!r} is not a number")
+        if point is None or comma is None:
+            marks.add("," if point is None else ".")
+        elif abs(point - comma) > 0:
+            doubts.append((index, cell, point, comma))
+        values.append(comma or 0.0 if point is None else point)
+    marks.discard("")
+    for index, cell, point, comma in doubts:
+        if marks == {","}:
+            values[index] = comma
+        elif marks != {"."} and not (point_is_usual and not marks and "," not in cell):
+            small, large = sorted((point, comma), key=abs)
+            raise BadCell(
+                index, f"{cell!r} may mean {small:g} or {large:g}; write {cell}0 or {large:g}"
+            )
+    return values

@@ -1,0 +1,123 @@
+"""Minimise a built-in problem, your own function, or what a program prints."""
+
+import argparse
+import math
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from hdeoo import _blame, _signals, _workers, methods
+from hdeoo.cli.arguments import count
+from hdeoo.cli.run import inputs, outputs
+from hdeoo.driver.minimize import maximize, minimize
+from hdeoo.driver.result import Result
+from hdeoo.driver.setup import DEFAULT_METHOD
+from hdeoo.evaluation.command import Command, NeverWorked
+
+
+def _option(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    try:
+        return name, float(value)
+    except ValueError:
+        return name, value
+
+
+def _budget(text: str) -> float:
+    return math.inf if text.lower() in ("inf", "infinity") else count(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    inputs.add_arguments(parser)
+    add = parser.add_argument_group("the search").add_argument
+    add("--maximize", action="store_true", help="seek the largest value")
+    add("--method", help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD})")
+    add(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the method; may be repeated",
+    )
+    add("--evals", type=_budget, help="the budget, or inf (default: 10000 for each variable)")
+    add("--max-time", type=float, metavar="SECONDS", help="stop after this time")
+    add("--target", type=float, help="stop at this value")
+    add("--patience", type=count, metavar="N", help="stop after N evaluations without a gain")
+    add("--seed", type=count, help="default: a random one, which is printed")
+    add("--backend", default="cpp", help="cpp or numpy (default: cpp)")
+    add("--workers", type=count, default=1, help="threads or processes; -1 for all cores")
+    add("--checkpoint", type=Path, metavar="FILE", help="keep the run here, and go on from here")
+    outputs.add_arguments(parser)
+
+
+def _workers_for(task: inputs.Task, workers: int, stack: ExitStack) -> Any:
+    """A program is a process already, so threads do to wait for several."""
+    if not isinstance(task.fun, Command):
+        return workers
+    stack.enter_context(_signals.exit_on_sigterm())
+    threads = _workers.worker_count(workers)
+    pool = stack.enter_context(ThreadPoolExecutor(threads)) if threads > 1 else 1
+    stack.enter_context(closing(task.fun))  # before the pool waits for its threads
+    return pool
+
+
+def _solve(arguments: argparse.Namespace, task: inputs.Task) -> tuple[Result, BaseException | None]:
+    try:
+        with ExitStack() as stack:
+            return (maximize if arguments.maximize else minimize)(
+                task.fun,
+                task.bounds,
+                x0=task.x0,
+                integrality=task.integrality,
+                constraints=task.constraints,
+                constraint_tolerance=arguments.constraint_tolerance,
+                method=DEFAULT_METHOD if arguments.method is None else arguments.method,
+                options=dict(arguments.option),
+                max_evals=arguments.evals,
+                max_time=arguments.max_time,
+                target=arguments.target,
+                patience=arguments.patience,
+                seed=arguments.seed,
+                vectorized=arguments.vectorized,
+                workers=_workers_for(task, arguments.workers, stack),
+                progress=sys.stderr.isatty(),
+                checkpoint=arguments.checkpoint,
+                backend=arguments.backend,
+            ), None
+    except BaseException as error:
+        if "hdeoo_result" not in vars(error):
+            raise
+        return vars(error)["hdeoo_result"], error
+
+
+def _explained(failure: Exception, task: inputs.Task) -> str:
+    if isinstance(task.fun, Command):  # there is no line of the user's to point at
+        return str(failure)
+    return " ".join([_blame.described(failure), *getattr(failure, "__notes__", [])])
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    method, _ = methods.resolve(arguments.method or DEFAULT_METHOD, dict(arguments.option))
+    outputs.check(arguments)
+    task = inputs.task(arguments)
+    is_fresh = arguments.checkpoint and not arguments.checkpoint.exists()
+    began = time.perf_counter()
+    result, failure = _solve(arguments, task)
+    is_in_vain = isinstance(task.fun, Command) and not task.fun.has_worked
+    if is_fresh and is_in_vain:  # else the mended program would never see the start point
+        for suffix in ("", ".journal"):
+            Path(f"{arguments.checkpoint}{suffix}").unlink(missing_ok=True)
+    is_saved = True
+    if result.nfev > (result.nfail if isinstance(failure, NeverWorked) else 0):
+        is_saved = outputs.deliver(arguments, task, method, result, time.perf_counter() - began)
+    if isinstance(failure, Exception):
+        print(f"hdeoo: error: {_explained(failure, task)}", file=sys.stderr)
+    elif failure:
+        raise failure
+    return 0 if result.success and is_saved else 1

@@ -1,0 +1,116 @@
+"""What `hdeoo run` prints and writes."""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hdeoo import _files
+from hdeoo._reading import points
+from hdeoo.cli.arguments import absolute
+from hdeoo.cli.run.inputs import Task
+from hdeoo.driver import summary
+from hdeoo.driver.result import Result
+from hdeoo.problems import Problem
+
+_PLOT_FORMATS = (".png", ".pdf", ".svg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the result").add_argument
+    add("--save-x", type=absolute, metavar="FILE", help="write the best point: .csv, .npy or text")
+    add("--plot", type=absolute, metavar="FILE", help="draw the convergence: .png, .pdf or .svg")
+    add("--json", action="store_true", help="print the result as JSON")
+
+
+def _require_writable(path: Path) -> None:
+    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+        raise ValueError(f"cannot write {path}: it must be a file in a folder that exists")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError(f"cannot write {path}: it is read-only")
+    try:
+        # With a name as long as that of the draft which will take the file's place.
+        with tempfile.NamedTemporaryFile(
+            dir=path.parent, prefix=f".{path.name}.", suffix=".tmp"
+        ) as file:
+            file.write(b"\n")
+            file.flush()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check(arguments: argparse.Namespace) -> None:
+    """Before the run, so that a slip does not cost it."""
+    paths = [path for path in (arguments.save_x, arguments.plot, arguments.checkpoint) if path]
+    for path in paths:
+        _require_writable(path)
+    paths += [arguments.variables] if arguments.variables else []
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("--save-x, --plot, --checkpoint and --variables need different files")
+    if arguments.plot and arguments.plot.suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot must end in {', '.join(_PLOT_FORMATS)}, not {arguments.plot}")
+
+
+def _as_text(facts: dict[str, Any], result: Result, names: list[str] | None) -> str:
+    lines = [("problem", f"{facts['problem']}, D = {facts['dim']}")]
+    for label, text in summary.lines(result, names):
+        if label == "evaluations":
+            text = f"{text} in {facts['seconds']:.1f} s"
+        elif label == "hint":
+            text = text.replace('method="auto"', "--method auto")
+            text = text.replace('options={"batch": n}', "--option batch=n")
+        lines.append((label, text if text.isprintable() else repr(text)[1:-1]))
+        if label == "best value" and facts["f_opt"] is not None:
+            lines.append(("optimum", f"{facts['f_opt']:.10g}"))
+    return summary.as_text(lines)
+
+
+def _plot(facts: dict[str, Any], result: Result, suffix: str) -> bytes:
+    from hdeoo.study.reports import document, plots
+
+    curve = document.Curve(facts["method"], 0, result.history[:, 0], result.history[:, 1])
+    figure = document.Figure("", f"{facts['problem']}, D = {facts['dim']}", [curve])
+    return plots.encoded(plots.draw(figure), suffix[1:].lower())
+
+
+def _write(path: Path, content: bytes) -> bool:
+    try:
+        with _files.replacing(path) as file:
+            file.write(content)
+    except OSError as error:
+        print(f"hdeoo: error: cannot write {path}: {error.strerror}", file=sys.stderr)
+        return False
+    return True
+
+
+def deliver(
+    arguments: argparse.Namespace, task: Task, method: str, result: Result, seconds: float
+) -> bool:
+    """Returns whether every file was written. A closed pipe does not cost the files."""
+    is_plain = isinstance(task.fun, Problem) and not (arguments.maximize or task.constraints)
+    facts = {
+        "problem": task.title,
+        "dim": len(result.x),
+        "f_opt": task.fun.f_opt if is_plain else None,
+        "method": method,
+        "seconds": seconds,
+    }
+    is_saved = True
+    if path := arguments.save_x:
+        is_saved = _write(path, points.encoded(result.x, task.names, path.suffix))
+        if not is_saved:
+            print("The best point:", *map(points.exact, result.x.tolist()), file=sys.stderr)
+    try:
+        if arguments.json:
+            fields = facts | result.to_dict() | ({"names": task.names} if task.names else {})
+            del fields["history"]
+            print(json.dumps(fields))
+        else:
+            print(_as_text(facts, result, task.names))
+    finally:
+        if path := arguments.plot:
+            is_saved &= _write(path, _plot(facts, result, path.suffix))
+    return is_saved
