@@ -11,6 +11,7 @@ import numpy as np
 from hdeoo import _checks
 from hdeoo._types import Flags, Floats, Indices, Tree
 from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
+from hdeoo.methods.epsilon import EpsilonLevel, Selection
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -182,23 +183,27 @@ class Method(ABC, Generic[S]):
         return None
 
 
-def first_population(space: Space, size: int) -> Search[Population]:
+def first_population(
+    space: Space, size: int, level: EpsilonLevel
+) -> Search[tuple[Population, Selection]]:
     """The start points, then uniform ones. Of too many start points, the best are kept."""
     kernels, x0 = space.kernels, space.x0
     given, surplus = x0[:size], x0[size:]
     uniform = kernels.uniform_points(space.box, size - len(given), space.random.key())
     batch = kernels.joined(kernels.given_points(given), uniform)
     population = kernels.population(batch, (yield batch))
+    selection = level.selection(population)
     if len(surplus):
         batch = kernels.given_points(surplus)
-        population.merge(batch, (yield batch))
-    return population
+        selection.merge(batch, (yield batch))
+    return population, selection
 
 
 class PopulationMethod(Method[P]):
-    """A method whose state is one population."""
+    """A method whose state is one population, which changes only through `selection`."""
 
     population: Population
+    selection: Selection
 
     @classmethod
     def rows_needed(cls, settings: P, dim: int) -> float:
@@ -207,16 +212,21 @@ class PopulationMethod(Method[P]):
     def __init__(self, settings: P, space: Space) -> None:
         super().__init__(settings, space)
         self.members: Indices = np.arange(settings.population)
+        self.level = EpsilonLevel(space)
 
     def start(self) -> Search[None]:
-        self.population = yield from first_population(self.space, self.settings.population)
+        first = first_population(self.space, self.settings.population, self.level)
+        self.population, self.selection = yield from first
 
     def state(self) -> Tree:
-        return {"points": self.population.points(), "scores": self.population.scores()}
+        population = self.population
+        return {"points": population.points(), "scores": population.scores(), **self.level.state()}
 
     def restore(self, state: Tree) -> None:
         kernels = self.space.kernels
         self.population = kernels.population(kernels.given_points(state["points"]), state["scores"])
+        self.level.restore(state)
+        self.selection = self.level.restored_selection(self.population)
 
     def points(self) -> Floats:
         return self.population.points()

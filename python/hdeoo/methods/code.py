@@ -44,7 +44,7 @@ class Code(base.PopulationMethod[CodeSettings]):
         rand_2 = self._two_differences(donors, draws[7], scales[2], rates[2])
 
         trials = space.kernels.joined(rand_1, space.kernels.joined(current_to_rand, rand_2))
-        self.population.select(trials, (yield trials))
+        self.selection.select(trials, (yield trials))
 
     def _two_differences(
         self, donors: Indices, first: Floats, second: Floats, rates: Floats | float

@@ -22,4 +22,4 @@ class De(base.PopulationMethod[DeSettings]):
     def step(self) -> base.Search[None]:
         settings = self.settings
         trials = self.rand_1_bin(self.members, settings.F, settings.CR, settings.repair)
-        self.population.select(trials, (yield trials))
+        self.selection.select(trials, (yield trials))

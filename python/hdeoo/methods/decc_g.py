@@ -9,6 +9,7 @@ from hdeoo._types import Floats, Indices, Tree
 from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods import base
 from hdeoo.methods.base import Search
+from hdeoo.methods.epsilon import EpsilonLevel
 from hdeoo.methods.sansde import Sansde, rotated_donors
 
 _LARGEST_WEIGHT = 1e300
@@ -47,8 +48,13 @@ class DeccG(base.Method[DeccGSettings]):
         generations = max(settings.group_generations, settings.weighting_generations)
         return settings.population * (4 + (300 + 10 * generations) / dim)
 
+    def __init__(self, settings: DeccGSettings, space: base.Space) -> None:
+        super().__init__(settings, space)
+        self._level = EpsilonLevel(space)
+
     def start(self) -> Search[None]:
-        population = yield from base.first_population(self.space, self.settings.population)
+        size = self.settings.population
+        population, _ = yield from base.first_population(self.space, size, self._level)
         self._members = population.points()
         self._context, self._context_score = _best_of(population)
         self._order = np.arange(self.space.dim)
@@ -75,7 +81,11 @@ class DeccG(base.Method[DeccGSettings]):
         population = kernels.population(parts, (yield lift(parts)))
         group_box = kernels.box(box.lower[group], box.upper[group])
         sansde = Sansde(self.space, group_box, lift, self._mean_rate)
-        yield from sansde.run(population, self.settings.group_generations)
+        is_level_shrinking = self._level.is_shrinking
+        selection = self._level.selection(population)
+        yield from sansde.run(population, selection, self.settings.group_generations)
+        if is_level_shrinking:  # the context's score is of an earlier level
+            self._context_score = (yield kernels.given_points(self._context[None])).item()
         self._mean_rate = sansde.mean_rate
         self._members[:, group] = population.points()
         part, score = _best_of(population)
@@ -85,7 +95,8 @@ class DeccG(base.Method[DeccGSettings]):
     def _end_cycle(self) -> Search[None]:
         scores = yield self.space.kernels.given_points(self._members)
         self._offer(self._members[scores.argmin()], float(scores.min()))
-        if self.settings.weighting_generations == 0:
+        # Weighting takes so long that it would hold the epsilon level up.
+        if self.settings.weighting_generations == 0 or self._level.is_shrinking:
             return
         if better := (yield from self._weight(self._context)):
             self._offer(*better)
@@ -140,12 +151,14 @@ class DeccG(base.Method[DeccGSettings]):
             "mean_rate": self._mean_rate,
             "order": self._order,
             "done": self._done,
+            **self._level.state(),
         }
 
     def restore(self, state: Tree) -> None:
         self._members, self._context = state["members"].copy(), state["context"].copy()
         self._context_score, self._mean_rate = state["context_score"], state["mean_rate"]
         self._order, self._done = state["order"], state["done"]
+        self._level.restore(state)
 
     def points(self) -> Floats:
         return self._members.copy()

@@ -36,4 +36,4 @@ class Hdeoo(Oxde[HdeooSettings]):
         opposites = space.kernels.opposites(  # stage 2, eq. 9
             self.population, members, random.uniform(), interval, space.box, random.key()
         )
-        self.population.merge(opposites, (yield opposites))
+        self.selection.merge(opposites, (yield opposites))

@@ -34,7 +34,7 @@ class Jde(base.PopulationMethod[JdeSettings]):
         fresh[0] = 0.1 + 0.9 * fresh[0]
         tried = np.where(changes < self._change_rates, fresh, self._controls)
         trials = self.rand_1_bin(self.members, tried[0], tried[1], self.settings.repair)
-        won = self.population.select(trials, (yield trials), False)
+        won = self.selection.select(trials, (yield trials), False)
         np.copyto(self._controls, tried, where=won)
 
     def state(self) -> Tree:

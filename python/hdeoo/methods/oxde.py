@@ -55,7 +55,7 @@ class Oxde(base.PopulationMethod[S]):
         alone, others = self._splits[chosen]
         ordinary = self.rand_1_bin(others, settings.F, settings.CR, settings.repair)  # eq. 2, 3
         trials = self.space.kernels.joined(ordinary, self._offspring(chosen, alone))
-        self.population.select(trials, (yield trials))  # eq. 4
+        self.selection.select(trials, (yield trials))  # eq. 4
 
     def _offspring(self, member: int, target: Indices) -> Batch:
         """Quantised orthogonal crossover (eq. 5) with a mutant whose F is drawn from U(0, 1)."""

@@ -7,6 +7,7 @@ import numpy as np
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods.base import INFINITE_SCORE, Search, Space
+from hdeoo.methods.epsilon import Selection
 
 _LEARNING_PERIOD = 24
 _RATE_PERIOD = 5
@@ -52,7 +53,7 @@ class Sansde:
         self._space, self._box, self._lift = space, box, lift
         self._rng = space.generator()
 
-    def run(self, population: Population, generations: int) -> Search[None]:
+    def run(self, population: Population, selection: Selection, generations: int) -> Search[None]:
         space, rng = self._space, self._rng
         members = np.arange(len(population.scores()))
         before, after, rates = np.empty((3, generations, len(members)))
@@ -85,7 +86,7 @@ class Sansde:
                     "if_none",
                 )
                 after[t] = scores = yield self._lift(trials)
-                population.select(trials, scores)
+                selection.select(trials, scores)
             period = slice(first, last + 1)
             succeeded, is_number = after[period] <= before[period], after[period] < np.inf
             greedy_share = _preference(greedy, succeeded, is_number)
