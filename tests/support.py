@@ -46,9 +46,9 @@ def solve(method, fun=bowl, bounds=BOUNDS, **given):
     return hdeoo.minimize(fun, bounds, method=method, **defaults | given)
 
 
-def optimizer_for(method, **given):
+def optimizer_for(method, bounds=BOUNDS, **given):
     defaults = {"options": SMALL.get(method), "max_evals": 1500, "seed": 1}
-    return hdeoo.Optimizer(BOUNDS, method=method, **defaults | given)
+    return hdeoo.Optimizer(bounds, method=method, **defaults | given)
 
 
 def finish(optimizer, fun=bowl):

@@ -60,9 +60,19 @@ def as_values(
     return np.array(values.reshape(count))
 
 
+def as_constraint_values(source: str, returned: object, shape: str) -> Floats:
+    """`x[0] <= 1` would be read as a violation where it holds, so truth values are refused."""
+    first = returned[0] if isinstance(returned, list | tuple) and returned else returned
+    if isinstance(first, bool) or getattr(first, "dtype", None) == np.dtype(bool):
+        raise ValueError(
+            f"{source} True or False; expected numbers that are at most 0 where all is well"
+        )
+    return as_numbers(source, returned, shape)
+
+
 def as_rows(returned: object, count: int, source: str) -> Floats:
     """Constraint values for a batch, as a new array with a row for each point. None has none."""
-    values = as_numbers(source, () if returned is None else returned, f"({count}, k)")
+    values = as_constraint_values(source, () if returned is None else returned, f"({count}, k)")
     if values.size == 0:
         return np.empty((count, 0))
     if values.shape[:1] != (count,) and not (count == 1 and values.ndim <= 1):

@@ -1,7 +1,7 @@
 """Evaluates the objective and all constraints together.
 
-The values that these evaluators give are an array of `Reading`s, since workers cannot know how many
-values the constraints should have. `Tabulated` checks that, in the run's own process.
+Workers cannot know how many values the constraints should have. So for each point these evaluators
+give the `Reading` that holds its row, and `Tabulated` checks those in the run's own process.
 """
 
 import math
@@ -9,12 +9,12 @@ import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from hdeoo._types import Floats, Outcome
-from hdeoo.evaluation.base import Evaluator, as_numbers, as_rows, as_value, as_values
+from hdeoo.evaluation.base import Evaluator, as_constraint_values, as_rows, as_value, as_values
 from hdeoo.evaluation.callables import WholeBatch
 from hdeoo.evaluation.layout import Layout, Reading
 from hdeoo.evaluation.rules import Rule
@@ -36,15 +36,21 @@ def _three(returned: Any) -> tuple[Any, Any, Any]:
 
 
 def _flat(name: str, returned: object) -> Floats:
-    return as_numbers(f"{name} gave", returned, "(k,)").flatten()
+    if isinstance(returned, float):
+        return np.array((returned,))
+    if type(returned) is np.ndarray and returned.dtype == np.float64:
+        return returned.flatten()
+    return as_constraint_values(f"{name} gave", returned, "(k,)").flatten()
 
 
 def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats) -> Reading:
     """`told` are the values of the first rules, which came with f."""
     if told and not math.isfinite(f) and not any(map(len, told)):
         told = _FAILED, _NONE
-    parts = [*told, *(_flat(rule.name, rule.values(x)) for rule in rules[len(told) :])]
-    return Reading(tuple(map(len, parts)), np.concatenate([[f], *parts]))
+    parts = [*told]
+    for rule in rules[len(told) :]:
+        parts.append(_flat(rule.name, rule.values(x)))
+    return Reading(tuple(map(len, parts)), np.concatenate([(f,), *parts])[None])
 
 
 def completed(
@@ -78,10 +84,10 @@ class ConstrainedPoints(Evaluator):
     def _read(self, x: Floats) -> Reading:
         f, told = self.function(x.copy()), []
         if self.rules[0].kind == "returned":
-            f, *parts = _three(f)
+            f, g, h = _three(f)
             told = [
-                _NONE if part is None else _flat(rule.name, part)
-                for rule, part in zip(self.rules, parts, strict=False)
+                _NONE if g is None else _flat(self.rules[0].name, g),
+                _NONE if h is None else _flat(self.rules[1].name, h),
             ]
         return _reading(f if isinstance(f, float) else as_value(f), told, self.rules, x)
 
@@ -104,8 +110,10 @@ class ConstrainedBatch(WholeBatch):
             if (given := rule.values(points)) is None:
                 raise ValueError(f"{rule.name} gave None; expected real numbers")
             parts.append(as_rows(given, count, f"{rule.name} gave"))
-        lengths, table = tuple(part.shape[1] for part in parts), np.column_stack([values, *parts])
-        return np.fromiter((Reading(lengths, row) for row in table), object, count)
+        readings: Any = np.empty(count, object)
+        lengths = tuple(part.shape[1] for part in parts)
+        readings.fill(Reading(lengths, np.column_stack([values, *parts])))
+        return cast(Floats, readings)
 
 
 @dataclass(frozen=True)
@@ -139,8 +147,12 @@ class Tabulated(Evaluator):
     layout: Layout
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        readings, failure = self.inner.evaluate(batch, start, stop, seconds)
-        table, error = self.layout.tabulated(readings.tolist())
+        for_each_point, failure = self.inner.evaluate(batch, start, stop, seconds)
+        readings, row = [], 0
+        while row < len(for_each_point):
+            readings.append(for_each_point[row])
+            row += len(readings[-1].rows)
+        table, error = self.layout.tabulated(readings)
         return table, error or failure
 
     def close(self) -> None:

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 
 
 class Reading(NamedTuple):
-    """One evaluation: the objective's value, and then each rule's values."""
+    """What one call gave: for each point a row, of the objective's value and then each rule's."""
 
     lengths: tuple[int, ...]  # of each rule's values
-    values: Floats
+    rows: Floats
 
 
 class _Sides(NamedTuple):
@@ -65,27 +65,27 @@ class Layout:
         self.width, self.lengths = 1 + sum(lengths), tuple(lengths)
 
     def tabulated(self, readings: Sequence[Reading]) -> Outcome:
-        """A row for each reading, up to the first whose lengths are wrong."""
+        """The readings' rows, up to the first whose lengths are wrong."""
         if readings and all(reading.lengths == self.lengths for reading in readings):
-            return np.array([reading.values for reading in readings]), None
+            return np.concatenate([reading.rows for reading in readings]), None
         rows: list[Floats] = []
         try:
-            rows.extend(self._row(reading)[None] for reading in readings)
+            rows.extend(self._row(lengths, row)[None] for lengths, some in readings for row in some)
         except ValueError as error:
             return self.stacked(rows), error
         return self.stacked(rows), None
 
-    def _row(self, reading: Reading) -> Floats:
-        if reading.lengths == self.lengths:
-            return reading.values
-        if np.isnan(reading.values).any():
-            return reading.values[:1]
+    def _row(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+        if lengths == self.lengths:
+            return row
+        if np.isnan(row).any():
+            return row[:1]
         if self.lengths is None:
-            self.learn(reading.lengths)
-            return reading.values
-        changed = int(np.argmax(np.not_equal(reading.lengths, self.lengths)))
+            self.learn(lengths)
+            return row
+        changed = int(np.argmax(np.not_equal(lengths, self.lengths)))
         raise ValueError(
-            f"{self.rules[changed].name} gave {reading.lengths[changed]} values for a point, and "
+            f"{self.rules[changed].name} gave {lengths[changed]} values for a point, and "
             f"{self.lengths[changed]} before; their number must not change"
         )
 
