@@ -4,14 +4,12 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
+from hdeoo import _memory
 from hdeoo._types import Floats
-
-_CGROUP_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def _spelling(name: str) -> str:
@@ -89,14 +87,9 @@ def require_memory(what: str, doubles: float) -> None:
     needed = 8 * doubles
     if needed < 2**27:
         return
-    import psutil
-
-    limit = psutil.virtual_memory().total
-    if _CGROUP_MEMORY_LIMIT.is_file():
-        container_limit = _CGROUP_MEMORY_LIMIT.read_text().strip()
-        limit = min(limit, int(container_limit)) if container_limit.isdigit() else limit
+    limit, holder = _memory.tightest_limit()
     if needed > limit:
         raise MemoryError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, "
-            f"and this machine has {limit / 1e9:,.1f} GB"
+            f"and {holder} {limit / 1e9:,.1f} GB"
         )

@@ -1,9 +1,17 @@
+import inspect
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+from fractions import Fraction
+
 import numpy as np
 import pytest
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, rosen
 
 import hdeoo
-from support import BOUNDS, bowl, fingerprint, finish, optimizer_for, python, solve
+from hdeoo import _memory
+from support import BOUNDS, Spy, bowl, fingerprint, finish, optimizer_for, python, solve
 
 
 @pytest.mark.parametrize(
@@ -23,6 +31,14 @@ from support import BOUNDS, bowl, fingerprint, finish, optimizer_for, python, so
         ({"x0": [np.nan, 0, 0, -3, 0, 100]}, "outside the bounds of variable 0"),
         ({"max_evals": 0}, "max_evals .* not 0"),
         ({"max_evals": 10.5}, r"max_evals .* not 10\.5"),
+        ({"max_evals": np.inf}, "needs another stop"),
+        ({"patience": 0}, "patience .* not 0"),
+        ({"bounds": ([0, 0, 0], [1, 1, 1])}, r"zip\(lowers, uppers\)"),
+        ({"bounds": None, "x0": [1, 2]}, 'only method="auto"'),
+        ({"bounds": [(None, 0)]}, r"\(-inf, 0\.0\)"),
+        ({"integrality": [1, 0]}, "6 such flags"),
+        ({"integrality": [0, 1, 2, 3, 4, 5]}, "True or False"),
+        ({"integrality": True, "bounds": [(0, 1), (0.2, 0.8)]}, "variable 1 hold no integer"),
         ({"max_time": -1}, "max_time .* not -1"),
         ({"target": np.nan}, "target .* not nan"),
         ({"seed": -1}, "seed .* not -1"),
@@ -62,8 +78,42 @@ def test_other_spellings_of_the_same_run():
         assert fingerprint(solve("DE", **given)) == expected
 
 
+class Tensor:
+    """Like torch's when it has a gradient, it refuses to become an array."""
+
+    def __init__(self, values):
+        self._values = np.asarray(values)
+
+    def __array__(self, *_, **__):
+        raise RuntimeError("Can't call numpy() on Tensor that requires grad")
+
+    def __float__(self):
+        return float(self._values)
+
+
+class ListedTensor(Tensor):
+    def tolist(self):
+        return self._values.tolist()
+
+
+@pytest.mark.parametrize("wrap", [ListedTensor, lambda values: list(map(Tensor, values))])
+def test_a_batch_of_tensors(wrap):
+    result = solve("de", lambda x: wrap(bowl(x)), vectorized=True, max_evals=300)
+    assert fingerprint(result) == fingerprint(solve("de", max_evals=300))
+
+
 @pytest.mark.parametrize(
-    "wrap", [int, np.float32, np.array, lambda v: [v], lambda v: np.array([[v]])]
+    "wrap",
+    [
+        int,
+        np.float32,
+        np.array,
+        Fraction,
+        Decimal,
+        Tensor,
+        lambda v: [v],
+        lambda v: np.array([[v]]),
+    ],
 )
 def test_accepted_returns(wrap):
     assert solve("de", lambda x: wrap(3), max_evals=5).fun == 3
@@ -141,3 +191,100 @@ def test_an_optimizer_survives_ctrl_c_inside_tell(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         finish(optimizer)
     assert fingerprint(finish(optimizer)) == fingerprint(solve("de"))
+
+
+@pytest.mark.parametrize("call", [hdeoo.minimize, hdeoo.maximize, hdeoo.Optimizer])
+@pytest.mark.parametrize(
+    ("name", "ours"),
+    [
+        ("popsize", "population"),
+        ("maxiter", "max_evals"),
+        ("tol", "patience"),
+        ("rng", "seed"),
+        ("max_eval", "did you mean 'max_evals'"),
+    ],
+)
+def test_scipys_names_get_our_equivalent(call, name, ours):
+    with pytest.raises(TypeError, match=rf"{call.__name__}\(\).*'{name}'.*{ours}"):
+        call(bounds=BOUNDS, **{name: 1})
+
+
+def test_maximize_shows_the_arguments_of_minimize():
+    assert inspect.signature(hdeoo.maximize) == inspect.signature(hdeoo.minimize)
+    assert hdeoo.maximize(fun=lambda x: 2, bounds=BOUNDS, max_evals=1).fun == 2
+
+
+@pytest.mark.parametrize("dim", [7, 50, 100])
+@pytest.mark.parametrize("given", [{}, {"constraints": lambda x: x[:, 0]}])
+def test_a_batch_function_in_scipys_layout_is_caught(dim, given):
+    with ThreadPoolExecutor(2) as threads:
+        for workers in (1, threads):
+            with pytest.raises(ValueError, match="transpose"):
+                solve("de", rosen, [(-5, 5)] * dim, vectorized=True, workers=workers, **given)
+
+
+def test_a_square_batch_gives_the_same_run():
+    spy, bounds = Spy(), [(-5, 5)] * 100
+    result = solve("de", spy, bounds, vectorized=True, max_evals=300)
+    assert [len(points) for points in spy.points] == [99, 1, 100, 100]
+    assert fingerprint(result) == fingerprint(solve("de", bounds=bounds, max_evals=300))
+
+
+def test_lowers_and_uppers_of_two_variables_get_a_warning():
+    with pytest.warns(UserWarning, match=r"fix both variables.*\(lowers, uppers\)"):
+        solve("de", bounds=([-5, -5], [5, 5]), max_evals=1)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(
+    ("status", "raised"), [(None, RuntimeError), (0, RuntimeError), (3, SystemExit)]
+)
+def test_an_objective_that_exits_is_a_failure(vectorized, status, raised):
+    def quitter(x):
+        return sys.exit(status) if np.size(spy.values) == 100 else bowl(x)
+
+    spy = Spy(quitter)
+    with pytest.raises(raised) as caught:
+        solve("de", spy, vectorized=vectorized)
+    assert caught.value.hdeoo_result.nfev == 100 and not caught.value.hdeoo_result.success
+
+
+def test_a_signal_handler_may_still_exit_quietly():
+    earlier = signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        with pytest.raises(SystemExit):
+            solve("de", lambda x: signal.raise_signal(signal.SIGTERM))
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+LARGE = {"bounds": np.broadcast_to([0.0, 1.0], (500_000, 2)), "max_evals": 1}  # 1.2 GB
+
+
+@pytest.mark.parametrize(
+    ("own_group", "file"),
+    [
+        ("0::/jobs/7/step", "jobs/7/memory.max"),
+        ("0::/", "memory.max"),
+        ("5:cpu:/\n4:memory:/jobs/7", "memory/jobs/7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_check_honours_cgroups(own_group, file, tmp_path, monkeypatch):
+    (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / file).write_text("500000000\n")
+    (tmp_path / "own").write_text(own_group)
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(_memory, "_OWN_GROUPS", tmp_path / "own")
+    with pytest.raises(MemoryError, match=r"1\.2 GB.*job may use 0\.5 GB"):
+        solve("de", **LARGE)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these")
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_the_memory_check_honours_ulimit(kind, monkeypatch):
+    import resource
+
+    limits = {getattr(resource, kind): (10**9, 10**9)}
+    monkeypatch.setattr(resource, "getrlimit", lambda k: limits.get(k, [resource.RLIM_INFINITY]))
+    with pytest.raises(MemoryError, match="ulimit leaves"):
+        solve("de", **LARGE)

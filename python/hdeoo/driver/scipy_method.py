@@ -1,20 +1,37 @@
 """Lets `scipy.optimize.minimize` run our methods."""
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hdeoo import _checks
 from hdeoo.driver.minimize import minimize
 from hdeoo.driver.result import State
+from hdeoo.driver.setup import DEFAULT_TOLERANCE, bound_pairs
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_SCIPY_NAMES = {"maxfev": "max_evals", "disp": "progress"}
-_DERIVATIVES = ("jac", "hess", "hessp")
+_SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "ftol": "tol"}
+# What concerns derivatives, and the inner workings of L-BFGS-B.
+_UNUSED = (
+    "jac",
+    "hess",
+    "hessp",
+    "gtol",
+    "eps",
+    "finite_diff_rel_step",
+    "maxcor",
+    "maxls",
+    "iprint",
+)
+_STOPPED_BY_CALLBACK = 99  # SciPy's status
+# How long `tol` waits for a gain. A population's best point often rests for some generations.
+_QUIET_ITERATIONS, _QUIET_EVALUATIONS_PER_VARIABLE = 100, 100
 
 
 def _scipy_result(**fields: Any) -> "OptimizeResult":
@@ -36,6 +53,44 @@ def _adapted(callback: Callable[..., object]) -> Callable[[State], object]:
     )
 
 
+class _Stops:
+    """SciPy's ways to end a run, as one callback."""
+
+    def __init__(
+        self, callback: Callable[..., object] | None, maxiter: Any, tol: Any, feasible: Any
+    ) -> None:
+        self._callback = callback and _adapted(callback)
+        self._maxiter = math.inf if maxiter is None else _checks.real_number("maxiter", maxiter, 0)
+        self._tol = None if tol is None else _checks.real_number("tol", tol, 0)
+        self._feasible = feasible
+        self._last_gain = math.inf, 0, 0  # its value, iteration and evaluations
+        self.is_needed = callback is not None or self._maxiter < math.inf or tol is not None
+        self.outcome: dict[str, Any] = {}
+
+    def __call__(self, state: State) -> object:
+        try:
+            wish = self._callback and self._callback(state)
+        except StopIteration:
+            message = "`callback` raised `StopIteration`."
+            self.outcome = {"success": False, "status": _STOPPED_BY_CALLBACK, "message": message}
+            raise
+        if self._tol is not None and self._has_settled(state, self._tol):
+            self.outcome = {"message": f"gained no more than {self._tol:g} of its value (tol)"}
+        elif state.nit >= self._maxiter:
+            self.outcome = {"message": f"made all {state.nit} iterations (maxiter)"}
+        return bool(self.outcome) or wish
+
+    def _has_settled(self, state: State, tol: float) -> bool:
+        fun, nit, nfev = self._last_gain
+        if not state.violation <= self._feasible or not math.isfinite(state.fun):
+            return False
+        if fun - state.fun > tol * max(abs(state.fun), 1):
+            self._last_gain = state.fun, state.nit, state.nfev
+            return False
+        enough = _QUIET_EVALUATIONS_PER_VARIABLE * len(state.x)
+        return state.nit - nit >= _QUIET_ITERATIONS and state.nfev - nfev >= enough
+
+
 def scipy_method(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -49,21 +104,32 @@ def scipy_method(
     """For `scipy.optimize.minimize(f, x0, bounds=..., method=hdeoo.scipy_method, options=...)`.
 
     `options` holds keywords of `hdeoo.minimize` and options of the method, side by side. SciPy's
-    `maxfev` and `disp` stand for `max_evals` and `progress`. Derivatives are not used.
+    `maxfev` and `maxfun` stand for `max_evals`, and `disp` for `progress`. `maxiter` counts
+    generations. `tol` and `ftol` end a run whose relative gain has long been that small.
+    Derivatives are not used. Where a bound is missing, the default method is "auto".
     """
-    if np.size(constraints or ()):
-        raise ValueError("hdeoo handles bounds, but no other constraints")
-    if "tol" in options:
-        raise ValueError("hdeoo has no tolerance; stop it with max_evals, max_time or target")
-    given = {_SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _DERIVATIVES}
+    given = {_SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED}
+    feasible = given.get("constraint_tolerance", DEFAULT_TOLERANCE)
+    tol = options.get("ftol", given.pop("tol", None))
+    stops = _Stops(callback, given.pop("maxiter", None), tol, feasible)
+    if given.get("workers") is None or callable(given["workers"]):  # a map, for differences
+        given.pop("workers", None)
     keywords = {k: given.pop(k) for k in inspect.signature(minimize).parameters if k in given}
     if given and keywords.get("options") is not None:
         raise ValueError(f"unknown options {sorted(given)} beside the method's own 'options'")
     keywords.setdefault("options", given)
-    result = minimize(
-        fun, bounds, x0=x0, args=args, callback=callback and _adapted(callback), **keywords
-    )
-    return _scipy_result(
-        **{k: v for k, v in vars(result).items() if k != "_about"},
-        status=0 if result.success else 1,
-    )
+
+    start, pairs = _checks.float_array("x0", x0), bound_pairs(bounds, x0)
+    if start.ndim and pairs.shape in ((1, 2), (start.shape[-1], 2)):
+        pairs = np.broadcast_to(pairs, (start.shape[-1], 2))
+        start = np.clip(start, pairs[:, 0], pairs[:, 1])
+    if np.isinf(pairs).any():
+        keywords.setdefault("method", "auto")
+    keywords |= {"constraints": constraints, "callback": stops if stops.is_needed else None}
+    result = minimize(fun, pairs, x0=start, args=args, **keywords)
+
+    fields = {name: value for name, value in vars(result).items() if name != "_about"}
+    fields |= {"status": 0 if result.success else 1, "maxcv": result.violation}
+    if not result.success and "status" not in stops.outcome and stops.outcome:
+        stops.outcome["message"] += "; " + result.message.partition("; ")[2]
+    return _scipy_result(**fields | stops.outcome)

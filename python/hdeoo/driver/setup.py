@@ -56,7 +56,7 @@ class Setup:
         return cls(**{**tree, "settings": settings, "rules": rules})
 
 
-def _bound_pairs(bounds: Any, x0: object) -> Floats:
+def bound_pairs(bounds: Any, x0: object) -> Floats:
     if bounds is None:
         if x0 is None:
             raise ValueError(
@@ -145,7 +145,7 @@ def prepare(
     if not isinstance(maximize, bool | np.bool_):
         raise ValueError(f"maximize must be True or False, not {maximize!r}")
     name, settings = methods.resolve(method, options)
-    pairs = _bound_pairs(bounds, x0)
+    pairs = bound_pairs(bounds, x0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
         is_by_side = pairs.ndim == 2 and len(pairs) == 2
         raise ValueError(
