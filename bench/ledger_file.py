@@ -3,14 +3,17 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
-def remembered(path: Path, key: list[Any], measure: Callable[[], float]) -> float:
+def remembered(path: Path, key: list[Any], measure: Callable[[], T]) -> T:
+    opening = json.dumps({"key": key})[:-1] + ","
     for line in path.read_text().splitlines() if path.exists() else []:
-        entry = json.loads(line)
-        if entry["key"] == key:
-            return float(entry["value"])
+        if line.startswith(opening):
+            stored: T = json.loads(line)["value"]
+            return stored
     value = measure()
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a") as file:

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo.methods.auto import grouping, parts
-from hdeoo.methods.auto.cma import Cma
+from hdeoo.methods.auto import parts
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics.cma import Cma
+from hdeoo.methods.auto.probes import grouping
 from hdeoo.problems import cec, cec_data
 from support import solve
 

@@ -2,54 +2,69 @@
 
 Both end at each yield, so the objective sees its program's own settings. More threads would gain
 nothing on matrices this small, and would make the bits depend on their number.
+
+The count of BLAS threads is the whole process's. So while runs are under way on several threads it
+is left alone: one run's limit would fall on another's objective.
 """
 
 import functools
+import os
 import threading
 from typing import Any
 
 import numpy as np
 
+from hdeoo.kernels.interface import Batch
 from hdeoo.methods.base import Search
 
 
-class _OneBlasThread:
-    """The setting is the process's, so runs on several threads count themselves in and out."""
-
+class _Blas:
     def __init__(self) -> None:
         from threadpoolctl import ThreadpoolController
 
-        self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-        self._lock = threading.Lock()
-        self._users = 0
-        self._to_restore: list[tuple[Any, int]] = []
+        controller = ThreadpoolController()
+        self._libraries = controller.select(user_api="blas").lib_controllers
+        self._no_library = controller.select(user_api=[])
+        self._lock = threading.RLock()  # held during a limit, so that a newcomer waits it out
+        self._threads: dict[object, threading.Thread] = {}  # on which each search last ran
 
-    def __enter__(self) -> None:
+    def resume(self, search: Search[None], scores: Any) -> Batch:
+        this_thread = self._threads[search] = threading.current_thread()
         with self._lock:
-            self._users += 1
-            if self._users == 1:
-                counts = [(library, library.get_num_threads()) for library in self._libraries]
-                self._to_restore = [(library, count) for library, count in counts if count != 1]
-                for library, _ in self._to_restore:
-                    library.set_num_threads(1)
+            counts = [(library, library.get_num_threads()) for library in self._libraries]
+            counts = [(library, count) for library, count in counts if count != 1]
+            if counts and all(
+                t is this_thread or not t.is_alive() for t in [*self._threads.values()]
+            ):
+                # Leaving any limit gives up the ownership that threadpoolctl takes with a change.
+                with self._no_library.limit():
+                    try:
+                        for library, _ in counts:
+                            library.set_num_threads(1)
+                        return search.send(scores)
+                    finally:
+                        for library, count in counts:
+                            library.set_num_threads(count)
+        return search.send(scores)
 
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                for library, count in self._to_restore:
-                    library.set_num_threads(count)
+    def forget(self, search: Search[None]) -> None:
+        self._threads.pop(search, None)
 
 
-_one_blas_thread = functools.cache(_OneBlasThread)
+_blas = functools.cache(_Blas)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_blas.cache_clear)  # another thread may have held the lock
 
 
 def isolated(search: Search[None]) -> Search[None]:
-    scores: Any = None
-    while True:
-        with _one_blas_thread(), np.errstate(all="ignore"):
-            try:
-                batch = search.send(scores)
-            except StopIteration:
-                return
-        scores = yield batch
+    blas, scores = _blas(), None
+    try:
+        while True:
+            with np.errstate(all="ignore"):
+                try:
+                    batch = blas.resume(search, scores)
+                except StopIteration:
+                    return
+            scores = yield batch
+    finally:
+        blas.forget(search)

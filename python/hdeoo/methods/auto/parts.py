@@ -1,26 +1,36 @@
 """Which arms a problem's structure gets."""
 
+import dataclasses
+
 import numpy as np
 
-from hdeoo._types import Indices
-from hdeoo.methods.auto.arm import Arm
-from hdeoo.methods.auto.coordinate_scan import CoordinateScan
-from hdeoo.methods.auto.coordinate_search import CoordinateSearch
-from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX, Evolution
-from hdeoo.methods.auto.filtering import Filtering
-from hdeoo.methods.auto.grouping import Structure
-from hdeoo.methods.auto.quasi_newton import QuasiNewton
-from hdeoo.methods.auto.rough_bfgs import RoughBfgs
+from hdeoo._types import Indices, Tree
+from hdeoo.methods.auto import saving
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.probes.grouping import Structure
+from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.bfgs import Bfgs
+from hdeoo.methods.auto.searches.coordinate_scan import CoordinateScan
+from hdeoo.methods.auto.searches.coordinate_search import CoordinateSearch
+from hdeoo.methods.auto.searches.evolution import Evolution
+from hdeoo.methods.auto.searches.filtering import Filtering
+from hdeoo.methods.auto.searches.hopping import Hopping
+from hdeoo.methods.auto.searches.lbfgs import Lbfgs
+from hdeoo.methods.auto.searches.rough_bfgs import RoughBfgs
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
 ARMS: dict[str, type[Arm]] = {
-    "quasi_newton": QuasiNewton,
+    "bfgs": Bfgs,
+    "lbfgs": Lbfgs,
     "coordinate_search": CoordinateSearch,
     "coordinate_scan": CoordinateScan,
     "evolution": Evolution,
+    "hopping": Hopping,
     "rough_bfgs": RoughBfgs,
     "filtering": Filtering,
 }
+_FOR_GROUPS = ("descent", "evolution", "rough_bfgs", "filtering")
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
 _SMALLEST_PART = 10  # smaller groups are pooled, since their batches would be tiny
 
@@ -39,7 +49,9 @@ def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[A
     wanted: dict[tuple[str, bytes], tuple[Indices, int, bool]] = {}
 
     def add(columns: Indices, component: int, *kinds: str, is_reserve: bool = False) -> None:
+        is_small = len(columns) <= LARGEST_FULL_MATRIX and "bfgs" in ARMS
         for kind in kinds:
+            kind = ("bfgs" if is_small else "lbfgs") if kind == "descent" else kind
             if kind in ARMS and len(columns):
                 wanted.setdefault((kind, columns.tobytes()), (columns, component, is_reserve))
 
@@ -48,7 +60,7 @@ def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[A
     add(separable, _SEPARABLE, "coordinate_search", "coordinate_scan")
     small = [free[:0]]
     for number, part in enumerate(parts):
-        add(part, number, "quasi_newton", "evolution", "rough_bfgs", "filtering")
+        add(part, number, *_FOR_GROUPS, "hopping")
         if len(part) > LARGEST_FULL_MATRIX or len(part) == len(free):
             add(part, number, "coordinate_search", "coordinate_scan", is_reserve=True)
         else:
@@ -56,17 +68,9 @@ def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[A
     add(np.sort(np.concatenate(small)), _SMALL_PARTS, "coordinate_scan", is_reserve=True)
     for clique in structure.cliques:
         number = next(number for number, part in enumerate(parts) if clique[0] in part)
-        add(clique, number, "quasi_newton", "evolution")
+        add(clique, number, "descent", "evolution")
     # In case an interaction was missed.
-    add(
-        free,
-        _WHOLE,
-        "quasi_newton",
-        "evolution",
-        "rough_bfgs",
-        "filtering",
-        is_reserve=not structure.has_plateaus,
-    )
+    add(free, _WHOLE, *_FOR_GROUPS, is_reserve=not structure.has_plateaus)
 
     known = {(type(arm), arm.columns.tobytes()): arm for arm in old_arms}
     arms = []
@@ -75,3 +79,18 @@ def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[A
         arm.component, arm.is_reserve = component, is_reserve
         arms.append(arm)
     return arms
+
+
+def renewed(arm: Arm) -> Arm:
+    """The same search from its beginning, with its record for the schedule."""
+    return type(arm)(**{field.name: getattr(arm, field.name) for field in dataclasses.fields(Arm)})
+
+
+def carried_over(tree: Tree, context: Context) -> Arm | None:
+    """An arm of any revision, if its kind still exists."""
+    if tree["kind"] not in ARMS:
+        return None
+    arm = saving.from_tree(ARMS[tree["kind"]], tree)
+    if isinstance(arm, Evolution) and "lower" not in tree:  # revision 1 searched the whole box
+        arm.lower, arm.upper = context.bounds(arm.columns)
+    return arm

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.arm import Racer, unset
-from hdeoo.methods.auto.context import Context, is_number
-from hdeoo.methods.auto.differences import Stencil
-from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics.differences import Stencil
+from hdeoo.methods.auto.probes.failures import is_number
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import Search
 
 _RISE = 12  # how far a difference should climb by curvature alone, in units of the noise
@@ -30,19 +32,19 @@ class Filtering(Racer):
 
     def suits(self, context: Context) -> bool:
         """Where CMA-ES can afford to learn a full matrix, this leads early but ends behind."""
-        dim, budget = context.space.dim, context.space.budget
+        dim, budget = context.space.dim, context.horizon
         can_learn = dim <= LARGEST_FULL_MATRIX and budget >= _BUDGET_TO_LEARN * dim**2
         return context.is_coarse and not (can_learn and self.spent > _OPENING_SHARE * budget)
 
-    def turn(self, context: Context, evaluations: int) -> Search[None]:
-        end, columns = context.evaluations + evaluations, self.columns
+    def turn(self, context: Context) -> Search[None]:
+        columns = self.columns
         lower, upper = context.bounds(columns)
         if not len(self.x):
-            self.reach = 0.1 * (upper - lower)
+            self.reach = 0.1 * context.span[columns]
         if not len(self.x) or not self.gap <= 4 * context.noise:
             self.x, self.direction = context.x[columns], np.empty(0)
         first = score = yield from self._centre_score(context)
-        while context.evaluations < end and is_number(np.array(score)):
+        while context.has_time() and is_number(np.array(score)):
             # A varying reach turns rounding errors into noise, which averages out.
             jitter = 0.7 + 0.6 * context.space.uniforms(len(columns))
             stencil = Stencil(context, columns, self.x, score)
@@ -50,7 +52,7 @@ class Filtering(Racer):
             wanted = np.sqrt(
                 _RISE * context.noise / np.maximum(0.5 * curvature, context.noise / used**2)
             )
-            self.reach = np.fmin(self.reach**0.6 * wanted**0.4, 0.24 * (upper - lower))
+            self.reach = np.fmin(self.reach**0.6 * wanted**0.4, 0.24 * context.span[columns])
             gradient *= np.where(gradient > 0, self.x > lower, self.x < upper)
             self._turn_towards(gradient)
             yield from self._step(context, score)

@@ -1,19 +1,14 @@
 """An arm is one optimiser on one part of the variables, with the record of its turns."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from hdeoo._types import Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.base import Search
-
-
-def unset() -> Any:
-    """An array field that is filled in on the first turn."""
-    return field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(eq=False)
@@ -33,6 +28,8 @@ class Arm(ABC):
 
     # An explorer looks for a better basin, and may need long before it gains anything.
     is_explorer: ClassVar[bool] = False
+    # A descent goes straight to the bottom of the basin that it is in.
+    is_descent: ClassVar[bool] = False
 
     def suits(self, context: Context) -> bool:
         return True
@@ -50,15 +47,28 @@ class Arm(ABC):
         return None
 
     @abstractmethod
-    def turn(self, context: Context, evaluations: int) -> Search[None]:
-        """Searches for about that many evaluations, and at least one."""
+    def turn(self, context: Context) -> Search[None]:
+        """Searches while the context has time. An `ArithmeticError` has the arm replaced."""
 
 
 @dataclass(eq=False)
-class Racer(Arm):
-    """An explorer with a path of its own. Those on one part compete for its turns."""
+class Explorer(Arm):
+    """Those on one part share its turns by their merit."""
 
     is_explorer = True
+
+    merit: float = 0.0  # its gains, discounted whenever another explorer gains
+    spent_at_news: int = 0  # at its last gain that mattered
+    merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
+
+    def needs_patience(self) -> bool:
+        """Whether it is too early to judge it by its gains."""
+        return False
+
+
+@dataclass(eq=False)
+class Racer(Explorer):
+    """An explorer with one long path of its own. Those on one part share turns by who leads."""
 
     gap: float = 0.0  # by how much its path is behind the best point
     stalls: int = 0  # turns in a row in which its path got nowhere

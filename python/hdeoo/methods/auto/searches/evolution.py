@@ -6,16 +6,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.arm import Racer
-from hdeoo.methods.auto.cma import Cma
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.soft_box import SoftBox
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics.cma import Cma
+from hdeoo.methods.auto.numerics.soft_box import SoftBox
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
-LARGEST_FULL_MATRIX = 200
 _SAME_BASIN = 1e-7
-_FIRST_SCALE = 0.25  # of the width
+_FIRST_SCALE = 0.25  # of the span
 _LARGEST_BATCH_DOUBLES = 2**22
+_ZOOMS = (1.0, 1.0, 10.0, 0.1, 1e3, 1e6)  # of the spans, run by run, where the box is loose
+_ROOM = 3  # spans that a run may travel there
+_PATIENCE = 400  # evaluations for each variable, in which its first runs can end
 
 
 def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
@@ -33,6 +37,8 @@ def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
 @dataclass(eq=False)
 class Evolution(Racer):
     cma: Cma = field(default_factory=Cma)
+    lower: Floats = unset()  # of this run's region
+    upper: Floats = unset()
     runs: int = 0
     first_gap: float = 0.0  # of a whole generation at the start: the scale of this part
     run_gain: float = 0.0
@@ -55,23 +61,24 @@ class Evolution(Racer):
             return True
         return False if self.runs > 2 else None
 
-    def turn(self, context: Context, evaluations: int) -> Search[None]:
-        end = context.evaluations + evaluations
+    def needs_patience(self) -> bool:
+        return self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
+
+    def turn(self, context: Context) -> Search[None]:
         columns = self.columns
         rng = context.space.generator()
-        box = SoftBox(context, columns)
-        if self.runs == 0:
-            self._restart(context, box)
-        elif len(columns) < len(context.x):
+        is_first = self.runs == 0
+        box = self._restart(context) if is_first else self._box(context)
+        if not is_first and len(columns) < len(context.x):
             # Other parts have moved meanwhile, and all our scores with them.
             before = self.mean_score
             yield from self._try_mean(context, box)
             self.last_window += self.mean_score - before
             self.window_total += self.window_count * (self.mean_score - before)
-        while context.evaluations < end:
+        while context.has_time():
             z = _normals(rng, self.cma.size, len(columns))
             points = self.cma.points(z)
-            scores = yield from context.values_of(columns, points, repair=box.inside)
+            scores = yield from context.raw_values_of(columns, points, repair=box.inside)
             order = scores.argsort(kind="stable")
             best, median = float(scores[order[0]]), float(scores[order[len(order) // 2]])
             self._offer(context, box, points[order[0]], best)
@@ -85,8 +92,19 @@ class Evolution(Racer):
                 yield from self._try_mean(context, box)
                 self.gap = min(self.mean_score - context.score, 1e300)
             if self._has_ended(context, best, median):
-                self._restart(context, box)
+                box = self._restart(context)
         yield from self._try_mean(context, box)
+        if self._has_left_its_region(context):
+            self._restart(context)
+
+    def _box(self, context: Context) -> SoftBox:
+        return SoftBox(context.space.kernels, self.lower, self.upper)
+
+    def _has_left_its_region(self, context: Context) -> bool:
+        """Whether it presses against a side that is not one of the box."""
+        (lower, upper), mean = context.bounds(self.columns), self.cma.mean
+        is_below, is_above = mean < self.lower, mean > self.upper
+        return bool(((is_below & (lower < self.lower)) | (is_above & (self.upper < upper))).any())
 
     def _offer(self, context: Context, box: SoftBox, point: Floats, score: float) -> None:
         before = context.score
@@ -95,7 +113,7 @@ class Evolution(Racer):
 
     def _try_mean(self, context: Context, box: SoftBox) -> Search[None]:
         mean = self.cma.mean
-        (score,) = yield from context.values_of(self.columns, mean[None], repair=box.inside)
+        (score,) = yield from context.raw_values_of(self.columns, mean[None], repair=box.inside)
         self.mean_score = float(score)
         self._offer(context, box, mean, self.mean_score)
 
@@ -103,7 +121,9 @@ class Evolution(Racer):
         cma, n, spread = self.cma, len(self.columns), median - best
         if not (0 < cma.sigma * cma.scales.max() < math.inf and cma.scales.min() > 0):
             return True
-        if best >= INFINITE_SCORE:
+        is_lost = spread == 0 and self.gap > 10 * context.noise and cma.generation == 1
+        if best >= INFINITE_SCORE or is_lost:
+            cma.generation = 0 if is_lost else cma.generation
             cma.sigma *= 0.7  # towards where it started, which had a value
             cma.mean = 0.5 * cma.mean + 0.5 * context.x[self.columns]
             return False
@@ -114,7 +134,7 @@ class Evolution(Racer):
         elif spread <= max(0 if context.is_coarse else 4 * context.noise, 1e-3 / n * self.gap):
             return True
         if cma.generation % 8 == 0:
-            cma.limit(0.5 * (context.upper - context.lower)[self.columns])
+            cma.limit(0.5 * (self.upper - self.lower))
         if not self._is_stagnant(median):
             return False
         if context.is_coarse and spread <= 10 * context.noise and self._may_grow(context, cma.size):
@@ -134,12 +154,12 @@ class Evolution(Racer):
 
     def _may_grow(self, context: Context, size: int) -> bool:
         fits = 2 * size * len(self.columns) <= _LARGEST_BATCH_DOUBLES
-        return fits and 2 * size <= context.space.budget / (100 if context.is_coarse else 1500)
+        return fits and 2 * size <= context.horizon / (100 if context.is_coarse else 1500)
 
-    def _restart(self, context: Context, box: SoftBox) -> None:
+    def _restart(self, context: Context) -> SoftBox:
         n, size = len(self.columns), self.cma.size
         if self.runs == 0:
-            size = 2 * (4 + int(3 * math.log(n)))
+            size = max(2 * (4 + int(3 * math.log(n))), context.batch * n // len(context.x))
         else:
             difference = max(self.gap, self.run_gain)
             # The first run's gain may be mere descent, so it is believed for one more run only.
@@ -147,9 +167,14 @@ class Evolution(Racer):
             is_real = difference > 100 * context.noise
             self.disagreement = max(difference, earlier) if is_real else 0.0
             size = 2 * size if self._may_grow(context, size) else size
-        scales = _FIRST_SCALE * box.width
+        zoom, span = _ZOOMS[self.runs % len(_ZOOMS)], context.span[self.columns]
+        self.lower, self.upper = context.region(self.columns, _ROOM * max(zoom, 1))
+        box = self._box(context)
+        is_snug = span == context.traits.scales.width[self.columns]
+        scales = _FIRST_SCALE * np.where(is_snug, span, np.minimum(box.width, zoom * span))
         mean = box.preimage(context.x[self.columns])
         self.cma = Cma.start(mean, scales, size, is_full=n <= LARGEST_FULL_MATRIX)
         self.runs += 1
         self.gap = self.run_gain = self.window_total = 0.0
         self.window_count, self.last_window = 0, math.inf
+        return box

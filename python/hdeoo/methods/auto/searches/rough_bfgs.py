@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.arm import Racer, unset
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.differences import Stencil
-from hdeoo.methods.auto.lbfgs_memory import Memory
+from hdeoo.methods.auto.numerics.differences import Stencil
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _SEARCH_LIMIT = 25
@@ -25,43 +26,39 @@ class RoughBfgs(Racer):
     memory: Memory = field(default_factory=Memory)
     x: Floats = unset()
     gradient: Floats = unset()
-    reach: float = 1e-8  # of the width
+    reach: float = 1e-8  # of the span
 
     def suits(self, context: Context) -> bool:
         return context.is_rough and not context.is_coarse
 
-    def turn(self, context: Context, evaluations: int) -> Search[None]:
-        end, columns = context.evaluations + evaluations, self.columns
+    def turn(self, context: Context) -> Search[None]:
+        columns = self.columns
         lower, upper = context.bounds(columns)
-        width = upper - lower
+        span = context.span[columns]
         if (
             is_fresh := not len(self.x)
             or self.stalls % _STALLS_TO_RESTART == _STALLS_TO_RESTART - 1
         ):
             self.memory.clear(len(columns), len(context.x))
-            offset = 1e-3 * width * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
+            offset = 1e-3 * span * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
             self.x, self.reach = np.clip(context.x[columns] + offset, lower, upper), 1e-8
         first = score = float((yield from context.values_of(columns, self.x[None]))[0])
         if is_fresh:
-            self.gradient = yield from Stencil(context, columns, self.x, score).forward(
-                1e-8 * width
-            )
-        while context.evaluations < end:
+            self.gradient = yield from Stencil(context, columns, self.x, score).forward(1e-8 * span)
+        while context.has_time():
             x, gradient = self.x, self.gradient
             is_free = np.where(gradient > 0, x > lower, x < upper)
-            direction = (
-                self.memory.newton_steps(gradient * is_free, is_free * width**2)[0] * is_free
-            )
+            direction = self.memory.newton_steps(gradient * is_free, is_free * span**2)[0] * is_free
             if self.memory.count == 0:
-                direction *= 0.1 / np.abs(direction / width).max()
+                direction *= 0.1 / np.abs(direction / span).max()
             self.x, score = yield from self._wolfe_step(context, np.nan_to_num(direction), score)
             context.offer(columns, self.x, score)
             step = self.x - x
             # Differences must be far shorter than steps, or they would straddle the kinks.
-            typical = float(np.sqrt(np.mean((step / width) ** 2)))
+            typical = float(np.sqrt(np.mean((step / span) ** 2)))
             self.reach = 0.5 * self.reach + 0.5 * min(max(1e-3 * typical, 1e-13), 1e-6)
             stencil = Stencil(context, columns, self.x, score)
-            self.gradient = yield from stencil.forward(self.reach * width)
+            self.gradient = yield from stencil.forward(self.reach * span)
             self.memory.add(step, (self.gradient - gradient) * (step != 0))
         self.gap = min(score - context.score, 1e300)
         is_closing_in = first - score > max(2 * context.noise, 1e-3 * self.gap)
@@ -73,7 +70,7 @@ class RoughBfgs(Racer):
         """Bisects to a lower point at which the slope has eased. Failing that, crosses the kink."""
         lower, upper = context.bounds(self.columns)
         slope = self.gradient @ direction
-        nudge = self.reach / np.abs(direction / (upper - lower)).max()
+        nudge = self.reach / np.abs(direction / context.span[self.columns]).max()
         low, high, stride = 0.0, np.inf, 1.0
         for attempt in range(_SEARCH_LIMIT):
             strides = np.array([[stride], [stride + nudge]])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.arm import unset
+from hdeoo.methods.auto.saving import unset
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,14 @@ class Cma:
         return steps
 
     def limit(self, deviations: Floats) -> None:
-        self.scales = np.minimum(self.scales, deviations / self.sigma)
+        """The paths are in the scales' units, so they shrink with them."""
+        factors = np.minimum(1.0, deviations / (self.sigma * self.scales))
+        self.scales = self.scales * factors
+        self.paths[1:] *= factors
+        # Or sigma and the scales could drift apart until one overflows.
+        if self.sigma > 1e30:
+            self.paths[1:] *= self.sigma
+            self.scales, self.sigma = self.scales * self.sigma, 1.0
 
     def update(self, z: Floats, order: Indices) -> None:
         """`order` ranks the rows of `z`, best first. Overwrites `z`."""

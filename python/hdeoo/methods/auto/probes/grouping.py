@@ -9,13 +9,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.methods.auto.context import Context, is_number
-from hdeoo.methods.auto.evolution import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.probes.failures import is_number
 from hdeoo.methods.base import Search
 
 _NOISE_MARGIN = 30
 _ROUND_OFF = 1e-11  # of the changes measured; it covers cancellation inside the objective
 _SMALLEST_CLIQUE = 8
+_STRAY_SHARE = 0.02  # so few are cheap to test again
 
 
 @dataclass
@@ -68,8 +70,23 @@ class Grouping:
                     remaining[np.isin(remaining, component)]
                 )
             remaining = remaining[~np.isin(remaining, component)]
+        if not structure.is_certain:
+            yield from self._place_strays(structure.components)
         structure.components.sort(key=lambda component: component[0])
         return structure
+
+    def _place_strays(self, components: list[Indices]) -> Search[None]:
+        """A few separable variables among many grouped ones may have made an unlucky move."""
+        grouped = np.concatenate([self._free[:0], *components])
+        strays = np.setdiff1d(self._free, grouped)
+        if len(strays) > _STRAY_SHARE * len(grouped):
+            return
+        self._move[strays] *= 2.3
+        for stray in strays[:, None]:
+            near = yield from self._neighbours(stray, grouped)
+            homes = [n for n, members in enumerate(components) if np.isin(near, members).any()]
+            if len(homes) == 1:
+                components[homes[0]] = np.union1d(components[homes[0]], stray)
 
     def _measure_effects(self, columns: Indices) -> Search[None]:
         """Moves that land where there is no value are tried again, much shorter."""
@@ -134,6 +151,9 @@ class Grouping:
                 length <= 16 and length * len(starts) > 0.9 * len(candidates)
             )
             length = 1 if is_dense else length // 2
+            # Points that can be evaluated at once cost nothing more.
+            while length > 1 and 2 * len(starts) * columns.shape[1] // length <= context.batch:
+                length //= 2
             starts = (starts[:, None] + np.arange(0, columns.shape[1], length)).reshape(-1)
             starts = starts[starts < len(candidates)]
         return candidates[starts]

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from hdeoo._types import Floats, Indices
-from hdeoo.kernels.interface import Batch
-from hdeoo.methods.auto.context import Context
+from hdeoo._types import Floats
+from hdeoo.kernels.interface import Batch, Kernels
 
 _MARGIN = 0.03  # of the width
 
 
 class SoftBox:
-    def __init__(self, context: Context, columns: Indices) -> None:
-        self._kernels = context.space.kernels
-        self._lower, self._upper = context.lower[columns], context.upper[columns]
+    def __init__(self, kernels: Kernels, lower: Floats, upper: Floats) -> None:
+        self._kernels, self._lower, self._upper = kernels, lower, upper
         self._box = self._kernels.box(self._lower, self._upper)
         self.width = self._upper - self._lower
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.arm import Arm
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.parabola import parabola_vertex
+from hdeoo.methods.auto.numerics.parabola import parabola_vertex
+from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.base import Search
 
 _FIRST_GRID, _FINEST_GRID = 12, 768
@@ -19,9 +19,7 @@ _GOLDEN = 0.381966
 
 
 @dataclass(eq=False)
-class CoordinateScan(Arm):
-    is_explorer = True
-
+class CoordinateScan(Explorer):
     grid: int = _FIRST_GRID
     cursor: int = 0
     sweep_gain: float = 0.0
@@ -30,9 +28,9 @@ class CoordinateScan(Arm):
     def stake(self) -> float:
         return max(self.sweep_gain, 0.1 * self.last_sweep_gain)
 
-    def turn(self, context: Context, evaluations: int) -> Search[None]:
-        end = context.evaluations + evaluations
-        while context.evaluations < end:
+    def turn(self, context: Context) -> Search[None]:
+        evaluations = max(context.turn_end - context.evaluations, 12 * context.batch)
+        while context.has_time():
             count = int(np.clip(evaluations // (2 * self.grid), 4, 128))
             columns, before = self.columns[self.cursor : self.cursor + count], context.score
             yield from self._scan(context, columns)
@@ -43,7 +41,7 @@ class CoordinateScan(Arm):
                 self.last_sweep_gain, self.sweep_gain = self.sweep_gain, 0.0
 
     def _scan(self, context: Context, columns: Indices) -> Search[None]:
-        lower, upper = context.lower[columns, None], context.upper[columns, None]
+        lower, upper = (end[:, None] for end in context.region(columns))
         shares = (np.arange(self.grid) + context.space.uniforms(len(columns))[:, None]) / self.grid
         grid = np.clip(lower + shares * (upper - lower), lower, upper)
         scores = yield from context.single_moves(columns, grid)

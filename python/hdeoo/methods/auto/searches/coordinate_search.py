@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.arm import Arm, unset
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.parabola import parabola_vertex
+from hdeoo.methods.auto.numerics.parabola import parabola_vertex
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.base import Search
 
-_FIRST_STEP = 0.2  # of the width
+_FIRST_STEP = 0.2  # of the span
 
 
 @dataclass(eq=False)
@@ -19,14 +20,14 @@ class CoordinateSearch(Arm):
     gains: Floats = unset()
     cursor: int = 0
 
-    def turn(self, context: Context, evaluations: int) -> Search[None]:
-        end, size = context.evaluations + evaluations, len(self.columns)
+    def turn(self, context: Context) -> Search[None]:
+        size = len(self.columns)
         if not len(self.steps):
-            self.steps = _FIRST_STEP * (context.upper - context.lower)[self.columns]
+            self.steps = _FIRST_STEP * context.span[self.columns]
             self.gains = np.zeros(size)
-        count = min(size, max(8, size // 16))
+        count = min(size, max(8, size // 16, context.batch // 2))
         order = context.space.generator().permutation(size)
-        while context.evaluations < end:
+        while context.has_time():
             # Some coordinates in turn, and as many of those that gained most.
             in_turn = order[(self.cursor + np.arange(count)) % size]
             self.cursor += count
@@ -54,6 +55,6 @@ class CoordinateSearch(Arm):
         step = np.where(gains > 0, np.clip(np.abs(values - x), 0.1 * step, 3 * step), 0.3 * step)
         # A step too short to show in the value starts again from a random length.
         is_flat = (np.abs(sides - context.score) <= 2 * context.noise).all(axis=1)
-        fresh = _FIRST_STEP * (upper - lower) * 1e-3 ** context.space.uniforms(len(x))
-        self.steps[chosen] = np.minimum(np.where(is_flat, fresh, step), 0.5 * (upper - lower))
+        fresh = _FIRST_STEP * context.span[columns] * 1e-3 ** context.space.uniforms(len(x))
+        self.steps[chosen] = np.minimum(np.where(is_flat, fresh, step), 0.5 * context.span[columns])
         yield from context.offer_moves(columns, values, scores)

@@ -1,0 +1,138 @@
+"""What to do next: descend first, then study the objective, and then let the schedule decide."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Indices
+from hdeoo.methods.auto import parts
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.probes import noise
+from hdeoo.methods.auto.probes.grouping import Grouping, Structure
+from hdeoo.methods.auto.schedule import Schedule
+from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.base import Search
+
+_GROUPING_SHARE = 0.1  # of the horizon, for all groupings together
+_REGROUP_BELOW = 1e-5  # of the noise at the last grouping
+_LONGEST_OPENING = 100  # evaluations for each variable
+_OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    search: Callable[[Context], Search[None]]
+    arm: Arm | None = None  # None for a probe
+    purpose: str | None = None  # the schedule's; None for what comes before all else
+
+
+@dataclass
+class Progress:
+    is_opening: bool = True
+    opening_gain: float = 0.0
+    next_noise_check: int = 0
+    spent_on_grouping: int = 0
+    groupings: int = 0
+    horizon_at_grouping: float = 0.0
+
+
+@dataclass
+class Agenda:
+    free: Indices  # the variables that can move
+    arms: list[Arm]
+    structure: Structure = field(default_factory=Structure)
+    schedule: Schedule = field(default_factory=Schedule)
+    progress: Progress = field(default_factory=Progress)
+
+    def next_job(self, context: Context, running: list[Job]) -> Job | None:
+        progress, busy = self.progress, [job.arm for job in running if job.arm]
+        if progress.is_opening:
+            descent = next((arm for arm in self.arms if arm.is_descent), None)
+            if descent is None:
+                progress.is_opening = False
+            elif descent not in busy:
+                return Job(lambda context: self._open(descent, context), descent)
+        elif context.evaluations >= progress.next_noise_check and len(busy) == len(running):
+            return Job(self._probe)
+        if (choice := self.schedule.choose(self.arms, busy, context)) is None:
+            return None if running else Job(self._probe)
+        arm, purpose = choice
+        return Job(lambda context: self._give_turn(arm, context), arm, purpose)
+
+    def _open(self, descent: Arm, context: Context) -> Search[None]:
+        """A long run on many variables gains more from knowing the structure early."""
+        progress, n, score = self.progress, len(self.free), context.score
+        if descent.spent == 0 and not (yield from noise.seems_repeatable(context)):
+            yield from noise.measure_again(context)
+            progress.is_opening = not context.is_random
+            score = context.score
+        if progress.is_opening:
+            yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
+            gain = min(score - context.score, 1e300)
+            progress.opening_gain += gain
+            sweeps = min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
+            is_gaining = (
+                descent.failures == 0 and gain > _OPENING_ENDS_BELOW * progress.opening_gain
+            )
+            progress.is_opening = is_gaining and descent.spent < sweeps * n
+
+    def _probe(self, context: Context) -> Search[None]:
+        yield from noise.measure_noise(context)
+        if self._should_group(context):
+            yield from self._group(context)
+        self.progress.next_noise_check = context.evaluations + max(1000, 3 * len(context.x))
+
+    def _should_group(self, context: Context) -> bool:
+        """Again once weak interactions can show, or once a longer run can afford it."""
+        structure, progress = self.structure, self.progress
+        has_cleared = context.noise < _REGROUP_BELOW * structure.noise
+        has_grown = context.horizon > 4 * progress.horizon_at_grouping
+        was_cut_short = (
+            progress.spent_on_grouping >= 0.5 * _GROUPING_SHARE * progress.horizon_at_grouping
+        )
+        return (has_cleared and not structure.is_certain) or (
+            has_grown and (was_cut_short or not structure.is_known)
+        )
+
+    def _group(self, context: Context) -> Search[None]:
+        progress, before = self.progress, context.evaluations
+        allowance = _GROUPING_SHARE * context.horizon - progress.spent_on_grouping
+        if progress.groupings == 0:
+            allowance *= 0.6  # the rest is kept for regrouping
+        elif allowance < 1.3 * progress.spent_on_grouping / progress.groupings:
+            return
+        found = yield from Grouping(context, self.free, allowance).find()
+        progress.spent_on_grouping += context.evaluations - before
+        progress.groupings += 1
+        progress.horizon_at_grouping = context.horizon
+        if found.is_known:
+            self.structure, self.arms = found, parts.arms_for(found, self.free, self.arms)
+        self.structure.noise = found.noise
+
+    def _turn_length(self, size: int, context: Context) -> int:
+        """Some gradients' worth: fewer on a small budget, and for a large part."""
+        sweeps = float(np.clip(context.horizon / (100 * len(self.free)), 2, 20))
+        return max(
+            60, int(sweeps * min(size, 200 + size // 4)), 6 * context.batch * size // len(context.x)
+        )
+
+    def _give_turn(self, arm: Arm, context: Context, evaluations: int = 0) -> Search[None]:
+        before, score = context.evaluations, context.score
+        x = context.x.copy() if context.is_random else context.x
+        context.allow(evaluations or self._turn_length(len(arm.columns), context))
+        try:
+            yield from arm.turn(context)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            broken, arm = arm, parts.renewed(arm)
+            self.arms = [arm if other is broken else other for other in self.arms]
+        if context.is_random and context.score < score:
+            yield from noise.measure_again(context)
+            if context.score > score:
+                context.x, context.score = x, score
+        if context.evaluations == before:  # or a search that breaks at once could loop for ever
+            yield from noise.measure_again(context)
+        context.traits.scales.follow(context.x)
+        self.schedule.record(
+            arm, self.arms, context, score - context.score, context.evaluations - before
+        )

@@ -1,0 +1,1 @@
+"""What the objective is like: its noise, failures, scales and groups."""

@@ -1,0 +1,55 @@
+"""Each variable's scale. A snug box gives it; a loose one only says where not to go."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.saving import unset
+
+_SPAN = 4  # times a variable's size
+_SNUG = 50  # a box of up to this many spans was chosen with the problem in mind
+_WIDEST_PLAIN_BOX = 1e4  # likewise around a start at 0, which has no size
+_AGREEING_SHARE = 0.75  # of equal boxes: if so many are snug, the others start near 0 by chance
+_LARGEST_CORRECTION = 30  # by probing, of a span that the start's size gave
+
+
+@dataclass
+class Scales:
+    home: Floats = unset()  # where the search began
+    span: Floats = unset()
+    width: Floats = unset()
+    is_probed: bool = False
+
+    @classmethod
+    def around(cls, home: Floats, lower: Floats, upper: Floats) -> "Scales":
+        width, span = upper - lower, _SPAN * np.abs(home)
+        is_snug = width <= np.where(home == 0, _WIDEST_PLAIN_BOX, _SNUG * span)
+        kinds = np.unique(width, return_inverse=True)[1]
+        is_snug |= (np.bincount(kinds, is_snug) / np.bincount(kinds))[kinds] >= _AGREEING_SHARE
+        return cls(home.copy(), np.where(is_snug, width, np.where(home == 0, _SPAN, span)), width)
+
+    @property
+    def is_loose(self) -> bool:
+        return bool((self.span < self.width).any())
+
+    def follow(self, x: Floats) -> None:
+        """A variable that has travelled far may travel as far again."""
+        self._set(np.maximum(self.span, _SPAN * np.abs(x - self.home)))
+
+    def balance(self, columns: Indices, curvature: Floats) -> None:
+        """Once, brings loose variables' effects nearer to the usual one. 0 stands for unseen."""
+        is_seen = curvature > 0
+        if self.is_probed or not is_seen.any():
+            return
+        self.is_probed, columns = True, columns[is_seen]
+        effects = np.sqrt(curvature[is_seen]) * self.span[columns]
+        factors = np.nan_to_num(np.exp(np.median(np.log(effects))) / effects, nan=1.0)
+        most = np.where(self.home[columns] == 0, 1e12, _LARGEST_CORRECTION)
+        span = self.span.copy()
+        span[columns] *= np.clip(factors, 1 / most, most)
+        self._set(span)
+
+    def _set(self, span: Floats) -> None:
+        is_snug = (self.span == self.width) | (self.width <= _SNUG * span)
+        self.span = np.where(is_snug, self.width, span)

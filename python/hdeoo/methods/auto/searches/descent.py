@@ -1,0 +1,105 @@
+"""The loop of a quasi-Newton descent on differences. Its subclasses keep the curvature."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics.differences import Stencil
+from hdeoo.methods.auto.numerics.line_search import Step, line_search
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.base import Search
+
+# After a failure, differences are taken over these multiples of the usual distance in turn.
+_RETRY_FACTORS = (1.0, 1.0, 30.0, 1000.0)
+_FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
+
+
+@dataclass(eq=False)
+class Descent(Arm):
+    is_descent = True
+
+    x: Floats = unset()  # where the slopes were last measured
+    score: float = np.inf
+    gain: float = 0.0  # of recent iterations
+    stride: float = 1.0
+    iterations: int = 0
+
+    @abstractmethod
+    def _adopt(
+        self, context: Context, curvature: Floats, stiffness: Floats, gradient: Floats
+    ) -> None:
+        """Starts from a diagonal Hessian, `stiffness`, and the gradient at `x`."""
+
+    @abstractmethod
+    def _directions(self, context: Context) -> tuple[Floats, Floats]:
+        """Steps to try, as rows, and the slope along each."""
+
+    @abstractmethod
+    def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
+        """Takes the slopes at the context's point, and learns from the step that led there."""
+
+    def _rise(self, context: Context, is_central: bool, retries: int) -> float:
+        """What curvature should add to a difference: clear of the noise, and no more."""
+        rise = max((300 if is_central else 10) * context.noise, 1e-10 * self.gain)
+        return rise * _RETRY_FACTORS[retries] ** 2
+
+    def turn(self, context: Context) -> Search[None]:
+        columns, retries = self.columns, 0
+        if not len(self.x):
+            yield from self._begin(context)
+        elif self.failures or self.score != context.score:
+            yield from self._measure_here(context, min(self.failures, 1), None)
+        while True:
+            score = context.score
+            directions, slopes = self._directions(context)
+            stride = min(self.stride, 1 / np.abs(directions / context.span[columns]).max())
+            step = yield from line_search(
+                context, columns, (self.x, score), directions, slopes, float(stride)
+            )
+            self.iterations += 1
+            if has_gained := score - context.score > 2 * context.noise:
+                retries, self.gain = 0, max(min(score - context.score, 1e300), 0.3 * self.gain)
+                self.stride = float(np.clip(np.sqrt(self.stride * step.stride), 1e-3, 10))
+            else:
+                retries, self.stride = retries + 1, 1.0
+            if retries == len(_RETRY_FACTORS) or (retries and not context.has_time()):
+                return
+            yield from self._measure_here(context, retries, step if has_gained else None)
+            if not context.has_time():
+                return
+
+    def _measure_here(self, context: Context, retries: int, step: Step | None) -> Search[None]:
+        yield from self._measure(context, retries, step)
+        self.x, self.score = context.x[self.columns], context.score
+
+    def _begin(self, context: Context) -> Search[None]:
+        """Tries two guesses of the Hessian: its diagonal, and a sphere in units of the spans."""
+        columns = self.columns
+        origin = x, score = context.x[columns], context.score
+        gradient, curvature, reach = yield from Stencil(context, columns, x, score).first()
+        unseen = 10 * context.noise / reach**2
+        context.traits.scales.balance(
+            columns, np.where(np.abs(curvature) > unseen, np.abs(curvature), 0)
+        )
+        span, (lower, upper) = context.span[columns], context.bounds(columns)
+        # No variable is thought to have its minimum beyond its span.
+        diagonal = np.maximum(np.maximum(np.abs(curvature), np.abs(gradient) / span), unseen)
+        diagonal = np.clip(np.nan_to_num(diagonal), 1e-300, 1e300)
+        sphere = np.clip(np.mean(diagonal * span**2) / span**2, 1e-300, 1e300)
+        downhill = -gradient * np.where(gradient > 0, x > lower, x < upper)
+        guesses, steps = (diagonal, np.nan_to_num(sphere, nan=1.0)), []
+        for stiffness in guesses:
+            direction = np.nan_to_num(downhill / stiffness)
+            stride = float(min(1, _FIRST_TRIAL / np.abs(direction / span).max()))
+            slopes = np.array([gradient @ direction])
+            step = yield from line_search(context, columns, origin, direction[None], slopes, stride)
+            steps.append(step)
+        winner = int(steps[1].score < steps[0].score)
+        self.x, self.stride, self.iterations = x, 1.0, 1
+        self.gain = min(score - context.score, 1e300)
+        self._adopt(context, curvature, guesses[winner], gradient)
+        yield from self._measure_here(context, 0, steps[winner] if self.gain > 0 else None)

@@ -1,0 +1,137 @@
+"""Basin hopping (Wales and Doye, 1997): disturbs the best point, and descends from there.
+
+The kinds of disturbance share the evaluations by their success.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.arm import Explorer
+from hdeoo.methods.auto.searches.bfgs import Bfgs
+from hdeoo.methods.auto.searches.descent import Descent
+from hdeoo.methods.auto.searches.lbfgs import Lbfgs
+from hdeoo.methods.base import INFINITE_SCORE, Search
+
+_AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE = range(5)
+_SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
+_LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
+_RELOCATIONS = 10  # tried for each variable, which costs about a third of a descent
+_PATIENCE = 8  # a descent goes on while so many times its last gain would reach the best point
+_SAME_BASIN = 1e-6  # of the depth of the hop
+
+
+def _none() -> Any:
+    return np.empty(0, np.int64)
+
+
+@dataclass(eq=False)
+class Hopping(Explorer):
+    # The descent under way is one of these two.
+    small: Bfgs = field(default_factory=lambda: Bfgs(_none()))
+    large: Lbfgs = field(default_factory=lambda: Lbfgs(_none()))
+    x: Floats = unset()  # empty between hops
+    move: int = _AFRESH
+    first_gap: float = 0.0
+    hop_gain: float = 0.0
+    wins: Floats = field(default_factory=lambda: np.zeros(5))
+    costs: Floats = field(default_factory=lambda: np.zeros(5))
+    hops: int = 0
+    difference: float = 0.0  # between that basin and those found lately
+
+    def suits(self, context: Context) -> bool:
+        return not context.is_coarse
+
+    def stake(self) -> float:
+        return self.difference
+
+    def has_evidence(self) -> bool:
+        return self.difference > 0
+
+    def saw_one_basin(self) -> bool | None:
+        return False if self.wins.sum() > 1 else None
+
+    def turn(self, context: Context) -> Search[None]:
+        columns, walker = self.columns, context.fork()
+        if len(self.x):
+            walker.x[columns] = self.x
+            walker.score = float((yield from context.values_of(columns, self.x[None]))[0])
+        while context.has_time():
+            before = context.evaluations
+            if not len(self.x):
+                yield from self._leap(context, walker)
+            if abs(walker.score) >= INFINITE_SCORE or (yield from self._descend(context, walker)):
+                self._conclude(context, walker)
+            self.costs[self.move] += context.evaluations - before
+
+    def _leap(self, context: Context, walker: Context) -> Search[None]:
+        columns, rng = self.columns, context.space.generator()
+        prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
+        prospects[_FROM_HOME] *= len(context.space.x0) > 0
+        self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
+        parts = np.clip(self._candidates(context, rng), *context.bounds(columns))
+        scores = yield from context.values_of(columns, parts)
+        best = scores.argmin()
+        self.x = walker.x[columns] = parts[best]
+        walker.score = float(scores[best])
+        self.first_gap, self.hop_gain = min(abs(walker.score - context.score), 1e300), 0.0
+        self.small, self.large = Bfgs(columns), Lbfgs(columns)
+
+    def _candidates(self, context: Context, rng: np.random.Generator) -> Floats:
+        columns, n = self.columns, len(self.columns)
+        x, span = context.x[columns], context.span[columns]
+        count = min(3 + n // 2, 2**20 // n + 1)
+        if self.move == _AFRESH:
+            lower, upper = context.region(columns, 10 ** max(rng.normal(0, 1.5), 0))
+            return lower + rng.random((count, n)) * (upper - lower)
+        if self.move == _FROM_HOME:
+            home, normals = context.traits.scales.home[columns], rng.standard_normal((count, n))
+            return np.where(
+                home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
+            )
+        if self.move == _RELOCATE:
+            return self._relocations(context, rng)
+        size = float(np.exp(rng.uniform(*np.log(_SIZES[self.move]))))
+        return x + size * span * rng.standard_normal((3, n))
+
+    def _relocations(self, context: Context, rng: np.random.Generator) -> Floats:
+        """Each moves one run of variables to a random place that is well away from its own."""
+        columns, n = self.columns, len(self.columns)
+        x, (lower, upper) = context.x[columns], context.region(columns)
+        lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
+        length, count = int(rng.choice(lengths)), min(_RELOCATIONS * n, 2**22 // n + 1)
+        places = length * rng.integers(n // length, size=(count, 1)) + np.arange(length)
+        width = (upper - lower)[places]
+        values = lower[places] + rng.random(places.shape) * width
+        is_away = (np.abs(values - x[places]) > 0.15 * width).any(axis=1)
+        is_away[0] |= not is_away.any()
+        parts = np.tile(x, (is_away.sum(), 1))
+        np.put_along_axis(parts, places[is_away], values[is_away], axis=1)
+        return parts
+
+    def _descend(self, context: Context, walker: Context) -> Search[bool]:
+        """Some iterations. Returns whether the bottom is reached, or out of reach of the best."""
+        n, before = len(self.columns), walker.score
+        descent: Descent = self.small if n <= LARGEST_FULL_MATRIX else self.large
+        walker.allow(3 * n + 6)
+        yield from descent.turn(walker)
+        self.x, best = walker.x[self.columns], context.score
+        if context.offer(self.columns, self.x, walker.score):
+            self.hop_gain = min(self.hop_gain + best - walker.score, 1e300)
+        gain, gap = before - walker.score, walker.score - context.score
+        # Small problems are cheap to follow, and curved valleys are slow.
+        patience = _PATIENCE + 3000 / n**2
+        return not gain > max(gap / patience, 4 * walker.noise, 1e-4 * self.hop_gain)
+
+    def _conclude(self, context: Context, walker: Context) -> None:
+        difference = max(self.hop_gain, min(walker.score - context.score, self.first_gap))
+        is_elsewhere = difference > max(_SAME_BASIN * self.first_gap, 100 * context.noise)
+        self.wins[self.move] += is_elsewhere and self.hop_gain > 0
+        self.hops, self.x = self.hops + 1, np.empty(0)
+        self.difference = max(0.8 * self.difference, self.hop_gain if is_elsewhere else 0.0)
+        self.small, self.large = Bfgs(_none()), Lbfgs(_none())

@@ -1,0 +1,55 @@
+"""Bounded L-BFGS for large parts, scaled by each variable's own curvature."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics.differences import Stencil
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
+from hdeoo.methods.auto.numerics.line_search import Step
+from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.searches.descent import Descent
+from hdeoo.methods.base import Search
+
+_CENTRAL_EVERY = 20  # iterations
+
+
+@dataclass(eq=False)
+class Lbfgs(Descent):
+    memory: Memory = field(default_factory=Memory)
+    curvature: Floats = unset()  # along each axis, with its sign
+    stiffness: Floats = unset()  # its smoothed size
+    gradient: Floats = unset()
+
+    def _adopt(
+        self, context: Context, curvature: Floats, stiffness: Floats, gradient: Floats
+    ) -> None:
+        self.memory.clear(len(self.columns), len(context.x))
+        self.curvature, self.stiffness, self.gradient = curvature, stiffness, gradient
+
+    def _directions(self, context: Context) -> tuple[Floats, Floats]:
+        (lower, upper), gradient = context.bounds(self.columns), self.gradient
+        is_free = np.where(gradient > 0, self.x > lower, self.x < upper)
+        steps = self.memory.newton_steps(gradient * is_free, is_free / self.stiffness)
+        directions = np.nan_to_num(steps * is_free)
+        return directions, directions @ gradient
+
+    def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
+        x = context.x[self.columns]
+        stencil = Stencil(context, self.columns, x, context.score)
+        is_central = retries > 0 or self.iterations % _CENTRAL_EVERY == 0
+        reach = np.sqrt(self._rise(context, is_central, retries) / self.stiffness)
+        if is_central:
+            gradient, self.curvature, reach = yield from stencil.central(reach)
+            measured = np.maximum(np.abs(self.curvature), context.noise / reach**2)
+            measured = np.clip(np.nan_to_num(measured), 1e-300, 1e300)
+            self.stiffness = np.sqrt(measured) * np.sqrt(self.stiffness)
+        else:
+            gradient = yield from stencil.forward(reach, self.curvature)
+        if step:
+            self.memory.add(x - self.x, (gradient - self.gradient) * (x != self.x))
+        elif retries == 2:
+            self.memory.clear(len(x), len(context.x))
+        self.gradient = gradient
