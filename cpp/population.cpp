@@ -1,5 +1,7 @@
 #include "population.hpp"
 
+#include <numeric>
+
 #include "dispatch.hpp"
 
 #ifdef __linux__
@@ -44,6 +46,7 @@ Population::Population(const Batch& batch, View<double> scores, double* pool,
                        std::shared_ptr<void> owner)
     : size(batch.size),
       dim(batch.dim),
+      archive(dim),
       owner_(std::move(owner)),
       hull_lower_(dim),
       hull_upper_(dim) {
@@ -85,8 +88,33 @@ void Population::select(const Batch& batch, View<double> scores, bool ties_win, 
         if (!won[member]) continue;
         store(batch, winner[member], slots_[spare]);
         std::swap(slots_[member], slots_[spare++]);
-        scores_[member] = scores[winner[member]];
     }
+    spare = size;
+    for (size_t member = 0; member < size; ++member) {
+        if (!won[member]) continue;
+        const double score = scores[winner[member]];
+        if (archive.is_open() && score < scores_[member]) {
+            slots_[spare] = archive.exchange(slots_[spare], member);
+        }
+        scores_[member] = score;
+        ++spare;
+    }
+}
+
+void Population::keep_best(size_t count) {
+    require(count > 0 && count <= size, "cannot keep that many members");
+    std::vector<size_t> order(size);
+    std::iota(order.begin(), order.end(), size_t{0});
+    std::stable_sort(order.begin(), order.end(),
+                     [&](size_t a, size_t b) { return scores_[a] < scores_[b]; });
+    std::vector<double*> slots(2 * count);
+    std::vector<double> scores(count);
+    for (size_t rank = 0; rank < count; ++rank) {
+        slots[rank] = slots_[order[rank]], slots[count + rank] = slots_[size + rank];
+        scores[rank] = scores_[order[rank]];
+    }
+    for (size_t rank = count; rank < size; ++rank) archive.recycle(slots_[order[rank]]);
+    slots_ = std::move(slots), scores_ = std::move(scores), size = count;
 }
 
 void Population::merge(const Batch& batch, View<double> scores) {
@@ -131,6 +159,7 @@ void Population::fit_hull(double* lower, double* upper) const {
 }
 
 bool Population::mutants_stay_inside(const Box& box, const double* scales, size_t differences) {
+    if (archive.size() > 0) return false;  // the hull is of the members alone
     if (!hull_in_use_) {
         if (stores_since_fit_ < 4 * size) return false;  // a fit reads the whole population
         fit_hull(hull_lower_.data(), hull_upper_.data());

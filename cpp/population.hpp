@@ -1,6 +1,7 @@
 // Members and their scores. Rows never move: selection and sorting permute slots of one pool.
 #pragma once
 
+#include "archive.hpp"
 #include "batch.hpp"
 
 namespace hdeoo {
@@ -14,13 +15,20 @@ public:
     Population(const Batch& batch, View<double> scores, double* pool, std::shared_ptr<void> owner);
 
     const double* row(size_t member) const { return slots_[member]; }
+    // A member, or from `size` on a row of the archive.
+    const double* donor(Index index) const {
+        const size_t place = checked_index(index, size + archive.size());
+        return place < size ? slots_[place] : archive.row(place - size);
+    }
     const std::vector<double>& scores() const { return scores_; }
 
     // Each member is replaced by the best row that targets it, if that row beats it.
-    // `won` gets one flag for each member.
+    // `won` gets one flag for each member. An open archive takes those beaten by more than a tie.
     void select(const Batch& batch, View<double> scores, bool ties_win, bool* won);
     // Keeps the best of members and rows together, sorted. Members win ties.
     void merge(const Batch& batch, View<double> scores);
+    // Keeps the best `count` members, sorted.
+    void keep_best(size_t count);
     void rescore(View<double> scores);
     // The smallest box that holds every member.
     BoxPtr extent() const;
@@ -29,7 +37,9 @@ public:
     // trial's arithmetic, and a population that has begun to converge needs none.
     bool mutants_stay_inside(const Box& box, const double* scales, size_t differences);
 
-    const size_t size, dim;
+    size_t size;
+    const size_t dim;
+    Archive archive;
 
 private:
     void check(const Batch& batch, View<double> scores) const;

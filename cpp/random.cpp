@@ -61,4 +61,19 @@ void Random::donors(View<Index> targets, size_t size, size_t count, Index* out) 
     decode_donors(shares.data(), targets, members, static_cast<Index>(count), out);
 }
 
+void Random::pbest_donors(size_t size, size_t best, size_t archived, Index* out) {
+    require(size >= 3 && size <= largest_limit && archived <= largest_limit,
+            "too few or too many members for these donors");
+    require(best > 0 && best <= size, "the best must be some of the members");
+    const auto draw_key = key();
+    for (Index member = 0; member < static_cast<Index>(size); ++member, out += 5) {
+        Index first = below(draw_key, 3 * member + 1, size - 1);
+        Index second = below(draw_key, 3 * member + 2, size + archived - 2);
+        second += second >= first;
+        first += first >= member, second += second >= member;
+        out[0] = out[2] = member;
+        out[1] = below(draw_key, 3 * member, best), out[3] = first, out[4] = second;
+    }
+}
+
 }  // namespace hdeoo

@@ -27,6 +27,9 @@ public:
     void subset(size_t start, size_t stop, size_t count, Index* out);
     // For each target, `count` members below `size` that differ from it and from each other.
     void donors(View<Index> targets, size_t size, size_t count, Index* out);
+    // For each member i of a sorted population: i, one of the `best` first, i, r1 and r2. Those two
+    // differ from i and from each other, and r2 may be one of the `archived`, numbered from `size`.
+    void pbest_donors(size_t size, size_t best, size_t archived, Index* out);
 
     std::uint64_t position = 0;
 

@@ -26,7 +26,7 @@ public:
         for (const size_t member : targets_) {
             *parent++ = population_->row(member);
             for (size_t k = 0; k < plan.donors.columns; ++k) {
-                *parent++ = population_->row(checked_index(*donor++, population_->size));
+                *parent++ = population_->donor(*donor++);
             }
         }
     }

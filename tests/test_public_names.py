@@ -12,5 +12,5 @@ def test_exports():
     assert set(hdeoo.problems.__all__) == {"Problem", "get", "cec2013"}
     assert set(hdeoo.study.__all__) == {"run", "load", "report", "Results", "Record"}
     assert set(hdeoo.methods.__all__) == {
-        f"{name}Settings" for name in ("Hdeoo", "De", "Jde", "Code", "Oxde", "DeccG")
+        f"{name}Settings" for name in ("Hdeoo", "De", "Jde", "Code", "Oxde", "DeccG", "Lshade")
     }

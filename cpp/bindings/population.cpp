@@ -31,6 +31,12 @@ void bind_random(py::module_& module) {
                  random.subset(start, stop, count, numbers.mutable_data());
                  return numbers;
              })
+        .def("pbest_donors",
+             [](Random& random, size_t size, size_t best, size_t archived) {
+                 auto donors = new_array<Index>(size, 5);
+                 random.pbest_donors(size, best, archived, donors.mutable_data());
+                 return donors;
+             })
         .def("donors", [](Random& random, py::handle targets, size_t size, size_t count) {
             const In<Index> members(targets);
             auto donors = new_array<Index>(members.size(), count);
@@ -79,6 +85,14 @@ py::array members(const Population& population) {
     return points;
 }
 
+py::array archive_rows(const Population& population) {
+    auto points = new_array<double>(population.archive.size(), population.dim);
+    for (size_t row = 0; row < population.archive.size(); ++row) {
+        std::copy_n(population.archive.row(row), population.dim, points.mutable_data(row));
+    }
+    return points;
+}
+
 py::array select(Population& population, const Batch& batch, py::handle scores, bool ties_win) {
     const In<double> given(scores);
     auto won = new_array<bool>(population.size);
@@ -122,6 +136,17 @@ void bind_population(py::module_& module) {
                  const In<double> given(scores);
                  WithoutGil released;
                  population.merge(batch, given);
+             })
+        .def("keep_best", &Population::keep_best)
+        .def("archive", &archive_rows)
+        .def("set_archive",
+             [](Population& population, py::handle points) {
+                 population.archive.assign(In<double>(points));
+             })
+        .def("limit_archive",
+             [](Population& population, size_t capacity, uint64_t key) {
+                 population.archive.limit(capacity, key);
+                 return population.archive.size();
              })
         .def("rescore", [](Population& population,
                            py::handle scores) { population.rescore(In<double>(scores)); })

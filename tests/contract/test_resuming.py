@@ -62,7 +62,7 @@ def test_a_larger_budget_extends_a_finished_run(method, snapshots, tmp_path):
     extended = solve(method, spy, checkpoint=tmp_path / "run.npz")
     assert (extended.nfev, len(spy.values)) == (1500, 1500 - 777)
     assert extended.fun == min(first.fun, *spy.values)
-    if method != "auto":  # which plans by its first budget
+    if method not in ("auto", "lshade"):  # which plan by their first budget
         assert fingerprint(extended) == fingerprint(solve(method))
 
 
@@ -87,6 +87,7 @@ def test_an_optimizer_with_a_checkpoint_needs_no_closing(method, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*made with the objective slow")
 def test_real_signals_at_random_moments(method, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=":")
     calls, moments = tmp_path / "calls", random.Random(method)

@@ -69,7 +69,7 @@ def test_a_callback_may_edit_and_keep_what_it_is_shown(method):
     kept, read_at_once = [], []
     solve(method, callback=kept.append)
     solve(method, callback=lambda state: read_at_once.append(state.population))
-    assert np.array_equal([state.population for state in kept], read_at_once)
+    assert np.array_equal(np.vstack([state.population for state in kept]), np.vstack(read_at_once))
 
 
 def test_inputs_of_any_layout_are_accepted_and_unchanged(method):

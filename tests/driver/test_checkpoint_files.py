@@ -1,3 +1,5 @@
+import contextlib
+import functools
 import gc
 import json
 import shutil
@@ -5,13 +7,12 @@ import weakref
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import hdeoo
 from hdeoo import _files
 from hdeoo.driver import checkpoint
-from support import BOUNDS, ROOT, bowl, fingerprint, finish, optimizer_for, solve
-
-SAMPLES = ROOT / "tests/samples/checkpoint-1"
+from support import BOUNDS, bowl, fingerprint, finish, optimizer_for, solve
 
 
 @pytest.fixture
@@ -36,6 +37,8 @@ def assert_refused(path, message, method="de", **given):
         ({"options": {"F": 0.7}}, r"F is 0\.5, not 0\.7"),
         ({"seed": 2}, "seed is 1, not 2"),
         ({"x0": np.mean(BOUNDS, axis=1)}, "x0 differs"),
+        ({"integrality": True}, "integrality differs"),
+        ({"constraints": bowl}, "it has no constraints"),
         ({"max_evals": 100}, "450 evaluations"),
     ],
 )
@@ -104,19 +107,6 @@ def test_a_run_that_replays_otherwise_keeps_its_best_point(path):
     assert after.nfev == 451 and after.fun <= before.fun and bowl(after.x) == after.fun
 
 
-@pytest.mark.filterwarnings("ignore:.*auto.npz does not replay exactly")  # with another LAPACK
-def test_version_1_samples_open_and_go_on(method, tmp_path):
-    expected = json.loads((SAMPLES / "expected.json").read_text())[method]
-    for file in SAMPLES.glob(f"{method}.npz*"):
-        shutil.copy(file, tmp_path)
-    stored = hdeoo.Optimizer.load(tmp_path / f"{method}.npz").result
-    result = solve(method, checkpoint=tmp_path / f"{method}.npz", max_evals=3000)
-    assert result.nfev == 3000 and bowl(result.x) == result.fun <= stored.fun
-    assert stored.nfev >= 1000
-    if method != "auto":
-        assert [stored.nfev, stored.fun, result.fun] == expected
-
-
 def test_an_objective_may_change_the_directory(tmp_path, monkeypatch):
     (tmp_path / "case").mkdir()
     monkeypatch.chdir(tmp_path)
@@ -154,3 +144,62 @@ def test_saved_arrays_do_not_wait_for_the_cycle_collector(tmp_path):
         assert population() is None
     finally:
         gc.enable()
+
+
+def test_the_other_direction_and_other_constraints_are_refused(path, tmp_path):
+    with pytest.raises(ValueError, match="aim is 'to minimize', not 'to maximize'"):
+        optimizer_for("de", maximize=True, checkpoint=path)
+    other, same = tmp_path / "other.npz", LinearConstraint(np.ones(6), ub=100)
+    solve("de", constraints=same, checkpoint=other, max_evals=10)
+    for changed in (None, LinearConstraint(np.ones(6), ub=99), LinearConstraint(range(6), ub=100)):
+        assert_refused(other, "constraints differ", constraints=changed)
+    assert_refused(other, "tolerance is 1e-06", constraints=same, constraint_tolerance=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_function_of_another_name_gets_one_warning(path):
+    def renamed(x):
+        return bowl(x)
+
+    with pytest.warns(UserWarning, match="objective bowl, and goes on with renamed"):
+        solve("de", renamed, checkpoint=path, max_evals=460)
+    result = solve("de", functools.partial(renamed), checkpoint=path)
+    assert fingerprint(result) == fingerprint(solve("de"))
+
+
+@contextlib.contextmanager
+def files_limited_to(size):
+    """A write beyond that many bytes then fails, much as on a full disk."""
+    resource = pytest.importorskip("resource")
+    earlier = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, earlier[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, earlier)
+
+
+def test_a_full_disk_names_the_file_and_keeps_the_result(path):
+    limit = path.stat().st_size + 1000
+    with files_limited_to(limit), pytest.raises(OSError, match=r"run\.npz") as caught:
+        solve("de", checkpoint=path, max_evals=3000)
+    assert caught.value.hdeoo_result.fun <= solve("de", max_evals=450).fun
+    assert fingerprint(solve("de", checkpoint=path, max_evals=3000)) == fingerprint(
+        solve("de", max_evals=3000)
+    )
+
+
+def test_an_optimizer_goes_on_once_the_disk_has_room(tmp_path):
+    optimizer = optimizer_for("de", checkpoint=tmp_path / "run.npz")
+    with files_limited_to(500), pytest.raises(OSError, match=r"run\.npz\.journal"):
+        optimizer.tell(bowl(optimizer.ask()))
+    optimizer.tell(bowl(optimizer.ask()))
+    assert hdeoo.Optimizer.load(tmp_path / "run.npz").result.nfev == 200
+
+
+def test_a_journal_that_is_removed_comes_back(tmp_path):
+    optimizer = optimizer_for("de", checkpoint=tmp_path / "run.npz")
+    (tmp_path / "run.npz.journal").unlink()
+    for _ in range(2):
+        optimizer.tell(bowl(optimizer.ask()))
+    assert hdeoo.Optimizer.load(tmp_path / "run.npz").result.nfev == 200

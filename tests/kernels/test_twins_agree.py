@@ -36,6 +36,25 @@ def rows(batch):
 
 
 @given(dims, keys)
+def test_a_shrinking_population_with_an_archive(dim, key):
+    def generations(kernels):
+        box, population, rng = scene(kernels, dim, key)
+        random, seen = kernels.random_stream(key), []
+        for size in (9, 9, 8, 8, 8, 6, 5, 3, 3):
+            population.keep_best(size)
+            archived = population.limit_archive(size - 2, random.key())
+            donors = random.pbest_donors(size, 2, archived)
+            batch = kernels.trials(population, box, donors[:, 0], donors, 0.6, 0.8, key, "midpoint")
+            population.select(batch, population.scores() + rng.integers(-2, 2, size))
+            seen += [population.points(), population.archive(), population.scores(), donors]
+            if size == 6:
+                population.set_archive(population.archive()[::-1])
+        return np.concatenate([array.ravel() for array in seen])
+
+    assert_twins_agree(generations)
+
+
+@given(dims, keys)
 def test_rounding(dim, key):
     def rounded(kernels):
         rng = np.random.default_rng(key)

@@ -10,7 +10,7 @@ def on_a_circle(x):
     return x.sum(axis=1), None, (x * x).sum(axis=1) - 2
 
 
-@pytest.mark.parametrize("method", ["de", "jde", "code", "oxde", "hdeoo"])
+@pytest.mark.parametrize("method", ["de", "jde", "code", "oxde", "hdeoo", "lshade"])
 def test_an_equality_is_met_at_its_best_point(method):
     given = {"options": {"population": 20}, "vectorized": True, "max_evals": 12_000}
     result = solve(method, on_a_circle, [(-2, 2)] * 2, constraints="returned", **given)

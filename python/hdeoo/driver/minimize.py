@@ -70,7 +70,7 @@ def minimize(
         bounds: A (lower, upper) pair for each variable, or `scipy.optimize.Bounds`. A problem
             brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
             needed.
-        method: "hdeoo", "auto", "de", "jde", "code", "oxde" or "decc-g".
+        method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade".
         options: The method's options, as a dict or its settings object.
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
             `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns

@@ -50,6 +50,12 @@ class Random(Protocol):
     def donors(self, targets: Indices, size: int, count: int, /) -> Indices:
         """For each target, `count` members that differ from it and from each other."""
 
+    def pbest_donors(self, size: int, best: int, archived: int, /) -> Indices:
+        """For current-to-pbest/1, a row for each member i: i, one of the `best` first, i, r1, r2.
+
+        r1 and r2 differ from i and from each other. r2 may be in the archive.
+        """
+
 
 class Batch(Protocol):
     """Points to evaluate. One made from a population is valid until that population changes."""
@@ -78,6 +84,19 @@ class Population(Protocol):
 
     def merge(self, batch: Batch, scores: Floats, /) -> None:
         """Keeps the best of members and rows together, sorted. Members win ties."""
+
+    def keep_best(self, count: int, /) -> None:
+        """Keeps the best members, sorted. Ties stay in order."""
+
+    def limit_archive(self, capacity: int, key: int, /) -> int:
+        """Drops the archive's last rows beyond `capacity`, and returns how many it has.
+
+        From now on, `select` puts members that lose by more than a tie there: at its end, or when
+        it is full in a place that `key` decides. As donors, its rows come after the members.
+        """
+
+    def archive(self) -> Floats: ...
+    def set_archive(self, points: Floats, /) -> None: ...
 
     def rescore(self, scores: Floats, /) -> None:
         """Gives each member a new score."""

@@ -12,6 +12,7 @@ from hdeoo.methods.de import De, DeSettings
 from hdeoo.methods.decc_g import DeccG, DeccGSettings
 from hdeoo.methods.hdeoo import Hdeoo, HdeooSettings
 from hdeoo.methods.jde import Jde, JdeSettings
+from hdeoo.methods.lshade import Lshade, LshadeSettings
 from hdeoo.methods.oxde import Oxde, OxdeSettings
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "DeccGSettings",
     "HdeooSettings",
     "JdeSettings",
+    "LshadeSettings",
     "OxdeSettings",
 ]
 
@@ -31,6 +33,7 @@ METHODS: dict[str, type[Method[Any]]] = {
     "code": Code,
     "oxde": Oxde,
     "decc-g": DeccG,
+    "lshade": Lshade,
 }
 
 

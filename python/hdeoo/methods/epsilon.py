@@ -26,6 +26,7 @@ class Selection(Protocol):
 
     def select(self, batch: Batch, scores: Floats, ties_win: bool = True) -> Flags: ...
     def merge(self, batch: Batch, scores: Floats, /) -> None: ...
+    def keep_best(self, count: int, /) -> None: ...
 
 
 class EpsilonLevel:
@@ -69,6 +70,12 @@ class EpsilonLevel:
             kept = np.argsort(np.concatenate([before, scores]), kind="stable")[: len(before)]
             self._members = np.hstack([self._members, self._latest()])[:, kept]
             self._shrink()
+
+    def keep_best(self, count: int) -> None:
+        if self.is_shrinking:
+            kept = np.argsort(self._population.scores(), kind="stable")[:count]
+            self._members = self._members[:, kept]
+        self._population.keep_best(count)
 
     def _latest(self) -> Floats:
         assert self._constraints

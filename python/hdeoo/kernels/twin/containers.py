@@ -6,6 +6,7 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.kernels import interface
+from hdeoo.kernels.twin.random import below
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Population:
     def __init__(self, batch: interface.Batch, scores: Floats) -> None:
         self._points = all_rows(batch)
         self._scores = scores.copy()
+        self._archive: list[Floats] = []
+        self._capacity = self._key = 0
 
     def points(self) -> Floats:
         return self._points.copy()
@@ -63,6 +66,8 @@ class Population:
         rows = best_first[first_seen]
         beats = np.less_equal if ties_win else np.less
         wins = beats(scores[rows], self._scores[members])
+        if self._capacity:
+            self._retire(members[scores[rows] < self._scores[members]])
         self._points[members[wins]] = all_rows(batch)[rows[wins]]
         self._scores[members[wins]] = scores[rows[wins]]
         won = np.zeros(len(self._scores), bool)
@@ -74,6 +79,29 @@ class Population:
         kept = np.argsort(together, kind="stable")[: len(self._scores)]
         self._points = np.concatenate([self._points, all_rows(batch)])[kept]
         self._scores = together[kept]
+
+    def keep_best(self, count: int) -> None:
+        kept = np.argsort(self._scores, kind="stable")[:count]
+        self._points, self._scores = self._points[kept], self._scores[kept]
+
+    def limit_archive(self, capacity: int, key: int) -> int:
+        del self._archive[capacity:]
+        self._capacity, self._key = capacity, key
+        return len(self._archive)
+
+    def _retire(self, members: Indices) -> None:
+        places = below(self._key, members, max(self._capacity, len(self._archive)))
+        for point, place in zip(self._points[members], places, strict=True):
+            if len(self._archive) < self._capacity:
+                self._archive.append(point)
+            else:
+                self._archive[place] = point
+
+    def archive(self) -> Floats:
+        return np.array(self._archive).reshape(-1, self._points.shape[1])
+
+    def set_archive(self, points: Floats) -> None:
+        self._archive = list(points.copy())
 
     def rescore(self, scores: Floats) -> None:
         self._scores = scores.copy()

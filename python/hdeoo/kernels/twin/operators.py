@@ -49,7 +49,7 @@ def trials(
     repair: str,
     forced: Forced = "always",
 ) -> Batch:
-    x, keys = population.points(), row_keys(key, len(targets))
+    x, keys = np.vstack([population.points(), population.archive()]), row_keys(key, len(targets))
     differences = donors.shape[1] // 2
     factors = np.resize(scales, (len(targets), differences))
     mutants = x[donors[:, 0]]

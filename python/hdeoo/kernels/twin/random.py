@@ -75,3 +75,10 @@ class Random:
             donors[:, k + 1 :] += donors[:, k + 1 :] >= donors[:, [k]]
         donors += donors >= targets[:, None]
         return donors
+
+    def pbest_donors(self, size: int, best: int, archived: int) -> Indices:
+        members, limits = np.arange(size), np.array([best, size - 1, size + archived - 2])
+        leader, first, second = below(self.key(), np.arange(3 * size).reshape(-1, 3), limits).T
+        second += second >= first
+        first, second = first + (first >= members), second + (second >= members)
+        return np.column_stack([members, leader, members, first, second])

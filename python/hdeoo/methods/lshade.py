@@ -1,0 +1,155 @@
+"""L-SHADE (Tanabe and Fukunaga, 2014): DE with a memory of successes, in a shrinking population."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo import _checks
+from hdeoo._types import Floats, Indices, Tree
+from hdeoo.kernels.interface import Population
+from hdeoo.methods import base
+from hdeoo.methods.epsilon import EpsilonLevel, Selection
+
+_MEMBERS_PER_VARIABLE, _LAST_SIZE = 18, 4
+_LARGEST_DEFAULT = 540  # the published size at D = 30; more would leave too few generations
+_ENDLESS_SPAN_PER_VARIABLE = 10_000  # evaluations over which to shrink if there is no budget
+_SPREAD = 0.1  # of F and CR around the memory's values
+_TERMINAL = -math.inf  # a memory's CR from which only 0 is drawn, for good
+_GENERATIONS_PER_STEP = 20  # their random numbers are drawn together, to spare Python's time
+_LARGEST_GAIN = 1e300  # what a step from or to infinity weighs
+
+
+def _population(name: str, value: object) -> int | None:
+    return None if value is None else _checks.whole_number(name, value, _LAST_SIZE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LshadeSettings(base.Settings):
+    """Options of `lshade`. The population starts at 18 D by default, but at no more than 540."""
+
+    population: int | None = base.option(None, _population)
+    best_share: float = base.share_option(0.11)
+    archive_rate: float = base.option(2.6, _checks.real_number, 0, 100)
+    memory: int = base.option(6, _checks.whole_number, 1, 100_000)
+    repair: str = base.repair_option("midpoint")
+
+    def first_size(self, dim: int) -> int:
+        return self.population or min(_MEMBERS_PER_VARIABLE * dim, _LARGEST_DEFAULT)
+
+
+class Lshade(base.Method[LshadeSettings]):
+    """DE with a memory of successful F and CR, an archive and a shrinking population"""
+
+    settings_type = LshadeSettings
+    batches_are_iterations = True
+
+    _population: Population
+    _selection: Selection
+
+    @classmethod
+    def rows_needed(cls, settings: LshadeSettings, dim: int) -> float:
+        return settings.first_size(dim) * (3 + settings.archive_rate + 100 / dim)
+
+    def __init__(self, settings: LshadeSettings, space: base.Space) -> None:
+        super().__init__(settings, space)
+        self._first_size = settings.first_size(space.dim)
+        is_endless = space.budget == math.inf
+        self._span = _ENDLESS_SPAN_PER_VARIABLE * space.dim if is_endless else space.budget
+        self._evaluations = max(self._first_size, len(space.x0))
+        self._memory = np.full((2, settings.memory), 0.5)  # of F and of CR
+        self._next_entry = 0
+        self._level = EpsilonLevel(space)
+
+    def start(self) -> base.Search[None]:
+        first = base.first_population(self.space, self._first_size, self._level)
+        self._population, self._selection = yield from first
+
+    def _size(self) -> int:
+        """Falls linearly with the evaluations."""
+        spent = min(self._evaluations / self._span, 1.0)
+        return round(self._first_size + (_LAST_SIZE - self._first_size) * spent)
+
+    def step(self) -> base.Search[None]:
+        space, settings, population = self.space, self.settings, self._population
+        rng, members = space.generator(), np.arange(self._size())
+        shape = _GENERATIONS_PER_STEP, len(members)
+        entries = rng.integers(settings.memory, size=shape)
+        offsets = _SPREAD * np.stack([rng.standard_cauchy(shape), rng.standard_normal(shape)], 1)
+        for generation in range(_GENERATIONS_PER_STEP):
+            size = self._size()
+            self._selection.keep_best(size)
+            capacity = round(settings.archive_rate * size)
+            archived = population.limit_archive(capacity, space.random.key())
+            controls = self._controls(
+                rng, entries[generation, :size], offsets[generation, :, :size]
+            )
+            best = max(2, round(settings.best_share * size))
+            trials = space.kernels.trials(  # x + F (x_pbest - x) + F (x_r1 - x_r2)
+                population,
+                space.box,
+                members[:size],
+                space.random.pbest_donors(size, best, archived),
+                controls[0].repeat(2),
+                controls[1],
+                space.random.key(),
+                settings.repair,
+            )
+            scores = yield trials
+            self._remember(controls, population.scores(), scores)
+            self._selection.select(trials, scores)
+            self._evaluations += size
+
+    def _controls(self, rng: np.random.Generator, entries: Indices, offsets: Floats) -> Floats:
+        """A row of F, each drawn again until it is positive, and a row of CR."""
+        centres = self._memory.take(entries, axis=1)
+        controls: Floats = centres + offsets
+        scales = controls[0]
+        for member in (scales <= 0).nonzero()[0].tolist():
+            centre, scale = centres.item(0, member), 0.0
+            while scale <= 0:
+                scale = centre + _SPREAD * rng.standard_cauchy()
+            scales[member] = scale
+        return np.minimum(np.maximum(controls, 0.0), 1.0)
+
+    def _remember(self, controls: Floats, before: Floats, after: Floats) -> None:
+        """Stores the Lehmer means of the successful F and CR, weighted by their gains."""
+        successes = (after < before).nonzero()[0]
+        if len(successes) == 0:
+            return
+        with np.errstate(over="ignore", under="ignore"):
+            gains = np.minimum(before[successes] - after[successes], _LARGEST_GAIN)
+            successful = controls.take(successes, axis=1)
+            weighted = successful * (gains / gains.max())
+            scale_sum, rate_sum = weighted.sum(axis=1).tolist()
+            scale_squares, rate_squares = (weighted * successful).sum(axis=1).tolist()
+        entry = self._next_entry
+        is_terminal = rate_sum == 0 or self._memory[1, entry] == _TERMINAL
+        self._memory[0, entry] = scale_squares / scale_sum
+        self._memory[1, entry] = _TERMINAL if is_terminal else rate_squares / rate_sum
+        self._next_entry = (entry + 1) % self.settings.memory
+
+    def state(self) -> Tree:
+        return {
+            "points": self._population.points(),
+            "scores": self._population.scores(),
+            "archive": self._population.archive(),
+            "memory": self._memory.copy(),
+            "next_entry": self._next_entry,
+            "evaluations": self._evaluations,
+            **self._level.state(),
+        }
+
+    def restore(self, state: Tree) -> None:
+        kernels = self.space.kernels
+        self._population = kernels.population(
+            kernels.given_points(state["points"]), state["scores"]
+        )
+        self._population.set_archive(state["archive"])
+        self._memory, self._next_entry = state["memory"].copy(), state["next_entry"]
+        self._evaluations = state["evaluations"]
+        self._level.restore(state)
+        self._selection = self._level.restored_selection(self._population)
+
+    def points(self) -> Floats:
+        return self._population.points()

@@ -1,0 +1,102 @@
+"""Checkpoints of every version open whole, and go on."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+
+import hdeoo
+from hdeoo.methods import METHODS
+from support import ROOT, bowl, finish, solve
+
+# Each sample of `auto` will some day be of an older revision, or of another LAPACK.
+pytestmark = pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly")
+CASES = [(1, name) for name in METHODS if name != "lshade"] + [(2, name) for name in METHODS]
+
+
+@pytest.fixture
+def sample(tmp_path):
+    """Gives a copy of a sample, and what the release that wrote it found."""
+
+    def copied(version, name):
+        folder = ROOT / f"tests/samples/checkpoint-{version}"
+        for file in folder.glob(f"{name}.npz*"):
+            shutil.copy(file, tmp_path)
+        return tmp_path / f"{name}.npz", json.loads((folder / "expected.json").read_text())[name]
+
+    return copied
+
+
+def assert_whole(result, nfev, fun, x):
+    assert (result.nfev, result.fun, result.x.tolist()) == (nfev, fun, x)
+    evaluations, values = result.history.T
+    assert (np.diff(evaluations) > 0).all() and (np.diff(values) <= 0).all()
+    assert (evaluations[-1], values[-1]) == (nfev, fun)
+
+
+@pytest.mark.parametrize(("version", "method"), CASES)
+def test_each_method_goes_on(sample, version, method):
+    path, expected = sample(version, method)
+    stored = hdeoo.Optimizer.load(path).result
+    assert [stored.nfev, stored.fun] == expected[:2] and bowl(stored.x) == stored.fun
+    result = solve(method, checkpoint=path, max_evals=3000)
+    assert result.nfev == 3000 and bowl(result.x) == result.fun <= stored.fun
+    assert np.array_equal(result.history[: len(stored.history) - 1], stored.history[:-1])
+    assert method == "auto" or result.fun == expected[2]
+
+
+def test_a_file_left_by_a_crash_of_auto(sample):
+    path, expected = sample(1, "auto-crashed")
+    assert_whole(hdeoo.Optimizer.load(path).result, *expected)
+    rng = np.random.default_rng(0)
+    result = hdeoo.minimize(
+        lambda x: rng.integers(2), [(-5, 5)] * 3, method="auto", max_evals=4000, checkpoint=path
+    )
+    assert_whole(result, 4000, *expected[1:])
+
+
+def test_a_journal_without_points_is_counted(sample):
+    path, expected = sample(1, "auto-killed")
+    with pytest.warns(RuntimeWarning, match="better value, but not the point"):
+        optimizer = hdeoo.Optimizer.load(path)
+    assert_whole(optimizer.result, *expected)
+    assert finish(optimizer).fun < expected[1]
+
+
+def test_values_of_points_that_version_1_did_not_hold_are_only_counted(sample):
+    path, (nfev, fun, x, count) = sample(1, "auto-asked")
+    hdeoo.Optimizer.load(path).save(path)
+    optimizer = hdeoo.Optimizer.load(path)
+    assert_whole(optimizer.result, nfev, fun, x)
+    assert len(optimizer.result.history) > 3
+    with pytest.raises(ValueError, match=f"for {count} points"):
+        optimizer.tell(np.zeros(count + 1))
+    with pytest.warns(RuntimeWarning, match="counted"):
+        optimizer.tell(np.full(count, -1e9))
+    assert_whole(optimizer.result, nfev + count, fun, x)
+    result = finish(optimizer)
+    assert result.nfev == 1500 and result.fun == bowl(result.x)
+    with pytest.warns(RuntimeWarning, match="not the points that were out"):
+        hdeoo.Optimizer.load(path).ask()
+
+
+@pytest.mark.filterwarnings("ignore:these values are for points that were out")
+def test_points_that_were_out_in_version_2(sample):
+    path, (nfev, fun, x, points) = sample(2, "auto-asked")
+    optimizer = hdeoo.Optimizer.load(path)
+    assert_whole(optimizer.result, nfev, fun, x)
+    optimizer.tell(-np.arange(len(points)))
+    assert_whole(optimizer.result, nfev + len(points), 1 - len(points), points[-1])
+
+
+def test_constraints_integers_and_maximising_in_version_2(sample):
+    path, (stored, final) = sample(2, "constrained")
+    constraints = ["returned", LinearConstraint(np.ones(6), ub=101)]
+    optimizer = hdeoo.Optimizer.load(path, constraints=constraints)
+    assert optimizer.result.to_dict() == stored
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(-bowl(x), 1 - x[:, :2], x[:, 2] - x[:, 4])
+    assert [optimizer.result.fun, optimizer.result.violation] == final
