@@ -91,3 +91,25 @@ def test_a_callback_sees_each_generation_and_can_stop(method):
     assert (states[-1].fun, states[-1].nfev) == (result.fun, result.nfev)
     assert states[0].population.shape[1] == 6 and states[0].elapsed > 0
     assert "callback" in result.message
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"bounds": None, "x0": [2, -1, 30]},
+        {"bounds": [(None, 1), (0, np.inf), (-np.inf, None)]},
+        {"bounds": [(None, 1), (0, np.inf), (None, None)], "integrality": [1, 0, 0]},
+    ],
+)
+def test_open_bounds_are_searched_or_refused_in_favour_of_auto(method, given, tmp_path):
+    if method != "auto":
+        with pytest.raises(ValueError, match='variable 0 must be finite.*method="auto"'):
+            solve(method, **given)
+        return
+    spy, given = (
+        Spy(lambda x: ((x - [-4, 2, 7]) ** 2).sum()),
+        given | {"checkpoint": tmp_path / "c"},
+    )
+    solve(method, spy, max_evals=50, **given)
+    result = solve(method, spy, **given)
+    assert np.isfinite(spy.points).all() and result.x == pytest.approx([-4, 2, 7], abs=1e-3)
