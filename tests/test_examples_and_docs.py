@@ -14,6 +14,8 @@ EXAMPLES = {
     "fit_spectrum": 0.02,
     "numba_objective": 0.12,
     "external_program": 1e-12,
+    "pressure_vessel": 6060,
+    "portfolio": 1e-5,
     "cross_check": 1e-12,
 }
 

@@ -103,7 +103,7 @@ def test_a_callback_sees_each_generation_and_can_stop(method):
 )
 def test_open_bounds_are_searched_or_refused_in_favour_of_auto(method, given, tmp_path):
     if method != "auto":
-        with pytest.raises(ValueError, match='variable 0 must be finite.*method="auto"'):
+        with pytest.raises(ValueError, match=r'variable 0 must be finite.*method="auto"'):
             solve(method, **given)
         return
     spy, given = (
