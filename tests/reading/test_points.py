@@ -40,6 +40,8 @@ def test_saved_names_stay_text_and_match_in_any_order(read):
         "1.5,-2,.25,\r\n",
         "1,5\n-2\n0,25\n".encode("utf-16"),
         "1,5;-2;0,25",
+        "1.5\n(2.00)\n0.25",
+        "(1.5, -2, 0.25)",
         '"1,5","-2","0,25"',
         "# from the lab\nstart\n0.15D+01\n\n\u22122\n0.25 # thin",
         "array([ 1.5 , -2.  ,\n  0.25])",

@@ -57,11 +57,25 @@ def test_a_plan_as_people_save_it(tmp_path, data):
         ('"f7"', '"absent:f"', "cannot load absent:f"),
         ('"f7"', '"math:fsum"', "needs bounds"),
         ('"f7"', '{ name = "math:fsum", bounds = [1, 0] }', "reversed"),
+        ('"f7"', '{ name = "math:fsum", bounds = [0, inf] }', "must be finite for hdeoo"),
+        ('"f7"', '{ name = "f7", x0 = [1, 2] }', "f7: x0 must have shape"),
+        ('"f7"', '{ name = "f7", constraints = "none" }', "module:function"),
+        ("runs = 3", "x0 = 6", "f7: x0 is outside"),
+        ('"hdeoo"', '"math:fsum"', r"cannot call math:fsum as solve\(fun"),
+        ("runs = 3", "runs = 1e9", "limit is 1,000,000"),
+        pytest.param("[10]", "[" * 5000 + "]" * 5000, "nests deeper", id="deep lists"),
+        pytest.param("runs", "a." * 10**5 + "a", "nests deeper", id="deep keys"),
+        pytest.param("runs", " " * 4 * 10**6 + "runs", "limit of 4 MB", id="size"),
     ],
 )
 def test_mistakes_are_named(tmp_path, old, new, message):
     with pytest.raises(ValueError, match=message):
         load(tmp_path, TEXT.replace(old, new).encode())
+
+
+def test_a_plan_that_no_machine_can_hold_is_refused(tmp_path):
+    with pytest.raises(MemoryError, match="GB"):
+        load(tmp_path, TEXT.replace("[10]", "[2, 1e11]").encode())
 
 
 def test_a_code_page_is_not_guessed(tmp_path):
@@ -85,7 +99,7 @@ def test_plans_in_two_folders_get_their_own_modules(tmp_path):
         (folder / "offsets.py").write_text(f"OFFSET = {offset}")
         (folder / "own.py").write_text("import offsets\nf = lambda x: offsets.OFFSET")
         plan = load(folder, b'methods = "de"\nproblems = { name = "own:f", bounds = [0, 1] }')
-        with plan.subjects[0].arguments(2) as arguments:
+        with plan.subjects[0].opened(2, 1) as (arguments, _):
             assert arguments["fun"](None) == offset
 
 

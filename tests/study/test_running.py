@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import hdeoo
 from hdeoo import study
+from hdeoo.study.store import Store
 from support import ROOT, python, start_python, wait_until
 
 SLOW_PLAN = """
@@ -196,15 +197,55 @@ def test_a_dask_cluster_that_loses_a_worker(slow_plan, tmp_path_factory):
     assert outcomes(study.load(store)) == serial_outcomes(slow_plan)
 
 
-def test_the_version_1_sample_opens_and_goes_on(plan, tmp_path):
-    shutil.copytree(ROOT / "tests/samples/study-1", tmp_path / "old")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_sample_of_each_version_opens_and_goes_on(plan, tmp_path, version):
+    shutil.copytree(ROOT / f"tests/samples/study-{version}", tmp_path / "old")
     plan |= {"dimensions": 4, "problems": "sphere"}
-    before = stamps(tmp_path / "old")
-    assert outcomes(study.load(tmp_path / "old")) == outcomes(
-        study.run(plan, tmp_path / "new", workers=1)
+    before, old = stamps(tmp_path / "old"), study.load(tmp_path / "old")
+    new = study.run(plan, tmp_path / "new", workers=1)
+    assert outcomes(old) == outcomes(new) and {record.optimum for record in old.records} == {0}
+    if version > 1:
+        assert np.array_equal(old.records[0].hits, new.records[0].hits)
+    with pytest.raises(ValueError, match="max_time was None"):
+        study.run(plan | {"max_time": 9}, tmp_path / "old", workers=1)
+    grown = study.run(plan | {"runs": 3}, tmp_path / "old", workers=1)
+    assert len(grown.records) == 6 and before.items() <= stamps(tmp_path / "old").items()
+    assert ("thinned" in study.report(grown, precision=1e3)) == (version == 1)
+
+
+def test_the_index_is_not_read_for_each_run(plan, tmp_path, monkeypatch):
+    reads, index = [], Store.index
+    monkeypatch.setattr(Store, "index", lambda store: reads.append(1) or index(store))
+    assert len(study.run(plan, tmp_path, workers=1).records) == 16 and len(reads) == 1
+
+
+def test_a_variables_file_constraints_and_starts(tmp_path):
+    (tmp_path / "v.csv").write_text("name;lower;upper;start;integer\na;0;9;8;yes\nb;0;1;0,5;")
+    (tmp_path / "start.csv").write_text("name,value\nb,1\na,2")
+    (tmp_path / "mine.py").write_text(
+        "f = lambda x: x.sum()\ng = lambda x: 2.5 - x[0]\nboth = lambda x: (f(x), g(x))"
     )
-    assert len(study.run(plan | {"runs": 3}, tmp_path / "old", workers=1).records) == 6
-    assert before.items() <= stamps(tmp_path / "old").items()
+    (tmp_path / "plan.toml").write_text("""
+        methods = "de"
+        runs = 1
+        max_evals = 1000
+        problems = [
+          { name = "mine:f", variables = "v.csv", constraints = "mine:g", optimum = 3 },
+          { name = "mine:both", variables = "v.csv", constraints = "returned", x0 = "start.csv" },
+        ]
+    """)
+    first, second = study.run(tmp_path / "plan.toml", tmp_path / "store", workers=1).records
+    assert (first.x[0], second.x[0], first.violation) == (3, 3, 0)
+    assert first.hits[0].tolist() == [1, 8.5] and second.hits[0, 0] > 1  # that start is infeasible
+    (tmp_path / "start.csv").write_text("3 1")
+    with pytest.raises(ValueError, match="x0 changed"):
+        study.run(tmp_path / "plan.toml", tmp_path / "store", workers=1)
+
+
+def test_one_start_and_a_time_limit_for_all(plan, tmp_path):
+    plan |= {"problems": "sphere", "x0": 2, "max_time": 1e-9, "max_evals": 1e12}
+    for record in study.run(plan, tmp_path, workers=1).records:
+        assert record.hits[0].tolist() == [1, 4 * record.dim] and record.nfev <= 100
 
 
 @pytest.mark.slow

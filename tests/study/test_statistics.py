@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from hdeoo.study import paper, statistics
 
@@ -32,3 +33,26 @@ def test_holms_correction():
 def test_summaries_of_tiny_values():
     summary = statistics.summary(np.array([1e-200, 3e-200, 2e-200]))
     assert summary == pytest.approx((1e-200, 3e-200, 2e-200, 1e-200), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("values", "reference"),
+    [([1, 1, 1], [0, 0, 0]), ([0, 0, 1, 2, 5], [0, 2, 2, 7]), ([1, 2, 4, 8], [3, 9, 10, 11, 12])],
+)
+def test_p_values_are_those_of_all_permutations(values, reference):
+    def distance(own, other):
+        ranks = stats.rankdata(np.concatenate([own, other]))
+        return abs(ranks[: len(own)].mean() - ranks.mean())
+
+    expected = stats.permutation_test((values, reference), distance, alternative="greater").pvalue
+    assert statistics.rank_sum(np.array(values), np.array(reference))[0] == pytest.approx(expected)
+
+
+def test_only_round_off_ties():
+    values = np.array([1e-200, 2e-200, 1, 1 + 1e-15, 1 + 1e-9, np.inf, -np.inf])
+    assert statistics.tied(values, 0).tolist() == [1e-200, 2e-200, 1, 1, 1 + 1e-9, np.inf, -np.inf]
+    assert statistics.tied(np.array([4e-13, -4e-13]), offset=2000).tolist() == [-4e-13] * 2
+
+
+def test_the_critical_difference_in_demsars_example():
+    assert statistics.critical_difference(4, 14, 0.05) == pytest.approx(1.25, abs=0.005)

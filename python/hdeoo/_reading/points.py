@@ -108,9 +108,17 @@ def _shaped(values: Floats, dim: int | None, path: Path) -> Floats:
     return values.ravel()
 
 
+def _without_brackets(content: str) -> str:
+    """Those of a list or a tuple. Round ones about a single number are a spreadsheet's minus."""
+    content = re.sub(r"(?:np\.)?(?:array|float64)\(([^()]*)\)", r"\1", content)
+    if (inner := re.fullmatch(r"(\s*)\(([^()]*)\)\s*", content)) and "," in inner[2]:
+        content = inner[1] + inner[2]
+    return re.sub(r"[\[\]{}]", " ", content)
+
+
 def _from_text(content: str, dim: int | None, names: list[str] | None, path: Path) -> Floats:
     """A comma may part numbers or their decimals. Mostly only one reading fits."""
-    bare = re.sub(r"#.*|\b(np\.)?(array|float64)\b|[\[\](){}]", " ", content)
+    bare = _without_brackets(re.sub(r"#.*", "", content))
     lines, readings, errors = bare.split("\n"), [], []
     for separators in (" \t;,", " \t;") if "," in bare else (" \t;",):
         if (

@@ -70,6 +70,11 @@ def limit_for_good() -> None:
     _limit.enter()
 
 
+def limit_this_thread() -> None:
+    """For a thread that is started within `one_thread`, and ends with it."""
+    _limit.openmp.limit(limits=1)
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     _limit.enter()

@@ -12,6 +12,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--holm", action="store_true", help="apply Holm's correction within each problem")
     add("--alpha", type=float, default=0.05, help="the level of significance (default: 0.05)")
     add(
+        "--precision",
+        type=float,
+        metavar="ERROR",
+        help="the error that counts as a success (default: the plan's target, or else 1e-8)",
+    )
+    add(
         "--out",
         type=Path,
         metavar="FOLDER",
@@ -29,6 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
         against=arguments.against,
         holm=arguments.holm,
         alpha=arguments.alpha,
+        precision=arguments.precision,
     )
     print(text, end="")
     if arguments.out:

@@ -16,7 +16,7 @@ from hdeoo import _signals, evaluation
 from hdeoo.driver import foreign
 from hdeoo.driver.autosave import Autosave, open_run
 from hdeoo.driver.foreign import own_bounds as own_bounds
-from hdeoo.driver.observers import Callback, ProgressBar
+from hdeoo.driver.observers import Callback, GainWatcher, ProgressBar
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.run import Run
 from hdeoo.driver.scipy_names import explaining_keywords
@@ -140,6 +140,8 @@ def minimize(
         else:
             evaluator = evaluation.for_function(fun, args, vectorized, workers, backend, dim)
         stack.enter_context(closing(evaluator))
+        if isinstance(callback, GainWatcher):
+            run.on_gain, callback = callback.note, None
         updates = [] if callback is None else [Callback(callback, run).update]
         stack.enter_context(_attaching_result(run))
         autosave = None

@@ -3,11 +3,14 @@
 import math
 import warnings
 import weakref
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
 
+from hdeoo._types import Floats
+from hdeoo.driver.ranking import ByValue
 from hdeoo.driver.result import State
 from hdeoo.driver.run import Run
 
@@ -40,6 +43,14 @@ class Callback:
         del state
         if kept := reference():
             _ = kept.population  # must be copied before the next generation changes it
+
+
+class GainWatcher(ABC):
+    """Given as the callback, it sees single evaluations, which a study needs for run lengths."""
+
+    @abstractmethod
+    def note(self, earlier: int, values: Floats, best: float, ranking: ByValue) -> None:
+        """`values`, just ranked, follow `earlier` evaluations and hold a new `best`."""
 
 
 class ProgressBar:

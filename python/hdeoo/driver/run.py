@@ -1,7 +1,7 @@
 """The driver's core: holds a method's pending batch, and is told its values in any pieces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -64,6 +64,7 @@ class Run:
         snapshot = snapshot or {"ledger": Ledger().to_tree(), "random": 0, "method": None}
         self.setup, self.limits, self.backend = setup, limits, backend
         self.stop_reason: str | None = None
+        self.on_gain: Callable[[int, Floats, float, ByValue], None] | None = None
         self.hints: tuple[str, ...] = ()
         self.tape = Tape(snapshot) if is_taped else None
         # How many points an older release may have given out without recording them.
@@ -161,6 +162,8 @@ class Run:
             if ledger.best is None or lowest < ledger.best.score:
                 x = self.batch.point(self.rows_told + index)
                 ledger.best = ranking.best(values, index, lowest, x)
+                if self.on_gain:
+                    self.on_gain(ledger.nfev, values, ledger.best.fun, ranking)
             ledger.saw_finite |= has_finite
             ledger.nfev += count
             ledger.nfail += failed

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hdeoo import _checks
 from hdeoo.problems import classic
-from hdeoo.problems.cec import cec2013
+from hdeoo.problems.cec import LAYOUTS, cec2013
 from hdeoo.problems.problem import Problem
 
 CEC_NAMES = [f"cec2013-f{number}" for number in range(1, 16)]
@@ -17,6 +17,14 @@ def proper_name(name: object) -> str:
 
 def is_cec(name: str) -> bool:
     return name in CEC_NAMES
+
+
+def optimum_of(name: str, dim: int) -> float | None:
+    """The `f_opt` of the problem that calls itself `name`, without its data."""
+    name = name.partition(" (")[0]
+    if is_cec(name):
+        return None if LAYOUTS[CEC_NAMES.index(name) + 1].conflicts else 0.0
+    return classic.BY_NAME[name].minimum_per_variable * dim
 
 
 def find(

@@ -8,8 +8,9 @@ from typing import Any
 
 from hdeoo.study import plan as plans
 from hdeoo.study import runner
+from hdeoo.study.record import Record
 from hdeoo.study.results import Results
-from hdeoo.study.store import Record, Store
+from hdeoo.study.store import Store
 
 __all__ = ["Record", "Results", "load", "report", "run"]
 
@@ -49,6 +50,7 @@ def report(
     against: str | None = None,
     holm: bool = False,
     alpha: float = 0.05,
+    precision: float | None = None,
 ) -> str:
     """The tables as text. With `out`, also writes CSV, Markdown, LaTeX, HTML and figures there.
 
@@ -56,10 +58,14 @@ def report(
         against: The label of the method that the others are tested against; the first by default.
         holm: Whether to apply Holm's correction to each problem's rank-sum tests.
         alpha: The level of significance.
+        precision: The error that counts as a success, a power of ten. Such runs tie on value. By
+            default it is the plan's target, or else 1e-8.
     """
+    from hdeoo.study.comparison import Comparison
     from hdeoo.study.reports import compose, output
 
-    document = compose.report(results, against, holm, alpha)
+    comparison = Comparison(results, against, holm, alpha, precision)
+    document = compose.report(results, comparison, with_figures=out is not None)
     if out is not None:
         output.write_all(document, Path(out))
     return output.render(document, "text")

@@ -43,14 +43,17 @@ class Cargo:
             return cls(None, stays_here=thing)
 
     @classmethod
-    def load(cls, reference: str, folder: Path) -> tuple[Any, "Cargo"]:
-        """The function `module:function`, and its cargo."""
+    def named(cls, reference: Any, folder: Path) -> tuple[str, Any, "Cargo"]:
+        """The name, the thing and the cargo for `module:function`, or for the thing itself."""
+        if not isinstance(reference, str):
+            name = getattr(reference, "__name__", type(reference).__name__)
+            return name, reference, cls.of(reference)
         found = _loading.find(reference, folder)
         cargo = cls.of(found.function)
         if not cargo.can_travel:  # such as a pointer into a library that its module opens
             cargo = cls.of(_ByName(found.module.__name__, found.name))
         modules = Modules.reached_from(found.module, found.home)
-        return found.function, replace(cargo, modules=modules)
+        return reference, found.function, replace(cargo, modules=modules)
 
     @property
     def can_travel(self) -> bool:

@@ -20,7 +20,7 @@ from hdeoo import _signals, _workers
 from hdeoo._workers import blas, processes, shield
 from hdeoo._workers.borrowed import Borrowed, borrow, is_death
 from hdeoo.study.plan import Job
-from hdeoo.study.store import Record
+from hdeoo.study.record import Record
 
 Work = Callable[[Job], Record | str]
 # A job with its record, or with the reason why it has none.

@@ -3,12 +3,15 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from hdeoo import _checks
 from hdeoo._reading import text
 from hdeoo._types import Tree
 
+MOST_RUNS = 1_000_000  # each is a file
 _MOST_MEGABYTES = 4
 _DEEPEST = 16  # a real plan nests four deep
 # The parser's time grows with the square of a key's parts.
@@ -63,3 +66,18 @@ def label(fields: Tree, default: str) -> str:
     if not isinstance(given, str) or not given.strip():
         raise ValueError(f"a label must be some text, not {given!r}")
     return given
+
+
+def listed(fields: Tree, key: str, default: Any = None) -> list[Any]:
+    value = fields.get(key, default)
+    is_many = hasattr(value, "__iter__") and not isinstance(value, str | Mapping)
+    # A range in a plan from Python may be vast.
+    items = list(islice(value, MOST_RUNS + 1)) if is_many else [value]
+    if value is None or not items:
+        raise ValueError(f"a plan needs at least one entry in {key!r}")
+    return items
+
+
+def dimensions(fields: Tree, default: list[int]) -> list[int]:
+    given = listed(fields, "dimensions", default)
+    return list(dict.fromkeys(_checks.whole_number("dimensions", dim, 1, 2**40) for dim in given))

@@ -3,9 +3,22 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from hdeoo.study.store import Record
+from hdeoo.study.record import Record
 
-_COLUMNS = ("method", "problem", "dim", "run", "seed", "fun", "nfev", "seconds", "library")
+_COLUMNS = (
+    "method",
+    "problem",
+    "dim",
+    "run",
+    "seed",
+    "fun",
+    "nfev",
+    "seconds",
+    "library",
+    "violation",
+    "optimum",
+    "outside",
+)
 
 
 @dataclass(frozen=True, kw_only=True)

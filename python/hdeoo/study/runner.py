@@ -1,50 +1,81 @@
 """Does a plan's missing runs, here or on workers, and stores each as it ends."""
 
+import platform
 import sys
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
+from typing import Any, cast
 
+import numpy as np
 from tqdm import tqdm
 
 from hdeoo import _blame
+from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo._workers import blas, processes
 from hdeoo.driver.minimize import minimize
-from hdeoo.study import dispatch
+from hdeoo.study import coco, dispatch, outside
+from hdeoo.study.hits import Hits
 from hdeoo.study.plan import Job, Plan
-from hdeoo.study.store import Record, Store
+from hdeoo.study.record import Record
+from hdeoo.study.store import Store
+
+
+def _by_ours(job: Job, problem: Tree, target: float | None, hits: Hits) -> Tree:
+    result = minimize(
+        **problem,
+        method=job.contender.method,
+        options=job.contender.options,
+        max_evals=job.max_evals,
+        max_time=job.terms.max_time,
+        target=target,
+        seed=job.seed,
+        backend=job.terms.backend,
+        callback=cast(Any, hits),
+    )
+    return {name: getattr(result, name) for name in ("fun", "x", "violation", "nfev", "history")}
+
+
+def _record(job: Job) -> Record:
+    contender, terms = job.contender, job.terms
+    versions = {"Python": platform.python_version(), "numpy": np.__version__}
+    with blas.one_thread(), ExitStack() as stack:
+        problem, optimum = stack.enter_context(job.subject.opened(job.dim, job.run))
+        target = terms.target_for(optimum)
+        hits = Hits(optimum, target)
+        if contender.solver and contender.given:
+            solve = stack.enter_context(contender.solver.unpacked())
+            options = stack.enter_context(contender.given.unpacked())
+            began, stops = time.perf_counter(), (job.max_evals, terms.max_time, target)
+            outcome = outside.run(solve, options, problem, stops, job.seed, terms.backend, hits)
+            versions |= outside.versions_used_by(solve)
+        else:
+            began = time.perf_counter()
+            outcome = _by_ours(job, problem, target, hits)
+        seconds = time.perf_counter() - began
+    if isinstance(job.subject.source, coco.Function):
+        versions["cocoex"] = sys.modules["cocoex"].__version__
+    return Record(
+        **job.identity,
+        **outcome,
+        seed=job.seed,
+        settings=job.settings,
+        library=__version__,
+        versions=versions,
+        optimum=optimum,
+        hits=hits.rows(),
+        seconds=seconds,
+    )
 
 
 def run_job(job: Job) -> Record | str:
     """Returns a failure as text, which survives any journey between processes."""
     try:
-        with blas.one_thread(), job.subject.arguments(job.dim) as problem:
-            began = time.perf_counter()
-            result = minimize(
-                **problem,
-                method=job.contender.method,
-                options=job.contender.options,
-                max_evals=job.max_evals,
-                target=job.target,
-                seed=job.seed,
-                backend=job.backend,
-            )
-            seconds = time.perf_counter() - began
+        return _record(job)
     except (Exception, SystemExit) as error:
         return f"{_blame.described(error)} {processes.remedy_for(error)}".rstrip()
     finally:
         processes.flush_output()
-    return Record(
-        **job.identity,
-        seed=job.seed,
-        settings=job.settings,
-        library=__version__,
-        fun=result.fun,
-        x=result.x,
-        nfev=result.nfev,
-        history=result.history,
-        seconds=seconds,
-    )
 
 
 def missing_jobs(plan: Plan, store: Store) -> list[Job]:

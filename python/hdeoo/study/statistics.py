@@ -1,5 +1,7 @@
 """Summaries and significance tests. NaN ranks last here too."""
 
+import functools
+import math
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +14,8 @@ from hdeoo.driver.ranking import scores_of
 
 WORSE, BETTER, SIMILAR = "worse", "better", "similar"
 FEWEST_RUNS_TO_TEST = 4  # with three each, no rank-sum p-value is below 0.1
+_MOST_RUNS_FOR_EXACT_TEST = 62  # of both sides: up to 31 each, it takes some milliseconds
+_ROUND_OFF = 1e-12  # relative; a sum of a thousand terms is good to about a tenth of that
 
 
 class Summary(NamedTuple):
@@ -31,13 +35,53 @@ def summary(values: Floats) -> Summary:
     return Summary(float(ordered[0]), float(ordered[-1]), float(values.mean()), sd)
 
 
+@np.errstate(all="ignore")
+def median(values: Floats) -> float:
+    ordered = np.sort(values)
+    low, high = ordered[(len(values) - 1) // 2], ordered[len(values) // 2]
+    return float(low if low == high else low / 2 + high / 2)
+
+
+def tied(values: Floats, offset: float) -> Floats:
+    """With those made equal that differ by round-off. `offset` was subtracted from them all."""
+    result, anchor = values.copy(), math.nan
+    for index in np.argsort(values).tolist():
+        value = values.item(index)
+        if not value - anchor <= _ROUND_OFF * (abs(anchor) + offset) < math.inf:
+            anchor = value
+        result[index] = anchor
+    return result
+
+
+def places(values: Floats, violations: Floats) -> Floats:
+    """Numbers in the order of violation, and then of value."""
+    first, second = (stats.rankdata(scores_of(column)) for column in (violations, values))
+    return np.asarray(2 * len(values) * first + second, float)
+
+
+@functools.lru_cache(maxsize=256)
+def _rank_sums(doubled_ranks: tuple[int, ...], size: int) -> Floats:
+    """In how many ways `size` of these ranks give each sum. SciPy's exact test allows no ties."""
+    ways = np.zeros((size + 1, sum(doubled_ranks) + 1))
+    ways[0, 0] = 1
+    for rank in doubled_ranks:
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    return np.array(ways[size])
+
+
 def rank_sum(values: Floats, reference: Floats) -> tuple[float, bool]:
     """The two-sided Wilcoxon rank-sum p-value, and whether `values` rank worse."""
     ranks = stats.rankdata(scores_of(np.concatenate([values, reference])))
     if np.ptp(ranks) == 0:
         return 1.0, False
     own, other = ranks[: len(values)], ranks[len(values) :]
-    return float(stats.mannwhitneyu(own, other).pvalue), bool(own.mean() > other.mean())
+    is_worse = bool(own.mean() > other.mean())
+    if len(ranks) > _MOST_RUNS_FOR_EXACT_TEST:
+        return float(stats.mannwhitneyu(own, other).pvalue), is_worse
+    ways = _rank_sums(tuple(np.sort(2 * ranks).astype(int).tolist()), len(own))
+    centre = len(own) * (len(ranks) + 1)
+    is_as_extreme = np.abs(np.arange(len(ways)) - centre) >= abs(2 * own.sum() - centre)
+    return float(ways[is_as_extreme].sum() / ways.sum()), is_worse
 
 
 def holm_adjusted(p_values: Sequence[float]) -> list[float]:
@@ -67,3 +111,9 @@ def friedman(means: Floats) -> tuple[Floats, float]:
             warnings.simplefilter("ignore")
             p_value = float(stats.friedmanchisquare(*ranks.T).pvalue)
     return ranks.mean(axis=0), p_value
+
+
+def critical_difference(methods: int, problems: int, alpha: float) -> float:
+    """Nemenyi's: mean ranks that are this far apart differ significantly."""
+    quantile = float(stats.studentized_range.ppf(1 - alpha, methods, np.inf))
+    return quantile * math.sqrt(methods * (methods + 1) / (12 * problems))

@@ -5,72 +5,56 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from hdeoo import _files, _signals
-from hdeoo._types import Floats, Tree
+from hdeoo._types import Tree
+from hdeoo.study import record as record_files
 from hdeoo.study.plan import Job, Plan
+from hdeoo.study.record import Record
 
-RUN_FORMAT, INDEX_FORMAT, VERSION = "hdeoo study run", "hdeoo study", 1
+INDEX_FORMAT, VERSION = "hdeoo study", 2
 _INDEX = "study.json"
+# Too long to show, or stored as a digest.
+_UNSHOWN = ("source", "bounds", "x0", "integrality", "constraints")
+
+Cell = tuple[str, str, int]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Record:
-    """One finished run of a study.
-
-    Attributes:
-        method, problem: The labels from the plan.
-        dim, run: The dimension, and the run's number from 1.
-        seed: Repeats this run in `minimize`.
-        settings: The method and its options, the problem, the budget and the study's seed.
-        library: The version of hdeoo that made it.
-        fun, x, nfev, history: As in `Result`.
-        seconds: The time it took.
-    """
-
-    method: str
-    problem: str
-    dim: int
-    run: int
-    seed: int
-    settings: Tree
-    library: str
-    fun: float
-    x: Floats
-    nfev: int
-    history: Floats
-    seconds: float
+def _cell_of(fields: Tree) -> Cell:
+    return fields["method"], fields["problem"], fields["dim"]
 
 
-def _changes(stored: Any, planned: Any, name: str = "") -> list[str]:
-    if isinstance(stored, dict) and isinstance(planned, dict):
-        # A setting that only one side has is one that a later release added.
-        keys = planned | stored if name == "problem" else [k for k in planned if k in stored]
-        return [found for k in keys for found in _changes(stored.get(k), planned.get(k), k)]
-    if stored == planned:
-        return []
-    if name in ("source", "bounds"):
-        return [f"the problem's {name} changed"]
-    return [f"{name} was {stored!r} and is now {planned!r}"]
+def _stem(path: Path) -> str:
+    """What the files of a cell's runs have in common."""
+    return path.name.rsplit("_", 2)[0]
 
 
-def read_record(path: Path) -> Record:
-    tree = _files.read_archive(path, RUN_FORMAT, VERSION)
-    try:
-        return Record(**{key: tree[key] for key in Record.__dataclass_fields__})
-    except KeyError as error:
-        raise ValueError(f"{path} is damaged: it lacks {error}") from None
+def _changes(stored: Tree, planned: Tree) -> Iterator[str]:
+    def differences(old: Tree, new: Tree, owner: str = "") -> Iterator[str]:
+        for key in new | old:
+            was, now = old.get(key), new.get(key)
+            if was != now and repr(was) != repr(now):  # an option may be NaN
+                shown = f"{key} was {was!r} and is now {now!r}"
+                yield f"the {owner}'s {key} changed" if owner and key in _UNSHOWN else shown
+
+    old, new = stored["options"], planned["options"]
+    if "source" not in planned:  # of ours, an option that one side lacks is a later release's
+        old, new = ({key: side[key] for key in old.keys() & new.keys()} for side in (old, new))
+    parts = {"options": None, "problem": None}
+    yield from differences(stored | parts, planned | parts, "method")
+    yield from differences(old, new)
+    yield from differences(stored["problem"], planned["problem"], "problem")
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()  # an objective may change the directory
         self._runs = self.folder / "runs"
+        self._claims: dict[Cell, Tree] = {}
+        self._claims_stamp: object = None
 
     def path_of(self, job: Job) -> Path:
         """Readable, yet safe and distinct whatever the labels hold."""
@@ -111,28 +95,35 @@ class Store:
         self._runs.mkdir(parents=True, exist_ok=True)
         with self._locked():
             known = self.index()["cells"] if (self.folder / _INDEX).exists() else []
-            cells = {(cell["method"], cell["problem"], cell["dim"]): cell for cell in known}
+            cells = {_cell_of(cell): cell for cell in known}
+            files: dict[str, list[Path]] = {}
+            for path in self._runs.glob("*.npz"):
+                files.setdefault(_stem(path), []).append(path)
             for job in plan.jobs():
                 if job.run > 1:
                     break
                 cell = {**job.identity, "settings": job.settings}
                 del cell["run"]
-                held = cells.setdefault((job.contender.label, job.subject.label, job.dim), cell)
-                if held["settings"] != job.settings and self._has_runs(job):
-                    self._require_same(job, held["settings"])
+                held = cells.setdefault(_cell_of(cell), cell)
+                if held["settings"] != job.settings:
+                    records = map(record_files.read, files.get(_stem(self.path_of(job)), []))
+                    if any(_cell_of(vars(record)) == _cell_of(cell) for record in records):
+                        self._require_same(job, held["settings"])
                 held.update(cell)
             index = {"format": INDEX_FORMAT, "version": VERSION, "name": plan.name}
             with _files.replacing(self.folder / _INDEX) as file:
                 file.write(json.dumps({**index, "cells": list(cells.values())}, indent=1).encode())
 
-    def _has_runs(self, job: Job) -> bool:
-        stem = self.path_of(job).name.rsplit("_", 2)[0]
-        cell = (job.contender.label, job.subject.label)
-        records = map(read_record, self._runs.glob(f"{stem}_*.npz"))
-        return any((record.method, record.problem) == cell for record in records)
+    def _claimed(self, job: Job) -> Tree | None:
+        """The index is read again only if another process has replaced it."""
+        status = (self.folder / _INDEX).stat()
+        if (stamp := (status.st_ino, status.st_mtime_ns, status.st_size)) != self._claims_stamp:
+            self._claims = {_cell_of(cell): cell["settings"] for cell in self.index()["cells"]}
+            self._claims_stamp = stamp
+        return self._claims.get(_cell_of(job.identity))
 
     def _require_same(self, job: Job, stored: Tree) -> None:
-        if changes := _changes(stored, job.settings):
+        if changes := list(_changes(stored, job.settings)):
             raise ValueError(
                 f"{self.folder} holds {job.contender.label} on {job.subject.label} with other "
                 f"settings: {'; '.join(changes)}. Use a new label or another store"
@@ -146,15 +137,14 @@ class Store:
 
     def add(self, job: Job, record: Record) -> None:
         with self._locked():
-            for cell in self.index()["cells"]:
-                if all(cell[key] == job.identity[key] for key in ("method", "problem", "dim")):
-                    self._require_same(job, cell["settings"])
-            _files.write_archive(self.path_of(job), RUN_FORMAT, VERSION, dict(vars(record)))
+            if claimed := self._claimed(job):
+                self._require_same(job, claimed)
+            record_files.write(record, self.path_of(job))
 
     @staticmethod
     def _read(path: Path) -> Record:
         try:
-            return read_record(path)
+            return record_files.read(path)
         except ValueError as error:
             raise ValueError(f"{error}. Remove that file to have its run done again") from None
 
@@ -163,7 +153,7 @@ class Store:
         cells = self.index()["cells"] if jobs is None else []
         paths = sorted(self._runs.glob("*.npz")) if jobs is None else map(self.path_of, jobs)
         records = [self._read(path) for path in paths if path.exists()]
-        places = {(c["method"], c["problem"], c["dim"]): n for n, c in enumerate(cells)}
+        places = {_cell_of(cell): place for place, cell in enumerate(cells)}
         if places:
             records.sort(
                 key=lambda r: (places.get((r.method, r.problem, r.dim), len(places)), r.run)

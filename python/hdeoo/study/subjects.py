@@ -1,100 +1,247 @@
-"""The problems of a plan: built-in ones, and users' own."""
+"""The problems of a plan: built-in ones, COCO's, and users' own."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
 from hdeoo import _checks
-from hdeoo._types import Tree
-from hdeoo.driver.setup import prepare
+from hdeoo._reading import points, variables
+from hdeoo._types import Floats, Tree
 from hdeoo.evaluation.pointers import is_native
+from hdeoo.evaluation.rules import as_list
 from hdeoo.problems import Problem, catalogue
-from hdeoo.study import plan_file
+from hdeoo.study import coco, plan_file
 from hdeoo.study.cargo import Cargo
 from hdeoo.study.digest import digest
 
-_BUILT_IN_KEYS = ("name", "label", "shift", "instance", "data")
-_OWN_KEYS = ("name", "label", "bounds", "vectorized")
+_COMMON_KEYS = ("label", "x0", "encoding", "constraint_tolerance")
+_PROBLEM_KEYS = ("name", *_COMMON_KEYS, "constraints", "integrality", "optimum")
+_BUILT_IN_KEYS = (*_PROBLEM_KEYS, "shift", "instance", "data")
+_OWN_KEYS = (*_PROBLEM_KEYS, "bounds", "variables", "vectorized")
+_SUITE_KEYS = ("suite", *_COMMON_KEYS, "functions", "instance", "dimensions")
+_ALL_KEYS = tuple(dict.fromkeys(_BUILT_IN_KEYS + _OWN_KEYS + _SUITE_KEYS))
+
+
+class Source(Protocol):
+    """Where a run gets its objective."""
+
+    @property
+    def can_travel(self) -> bool: ...
+
+    @property
+    def knows_optimum(self) -> bool: ...
+
+    def opened(self, dim: int, run: int) -> AbstractContextManager[tuple[Tree, float | None]]:
+        """Arguments for `minimize`, and the least value."""
+
+
+@dataclass(frozen=True)
+class _Classic:
+    name: str
+    shift: int | None
+    knows_optimum = can_travel = True
+
+    @contextmanager
+    def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
+        problem = catalogue.find(self.name, dim, self.shift)
+        yield {"fun": problem}, problem.f_opt
+
+
+@dataclass(frozen=True)
+class _Packed:
+    cargo: Cargo
+    optimum: float | None = None
+
+    @property
+    def can_travel(self) -> bool:
+        return self.cargo.can_travel
+
+    @property
+    def knows_optimum(self) -> bool:
+        return self.optimum is not None
+
+    @contextmanager
+    def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
+        with self.cargo.unpacked() as fun:
+            yield {"fun": fun}, self.optimum
 
 
 @dataclass(frozen=True)
 class Subject:
     label: str
     settings: Tree  # stored with each run, and compared before results are mixed
-    fixed_dim: int | None = None
-    cargo: Cargo | None = None  # None for what a worker can make from the settings
+    source: Source
+    dimensions: list[int]
+    box: Floats = field(compare=False)  # one pair, or one for each variable; enough to check a plan
+    given: Tree = field(default_factory=dict, compare=False)  # more arguments for `minimize`
+    constraints: tuple[Cargo, ...] = ()
 
     @property
     def can_travel(self) -> bool:
-        return self.cargo is None or self.cargo.can_travel
+        return self.source.can_travel and all(cargo.can_travel for cargo in self.constraints)
 
-    def dimensions(self, planned: list[int]) -> list[int]:
-        return [self.fixed_dim] if self.fixed_dim else planned
+    @property
+    def _is_altered(self) -> bool:
+        """Whether its least value may be another than that of its objective."""
+        return "constraints" in self.settings or "integrality" in self.settings
+
+    @property
+    def knows_optimum(self) -> bool:
+        return "optimum" in self.settings or (self.source.knows_optimum and not self._is_altered)
+
+    def arguments(self, dim: int) -> Tree:
+        """Those for `minimize` that the plan gives."""
+        arguments = dict(self.given)
+        if "bounds" in arguments:
+            arguments["bounds"] = np.broadcast_to(arguments["bounds"], (dim, 2))
+        if "x0" in arguments and np.ndim(arguments["x0"]) == 0:
+            arguments["x0"] = np.broadcast_to(arguments["x0"], dim)
+        return arguments
 
     @contextmanager
-    def arguments(self, dim: int) -> Iterator[Tree]:
-        """`fun` and its companions, for `minimize`."""
-        if self.cargo is None:
-            yield {"fun": catalogue.find(self.settings["name"], dim, self.settings["shift"])}
-            return
-        with self.cargo.unpacked() as fun:
-            if isinstance(fun, Problem):
-                yield {"fun": fun}
-            else:
-                bounds = np.broadcast_to(self.settings["bounds"], (dim, 2))
-                yield {"fun": fun, "bounds": bounds, "vectorized": self.settings["vectorized"]}
+    def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
+        """All of the problem's arguments for `minimize`, and its least value if that is known."""
+        with ExitStack() as stack:
+            arguments, optimum = stack.enter_context(self.source.opened(dim, run))
+            arguments |= self.arguments(dim)
+            if self.constraints:
+                unpacked = [stack.enter_context(cargo.unpacked()) for cargo in self.constraints]
+                arguments["constraints"] = unpacked
+            yield arguments, self.settings.get("optimum", None if self._is_altered else optimum)
 
 
-def _built_in(fields: Tree, shift: int | None, folder: Path) -> Subject:
+@dataclass(frozen=True)
+class Defaults:
+    """What a plan says for all of its problems."""
+
+    folder: Path
+    dimensions: list[int]
+    shift: int | None
+    x0: object
+
+    def path(self, name: object) -> Path:
+        return self.folder / Path(str(name)).expanduser()
+
+
+def _packed_problem(label: str, problem: Problem) -> Subject:
+    source = _Packed(Cargo.of(problem), problem.f_opt)
+    return Subject(label, {"name": problem.name}, source, [problem.dim], problem.bounds[0])
+
+
+def _built_in(fields: Tree, defaults: Defaults) -> Subject:
     name = catalogue.proper_name(fields["name"])
     spelt = fields["name"].strip().lower()
-    shift = fields.get("shift", None if catalogue.is_cec(name) else shift)
-    data = folder / Path(str(fields["data"])).expanduser() if "data" in fields else None
+    shift = fields.get("shift", None if catalogue.is_cec(name) else defaults.shift)
+    data = defaults.path(fields["data"]) if "data" in fields else None
     problem = catalogue.find(
         name, None if catalogue.is_cec(name) else 1, shift, fields.get("instance"), data
     )
     label = plan_file.label(fields, spelt + problem.name.removeprefix(name))
     if catalogue.is_cec(name):
-        return Subject(label, {"name": problem.name}, problem.dim, Cargo.of(problem))
-    return Subject(label, {"name": name, "shift": None if shift is None else int(shift)})
+        return _packed_problem(label, problem)
+    source = _Classic(name, None if shift is None else int(shift))
+    return Subject(label, dict(vars(source)), source, defaults.dimensions, problem.bounds[0])
 
 
-def _own(fields: Tree, folder: Path) -> Subject:
-    name = fields["name"]
-    if isinstance(name, str):
-        function, cargo = Cargo.load(name, folder)
-    else:
-        function, cargo = name, Cargo.of(name)
-        name = getattr(function, "__name__", type(function).__name__)
+def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[Subject]:
+    functions = coco.functions_of(fields)
+    dimensions = plan_file.dimensions(fields, defaults.dimensions)
+    coco.check_dimensions(functions[0].suite, dimensions)
+    for function in functions:
+        label = f"{plan_file.label(fields, function.suite)} f{function.number}"
+        if function.instance and "label" not in fields:
+            label += f" (instance {function.instance})"
+        settings = {"name": f"{function.suite} f{function.number}", "instance": function.instance}
+        yield Subject(label, settings, function, dimensions, np.array([-1e300, 1e300]))
+
+
+def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) -> Subject:
+    name, function, cargo = Cargo.named(fields["name"], defaults.folder)
     if not (callable(function) or is_native(function)):
         raise ValueError(f"{name} is not a function")
-    if "bounds" not in fields:
-        raise ValueError(f"{name} needs bounds: [lower, upper], or such a pair for each variable")
-    bounds = _checks.float_array(f"the bounds of {name}", fields["bounds"])
-    prepare(np.atleast_2d(bounds), "de", None, (None, None, None), 0, None)
+    if ("bounds" in fields) == (table is not None):
+        raise ValueError(
+            f"{name} needs bounds ([lower, upper], or such a pair for each variable) "
+            "or a variables file, and only one of them"
+        )
+    bounds = (
+        table.bounds if table else _checks.float_array(f"the bounds of {name}", fields["bounds"])
+    )
+    if bounds.ndim not in (1, 2) or bounds.shape[-1] != 2 or bounds.size == 0:
+        raise ValueError(f"the bounds of {name} must have shape (2,) or (D, 2), not {bounds.shape}")
     if not isinstance(vectorized := fields.get("vectorized", False), bool):
         raise ValueError(f"vectorized must be true or false, not {vectorized!r}")
     settings = {
         "name": name,
-        "bounds": bounds.tolist(),
+        "bounds": digest(bounds) if table else bounds.tolist(),
         "vectorized": vectorized,
         "source": digest(function),
     }
-    fixed_dim = len(bounds) if bounds.ndim == 2 else None
-    return Subject(plan_file.label(fields, name), settings, fixed_dim, cargo)
+    dimensions = [len(bounds)] if bounds.ndim == 2 else defaults.dimensions
+    given = {"bounds": bounds, "vectorized": vectorized}
+    return Subject(
+        plan_file.label(fields, name), settings, _Packed(cargo), dimensions, bounds, given
+    )
 
 
-def subject_from(entry: object, shift: int | None, folder: Path) -> Subject:
-    fields = plan_file.entry_fields("problem", entry, _BUILT_IN_KEYS + _OWN_KEYS)
+def _constraint(item: Any, folder: Path) -> tuple[str, Cargo]:
+    """A digest of it, and itself."""
+    if isinstance(item, str) and item.casefold() == "returned":
+        return "returned", Cargo.of(item)
+    if isinstance(item, str) and ":" not in item:
+        raise ValueError(f'constraints must be "returned" or module:function, not {item!r}')
+    _, thing, cargo = Cargo.named(item, folder)
+    return digest(thing), cargo
+
+
+def _completed(
+    subject: Subject, fields: Tree, defaults: Defaults, table: variables.Variables | None = None
+) -> Subject:
+    """With the keys that any problem may have. A setting is stored only if it is given."""
+    settings, given = dict(subject.settings), dict(subject.given)
+    x0 = fields.get("x0", table.start if table and table.start is not None else defaults.x0)
+    if isinstance(x0, str | Path):
+        dim = subject.dimensions[0] if len(subject.dimensions) == 1 else None
+        x0 = points.read(
+            defaults.path(x0), dim, table.names if table else None, fields.get("encoding")
+        )
+    integrality = fields.get("integrality", table.integrality if table else None)
+    for key, value in (("x0", x0), ("integrality", integrality)):
+        if value is not None:
+            given[key] = _checks.float_array(key, value)
+            settings[key] = digest(given[key])
+    for key in ("constraint_tolerance", "optimum"):
+        if key in fields:
+            settings[key] = _checks.real_number(key, fields[key], -1e300, 1e300)
+    if "constraint_tolerance" in settings:
+        given["constraint_tolerance"] = settings["constraint_tolerance"]
+    found = [_constraint(item, defaults.folder) for item in as_list(fields.get("constraints"))]
+    if found:
+        settings["constraints"] = [mark for mark, _ in found]
+    return replace(subject, settings=settings, given=given, constraints=tuple(c for _, c in found))
+
+
+def subjects_from(entry: object, defaults: Defaults) -> list[Subject]:
+    if isinstance(entry, Mapping) and "suite" in plan_file.known_keys(
+        "problem key", entry, _ALL_KEYS
+    ):
+        fields = plan_file.known_keys("key for a suite", entry, _SUITE_KEYS)
+        return [_completed(subject, fields, defaults) for subject in _of_suite(fields, defaults)]
+    fields, table = plan_file.entry_fields("problem", entry, _ALL_KEYS), None
     name = fields["name"]
     if isinstance(name, Problem):
-        plan_file.known_keys("key for a Problem", fields, ("name", "label"))
-        label = plan_file.label(fields, name.name)
-        return Subject(label, {"name": name.name}, name.dim, Cargo.of(name))
-    if callable(name) or is_native(name) or ":" in str(name):
-        return _own(plan_file.known_keys("key for your own problem", fields, _OWN_KEYS), folder)
-    fields = plan_file.known_keys("key for a built-in problem", fields, _BUILT_IN_KEYS)
-    return _built_in(fields, shift, folder)
+        plan_file.known_keys("key for a Problem", fields, _PROBLEM_KEYS)
+        subject = _packed_problem(plan_file.label(fields, name.name), name)
+    elif callable(name) or is_native(name) or ":" in str(name):
+        plan_file.known_keys("key for your own problem", fields, _OWN_KEYS)
+        if "variables" in fields:
+            table = variables.read(defaults.path(fields["variables"]), fields.get("encoding"))
+        subject = _own(fields, defaults, table)
+    else:
+        plan_file.known_keys("key for a built-in problem", fields, _BUILT_IN_KEYS)
+        subject = _built_in(fields, defaults)
+    return [_completed(subject, fields, defaults, table)]

@@ -72,7 +72,7 @@ def _plot(facts: dict[str, Any], result: Result, suffix: str) -> bytes:
     from hdeoo.study.reports import document, plots
 
     curve = document.Curve(facts["method"], 0, result.history[:, 0], result.history[:, 1])
-    figure = document.Figure("", f"{facts['problem']}, D = {facts['dim']}", [curve])
+    figure = document.Convergence("", f"{facts['problem']}, D = {facts['dim']}", [curve])
     return plots.encoded(plots.draw(figure), suffix[1:].lower())
 
 

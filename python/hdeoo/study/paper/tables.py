@@ -5,8 +5,8 @@ from dataclasses import replace
 from hdeoo.problems import catalogue
 from hdeoo.study.comparison import Comparison
 from hdeoo.study.paper import Experiment
-from hdeoo.study.reports import compose
-from hdeoo.study.reports.document import Document, Figure, Mark, Number, Table, Value
+from hdeoo.study.reports import compose, figures, tables
+from hdeoo.study.reports.document import Document, Figure, Gallery, Mark, Number, Table, Value
 from hdeoo.study.results import Results
 
 _METHODS = ("HDEOO", "CoDE", "jDE", "OXDE", "DECC-G")
@@ -27,16 +27,16 @@ def _misprints(experiment: Experiment) -> str:
 
 
 def _final_values(experiment: Experiment, comparison: Comparison) -> Table:
-    ours, published = compose.summary_table(comparison), experiment.published()
+    ours, published = tables.summary(comparison), experiment.published()
     rows: list[list[Value]] = []
-    for problem, _dim, method, _runs, *statistics, mark, _p_value in ours.rows:
+    for problem, _dim, method, _runs, *statistics, _median, mark, _p_value in ours.rows:
         theirs = published[_function(problem), str(method)]
         their_mark = Mark(theirs["versus_hdeoo"]) if theirs["versus_hdeoo"] else None
-        figures = [float(theirs[name]) for name in _STATISTICS]
-        rows.append([_function(problem), method, *statistics, mark, *figures, their_mark])
+        printed = [float(theirs[name]) for name in _STATISTICS]
+        rows.append([_function(problem), method, *statistics, mark, *printed, their_mark])
     columns = ["Best", "Worst", "Mean", "SD", "Test"]
     header = ["Function", "Method", *columns, *(f"Paper: {name.lower()}" for name in columns)]
-    records = [r for cells in comparison.cases.values() for c in cells.values() for r in c.records]
+    records = [run.record for case in comparison.cases for run in comparison.runs(case)]
     title = (
         f"Table {experiment.first_table}. Final values at D = {records[0].dim} after "
         f"{records[0].nfev:,} evaluations, from {max(record.run for record in records)} runs"
@@ -57,27 +57,28 @@ def _numbered(table: Table, number: int, heading: str, published: dict[str, Valu
 
 
 def _figures(experiment: Experiment, comparison: Comparison) -> list[Figure]:
-    cases, figures = {_function(case[0]): case for case in comparison.cases}, []
+    cases, drawn = {_function(case[0]): case for case in comparison.cases}, list[Figure]()
     for number, function in enumerate(experiment.plotted, start=experiment.first_figure):
-        figure = compose.convergence_figure(comparison, cases[function], number)
-        title = f"Figure {number}. {figure.title} ({catalogue.proper_name(function)})"
+        figure = figures.mean_convergence(comparison, cases[function], number)
+        title = f"{figure.title} ({catalogue.proper_name(function)})"
         curves = [replace(curve, style=_METHODS.index(curve.label)) for curve in figure.curves]
-        figures.append(replace(figure, title=title, curves=curves))
-    return figures
+        drawn.append(replace(figure, title=title, curves=curves, caption=f"Figure {number}"))
+    return drawn
 
 
 def reproduction(studies: list[tuple[Experiment, Results]], departures: list[str]) -> Document:
     """`departures` says how the runs differ from the paper's protocol."""
-    tables, figures, data = [], [], []
+    numbered, drawn, data = [], [], []
     for experiment, results in studies:
-        comparison, number = Comparison(results, "HDEOO", False, 0.05), experiment.first_table
-        counts, heading = compose.counts_table(comparison), "Paper: worse/better/similar"
-        tables.append(_final_values(experiment, comparison))
-        tables.append(_numbered(counts, number + 1, heading, {**experiment.counts}))
+        comparison = Comparison(results, "HDEOO", False, 0.05, by_error=False)
+        number = experiment.first_table
+        counts, heading = tables.counts(comparison), "Paper: worse/better/similar"
+        numbered.append(_final_values(experiment, comparison))
+        numbered.append(_numbered(counts, number + 1, heading, {**experiment.counts}))
         if experiment.ranks:
             ranks: dict[str, Value] = {m: Number(r, ".2f") for m, r in experiment.ranks.items()}
-            tables.append(_numbered(compose.ranks_table(comparison), number + 2, "Paper", ranks))
-        figures += _figures(experiment, comparison)
+            numbered.append(_numbered(tables.ranks(comparison), number + 2, "Paper", ranks))
+        drawn += _figures(experiment, comparison)
         data.append(replace(compose.runs_table(results), name=f"runs{experiment.number}"))
     summary = (
         "The columns headed Paper are from Dong, Deng, Tan and Peng (2016), "
@@ -85,4 +86,5 @@ def reproduction(studies: list[tuple[Experiment, Results]], departures: list[str
     )
     if departures:
         summary += f" These runs depart from its protocol: {', '.join(departures)}."
-    return Document("HDEOO's experiments, reproduced", summary, tables, figures, data)
+    gallery = Gallery("Convergence", "The best value so far, as a mean over runs.", drawn)
+    return Document("HDEOO's experiments, reproduced", summary, [*numbered, gallery], data)

@@ -8,22 +8,11 @@ from dataclasses import dataclass
 from markupsafe import escape
 
 from hdeoo._reading.table import guarded
+from hdeoo.study.reports import latex
 from hdeoo.study.reports.document import Mark, Number, Table, Value
 from hdeoo.study.statistics import BETTER, SIMILAR, WORSE
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After a line break these would be read as its options.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-}
+_LONGEST_UNWRAPPED, _PRINTED_LINE = 48, 150  # characters
 
 
 def one_line(text: str) -> str:
@@ -33,13 +22,6 @@ def one_line(text: str) -> str:
 
 def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", one_line(text))
-
-
-def _latex_number(text: str) -> str:
-    if "nan" in text:
-        return "NaN"
-    text = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", text)
-    return "$" + text.replace("inf", r"\infty") + "$"
 
 
 @dataclass(frozen=True)
@@ -57,7 +39,8 @@ class Style:
         if isinstance(value, Mark):
             return self.signs[(BETTER, WORSE, SIMILAR).index(value.verdict)]
         if isinstance(value, Number):
-            return self.number(format(value.value, value.format))
+            is_zero = value.value == 0 and value.format.endswith("e")
+            return self.number("0" if is_zero else format(value.value, value.format))
         return self.number(
             str(value) if isinstance(value, int) else f"{value:.2e}" if value else "0"
         )
@@ -80,13 +63,13 @@ STYLES = {
     "md": Style(_markdown, str, "**%s**", ("+", "-", "=")),
     "html": Style(
         lambda text: str(escape(text)),
-        lambda text: text.replace("-", "&minus;"),
+        lambda text: text.replace("-", "&minus;").replace("inf", "&infin;"),
         "<b>%s</b>",
         ("+", "&minus;", "="),
     ),
     "tex": Style(
-        lambda text: "".join(_LATEX.get(character, character) for character in one_line(text)),
-        _latex_number,
+        lambda text: latex.escaped(one_line(text)),
+        latex.number,
         r"{\boldmath %s}",
         ("$+$", "$-$", "$=$"),
     ),
@@ -98,6 +81,24 @@ def alignments(table: Table) -> list[str]:
         "left" if any(isinstance(row[column], str) for row in table.rows) else "right"
         for column in range(len(table.header))
     ]
+
+
+def wrapped_columns(table: Table) -> list[int]:
+    return [
+        column
+        for column in range(len(table.header))
+        if any(
+            isinstance(v := row[column], str) and len(v) > _LONGEST_UNWRAPPED for row in table.rows
+        )
+    ]
+
+
+def wrapped_share(table: Table) -> float:
+    """The share of a printed line that the other columns leave to each wrapped one."""
+    wrapped = wrapped_columns(table)
+    columns = zip(table.header, *STYLES["text"].rows(table), strict=True)
+    taken = sum(max(map(len, texts)) + 2 for k, texts in enumerate(columns) if k not in wrapped)
+    return min(0.5, max(0.1, (0.95 - taken / _PRINTED_LINE) / len(wrapped)))
 
 
 def csv_cell(value: Value) -> str:

@@ -40,7 +40,15 @@ class Table:
 class Curve:
     label: str
     style: int  # a method looks the same in every figure
-    evaluations: Floats
+    positions: Floats
+    values: Floats
+    band: Floats | None = None  # two rows: its lower and its upper edge
+
+
+@dataclass(frozen=True)
+class Sample:
+    label: str
+    style: int
     values: Floats
 
 
@@ -48,14 +56,63 @@ class Curve:
 class Figure:
     name: str  # of its files
     title: str
+    caption: str = field(default="", kw_only=True)  # beside the image, where a paper can change it
+
+
+@dataclass(frozen=True)
+class Convergence(Figure):
     curves: list[Curve]
     quantity: str = "Best value"
+    is_logarithmic: bool = False  # in evaluations
+
+
+@dataclass(frozen=True)
+class Distribution(Figure):
+    """Shares from 0 to 1, against evaluations for each variable."""
+
+    curves: list[Curve]
+
+
+@dataclass(frozen=True)
+class Scaling(Figure):
+    """Evaluations for each variable, against the dimension."""
+
+    curves: list[Curve]
+
+
+@dataclass(frozen=True)
+class Boxes(Figure):
+    samples: list[Sample]
+    quantity: str
+
+
+@dataclass(frozen=True)
+class Ranking(Figure):
+    ranks: dict[str, float]
+    critical_difference: float
+
+
+@dataclass(frozen=True)
+class Gallery:
+    title: str
+    note: str
+    figures: list[Figure]
+    columns: int = 3
 
 
 @dataclass(frozen=True)
 class Document:
     title: str
     summary: str
-    tables: list[Table]
-    figures: list[Figure]
+    parts: list[Table | Gallery]
     data: list[Table] = field(default_factory=list)  # written as CSV only
+
+    @property
+    def tables(self) -> list[Table]:
+        return [part for part in self.parts if isinstance(part, Table)]
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [
+            figure for part in self.parts if isinstance(part, Gallery) for figure in part.figures
+        ]

@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import functools
 import io
 import textwrap
 from pathlib import Path
@@ -10,6 +11,7 @@ import jinja2
 from tabulate import tabulate
 
 from hdeoo import _files
+from hdeoo._reading.table import csv_bytes
 from hdeoo.study.reports import cells
 from hdeoo.study.reports.document import Document, Table
 
@@ -26,30 +28,40 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
     undefined=jinja2.StrictUndefined,
 )
+_TEMPLATES.tests["table"] = lambda part: isinstance(part, Table)
 
 
 def grid(table: Table, kind: str) -> str:
     """The table alone, as text or Markdown."""
     style = cells.STYLES[kind]
+    wide = cells.wrapped_columns(table) if kind == "text" else []
     return tabulate(
         style.rows(table),
         [style.text(heading) for heading in table.header],
         "pipe" if kind == "md" else "simple",
         disable_numparse=True,
         colalign=cells.alignments(table),
+        maxcolwidths=[40 if k in wide else None for k in range(len(table.header))]
+        if wide
+        else None,
     )
 
 
 def render(document: Document, kind: str, images: dict[str, str] | None = None) -> str:
-    return _TEMPLATES.get_template(f"report.{kind}.jinja").render(
+    template = functools.partial(
+        _TEMPLATES.get_template(f"report.{kind}.jinja").render,
         document=document,
         style=cells.STYLES[kind],
         text=cells.STYLES[kind].text,
         grid=lambda table: grid(table, kind),
         alignments=cells.alignments,
+        wrapped_columns=cells.wrapped_columns,
+        wrapped_share=cells.wrapped_share,
         wrap=lambda text: textwrap.fill(text, 100),
         images=images,
     )
+    text = template(needs_fonts=False)
+    return template(needs_fonts=True) if kind == "tex" and r"\infont" in text else text
 
 
 def as_csv(table: Table) -> str:
@@ -75,8 +87,6 @@ def write_all(document: Document, folder: Path) -> None:
             write(f"figures/{figure.name}.{extension}", plots.encoded(drawn, extension))
         images[figure.name] = base64.b64encode(plots.encoded(drawn, "svg")).decode()
     for table in document.tables + document.data:
-        text = as_csv(table)
-        # Without the mark, spreadsheets read other text than ASCII in their local code page.
-        write(f"{table.name}.csv", text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+        write(f"{table.name}.csv", csv_bytes(as_csv(table)))
     for kind in ("md", "tex", "html"):
         write(f"report.{kind}", render(document, kind, images).encode())

@@ -1,0 +1,95 @@
+"""COCO's suites as a study's problems."""
+
+import functools
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from hdeoo import _checks
+from hdeoo._types import Tree
+from hdeoo._workers import shield
+from hdeoo.study import plan_file
+
+FUNCTIONS = {"bbob": 24, "bbob-largescale": 24, "bbob-mixint": 24, "bbob-constrained": 54}
+_LAST_INSTANCE = 100_000  # COCO's seeds overflow not far beyond
+
+
+def _library() -> ModuleType:
+    try:
+        import cocoex
+    except ImportError:
+        raise ValueError("COCO's suites need cocoex: install hdeoo with its coco extra") from None
+    module: ModuleType = cocoex
+    return module
+
+
+@contextmanager
+def _opened(suite: str, function: int, dim: int, instance: int) -> Iterator[Any]:
+    problems = _library().Suite(
+        suite, f"instances: {instance}", f"function_indices: {function} dimensions: {dim}"
+    )
+    problem = problems.get_problem(0)
+    try:
+        yield problem
+    finally:
+        problem.free()
+
+
+def _read_optimum(*which: Any) -> float:
+    """cocoex gives the best point away only as a file in the current folder."""
+    with _opened(*which) as problem, tempfile.TemporaryDirectory() as folder, chdir(folder):
+        problem._best_parameter("print")
+        return float(problem(np.loadtxt("._bbob_problem_best_parameter.txt")))
+
+
+@functools.cache
+def _optimum(*which: Any) -> float:
+    if threading.current_thread() is threading.main_thread():
+        return _read_optimum(*which)
+    return shield.call(_read_optimum, *which)  # the folder is that of other runs' threads too
+
+
+@dataclass(frozen=True)
+class Function:
+    suite: str
+    number: int
+    instance: int | None  # None gives each run the instance of its own number
+    knows_optimum = can_travel = True
+
+    @contextmanager
+    def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
+        which = self.suite, self.number, dim, self.instance or run
+        optimum = _optimum(*which)
+        with _opened(*which) as problem:
+            arguments = {"fun": problem}
+            if problem.number_of_constraints:  # that suite gives every solver a feasible start
+                ends = problem.lower_bounds, problem.upper_bounds
+                arguments["x0"] = np.clip(problem.initial_solution, *ends)
+            yield arguments, optimum
+
+
+def functions_of(fields: Tree) -> list[Function]:
+    suite = _checks.choice("suite", fields["suite"], FUNCTIONS)
+    instance = fields.get("instance")
+    if instance is not None:
+        instance = _checks.whole_number("instance", instance, 1, _LAST_INSTANCE)
+    numbers = plan_file.listed(fields, "functions", range(1, FUNCTIONS[suite] + 1))
+    return [
+        Function(
+            suite, _checks.whole_number(f"a function of {suite}", k, 1, FUNCTIONS[suite]), instance
+        )
+        for k in numbers
+    ]
+
+
+def check_dimensions(suite: str, dimensions: list[int]) -> None:
+    valid = _library().Suite(suite, "instances: 1", "function_indices: 1").dimensions
+    for dim in dimensions:
+        if dim not in valid:
+            raise ValueError(f"{suite} has the dimensions {', '.join(map(str, valid))}, not {dim}")

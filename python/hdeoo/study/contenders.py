@@ -1,0 +1,63 @@
+"""The methods of a plan: ours, and optimisers from outside."""
+
+import dataclasses
+import inspect
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hdeoo import methods
+from hdeoo._types import Tree
+from hdeoo.study import plan_file
+from hdeoo.study.cargo import Cargo
+from hdeoo.study.digest import digest
+
+_SIGNATURE = "solve(fun, bounds, max_evals, seed, **options)"
+
+
+@dataclass(frozen=True)
+class Contender:
+    label: str
+    method: str
+    options: dict[str, Any]  # as stored; ours with their defaults
+    # An outside optimiser and its options as they were given, and a digest of its code.
+    solver: Cargo | None = field(default=None, compare=False)
+    given: Cargo | None = field(default=None, compare=False)
+    source: str | None = None
+
+    @property
+    def can_travel(self) -> bool:
+        return all(cargo.can_travel for cargo in (self.solver, self.given) if cargo)
+
+
+def _check_signature(name: str, solve: Any, options: Mapping[str, Any]) -> None:
+    if not callable(solve):
+        raise ValueError(f"{name} is not a function")
+    try:
+        signature = inspect.signature(solve)
+    except ValueError:  # compiled code need not have one
+        return
+    try:
+        signature.bind("fun", "bounds", "max_evals", "seed", **options)
+    except TypeError as error:
+        raise ValueError(f"cannot call {name} as {_SIGNATURE}: {error}") from None
+
+
+def _outside(fields: Tree, folder: Path) -> Contender:
+    name, solve, cargo = Cargo.named(fields["name"], folder)
+    if not isinstance(options := fields.get("options", {}), Mapping):
+        raise ValueError(f"options for {name} must be a table, not {options!r}")
+    _check_signature(name, solve, options)
+    stored = json.loads(json.dumps(dict(options), default=digest))
+    label = plan_file.label(fields, name)
+    return Contender(label, name, stored, cargo, Cargo.of(dict(options)), digest(solve))
+
+
+def contender_from(entry: object, folder: Path) -> Contender:
+    fields = plan_file.entry_fields("method", entry, ("name", "label", "options"))
+    if callable(fields["name"]) or ":" in str(fields["name"]):
+        return _outside(fields, folder)
+    name, settings = methods.resolve(fields["name"], fields.get("options"))
+    return Contender(plan_file.label(fields, name), name, dataclasses.asdict(settings))

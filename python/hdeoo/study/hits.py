@@ -1,0 +1,57 @@
+"""When a run first reached each level of error, to the very evaluation."""
+
+import bisect
+import math
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.driver.observers import GainWatcher
+from hdeoo.driver.ranking import ByValue
+
+LEVELS_PER_DECADE = 10
+_DECADES = 300
+
+
+def level(step: int) -> float:
+    return float(10.0 ** (step / LEVELS_PER_DECADE))
+
+
+_STEPS = range(-_DECADES * LEVELS_PER_DECADE, _DECADES * LEVELS_PER_DECADE)
+_LEVELS = [-math.inf, 0.0, *map(level, _STEPS)]
+
+
+class Hits(GainWatcher):
+    """Keeps the first feasible value, and each that is the first at a level or at the target.
+
+    Where the optimum is not known, levels count from 0.
+    """
+
+    def __init__(self, optimum: float | None, target: float | None) -> None:
+        self._optimum, self._target = optimum or 0.0, -math.inf if target is None else target
+        self._next_level = math.inf
+        self._rows: list[tuple[int, float]] = []
+
+    def _is_news(self, value: float) -> bool:
+        return math.isfinite(value) and (
+            value - self._optimum <= self._next_level or value <= self._target
+        )
+
+    def note(self, earlier: int, values: Floats, best: float, ranking: ByValue) -> None:
+        if math.isfinite(best) and not self._is_news(best):
+            return
+        if constraints := ranking.constraints:
+            latest = constraints.latest
+            values = np.where(latest.violation <= constraints.tolerance, latest.f, math.nan)
+        with np.errstate(over="ignore"):
+            could_be = (values - self._optimum <= self._next_level) | (values <= self._target)
+        for row in could_be.nonzero()[0].tolist():
+            if self._is_news(value := values.item(row)):
+                self._rows.append((earlier + row + 1, value))
+                place = bisect.bisect_left(_LEVELS, value - self._optimum)
+                self._next_level = _LEVELS[max(place - 1, 0)]
+                if value <= self._target:
+                    self._target = -math.inf
+
+    def rows(self) -> Floats:
+        return np.array(self._rows, float).reshape(-1, 2)

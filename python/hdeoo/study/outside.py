@@ -1,0 +1,93 @@
+"""One run of an optimiser that is not ours."""
+
+import inspect
+import math
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from hdeoo import _signals
+from hdeoo._types import Tree
+from hdeoo._workers import blas
+from hdeoo.driver import foreign
+from hdeoo.driver.setup import DEFAULT_TOLERANCE, prepare
+from hdeoo.study.hits import Hits
+from hdeoo.study.referee import Referee
+
+_SECONDS_TO_WIND_UP = 10.0
+
+
+def versions_used_by(solve: Any) -> dict[str, str]:
+    """Of the libraries that its own code names."""
+    function = inspect.unwrap(getattr(solve, "func", solve))
+    names = {getattr(function, "__module__", None) or ""}
+    for name in getattr(getattr(function, "__code__", None), "co_names", ()):
+        thing = function.__globals__.get(name)
+        home = thing.__name__ if inspect.ismodule(thing) else getattr(thing, "__module__", None)
+        names.add(home or name)
+    modules = {top: sys.modules.get(top) for top in sorted(n.partition(".")[0] for n in names)}
+    return {
+        name: str(module.__version__).partition(" ")[0]
+        for name, module in modules.items()
+        if hasattr(module, "__version__") and module and name not in sys.stdlib_module_names
+    }
+
+
+def _supervise(call: Callable[[], object], referee: Referee) -> None:
+    """On a thread, since nothing else gets control back from a loop that swallows everything."""
+
+    def attempt() -> None:
+        blas.limit_this_thread()
+        try:
+            call()
+        except BaseException as error:
+            if not referee.is_over.is_set():  # else it is ours, however the optimiser wrapped it
+                referee.failure = error
+        finally:
+            referee.is_over.set()
+            referee.is_released.set()
+
+    threading.Thread(target=attempt, daemon=True).start()
+    while not referee.is_over.wait(_signals.SECONDS_TO_WAIT):
+        pass
+    referee.is_released.wait(_SECONDS_TO_WIND_UP)
+
+
+def run(
+    solve: Callable[..., object],
+    options: Tree,
+    problem: Tree,
+    stops: tuple[int, float | None, float | None],
+    seed: int,
+    backend: str,
+    hits: Hits,
+) -> Tree:
+    """A record's fields. `problem` has arguments of `minimize`, and `stops` is as for `prepare`."""
+    fun = problem["fun"]
+    setup, limits = prepare(
+        problem.get("bounds", foreign.own_bounds(fun)),
+        *("auto", None, stops, seed, problem.get("x0")),  # of ours, auto takes any problem
+        integrality=problem.get("integrality", foreign.own_integrality(fun)),
+        constraints=foreign.with_own_constraints(fun, problem.get("constraints")),
+        tolerance=problem.get("constraint_tolerance", DEFAULT_TOLERANCE),
+    )
+    bounds = np.column_stack([setup.lower, setup.upper])
+    with closing(Referee(problem, setup, limits, backend, hits)) as referee:
+        _supervise(lambda: solve(referee, bounds, stops[0], seed, **options), referee)
+    if referee.failure is not None:
+        raise referee.failure
+    ledger, best = referee.ledger, referee.ledger.best
+    if ledger.nfev == 0:
+        raise RuntimeError("the optimiser returned without having called fun")
+    return {
+        "fun": ledger.fun,
+        "x": best.x if best else np.full(len(bounds), math.nan),
+        "violation": best.violation if best else math.nan if setup.rules else 0.0,
+        "nfev": ledger.nfev,
+        "history": ledger.history(),
+        "outside": referee.outside,
+    }

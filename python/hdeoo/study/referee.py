@@ -1,0 +1,185 @@
+"""The objective as an outside optimiser gets it: counted, recorded and held to the limits."""
+
+import math
+import os
+import threading
+from time import perf_counter
+from typing import Any, NoReturn
+
+import numpy as np
+
+from hdeoo import _checks, evaluation, kernels
+from hdeoo._types import Floats, Tree
+from hdeoo.driver.integers import Rounding
+from hdeoo.driver.ledger import Ledger
+from hdeoo.driver.limits import Limits
+from hdeoo.driver.run import ranking_for
+from hdeoo.driver.setup import Setup
+from hdeoo.evaluation.base import Evaluator
+from hdeoo.problems import Problem
+from hdeoo.study.hits import Hits
+
+# An optimiser that still calls after so many refusals swallows them, and is left waiting for good.
+_MOST_REFUSALS = 1000
+_REMEMBERED_NUMBERS = 10**7
+_ONE_PROCESS = "a study counts evaluations, so an optimiser must make them in its own process"
+
+
+class RunIsOver(BaseException):
+    """Not an Exception, so that an optimiser's own error handling lets it pass."""
+
+
+class Referee:
+    """Called as `fun(x)`, for one point or for rows.
+
+    Attributes:
+        x0: The problem's start point, or None.
+        integrality: A flag for each variable. Those that are set get rounded.
+        has_constraints: Whether `inequalities` and `equalities` give anything.
+    """
+
+    def __init__(
+        self, problem: Tree, setup: Setup, limits: Limits, backend: str, hits: Hits
+    ) -> None:
+        self.x0 = setup.x0[0].copy() if len(setup.x0) else None
+        self.integrality = np.zeros(len(setup.lower), bool) | (
+            False if setup.integers is None else setup.integers
+        )
+        self.has_constraints = bool(setup.rules)
+        self.ledger, self.outside = Ledger(), 0
+        self.failure: BaseException | None = None
+        self.is_over = threading.Event()
+        self.is_released = threading.Event()  # the optimiser has returned, or never will
+        self._setup, self._limits, self._hits = setup, limits, hits
+        self._layout, self._ranking = ranking_for(setup, kernels.get("cpp"), None)
+        self._rounding = None
+        if setup.integers is not None:
+            self._rounding = Rounding(kernels.get("cpp"), setup.integers, setup.lower, setup.upper)
+        self._problem, self._backend = problem, backend
+        self._evaluator: Evaluator | None = None
+        self._recent: dict[bytes, tuple[Floats, set[str]]] = {}
+        self._lock, self._process, self._refusals = threading.Lock(), os.getpid(), 0
+        self._deadline = perf_counter() + (limits.max_time or math.inf)
+
+    def __call__(self, x: Any) -> Any:
+        table = self._table(x, "f")
+        return float(table[0, 0]) if np.ndim(x) < 2 else table[:, 0].copy()
+
+    def inequalities(self, x: Any) -> Floats:
+        """The values that must be <= 0."""
+        return self._constraints(x, "g")
+
+    def equalities(self, x: Any) -> Floats:
+        """The values that must be 0."""
+        return self._constraints(x, "h")
+
+    def __deepcopy__(self, memo: object) -> "Referee":
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(_ONE_PROCESS)
+
+    def _constraints(self, x: Any, part: str) -> Floats:
+        if self._layout is None:
+            return np.empty((*np.shape(x)[:-1], 0))
+        table = self._table(x, part)
+        rows, split = self._layout.standard(table), self._layout.inequalities
+        rows = rows[:, :split] if part == "g" else rows[:, split:]
+        return rows[0] if np.ndim(x) < 2 else rows
+
+    def _table(self, x: Any, part: str) -> Floats:
+        """A row for each point: the objective's value, and then the constraints'."""
+        if os.getpid() != self._process:
+            raise RuntimeError(_ONE_PROCESS)
+        points, dim = (
+            np.array(_checks.float_array("x", x), ndmin=2, order="C"),
+            len(self._setup.lower),
+        )
+        if points.ndim != 2 or points.shape[1] != dim or not len(points):
+            raise ValueError(f"fun takes shape ({dim},) or (n, {dim}), not {np.shape(x)}")
+        with self._lock:
+            rows = [row for point in points if (row := self._row(point, part)) is not None]
+        if len(rows) < len(points):
+            self._refuse()
+        return self._layout.stacked(rows) if self._layout else np.array(rows)
+
+    def _refuse(self) -> NoReturn:
+        self._refusals += 1
+        if self._refusals > _MOST_REFUSALS:
+            self.is_released.set()
+            threading.Event().wait()
+        raise RunIsOver("the run has reached its limit")
+
+    def _row(self, point: Floats, part: str) -> Floats | None:
+        """The objective and the constraints at one point count once, though asked for apart."""
+        key = point.tobytes() if self._layout else b""
+        if key in self._recent and part not in self._recent[key][1]:
+            row, parts = self._recent[key]
+            parts.add(part)
+            return row
+        if self.is_over.is_set():
+            return None
+        try:
+            row = self._evaluate(point)
+        except BaseException as error:  # kept here, since the optimiser might swallow it
+            self.failure = error
+            self.is_over.set()
+            return None
+        if self._layout:
+            self._recent[key] = row, {part}
+            if len(self._recent) * (len(point) + row.size + 100) > _REMEMBERED_NUMBERS:
+                del self._recent[next(iter(self._recent))]
+        return row
+
+    def _evaluate(self, point: Floats) -> Floats:
+        setup, ledger = self._setup, self.ledger
+        point = self._rounded(point)
+        self._evaluator = self._evaluator or self._new_evaluator()
+        batch = (kernels.get(self._backend)).given_points(point[None])
+        values, failure = self._evaluator.evaluate(batch, 0, 1, math.inf)
+        if failure is not None:
+            raise failure
+        if ((setup.lower <= point) & (point <= setup.upper)).all():
+            score = self._ranking.rank(values)[2]
+            if ledger.best is None or score < ledger.best.score:
+                ledger.best = self._ranking.best(values, 0, score, point)
+                self._hits.note(ledger.nfev, values, ledger.best.fun, self._ranking)
+        else:
+            self.outside += 1
+        ledger.nfev += 1
+        ledger.end_batch()
+        if self._has_reached_a_limit():
+            self.is_over.set()
+        return values
+
+    def _rounded(self, point: Floats) -> Floats:
+        """A variable within its bounds stays there, and one outside is not brought in."""
+        if self._rounding is None:
+            return point
+        is_inside = (self._setup.lower <= point) & (point <= self._setup.upper)
+        nearest = np.where(self.integrality, np.rint(point), point)
+        return np.where(is_inside, self._rounding.points(point[None])[0], nearest)
+
+    def _has_reached_a_limit(self) -> bool:
+        limits, best = self._limits, self.ledger.best
+        is_feasible = best is not None and best.violation <= self._setup.tolerance
+        if is_feasible and limits.target is not None and self.ledger.fun <= limits.target:
+            return True
+        return self.ledger.nfev >= limits.max_evals or perf_counter() >= self._deadline
+
+    def _new_evaluator(self) -> Evaluator:
+        """On the optimiser's thread, where a compiled objective's exceptions will surface."""
+        fun, vectorized = self._problem["fun"], self._problem.get("vectorized", False)
+        noise, dim = np.random.default_rng(self._setup.seed).random, len(self._setup.lower)
+        if self._layout:
+            return evaluation.with_constraints(
+                fun, (), vectorized, 1, self._backend, dim, self._layout, noise
+            )
+        if isinstance(fun, Problem):
+            return evaluation.for_problem(fun, 1, self._backend, noise)
+        return evaluation.for_function(fun, (), vectorized, 1, self._backend, dim)
+
+    def close(self) -> None:
+        self.is_over.set()
+        if self._evaluator:
+            self._evaluator.close()
