@@ -1,7 +1,5 @@
 #include "population.hpp"
 
-#include <numeric>
-
 #include "dispatch.hpp"
 
 #ifdef __linux__
@@ -81,18 +79,15 @@ void Population::select(const Batch& batch, View<double> scores, bool ties_win, 
         }
     }
     // Winners are written into spares, and the displaced rows become the spares. The batch reads
-    // the rows it was made from, and none of those is overwritten here.
+    // the rows it was made from, and none of those is overwritten here: nor is one that the archive
+    // gives up, which only takes a used spare's place.
     size_t spare = size;
     for (size_t member = 0; member < size; ++member) {
         won[member] = winner[member] != none;
         if (!won[member]) continue;
         store(batch, winner[member], slots_[spare]);
-        std::swap(slots_[member], slots_[spare++]);
-    }
-    spare = size;
-    for (size_t member = 0; member < size; ++member) {
-        if (!won[member]) continue;
         const double score = scores[winner[member]];
+        std::swap(slots_[member], slots_[spare]);
         if (archive.is_open() && score < scores_[member]) {
             slots_[spare] = archive.exchange(slots_[spare], member);
         }
@@ -103,17 +98,17 @@ void Population::select(const Batch& batch, View<double> scores, bool ties_win, 
 
 void Population::keep_best(size_t count) {
     require(count > 0 && count <= size, "cannot keep that many members");
-    std::vector<size_t> order(size);
-    std::iota(order.begin(), order.end(), size_t{0});
+    std::vector<std::pair<double, size_t>> order(size);
+    for (size_t member = 0; member < size; ++member) order[member] = {scores_[member], member};
     std::stable_sort(order.begin(), order.end(),
-                     [&](size_t a, size_t b) { return scores_[a] < scores_[b]; });
+                     [](const auto& a, const auto& b) { return a.first < b.first; });
     std::vector<double*> slots(2 * count);
     std::vector<double> scores(count);
     for (size_t rank = 0; rank < count; ++rank) {
-        slots[rank] = slots_[order[rank]], slots[count + rank] = slots_[size + rank];
-        scores[rank] = scores_[order[rank]];
+        slots[rank] = slots_[order[rank].second], slots[count + rank] = slots_[size + rank];
+        scores[rank] = order[rank].first;
     }
-    for (size_t rank = count; rank < size; ++rank) archive.recycle(slots_[order[rank]]);
+    for (size_t rank = count; rank < size; ++rank) archive.recycle(slots_[order[rank].second]);
     slots_ = std::move(slots), scores_ = std::move(scores), size = count;
 }
 

@@ -17,8 +17,8 @@ public:
     const double* row(size_t member) const { return slots_[member]; }
     // A member, or from `size` on a row of the archive.
     const double* donor(Index index) const {
-        const size_t place = checked_index(index, size + archive.size());
-        return place < size ? slots_[place] : archive.row(place - size);
+        if (static_cast<size_t>(index) < size) return slots_[index];
+        return archive.row(checked_index(index, size + archive.size()) - size);
     }
     const std::vector<double>& scores() const { return scores_; }
 

@@ -154,6 +154,7 @@ Enum named(std::string_view name, std::initializer_list<std::string_view> names_
 
 void bind_population(py::module_& module);
 void bind_operators(py::module_& module);
+void bind_adaptation(py::module_& module);
 void bind_ranking(py::module_& module);
 void bind_evaluation(py::module_& module);
 

@@ -26,6 +26,7 @@ PYBIND11_MODULE(_core, module) {
     module.def("elementary", &elementary);
     bind_population(module);
     bind_operators(module);
+    bind_adaptation(module);
     bind_ranking(module);
     bind_evaluation(module);
 }

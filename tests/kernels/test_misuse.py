@@ -28,6 +28,16 @@ def good_calls():
     def composite(*fields):
         return _core.composite(5, [Term(*fields)])
 
+    def archiving(archive, capacity, size, donors):
+        shrunk = objects()[2]
+        shrunk.set_archive(archive)
+        shrunk.limit_archive(capacity, 0)
+        shrunk.keep_best(size)
+        for score in (-1.0, -2.0):
+            trials = _core.trials(shrunk, box, members, donors, 0.5, 0.5, 0, "clip")
+            shrunk.select(trials, scores + score)
+        return trials
+
     return [
         (_core.box, point, point),
         (_core.given_points, np.zeros((2, 5))),
@@ -49,6 +59,14 @@ def good_calls():
         (_core.threads, 2),
         (type(objective).evaluate, objective, batch, 0, 4, 1.0, None),
         (_core.lowest, scores),
+        (_core.violations, np.zeros((4, 3)), 2),
+        (_core.feasible_first, scores, scores, 0.1),
+        (_core.rounded, batch, np.arange(5), box),
+        (_core.drawn_controls, np.zeros((3, 2)), 0.1, scores, 0),
+        (_core.successful_means, scores, scores, scores + 1, scores),
+        (type(population).rescore, population, scores),
+        (type(random).pbest_donors, random, 4, 2, 3),
+        (archiving, np.zeros((2, 5)), 3, 4, donors + 3),
         (type(batch).point, batch, 0),
         (type(batch).rows, batch, 0, 4),
         (type(population).select, population, batch, scores, True),

@@ -55,6 +55,16 @@ def test_a_shrinking_population_with_an_archive(dim, key):
 
 
 @given(dims, keys)
+def test_adaptation(size, key):
+    rng = np.random.default_rng(key)
+    memory, normals = rng.choice([0, 0.01, 0.5, 1], (3, 2)), rng.normal(size=size)
+    controls = assert_twins_agree(lambda kernels: kernels.drawn_controls(memory, 0.1, normals, key))
+    numbers = [0.3, 1, 7, 5e-324, 0, 1e308, -1e308, np.inf, -np.inf][: 3 + key % 7]
+    scores = rng.choice(numbers, (2, size))
+    assert_twins_agree(lambda kernels: kernels.successful_means(*controls, *scores) or ())
+
+
+@given(dims, keys)
 def test_rounding(dim, key):
     def rounded(kernels):
         rng = np.random.default_rng(key)

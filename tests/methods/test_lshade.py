@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import hdeoo
 from hdeoo import kernels
@@ -42,17 +43,31 @@ def test_the_archive_takes_only_beaten_parents_and_lends_them_as_donors(backend)
     assert chosen.trials(population, box, donors[:, 0], donors, 1.0, 1.0, 0, "clip").point(0) == 15
 
 
-def test_the_memory_takes_weighted_lehmer_means():
-    method = optimizer_for("lshade", options={"memory": 2})._run.method
-    controls = np.array([[0.2, 0.9, 0.8], [0.5, 0.9, 0.0]])
-    method._remember(controls, np.array([4.0, 1, 1]), np.array([1.0, 1, 0]))
-    assert method._memory[:, 0] == pytest.approx([(3 * 0.04 + 0.64) / (3 * 0.2 + 0.8), 0.5])
-    for successes in ([0, 0, 1], [1, 0, 0], [1, 0, 0]):  # CR = 0 alone ends its entry for good
-        method._remember(controls, np.array(successes, float), np.zeros(3))
-    drawn = method._controls(
-        np.random.default_rng(0), np.ones(50, int), np.full((2, 50), -0.3) * [[1], [-1]]
+def test_the_means_are_lehmers_weighted_by_gain(backend):
+    means = kernels.get(backend).successful_means
+    scales, rates = np.array([0.2, 0.9, 0.8, 0.1]), np.array([0.5, 0.9, 0.0, 0.3])
+    before, after = np.array([4, np.inf, 1, 0]), np.array([1, np.inf, 0, 5])
+    assert means(scales, rates, before, after) == pytest.approx([0.76 / 1.4, 0.5])
+    assert means(scales, rates, before, before) is None
+
+
+def test_f_is_a_positive_cauchy_and_cr_a_clipped_normal(backend):
+    normals = np.linspace(-9, 9, 20_000)
+    scales, rates = kernels.get(backend).drawn_controls(np.array([[0.2, 0.5]]), 0.1, normals, 7)
+    assert np.array_equal(rates, np.clip(0.5 + 0.1 * normals, 0, 1))
+    law, ends = stats.cauchy(0.2, 0.1), np.array([0, 0.1, 0.2, 0.3, 0.6, 0.999])
+    assert (scales[:, None] > ends).mean(axis=0) == pytest.approx(
+        law.sf(ends) / law.sf(0), abs=0.01
     )
-    assert (drawn[0] > 0).all() and (drawn[1] == 0).all()
+    assert scales.min() > 0 and scales.max() == 1
+
+
+def test_an_entry_whose_successes_all_had_cr_0_stays_so():
+    method = optimizer_for("lshade", options={"memory": 1})._run.method
+    method._remember(0.3, 0.0)
+    method._remember(0.4, 0.9)
+    _, rates = method.space.kernels.drawn_controls(method._memory, 0.1, np.full(9, 5.0), 1)
+    assert method._memory[0, 0] == 0.4 and not rates.any()
 
 
 @pytest.mark.parametrize("name", ["rastrigin", "rosenbrock", "schwefel12"])

@@ -177,6 +177,19 @@ class Kernels(Protocol):
         random coordinate comes from the mutant regardless.
         """
 
+    def drawn_controls(
+        self, memory: Floats, spread: float, normals: Floats, key: int, /
+    ) -> tuple[Floats, Floats]:
+        """An F and a CR for each of `normals`, around a random row (F, CR) of `memory`.
+
+        F is Cauchy, drawn again until it is positive. CR is normal. Both are clipped to [0, 1].
+        """
+
+    def successful_means(
+        self, scales: Floats, rates: Floats, before: Floats, after: Floats, /
+    ) -> tuple[float, float] | None:
+        """The Lehmer means of F and of CR, weighted by the fall in score; None if none fell."""
+
     def orthogonal_array(self, levels: int, factors: int, /) -> Indices:
         """L_M(Q^N) for a prime Q, with levels counted from 1."""
 

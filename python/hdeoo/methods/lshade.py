@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo import _checks
-from hdeoo._types import Floats, Indices, Tree
+from hdeoo._types import Floats, Tree
 from hdeoo.kernels.interface import Population
 from hdeoo.methods import base
 from hdeoo.methods.epsilon import EpsilonLevel, Selection
@@ -16,8 +16,7 @@ _LARGEST_DEFAULT = 540  # the published size at D = 30; more would leave too few
 _ENDLESS_SPAN_PER_VARIABLE = 10_000  # evaluations over which to shrink if there is no budget
 _SPREAD = 0.1  # of F and CR around the memory's values
 _TERMINAL = -math.inf  # a memory's CR from which only 0 is drawn, for good
-_GENERATIONS_PER_STEP = 20  # their random numbers are drawn together, to spare Python's time
-_LARGEST_GAIN = 1e300  # what a step from or to infinity weighs
+_GENERATIONS_PER_STEP = 30  # they share one NumPy generator, which is slow to make
 
 
 def _population(name: str, value: object) -> int | None:
@@ -57,7 +56,7 @@ class Lshade(base.Method[LshadeSettings]):
         is_endless = space.budget == math.inf
         self._span = _ENDLESS_SPAN_PER_VARIABLE * space.dim if is_endless else space.budget
         self._evaluations = max(self._first_size, len(space.x0))
-        self._memory = np.full((2, settings.memory), 0.5)  # of F and of CR
+        self._memory = np.full((settings.memory, 2), 0.5)  # rows of F and CR
         self._next_entry = 0
         self._level = EpsilonLevel(space)
 
@@ -71,63 +70,41 @@ class Lshade(base.Method[LshadeSettings]):
         return round(self._first_size + (_LAST_SIZE - self._first_size) * spent)
 
     def step(self) -> base.Search[None]:
-        space, settings, population = self.space, self.settings, self._population
-        rng, members = space.generator(), np.arange(self._size())
-        shape = _GENERATIONS_PER_STEP, len(members)
-        entries = rng.integers(settings.memory, size=shape)
-        offsets = _SPREAD * np.stack([rng.standard_cauchy(shape), rng.standard_normal(shape)], 1)
-        for generation in range(_GENERATIONS_PER_STEP):
+        settings, population, selection = self.settings, self._population, self._selection
+        kernels, box, random = self.space.kernels, self.space.box, self.space.random
+        members = np.arange(self._size())
+        for normals in self.space.generator().standard_normal(
+            (_GENERATIONS_PER_STEP, len(members))
+        ):
             size = self._size()
-            self._selection.keep_best(size)
-            capacity = round(settings.archive_rate * size)
-            archived = population.limit_archive(capacity, space.random.key())
-            controls = self._controls(
-                rng, entries[generation, :size], offsets[generation, :, :size]
+            selection.keep_best(size)
+            archived = population.limit_archive(round(settings.archive_rate * size), random.key())
+            donors = random.pbest_donors(size, max(2, round(settings.best_share * size)), archived)
+            scales, rates = kernels.drawn_controls(
+                self._memory, _SPREAD, normals[:size], random.key()
             )
-            best = max(2, round(settings.best_share * size))
-            trials = space.kernels.trials(  # x + F (x_pbest - x) + F (x_r1 - x_r2)
+            # x + F (x_pbest - x) + F (x_r1 - x_r2)
+            trials = kernels.trials(
                 population,
-                space.box,
+                box,
                 members[:size],
-                space.random.pbest_donors(size, best, archived),
-                controls[0].repeat(2),
-                controls[1],
-                space.random.key(),
+                donors,
+                scales.repeat(2),
+                rates,
+                random.key(),
                 settings.repair,
             )
             scores = yield trials
-            self._remember(controls, population.scores(), scores)
-            self._selection.select(trials, scores)
+            if means := kernels.successful_means(scales, rates, population.scores(), scores):
+                self._remember(*means)
+            selection.select(trials, scores)
             self._evaluations += size
 
-    def _controls(self, rng: np.random.Generator, entries: Indices, offsets: Floats) -> Floats:
-        """A row of F, each drawn again until it is positive, and a row of CR."""
-        centres = self._memory.take(entries, axis=1)
-        controls: Floats = centres + offsets
-        scales = controls[0]
-        for member in (scales <= 0).nonzero()[0].tolist():
-            centre, scale = centres.item(0, member), 0.0
-            while scale <= 0:
-                scale = centre + _SPREAD * rng.standard_cauchy()
-            scales[member] = scale
-        return np.minimum(np.maximum(controls, 0.0), 1.0)
-
-    def _remember(self, controls: Floats, before: Floats, after: Floats) -> None:
-        """Stores the Lehmer means of the successful F and CR, weighted by their gains."""
-        successes = (after < before).nonzero()[0]
-        if len(successes) == 0:
-            return
-        with np.errstate(over="ignore", under="ignore"):
-            gains = np.minimum(before[successes] - after[successes], _LARGEST_GAIN)
-            successful = controls.take(successes, axis=1)
-            weighted = successful * (gains / gains.max())
-            scale_sum, rate_sum = weighted.sum(axis=1).tolist()
-            scale_squares, rate_squares = (weighted * successful).sum(axis=1).tolist()
-        entry = self._next_entry
-        is_terminal = rate_sum == 0 or self._memory[1, entry] == _TERMINAL
-        self._memory[0, entry] = scale_squares / scale_sum
-        self._memory[1, entry] = _TERMINAL if is_terminal else rate_squares / rate_sum
-        self._next_entry = (entry + 1) % self.settings.memory
+    def _remember(self, scale: float, rate: float) -> None:
+        memory, entry = self._memory, self._next_entry
+        is_terminal = rate == 0 or memory.item(entry, 1) == _TERMINAL
+        memory[entry, 0], memory[entry, 1] = scale, _TERMINAL if is_terminal else rate
+        self._next_entry = (entry + 1) % len(memory)
 
     def state(self) -> Tree:
         return {

@@ -1,5 +1,6 @@
 """Every kernel in plain NumPy, to check the extension against. It never calls the extension."""
 
+from hdeoo.kernels.twin.adaptation import drawn_controls, successful_means
 from hdeoo.kernels.twin.cec import composite
 from hdeoo.kernels.twin.containers import Box as box
 from hdeoo.kernels.twin.containers import Population as population
@@ -23,6 +24,7 @@ __all__ = [
     "benchmark",
     "box",
     "composite",
+    "drawn_controls",
     "embedded",
     "feasible_first",
     "given_points",
@@ -35,6 +37,7 @@ __all__ = [
     "random_stream",
     "rounded",
     "softened",
+    "successful_means",
     "trials",
     "uniform_points",
     "uniforms",
