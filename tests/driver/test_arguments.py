@@ -129,6 +129,7 @@ def test_a_column_is_accepted_for_a_batch():
     [
         (lambda x: x, False, r"shape \(6,\).*shape \(\)"),
         (lambda x: None, False, "NoneType"),
+        (lambda x: (1, [2]), False, 'constraints="returned"'),
         (lambda x: "1.5", False, "str"),
         (lambda x: 1j, False, "complex"),
         (lambda x: x.sum(axis=0), True, r"shape \(6,\).*shape \(100,\)"),
@@ -157,6 +158,8 @@ def test_ask_and_tell_out_of_turn():
 def test_progress_bar(capsys):
     solve("de", progress=True)
     assert "100%" in capsys.readouterr().err
+    solve("de", progress=True, max_evals=np.inf, patience=200, constraints=lambda x: 2)
+    assert "violation 2" in capsys.readouterr().err
 
 
 def test_importing_loads_no_heavy_library():
@@ -288,3 +291,10 @@ def test_the_memory_check_honours_ulimit(kind, monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda k: limits.get(k, [resource.RLIM_INFINITY]))
     with pytest.raises(MemoryError, match="ulimit leaves"):
         solve("de", **LARGE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("given", [{}, {"vectorized": True, "constraints": "returned"}])
+def test_an_exit_in_a_worker_is_a_failure(given):
+    with pytest.raises(RuntimeError, match=r"sys\.exit"):
+        solve("de", lambda x: sys.exit(), workers=2, **given)

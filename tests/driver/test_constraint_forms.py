@@ -1,6 +1,7 @@
 """Each form of constraints, what methods see of them, and the mistakes that users make."""
 
 import ctypes
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -156,6 +157,19 @@ def test_built_in_problems(name, backend):
             for given in ({}, {"vectorized": True, "workers": 2}, {"workers": threads})
         ]
     assert len(set(map(fingerprint, runs))) == 1 and weighted(runs[0].x) >= 1
+
+
+def test_slow_constraints_of_a_built_in_problem_are_called_in_slices(monkeypatch):
+    problem, spy = hdeoo.problems.get("quartic", 6), Spy(weighted)
+    expected = fingerprint(run(weighted, problem, bounds=None))
+    monkeypatch.setattr(sys.modules["hdeoo.driver.minimize"], "_SLICE_SECONDS", 0)
+    assert fingerprint(run(spy, problem, bounds=None)) == expected and len(spy.points) == 400
+
+
+def test_a_dense_matrix_rounds_alike_for_points_and_batches():
+    form = LinearConstraint(np.random.default_rng(0).normal(size=(5, 70)), 0.3, 0.3)
+    single, batched = (run(form, bounds=[(-1, 1)] * 70, vectorized=v) for v in (False, True))
+    assert single.to_dict() == batched.to_dict()
 
 
 def test_a_compiled_objective():

@@ -106,6 +106,12 @@ def test_cocoex():
     assert problem.evaluations == result.nfev and problem.final_target_hit
 
 
+def test_a_bare_cocoex_problem_is_a_plain_function():
+    bare = pytest.importorskip("cocoex").BareProblem("bbob", 1, 6, 1)
+    result = solve("de", bare, max_evals=100)
+    assert result.fun == bare(result.x)
+
+
 def test_cocoex_brings_its_constraints_and_integers():
     cocoex = pytest.importorskip("cocoex")
     chosen = "dimensions:5 function_indices:2 instance_indices:1"

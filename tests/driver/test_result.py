@@ -48,6 +48,7 @@ def test_the_hint_for_ones_own_function():
 def test_the_hint_for_auto_on_workers():
     with ThreadPoolExecutor(2) as threads:
         assert '"batch"' in str(solve("auto", workers=threads, max_evals=5))
+        assert "hint" not in str(solve("auto", workers=threads, options={"batch": 2}, max_evals=5))
         assert "hint" not in str(solve("de", workers=threads, max_evals=5))
     assert "hint" not in str(solve("auto", max_evals=5))
 

@@ -18,8 +18,16 @@ def _is_from(fun: object, library: str, class_name: str = "") -> bool:
     )
 
 
+def _is_coco(fun: object) -> bool:
+    return _is_from(fun, "cocoex", "Problem")
+
+
+def _is_ioh(fun: object) -> bool:
+    return _is_from(fun, "ioh") and hasattr(fun, "meta_data")
+
+
 def is_benchmark(fun: object) -> bool:
-    return _is_from(fun, "hdeoo", "Problem") or _is_from(fun, "ioh") or _is_from(fun, "cocoex")
+    return _is_from(fun, "hdeoo", "Problem") or _is_ioh(fun) or _is_coco(fun)
 
 
 def own_bounds(fun: Any) -> object:
@@ -30,14 +38,14 @@ def own_bounds(fun: Any) -> object:
 
 
 def own_integrality(fun: Any) -> object:
-    if _is_from(fun, "cocoex"):
+    if _is_coco(fun):
         return np.arange(fun.dimension) < fun.number_of_integer_variables
     return _is_from(fun, "ioh", "Integer") or None
 
 
 def with_own_constraints(fun: Any, constraints: object) -> object:
     """A cocoex problem's constraints hold beside any that are given."""
-    if not (_is_from(fun, "cocoex") and fun.number_of_constraints):
+    if not (_is_coco(fun) and fun.number_of_constraints):
         return constraints
     given = as_list(constraints)
     return given if fun.constraint in given else [*given, fun.constraint]
@@ -56,7 +64,7 @@ def taking_floats(fun: Any) -> Any:
 
 
 def check_direction(fun: Any, maximize: bool) -> None:
-    if _is_from(fun, "ioh") and (fun.meta_data.optimization_type.name == "MAX") != maximize:
+    if _is_ioh(fun) and (fun.meta_data.optimization_type.name == "MAX") != maximize:
         verb = "minimize" if maximize else "maximize"
         _blame.warn(f"ioh's {fun.meta_data.name} is a problem to {verb}: use hdeoo.{verb}")
 
@@ -65,8 +73,8 @@ def name_of(fun: Any) -> str:
     """The same in every process, and wherever the function is defined."""
     while isinstance(fun, functools.partial):
         fun = fun.func
-    if _is_from(fun, "cocoex"):
+    if _is_coco(fun):
         return str(fun.id)
-    if _is_from(fun, "ioh"):
+    if _is_ioh(fun):
         return f"{fun.meta_data.name}, instance {fun.meta_data.instance}"
     return str(getattr(fun, "__name__", type(fun).__name__))

@@ -36,6 +36,11 @@ def as_numbers(source: str, returned: object, shape: str) -> Floats:
 
 def as_value(returned: object) -> float:
     """What a plain objective returned, as a float."""
+    if isinstance(returned, tuple) and len(returned) in (2, 3):
+        raise ValueError(
+            f"the objective returned {_described(returned)}; expected a scalar, shape (). "
+            'For (f, g) or (f, g, h), give constraints="returned"'
+        )
     value = as_numbers("the objective returned", returned, "()")
     if value.size != 1:
         raise ValueError(

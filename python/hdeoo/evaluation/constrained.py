@@ -116,27 +116,31 @@ class ConstrainedBatch(WholeBatch):
         return cast(Floats, readings)
 
 
-@dataclass(frozen=True)
 class ThenConstraints(Evaluator):
-    """For built-in and compiled objectives, whose loop is not ours to enter."""
+    """For built-in and compiled objectives, whose loop is not ours to enter.
 
-    objective: Evaluator
-    rules: Sequence[Rule]
-    vectorized: bool
+    Values whose constraints had no time left are taken up by the next call.
+    """
+
+    def __init__(self, objective: Evaluator, rules: Sequence[Rule], vectorized: bool) -> None:
+        self._objective, self._rules, self._vectorized = objective, rules, vectorized
+        self._ahead = _NONE
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        values, failure = self.objective.evaluate(batch, start, stop, seconds)
+        values, failure = self._ahead, None
+        if len(values) == 0:
+            values, failure = self._objective.evaluate(batch, start, stop, seconds)
         stop = start + len(values)
-        if self.vectorized and len(values):
-            whole = ConstrainedBatch(lambda _: values, self.rules)
-            readings, error = whole._values(batch.rows(start, stop)), None
-        else:
-            points = map(batch.point, range(start, stop))
-            readings, error = _gathered(completed(values, [], self.rules, points), math.inf)
+        if self._vectorized and len(values):
+            whole = ConstrainedBatch(lambda _: values, self._rules)
+            return whole._values(batch.rows(start, stop)), failure
+        points = map(batch.point, range(start, stop))
+        readings, error = _gathered(completed(values, [], self._rules, points), seconds)
+        self._ahead = _NONE if error or failure else values[len(readings) :]
         return readings, error or failure
 
     def close(self) -> None:
-        self.objective.close()
+        self._objective.close()
 
 
 @dataclass(frozen=True)
