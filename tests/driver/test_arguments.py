@@ -45,6 +45,8 @@ from support import BOUNDS, Spy, bowl, fingerprint, finish, optimizer_for, pytho
         ({"workers": 0}, "workers .* not 0"),
         ({"backend": "cuda"}, "'cuda'.*cpp, numpy"),
         ({"options": {"populaton": 9}}, "'populaton'.*did you mean 'population'"),
+        ({"options": {"popsize": 9}}, "'popsize'.*counts members"),
+        ({"options": {"maxiter": 9}}, "'maxiter'.*max_evals"),
         ({"options": {"population": 3}}, "population .* at least 4, not 3"),
         ({"options": {"CR": 1.5}}, r"CR .* \[0, 1\], not 1\.5"),
         ({"options": {"F": True}}, "F .* not True"),

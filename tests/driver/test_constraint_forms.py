@@ -32,6 +32,7 @@ def run(constraints, fun=bowl, **given):
         LinearConstraint(sparse.coo_matrix(-ROW), ub=-4),
         NonlinearConstraint(weighted, 4, np.inf),
         {"type": "ineq", "fun": lambda x, least: weighted(x) - least, "args": (4,)},
+        np.array([{"type": "ineq", "fun": lambda x: weighted(x) - 4}]),
         (lambda x: 4 - weighted(x), Bounds(-200, 200)),
     ],
 )

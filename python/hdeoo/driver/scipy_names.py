@@ -3,7 +3,7 @@
 import difflib
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 _STOP = "use patience, the evaluations to wait for a gain, or target"
 _NO_DERIVATIVES = 'derivatives are not used; method="auto" estimates them'
-EQUIVALENTS = {
+_EQUIVALENTS = {
     "func": "use fun",
     "popsize": 'use options={"population": n}, which counts members, not members for each variable',
     "maxiter": "use max_evals, which counts evaluations",
@@ -31,6 +31,13 @@ EQUIVALENTS = {
 }
 
 
+def refuse_in_options(options: object) -> None:
+    """SciPy takes many of these in its `options`, and no method has an option of such a name."""
+    for name in options if isinstance(options, Mapping) else ():
+        if name in _EQUIVALENTS:
+            raise ValueError(f"unknown option {name!r}: {_EQUIVALENTS[name]}")
+
+
 def explaining_keywords(function: Callable[P, T]) -> Callable[P, T]:
     """Makes the TypeError for an unknown keyword say what to use."""
     known, name = inspect.signature(function).parameters, function.__qualname__.partition(".")[0]
@@ -44,7 +51,7 @@ def explaining_keywords(function: Callable[P, T]) -> Callable[P, T]:
                 advice = "use hdeoo.maximize" if keyword == "maximize" else advice
                 raise TypeError(
                     f"{name}() got an unexpected keyword argument {keyword!r}: "
-                    f"{EQUIVALENTS.get(keyword, advice)}"
+                    f"{_EQUIVALENTS.get(keyword, advice)}"
                 )
         return function(*args, **keywords)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hdeoo import _blame, _checks, kernels, methods
 from hdeoo._types import Flags, Floats, Tree
+from hdeoo.driver import scipy_names
 from hdeoo.driver.integers import Rounding, checked_flags
 from hdeoo.driver.limits import Limits
 from hdeoo.evaluation.rules import Rule, rules_from
@@ -144,6 +145,7 @@ def prepare(
     """`stops` is (max_evals, max_time, target), and perhaps patience."""
     if not isinstance(maximize, bool | np.bool_):
         raise ValueError(f"maximize must be True or False, not {maximize!r}")
+    scipy_names.refuse_in_options(options)
     name, settings = methods.resolve(method, options)
     pairs = bound_pairs(bounds, x0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:

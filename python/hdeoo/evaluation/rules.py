@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -124,7 +124,9 @@ def _rule(name: str, given: Any, dim: int) -> Rule:
 
 
 def as_list(constraints: object) -> list[Any]:
-    if isinstance(constraints, Sequence) and not isinstance(constraints, str):
+    if isinstance(constraints, Sequence | Iterator | np.ndarray) and not isinstance(
+        constraints, str
+    ):
         return list(constraints)
     return [] if constraints is None else [constraints]
 
