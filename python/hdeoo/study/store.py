@@ -1,5 +1,6 @@
 """A folder with one file for each finished run, and one that says in which order to show them."""
 
+import dataclasses
 import hashlib
 import json
 import re
@@ -11,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from hdeoo import _files, _signals
 from hdeoo._types import Tree
+from hdeoo.methods import METHODS
 from hdeoo.study import record as record_files
 from hdeoo.study.plan import Job, Plan
 from hdeoo.study.record import Record
@@ -41,8 +43,9 @@ def _changes(stored: Tree, planned: Tree) -> Iterator[str]:
                 yield f"the {owner}'s {key} changed" if owner and key in _UNSHOWN else shown
 
     old, new = stored["options"], planned["options"]
-    if "source" not in planned:  # of ours, an option that one side lacks is a later release's
-        old, new = ({key: side[key] for key in old.keys() & new.keys()} for side in (old, new))
+    if "source" not in planned:  # an option that a later release added was at its default
+        defaults = dataclasses.asdict(METHODS[planned["method"]].settings_type())
+        old = {key: old.get(key, default) for key, default in defaults.items()}
     parts = {"options": None, "problem": None}
     yield from differences(stored | parts, planned | parts, "method")
     yield from differences(old, new)

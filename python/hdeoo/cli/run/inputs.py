@@ -163,7 +163,9 @@ def task(arguments: argparse.Namespace) -> Task:
         dim = x0.shape[-1]
     fun, title = _objective(arguments, dim)
     own: Any = own_bounds(fun)
-    if dim is None and own is not None and hasattr(own, "__len__"):
+    if hasattr(own, "__len__") and (bounds is None or dim is None):
+        if dim not in (None, len(own)):
+            raise ValueError(f"{title} has {len(own)} variables, not {dim}")
         dim = len(own)
     if bounds is not None and dim is not None:
         bounds = np.broadcast_to(bounds, (_checks.whole_number("dim", dim, 1, 2**40), 2))

@@ -113,13 +113,13 @@ def distributions(comparison: Comparison) -> Gallery:
             grid = np.unique(np.round(np.geomspace(1, budget, 400))).astype(float)
             curves.append(Curve(method, style, grid / dim, _shares(cells, targets, grid)))
         title = f"{len(cases)} problem{'s' * (len(cases) != 1)}, D = {dim}"
-        caption = f"{len(targets)} target errors from {targets[0]:.2g} to {targets[-1]:.2g}."
+        caption = f"{len(targets)} target errors from {targets[0]:.3g} to {targets[-1]:.3g}."
         figures.append(Distribution(f"ecdf-d{dim}", title, curves, caption=caption))
     note = (
         "The share of all problems, targets and runs in which the target was reached within so "
         "many evaluations. No restarts are simulated."
     )
-    return Gallery("Distribution of run lengths", note, figures, columns=2)
+    return Gallery("Distribution of run lengths", note, figures, 2 if len(figures) < 3 else 3)
 
 
 def scaling(comparison: Comparison) -> Gallery:
