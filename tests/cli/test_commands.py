@@ -68,10 +68,11 @@ def test_a_full_disk_names_the_file_and_keeps_the_whole_point(command, monkeypat
 
 
 def test_a_cec_instance_and_its_groups(command):
-    _, out, _ = command(
-        "run cec2013-f4 --instance 1 --method auto --evals 1e5 --target 1e11 --json"
-    )
-    assert len(json.loads(out)["groups"]) == 7
+    _, out, _ = command("run cec2013-f4 --instance 1 --method auto --evals 3e3 --seed 1 --json")
+    problem = hdeoo.problems.cec2013(4, instance=1)
+    expected = hdeoo.minimize(problem, method="auto", max_evals=3000, seed=1).to_dict()
+    printed = json.loads(out)
+    assert (printed["fun"], printed["groups"]) == (expected["fun"], expected["groups"])
 
 
 @pytest.mark.parametrize(
