@@ -1,6 +1,7 @@
 """`auto` with each of its parts taken out in turn, on generated CEC'2013 and other problems."""
 
 import argparse
+import statistics
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -9,61 +10,90 @@ from unittest import mock
 import numpy as np
 from tabulate import tabulate
 
+import basins
 import hdeoo
 import practical
+from coco_runs import TARGETS, hitting_times
 from hdeoo.methods import auto
-from hdeoo.methods.auto import parts
+from hdeoo.methods.auto import agenda, parts
 from ledger_file import remembered
 from practical_problems import Floats
 
 CEC = ["F1", "F2", "F5", "F8", "F12", "F13", "F15"]
 PRACTICAL = ["robust_fit", "stock_levels", "classifier"]
-SMALL = ["minimax", "four digits"]
-WITHOUT = ["nothing", "grouping", *parts.ARMS]
+SMALL = ["minimax", "four digits", "separate kinks"]
+OTHERS = ["Lennard-Jones", "COCO"]
+SEEDS = (1, 2, 3)
+WITHOUT = ["nothing", "opening", "grouping", *parts.ARMS]
 SOLVED = 1e-8
 
 
-def _small(name: str) -> float:
-    """60 rotated, scaled residuals: the largest, or their sum of squares rounded to four digits."""
+def _small(name: str, seed: int) -> float:
+    """60 scaled residuals: the largest, their rounded sum of squares, or their sizes' sum."""
     rng = np.random.default_rng(0)
     matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, 2, 60)
     optimum = rng.uniform(-3, 3, 60)
 
     def loss(x: Floats) -> Floats:
+        if name == "separate kinks":
+            return np.asarray(np.abs(x - optimum) @ np.logspace(0, 2, 60))
         residuals = (x - optimum) @ matrix
         if name == "minimax":
             return np.asarray(np.abs(residuals).max(axis=1))
         return np.array([float(f"{total:.4g}") for total in (residuals**2).sum(axis=1)])
 
     bounds = [(-5, 5)] * 60
-    return hdeoo.minimize(loss, bounds, method="auto", max_evals=12e3, seed=1, vectorized=True).fun
+    return hdeoo.minimize(
+        loss, bounds, method="auto", max_evals=12e3, seed=seed, vectorized=True
+    ).fun
 
 
-def final_value(name: str, without: str) -> float:
+def _coco(seed: int) -> float:
+    """The share of targets missed by the smooth functions at D = 10; the seed is the instance."""
+    hits = [len(hitting_times("auto", 10, f, seed, 100)) for f in (2, 8, 9, 10, 11, 14)]
+    return 1 - statistics.mean(hits) / len(TARGETS)
+
+
+def final_value(name: str, without: str, seed: int) -> float:
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
         if without == "grouping":
-            stack.enter_context(mock.patch.object(auto, "_GROUPING_SHARE", 0))
+            stack.enter_context(mock.patch.object(agenda, "_GROUPING_SHARE", 0))
+        if without == "opening":
+            closed = partial(agenda.Agenda, progress=agenda.Progress(is_opening=False))
+            stack.enter_context(mock.patch.object(auto, "Agenda", closed))
         if name in SMALL:
-            return _small(name)
+            return _small(name, seed)
         if name in PRACTICAL:
-            return practical.final_value(name, "auto", seed=1)
+            return practical.final_value(name, "auto", seed)
+        if name == "Lennard-Jones":
+            return basins.cluster(13, seed, 5e4) - basins.CLUSTERS[13][1]
+        if name == "COCO":
+            return _coco(seed)
         problem = hdeoo.problems.cec2013(int(name[1:]), instance=1)
-        return hdeoo.minimize(problem, method="auto", max_evals=3e5, seed=1).fun
+        return hdeoo.minimize(
+            problem, method="auto", max_evals=3e5, target=0.1 * SOLVED, seed=seed
+        ).fun
 
 
 def row(name: str, path: Path) -> list[str]:
-    """Bold where the loss of a part at least doubles the value, unless it is solved anyway."""
-    values = [remembered(path, [name, part], partial(final_value, name, part)) for part in WITHOUT]
+    """Bold where the loss of a part at least doubles the median, unless it is solved anyway."""
+    values = [
+        statistics.median(
+            remembered(path, [name, part, seed], partial(final_value, name, part, seed))
+            for seed in SEEDS
+        )
+        for part in WITHOUT
+    ]
     telling = max(2 * values[0], SOLVED)
-    return [name, *(f"**{value:.3g}**" if value >= telling else f"{value:.3g}" for value in values)]
+    return [name, *(f"**{value:.2g}**" if value >= telling else f"{value:.2g}" for value in values)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/ablation.jsonl"))
     path = parser.parse_args().results
-    rows = [row(name, path) for name in [*CEC, *PRACTICAL, *SMALL]]
+    rows = [row(name, path) for name in [*CEC, *PRACTICAL, *SMALL, *OTHERS]]
     print(tabulate(rows, ["Without", *WITHOUT], "github", disable_numparse=True))
 
 

@@ -38,8 +38,8 @@ def energy(x: Floats) -> float:
         return float(4 * sixth @ (sixth - 1))
 
 
-def cluster(atoms: int, seed: int) -> float:
-    (budget, record), half = CLUSTERS[atoms], 0.75 * atoms ** (1 / 3)
+def cluster(atoms: int, seed: int, budget: float) -> float:
+    record, half = CLUSTERS[atoms][1], 0.75 * atoms ** (1 / 3)
     bounds = [(-half, half)] * (3 * atoms)
     return hdeoo.minimize(
         energy, bounds, method="auto", max_evals=budget, target=record + 1e-6, seed=seed
@@ -64,9 +64,10 @@ def main() -> None:
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/basins.jsonl"))
     path = parser.parse_args().results
     rows = []
-    for atoms, (_, record) in CLUSTERS.items():
+    for atoms, (budget, record) in CLUSTERS.items():
         found = [
-            remembered(path, ["LJ", atoms, s], partial(cluster, atoms, s)) for s in range(1, 6)
+            remembered(path, ["LJ", atoms, s], partial(cluster, atoms, s, budget))
+            for s in range(1, 6)
         ]
         solved = sum(value <= record + 1e-6 for value in found)
         rows.append([atoms, statistics.median(found), record, f"{solved} of 5"])

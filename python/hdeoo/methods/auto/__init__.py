@@ -71,7 +71,9 @@ class Auto(base.Method[AutoSettings]):
             yield from sampling.try_points(context, sampling.random_points(context))
             return
         if not len(context.span):
-            context.traits.scales = Scales.around(context.x, context.lower, context.upper)
+            context.traits.scales = Scales.around(
+                context.x, len(self.space.x0) > 0, context.lower, context.upper
+            )
         if context.batch > 1:
             yield from Rounds(context, agenda).run()
         elif job := agenda.next_job(context, []):

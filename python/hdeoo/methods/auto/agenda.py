@@ -12,10 +12,12 @@ from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.probes.grouping import Grouping, Structure
 from hdeoo.methods.auto.schedule import Schedule
 from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.descent import Descent
 from hdeoo.methods.base import Search
 
 _GROUPING_SHARE = 0.1  # of the horizon, for all groupings together
 _REGROUP_BELOW = 1e-5  # of the noise at the last grouping
+_SURVEYING_REACH = 0.2  # of the span: without a guess, the trend counts and not the nearest dip
 _LONGEST_OPENING = 100  # evaluations for each variable
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 
@@ -48,7 +50,7 @@ class Agenda:
     def next_job(self, context: Context, running: list[Job]) -> Job | None:
         progress, busy = self.progress, [job.arm for job in running if job.arm]
         if progress.is_opening:
-            descent = next((arm for arm in self.arms if arm.is_descent), None)
+            descent = next((arm for arm in self.arms if isinstance(arm, Descent)), None)
             if descent is None:
                 progress.is_opening = False
             elif descent not in busy:
@@ -60,13 +62,15 @@ class Agenda:
         arm, purpose = choice
         return Job(lambda context: self._give_turn(arm, context), arm, purpose)
 
-    def _open(self, descent: Arm, context: Context) -> Search[None]:
+    def _open(self, descent: Descent, context: Context) -> Search[None]:
         """A long run on many variables gains more from knowing the structure early."""
         progress, n, score = self.progress, len(self.free), context.score
         if descent.spent == 0 and not (yield from noise.seems_repeatable(context)):
             yield from noise.measure_again(context)
             progress.is_opening = not context.is_random
             score = context.score
+        if descent.spent == 0 and not len(context.space.x0):
+            descent.first_reach = _SURVEYING_REACH
         if progress.is_opening:
             yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
             gain = min(score - context.score, 1e300)

@@ -19,6 +19,7 @@ _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 _ROUGH_SHARES = {"exploit": 0.17, "explore": 0.8, "revisit": 0.01, "survey": 0.02}
 _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey": 0.02}
 _FAILURES_TO_SLEEP = 2
+_SLOW_DESCENT = 400  # evaluations for each variable, after which it is not waited for
 _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlikely to be needed
 
 
@@ -29,6 +30,10 @@ def _is_long_descent(arms: list[Arm]) -> bool:
     if leader is None or not leader.is_descent:
         return False
     return not leader.is_reserve and len(leader.columns) > LARGEST_FULL_MATRIX
+
+
+def _is_descending(arm: Arm) -> bool:
+    return arm.is_descent and arm.failures == 0 and arm.spent < _SLOW_DESCENT * len(arm.columns)
 
 
 def _shares(arms: list[Arm], context: Context) -> dict[str, float]:
@@ -54,7 +59,14 @@ class Schedule:
         last_gains: dict[int, int] = {}
         for arm in arms:
             last_gains[arm.component] = max(last_gains.get(arm.component, 0), arm.last_gain)
-        arms = [arm for arm in arms if arm.suits(context) and arm not in busy]
+        descending = {arm.component for arm in arms if _is_descending(arm)}
+        arms = [
+            arm
+            for arm in arms
+            if arm.suits(context)
+            and arm not in busy
+            and not (arm.needs_a_minimum and arm.component in descending and not arm.spent)
+        ]
         if not arms:
             return None
 

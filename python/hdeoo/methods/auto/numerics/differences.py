@@ -9,7 +9,6 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.probes.failures import is_number
 from hdeoo.methods.base import Search
 
-_FIRST_REACH = 1e-3  # of the span
 _VISIBLE = 1e3  # a change of so many times the noise gives three digits
 _ADAPTATIONS = 5
 
@@ -70,11 +69,11 @@ class Stencil:
         gradient, curvature, reach = yield from self._both_sides(reach)
         return _known(gradient), _known(curvature), reach
 
-    def first(self) -> Search[tuple[Floats, Floats, Floats]]:
-        """As `central`, finding each reach: shorter where it fails, longer where it is unseen."""
+    def first(self, share: float) -> Search[tuple[Floats, Floats, Floats]]:
+        """As `central`, from that share of the span: less where it fails, more where it is unseen."""
         context = self.context
         span = context.span[self.columns]
-        gradient, curvature, reach = yield from self._both_sides(_FIRST_REACH * span)
+        gradient, curvature, reach = yield from self._both_sides(share * span)
         has_failed = np.zeros(len(span), bool)
         for _ in range(_ADAPTATIONS):
             bend, slope = np.abs(curvature) * reach**2, np.abs(gradient) * reach

@@ -42,13 +42,17 @@ class Failures:
         if len(scores) == 0:
             return scores
         ordered = np.sort(scores)
-        middle, top = float(ordered[(len(scores) - 1) // 2]), float(ordered[-1])
+        # Most of a batch may have failed, but only noise reaches downwards.
+        middle, top = float(ordered[(len(scores) - 1) // (2 if noise else 4)]), float(ordered[-1])
         if middle >= min(self.code, INFINITE_SCORE) or len(scores) < 3:
             middle = min(float(ordered[0]), usual)
         spread = max(abs(middle - usual), noise or middle - float(ordered[0]))
         limit = (_APART_UNDER_NOISE if noise and self.are_sporadic else _APART) * spread or math.inf
+        if self.are_sporadic and not noise and len(scores) < 3:
+            limit = usual - middle  # with nothing to compare with, any rise is suspect
         if top >= INFINITE_SCORE or top - middle > limit:
-            self._look_for_code(top, middle)
+            if len(scores) >= 3:
+                self._look_for_code(top, middle)
             if not self.are_sporadic:
                 yield from self._test(scores, middle, spread, again)
         if self.code < math.inf:
@@ -87,6 +91,7 @@ class Failures:
                 break
             old, new = scores[rows], (yield from again(rows))
             new = np.where(new == self.code, math.inf, new)
-            is_confirmed = np.abs(new - old) < 0.3 * np.abs(old - middle)
-            scores[rows] = np.where(np.abs(new - middle) < np.abs(old - middle), new, old)
+            is_confirmed = np.abs(new - old) <= (0.3 if is_random else 1e-9) * np.abs(old - middle)
+            is_likelier = np.abs(new - middle) < np.abs(old - middle) if is_random else new < old
+            scores[rows] = np.where(is_likelier, new, old)
         return scores

@@ -9,8 +9,8 @@ from hdeoo.methods.auto.saving import unset
 
 _SPAN = 4  # times a variable's size
 _SNUG = 50  # a box of up to this many spans was chosen with the problem in mind
-_WIDEST_PLAIN_BOX = 1e4  # likewise around a start at 0, which has no size
-_AGREEING_SHARE = 0.75  # of equal boxes: if so many are snug, the others start near 0 by chance
+_WIDEST_PLAIN_BOX = 1e4  # likewise where no guess gives a size
+_AGREEING_SHARE = 0.75  # of like boxes: if so many are snug, the others start near 0 by chance
 _LARGEST_CORRECTION = 30  # by probing, of a span that the start's size gave
 
 
@@ -22,10 +22,11 @@ class Scales:
     is_probed: bool = False
 
     @classmethod
-    def around(cls, home: Floats, lower: Floats, upper: Floats) -> "Scales":
+    def around(cls, home: Floats, is_guess: bool, lower: Floats, upper: Floats) -> "Scales":
         width, span = upper - lower, _SPAN * np.abs(home)
-        is_snug = width <= np.where(home == 0, _WIDEST_PLAIN_BOX, _SNUG * span)
-        kinds = np.unique(width, return_inverse=True)[1]
+        has_size = (home != 0) & is_guess
+        is_snug = (width <= _SNUG * span) | (~has_size & (width <= _WIDEST_PLAIN_BOX))
+        kinds = np.unique(np.round(np.log2(width)), return_inverse=True)[1]
         is_snug |= (np.bincount(kinds, is_snug) / np.bincount(kinds))[kinds] >= _AGREEING_SHARE
         return cls(home.copy(), np.where(is_snug, width, np.where(home == 0, _SPAN, span)), width)
 

@@ -31,6 +31,9 @@ class Arm(ABC):
     # A descent goes straight to the bottom of the basin that it is in.
     is_descent: ClassVar[bool] = False
 
+    # One that starts from the bottom of a basin waits until its part's descent is there.
+    needs_a_minimum: ClassVar[bool] = False
+
     def suits(self, context: Context) -> bool:
         return True
 
@@ -62,7 +65,7 @@ class Explorer(Arm):
     merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
 
     def needs_patience(self) -> bool:
-        """Whether it is too early to judge it by its gains."""
+        """Whether it is too early to judge it by its gains, which come in rare bursts."""
         return False
 
 

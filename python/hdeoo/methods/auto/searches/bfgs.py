@@ -19,8 +19,8 @@ from hdeoo.methods.auto.searches.descent import Descent
 from hdeoo.methods.base import Search
 
 _CENTRAL_EVERY = 15  # iterations
-_WIDE_RISE = 0.1  # of the gain: curvature is measured over a step's length, past small ripples
 _LONGEST_DIFFERENCE = 0.05  # of the span
+_ABSURD = 1e9  # a curvature beyond this comes from a failed call, and would crush an axis
 _LARGEST_STRETCH = 30  # of an axis by one measurement, which may have met a point of inflection
 
 
@@ -63,11 +63,10 @@ class Bfgs(Descent):
         x, old_slopes = context.x[self.columns], self.slopes
         move = self._in_axes(context, x - self.x, step) if step else None
         if retries == 3:
-            self.axes = np.diag(1 / np.sqrt(self.stiffness))
+            # The last resort. Central differences shorten each axis to its true length.
+            self.axes = np.diag(_LARGEST_STRETCH / np.sqrt(self.stiffness))
         is_central = retries > 0 or self.iterations % _CENTRAL_EVERY == 0
         rise = self._rise(context, is_central, retries)
-        if is_central and not retries:
-            rise = max(rise, _WIDE_RISE * self.gain)
         lengths = np.abs(self.axes)
         shortest = 30 / (lengths / np.spacing(np.abs(x))).max(axis=1)
         longest = _LONGEST_DIFFERENCE / (lengths / context.span[self.columns]).max(axis=1)
@@ -137,7 +136,7 @@ class Bfgs(Descent):
     def _learn(self, move: Floats, change: Floats) -> None:
         """The BFGS update of the factor, in which the old Hessian is the identity."""
         overlap, square = float(move @ change), float(move @ move)
-        if not (0 < overlap < math.inf and 0 < square < math.inf):
+        if not (0 < overlap < math.inf and change @ change < _ABSURD**2 * square < math.inf):
             return
         # Too stiff a guess mends only slowly, so all axes grow where one was too short.
         growth = math.sqrt(min(max(square / overlap, 1.0), _LARGEST_STRETCH**2))

@@ -41,7 +41,8 @@ class CoordinateScan(Explorer):
                 self.last_sweep_gain, self.sweep_gain = self.sweep_gain, 0.0
 
     def _scan(self, context: Context, columns: Indices) -> Search[None]:
-        lower, upper = (end[:, None] for end in context.region(columns))
+        zoom = (self.grid / _FIRST_GRID) ** 2  # each sweep also looks farther into a loose box
+        lower, upper = (end[:, None] for end in context.region(columns, zoom))
         shares = (np.arange(self.grid) + context.space.uniforms(len(columns))[:, None]) / self.grid
         grid = np.clip(lower + shares * (upper - lower), lower, upper)
         scores = yield from context.single_moves(columns, grid)

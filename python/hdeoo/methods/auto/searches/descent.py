@@ -15,6 +15,11 @@ from hdeoo.methods.base import Search
 
 # After a failure, differences are taken over these multiples of the usual distance in turn.
 _RETRY_FACTORS = (1.0, 1.0, 30.0, 1000.0)
+_UNEVEN = 50  # between a diagonal's quartiles; one stiff, rotated direction gives only 13
+_WIDE_RISE = 3  # times one variable's share of the gain
+_FEW = 20  # variables, for which all retries are cheap enough to outlast a turn
+_LOCAL_REACH = 1e-3  # of the span; wider differences give a trend, and not the gradient
+_CAUTION = 4  # on the first Hessian: too stiff a guess mends itself sooner than too soft a one
 _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 
 
@@ -22,6 +27,7 @@ _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 class Descent(Arm):
     is_descent = True
 
+    first_reach: float = _LOCAL_REACH
     x: Floats = unset()  # where the slopes were last measured
     score: float = np.inf
     gain: float = 0.0  # of recent iterations
@@ -43,7 +49,12 @@ class Descent(Arm):
         """Takes the slopes at the context's point, and learns from the step that led there."""
 
     def _rise(self, context: Context, is_central: bool, retries: int) -> float:
-        """What curvature should add to a difference: clear of the noise, and no more."""
+        """What curvature should add to a difference: clear of the noise, and no more.
+
+        The curvature itself is measured over a step's length, which sees past small ripples.
+        """
+        if is_central and not retries:
+            return max(300 * context.noise, _WIDE_RISE * self.gain / len(self.columns))
         rise = max((300 if is_central else 10) * context.noise, 1e-10 * self.gain)
         return rise * _RETRY_FACTORS[retries] ** 2
 
@@ -66,10 +77,11 @@ class Descent(Arm):
                 self.stride = float(np.clip(np.sqrt(self.stride * step.stride), 1e-3, 10))
             else:
                 retries, self.stride = retries + 1, 1.0
-            if retries == len(_RETRY_FACTORS) or (retries and not context.has_time()):
+            may_retry = context.has_time() or len(columns) <= _FEW
+            if retries == len(_RETRY_FACTORS) or (retries and not may_retry):
                 return
             yield from self._measure_here(context, retries, step if has_gained else None)
-            if not context.has_time():
+            if not context.has_time() and not (retries and may_retry):
                 return
 
     def _measure_here(self, context: Context, retries: int, step: Step | None) -> Search[None]:
@@ -80,7 +92,8 @@ class Descent(Arm):
         """Tries two guesses of the Hessian: its diagonal, and a sphere in units of the spans."""
         columns = self.columns
         origin = x, score = context.x[columns], context.score
-        gradient, curvature, reach = yield from Stencil(context, columns, x, score).first()
+        stencil = Stencil(context, columns, x, score)
+        gradient, curvature, reach = yield from stencil.first(self.first_reach)
         unseen = 10 * context.noise / reach**2
         context.traits.scales.balance(
             columns, np.where(np.abs(curvature) > unseen, np.abs(curvature), 0)
@@ -98,8 +111,12 @@ class Descent(Arm):
             slopes = np.array([gradient @ direction])
             step = yield from line_search(context, columns, origin, direction[None], slopes, stride)
             steps.append(step)
-        winner = int(steps[1].score < steps[0].score)
-        self.x, self.stride, self.iterations = x, 1.0, 1
+        low, high = np.quantile(diagonal * span**2, [0.25, 0.75])
+        is_uneven = high > _UNEVEN * low
+        winner = int(steps[1].score < steps[0].score and not is_uneven)
+        # Where the diagonal matters, it is measured again at once: iteration 0 is a central one.
+        self.x, self.stride, self.iterations = x, 1.0, 0 if is_uneven else 1
         self.gain = min(score - context.score, 1e300)
-        self._adopt(context, curvature, guesses[winner], gradient)
-        yield from self._measure_here(context, 0, steps[winner] if self.gain > 0 else None)
+        self._adopt(context, curvature, _CAUTION * guesses[winner], gradient)
+        is_instructive = self.gain > 0 and self.first_reach <= _LOCAL_REACH
+        yield from self._measure_here(context, 0, steps[winner] if is_instructive else None)

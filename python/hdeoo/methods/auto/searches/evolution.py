@@ -17,7 +17,7 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 _SAME_BASIN = 1e-7
 _FIRST_SCALE = 0.25  # of the span
 _LARGEST_BATCH_DOUBLES = 2**22
-_ZOOMS = (1.0, 1.0, 10.0, 0.1, 1e3, 1e6)  # of the spans, run by run, where the box is loose
+_ZOOMS = (1.0, 100.0, 1.0, 10.0, 0.1, 1e4, 1e7)  # of the spans, run by run, where the box is loose
 _ROOM = 3  # spans that a run may travel there
 _PATIENCE = 400  # evaluations for each variable, in which its first runs can end
 
@@ -42,6 +42,7 @@ class Evolution(Racer):
     runs: int = 0
     first_gap: float = 0.0  # of a whole generation at the start: the scale of this part
     run_gain: float = 0.0
+    last_run_gained: bool = False
     disagreement: float = 0.0  # between the ends of recent runs
     # Mean median scores over this window of generations and the last, to detect stagnation.
     window_total: float = 0.0
@@ -62,7 +63,8 @@ class Evolution(Racer):
         return False if self.runs > 2 else None
 
     def needs_patience(self) -> bool:
-        return self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
+        is_young = self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
+        return is_young or self.last_run_gained
 
     def turn(self, context: Context) -> Search[None]:
         columns = self.columns
@@ -165,6 +167,7 @@ class Evolution(Racer):
             # The first run's gain may be mere descent, so it is believed for one more run only.
             earlier = 0.5 * self.disagreement if self.runs > 2 else 0.0
             is_real = difference > 100 * context.noise
+            self.last_run_gained = is_real and self.run_gain > 0
             self.disagreement = max(difference, earlier) if is_real else 0.0
             size = 2 * size if self._may_grow(context, size) else size
         zoom, span = _ZOOMS[self.runs % len(_ZOOMS)], context.span[self.columns]

@@ -32,6 +32,8 @@ def _none() -> Any:
 
 @dataclass(eq=False)
 class Hopping(Explorer):
+    needs_a_minimum = True
+
     # The descent under way is one of these two.
     small: Bfgs = field(default_factory=lambda: Bfgs(_none()))
     large: Lbfgs = field(default_factory=lambda: Lbfgs(_none()))
