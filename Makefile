@@ -19,7 +19,7 @@ lint: .venv/with-test,dev
 	$(BIN)/mypy
 
 bench: .venv/with-bench
-	$(BIN)/python bench/speed.py
+	$(BIN)/python bench/speed/run.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

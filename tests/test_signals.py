@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 from filelock import FileLock
 
-from hdeoo import _files, study
+from hdeoo import study
+from hdeoo._system import files
 from support import fingerprint, python, solve
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -78,11 +79,11 @@ def signal_at(moment, number, is_watched=is_in_zipfile):
 
 
 def write(path, value=0):
-    _files.write_archive(path, "sample", 1, {"x": np.full(3, value)})
+    files.write_archive(path, "sample", 1, {"x": np.full(3, value)})
 
 
 def read(path):
-    return _files.read_archive(path, "sample", 1)["x"][0]
+    return files.read_archive(path, "sample", 1)["x"][0]
 
 
 def test_ctrl_c_at_any_moment_of_writing(tmp_path):

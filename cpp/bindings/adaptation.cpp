@@ -1,5 +1,5 @@
 // The loops behind L-SHADE's choice of F and CR.
-#include "adaptation.hpp"
+#include "operators/adaptation.hpp"
 
 #include "bindings/arrays.hpp"
 

@@ -1,7 +1,7 @@
 // Objectives, and the two ways to evaluate a batch row by row: natively, or by calling Python.
 #include "bindings/arrays.hpp"
-#include "composite.hpp"
-#include "evaluate.hpp"
+#include "objectives/composite.hpp"
+#include "objectives/evaluate.hpp"
 
 namespace hdeoo {
 namespace {

@@ -2,7 +2,7 @@
 #include <pybind11/stl.h>
 
 #include "bindings/arrays.hpp"
-#include "dispatch.hpp"
+#include "runtime/dispatch.hpp"
 
 namespace hdeoo {
 namespace {

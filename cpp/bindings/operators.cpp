@@ -1,10 +1,10 @@
 // The functions that make batches.
 #include "bindings/arrays.hpp"
-#include "opposition.hpp"
-#include "orthogonal.hpp"
-#include "rounding.hpp"
-#include "subspace.hpp"
-#include "trials.hpp"
+#include "operators/opposition.hpp"
+#include "operators/orthogonal.hpp"
+#include "operators/rounding.hpp"
+#include "operators/subspace.hpp"
+#include "operators/trials.hpp"
 
 namespace hdeoo {
 namespace {

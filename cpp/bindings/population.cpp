@@ -1,9 +1,9 @@
 // Boxes, random streams, batches and populations.
-#include "population.hpp"
+#include "operators/population.hpp"
 
 #include "bindings/arrays.hpp"
-#include "dispatch.hpp"
-#include "random.hpp"
+#include "runtime/dispatch.hpp"
+#include "runtime/random.hpp"
 
 namespace hdeoo {
 namespace {

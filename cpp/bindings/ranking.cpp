@@ -1,6 +1,6 @@
 // The loops behind the driver's ranking.
 #include "bindings/arrays.hpp"
-#include "feasibility.hpp"
+#include "operators/feasibility.hpp"
 
 namespace hdeoo {
 namespace {

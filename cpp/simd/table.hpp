@@ -3,7 +3,7 @@
 
 #include <type_traits>
 
-#include "loops.hpp"
+#include "runtime/loops.hpp"
 
 namespace hdeoo::HDEOO_ISA {
 

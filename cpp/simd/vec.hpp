@@ -2,7 +2,7 @@
 // intrinsics. Every operation gives the same bits in each lane at every width.
 #pragma once
 
-#include "loops.hpp"
+#include "runtime/loops.hpp"
 
 #ifdef __x86_64__
 #if defined(__GNUC__) && !defined(__clang__)

@@ -1,8 +1,8 @@
 // Walks over rows of any length, and reductions whose order does not depend on the vector width.
 #pragma once
 
+#include "runtime/splitmix.hpp"
 #include "simd/vec.hpp"
-#include "splitmix.hpp"
 
 namespace hdeoo::HDEOO_ISA {
 

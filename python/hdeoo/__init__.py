@@ -1,12 +1,12 @@
 """Minimises black-box functions of a thousand and more bounded variables."""
 
 from hdeoo import methods, problems
-from hdeoo._orthogonal import orthogonal_array, orthogonal_crossover
 from hdeoo._version import __version__
 from hdeoo.driver.minimize import maximize, minimize
 from hdeoo.driver.optimizer import Optimizer
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.scipy_method import scipy_method
+from hdeoo.methods.orthogonal import orthogonal_array, orthogonal_crossover
 
 __all__ = [
     "Optimizer",

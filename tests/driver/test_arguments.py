@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import Bounds, rosen
 
 import hdeoo
-from hdeoo import _memory
+from hdeoo._guards import memory
 from support import BOUNDS, Spy, bowl, fingerprint, finish, optimizer_for, python, solve
 
 
@@ -278,8 +278,8 @@ def test_the_memory_check_honours_cgroups(own_group, file, tmp_path, monkeypatch
     (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / file).write_text("500000000\n")
     (tmp_path / "own").write_text(own_group)
-    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
-    monkeypatch.setattr(_memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
     with pytest.raises(MemoryError, match=r"1\.2 GB.*job may use 0\.5 GB"):
         solve("de", **LARGE)
 

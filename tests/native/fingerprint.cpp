@@ -4,14 +4,14 @@
 #include <cstdio>
 #include <numeric>
 
-#include "composite.hpp"
-#include "dispatch.hpp"
-#include "evaluate.hpp"
-#include "opposition.hpp"
-#include "orthogonal.hpp"
-#include "random.hpp"
-#include "subspace.hpp"
-#include "trials.hpp"
+#include "objectives/composite.hpp"
+#include "objectives/evaluate.hpp"
+#include "operators/opposition.hpp"
+#include "operators/orthogonal.hpp"
+#include "operators/subspace.hpp"
+#include "operators/trials.hpp"
+#include "runtime/dispatch.hpp"
+#include "runtime/random.hpp"
 
 using namespace hdeoo;
 

@@ -2,8 +2,8 @@
 // sleep and throw.
 #include <cstdio>
 
-#include "composite.hpp"
-#include "evaluate.hpp"
+#include "objectives/composite.hpp"
+#include "objectives/evaluate.hpp"
 
 using namespace hdeoo;
 

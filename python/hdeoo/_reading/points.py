@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._reading import numbers, table, text
 from hdeoo._types import Floats
 
@@ -67,9 +67,9 @@ def _from_json(content: str, names: list[str] | None, path: Path) -> Floats | No
     with suppress(json.JSONDecodeError, RecursionError):
         if isinstance(fields := json.loads(content), dict):
             if not isinstance(fields.get("x"), list):
-                values = _checks.float_array(str(path), list(fields.values()))
+                values = checks.float_array(str(path), list(fields.values()))
                 return _in_order(values, list(fields), names, path)
-            values = _checks.float_array(str(path), fields["x"])
+            values = checks.float_array(str(path), fields["x"])
             return (
                 _in_order(values, fields["names"], names, path) if fields.get("names") else values
             )
@@ -151,7 +151,7 @@ def read(
             stored = np.load(io.BytesIO(data), allow_pickle=False)
         except Exception as error:  # a damaged header fails in many ways
             raise ValueError(f"{path} is damaged: {error}") from None
-        return _shaped(_checks.float_array(str(path), stored), dim, path)
+        return _shaped(checks.float_array(str(path), stored), dim, path)
     if found := table.find(data, path, lambda header: {"name", "value"} <= set(header), encoding):
         return _shaped(_by_names(found, names, path), dim, path)
     if data.startswith(b"PK"):

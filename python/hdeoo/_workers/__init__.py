@@ -1,6 +1,6 @@
 """Worker processes and executors, for batches and for studies."""
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 
 
 def worker_count(workers: object) -> int:
@@ -10,7 +10,7 @@ def worker_count(workers: object) -> int:
 
         return int(cpu_count())
     try:
-        return _checks.whole_number("workers", workers, 1, 4096)
+        return checks.whole_number("workers", workers, 1, 4096)
     except ValueError:
         raise ValueError(
             f"workers must be a count from 1 to 4096, -1, an executor or a Dask client, "

@@ -3,7 +3,8 @@
 import argparse
 import dataclasses
 
-from hdeoo import kernels, methods
+import hdeoo.kernels as kernels
+import hdeoo.methods as methods
 from hdeoo.problems import catalogue, cec, classic
 
 

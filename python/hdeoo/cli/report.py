@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hdeoo import study
+    import hdeoo.study as study
 
     results = study.load(arguments.store)
     text = study.report(

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from hdeoo import _workers
+import hdeoo._workers as _workers
 from hdeoo._workers.borrowed import borrow
 from hdeoo.cli.arguments import add_cluster_arguments, chosen_workers, count
 from hdeoo.cli.study import exit_status

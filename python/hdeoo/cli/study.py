@@ -26,7 +26,7 @@ def exit_status(failures: list[str]) -> int:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hdeoo import study
+    import hdeoo.study as study
 
     store = arguments.store or arguments.plan.with_name(f"{arguments.plan.stem}-results")
     with chosen_workers(arguments) as workers:

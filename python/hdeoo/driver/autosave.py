@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from hdeoo import _blame
+from hdeoo._guards import blame
 from hdeoo.driver import checkpoint, journal, resuming
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.run import Run, Tape
@@ -30,7 +30,7 @@ def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: b
     saved.require_same(dataclasses.replace(setup, seed=saved.setup.seed) if any_seed else setup)
     before, now = saved.setup.objective, setup.objective
     if before and now and before != now:
-        _blame.warn(
+        blame.warn(
             f"{path} was made with the objective {before}, and goes on with {now}. "
             "If that is another function, use another path"
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hdeoo import _files
+from hdeoo._system import files
 from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo.driver.limits import Limits
@@ -38,7 +38,7 @@ def write(path: Path, run: Run) -> str:
         "asked": run.asked_points(),
         "lost_points": run.lost_points,
     }
-    _files.write_archive(path, FORMAT, VERSION, tree)
+    files.write_archive(path, FORMAT, VERSION, tree)
     return token
 
 
@@ -83,7 +83,7 @@ class Saved:
 
     @classmethod
     def read(cls, path: Path) -> "Saved":
-        tree = _files.read_archive(path, FORMAT, VERSION)
+        tree = files.read_archive(path, FORMAT, VERSION)
         try:
             return cls(path, Setup.from_tree(tree["setup"]), Limits(**tree["limits"]), tree)
         except (KeyError, TypeError, ValueError) as error:

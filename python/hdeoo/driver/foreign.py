@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _blame
+from hdeoo._guards import blame
 from hdeoo._types import Floats
 from hdeoo.evaluation.rules import as_list
 
@@ -66,7 +66,7 @@ def taking_floats(fun: Any) -> Any:
 def check_direction(fun: Any, maximize: bool) -> None:
     if _is_ioh(fun) and (fun.meta_data.optimization_type.name == "MAX") != maximize:
         verb = "minimize" if maximize else "maximize"
-        _blame.warn(f"ioh's {fun.meta_data.name} is a problem to {verb}: use hdeoo.{verb}")
+        blame.warn(f"ioh's {fun.meta_data.name} is a problem to {verb}: use hdeoo.{verb}")
 
 
 def name_of(fun: Any) -> str:

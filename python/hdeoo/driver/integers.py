@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Flags, Floats
 from hdeoo.kernels.interface import Batch, Kernels
 
@@ -11,7 +11,7 @@ def checked_flags(integrality: object, lower: Floats, upper: Floats) -> Flags | 
     """A flag for each variable, or None if none is an integer."""
     if integrality is None:
         return None
-    given = _checks.float_array("integrality", integrality)
+    given = checks.float_array("integrality", integrality)
     if given.shape not in ((), (1,), lower.shape) or not np.isin(given, (0, 1)).all():
         raise ValueError(
             f"integrality must be True or False, or {len(lower)} such flags, one for each "

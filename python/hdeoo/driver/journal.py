@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdeoo import _files
+from hdeoo._system import files
 from hdeoo._types import Floats
 
 _VERSION = 2
@@ -49,7 +49,7 @@ class Writer:
     def __init__(self, path: Path, token: str) -> None:
         """`token` ties the journal to the save that it follows."""
         self._path = path
-        with _files.naming(path):
+        with files.naming(path):
             self._end = path.write_bytes(_heading(token, _VERSION))
 
     def append(self, record: Record) -> None:
@@ -57,7 +57,7 @@ class Writer:
         arrays = record.lengths, record.values, record.best_x, record.asked
         head = _HEADS[_VERSION].pack(record.first_evaluation, record.nit, *(a.size for a in arrays))
         data = b"".join([head, *(array.astype("<f8", copy=False).tobytes() for array in arrays)])
-        with _files.naming(self._path), open(self._path, "r+b") as file:
+        with files.naming(self._path), open(self._path, "r+b") as file:
             file.seek(self._end)
             file.write(data + _CHECKSUM.pack(zlib.crc32(data)))
         if not record.asked.size:

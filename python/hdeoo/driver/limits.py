@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 
 DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 
@@ -13,7 +13,7 @@ def _budget(max_evals: object, dim: int) -> float:
         return DEFAULT_EVALUATIONS_PER_VARIABLE * dim
     if isinstance(max_evals, float) and max_evals == math.inf:
         return math.inf
-    return _checks.whole_number("max_evals", max_evals, 1)
+    return checks.whole_number("max_evals", max_evals, 1)
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Limits:
     ) -> "Limits":
         return cls(
             _budget(max_evals, dim),
-            None if max_time is None else _checks.real_number("max_time", max_time, 0, above=True),
-            None if target is None else _checks.real_number("target", target),
-            None if patience is None else _checks.whole_number("patience", patience, 1),
+            None if max_time is None else checks.real_number("max_time", max_time, 0, above=True),
+            None if target is None else checks.real_number("target", target),
+            None if patience is None else checks.whole_number("patience", patience, 1),
         )
 
     def require_an_end(self) -> None:

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, NoReturn, ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdeoo import _signals, evaluation
+import hdeoo.evaluation as evaluation
+from hdeoo._system import signals
 from hdeoo.driver import foreign
 from hdeoo.driver.autosave import Autosave, open_run
 from hdeoo.driver.foreign import own_bounds as own_bounds
@@ -146,7 +147,7 @@ def minimize(
         stack.enter_context(_attaching_result(run))
         autosave = None
         if checkpoint is not None:
-            stack.enter_context(_signals.exit_on_sigterm())
+            stack.enter_context(signals.exit_on_sigterm())
             autosave = stack.enter_context(closing(Autosave(checkpoint, run)))
         if progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
@@ -183,7 +184,7 @@ def _attaching_result(run: Run) -> Iterator[None]:
 
 def _fail(error: BaseException) -> NoReturn:
     """An objective's `sys.exit()` would end the program in silence, and as a success."""
-    if isinstance(error, SystemExit) and not error.code and not _signals.raised_by_handler(error):
+    if isinstance(error, SystemExit) and not error.code and not signals.raised_by_handler(error):
         raise RuntimeError("the objective called sys.exit()").with_traceback(
             error.__traceback__
         ) from error

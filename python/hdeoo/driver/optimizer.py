@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdeoo import _blame
+from hdeoo._guards import blame
 from hdeoo._types import Floats
 from hdeoo.driver import checkpoint as checkpoints
 from hdeoo.driver import resuming
@@ -105,7 +105,7 @@ class Optimizer:
         if self.done:
             raise RuntimeError(f"the run is done: {run.stop_reason}")
         if run.lost_points:
-            _blame.warn(
+            blame.warn(
                 "these are not the points that were out when the checkpoint was saved, "
                 "so do not tell the values of those",
                 RuntimeWarning,
@@ -142,7 +142,7 @@ class Optimizer:
             raise
         self._keep_checkpoint()
         if are_old:
-            _blame.warn(
+            blame.warn(
                 "these values are for points that were out before the run changed its path. "
                 "They are counted, and the run goes on from the best point",
                 RuntimeWarning,
@@ -177,7 +177,7 @@ class Optimizer:
         count = as_numbers("tell() was given", values, f"({most},)").size
         checked = as_values(values, count if 0 < count < most else most, "tell() was given")
         self._adopt(resuming.with_lost_values(self._run, checked))
-        _blame.warn(
+        blame.warn(
             f"these {len(checked)} values are for points that an older release gave out and did "
             "not record. They are counted, but none of them can become the result",
             RuntimeWarning,

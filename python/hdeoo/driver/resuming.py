@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo import _blame, kernels
+import hdeoo.kernels as kernels
+from hdeoo._guards import blame
 from hdeoo._types import Floats, Tree
 from hdeoo.driver import journal
 from hdeoo.driver.checkpoint import Saved
@@ -154,7 +155,7 @@ def _carried_over(saved: Saved, past: _Past, limits: Limits, backend: str) -> Ru
         message += ". ask() gives new points: do not answer it with values of earlier ones"
     if past.best_checksum != _checksum(_best_x(past.ledger)):
         message += ". Its journal has a better value, but not the point that gave it"
-    _blame.warn(message, RuntimeWarning)
+    blame.warn(message, RuntimeWarning)
     return run
 
 

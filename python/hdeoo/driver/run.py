@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from hdeoo import kernels
+import hdeoo.kernels as kernels
 from hdeoo._types import Floats, Tree
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger

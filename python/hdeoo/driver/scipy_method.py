@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo.driver.minimize import minimize
 from hdeoo.driver.result import State
 from hdeoo.driver.setup import DEFAULT_TOLERANCE, bound_pairs
@@ -60,8 +60,8 @@ class _Stops:
         self, callback: Callable[..., object] | None, maxiter: Any, tol: Any, feasible: Any
     ) -> None:
         self._callback = callback and _adapted(callback)
-        self._maxiter = math.inf if maxiter is None else _checks.real_number("maxiter", maxiter, 0)
-        self._tol = None if tol is None else _checks.real_number("tol", tol, 0)
+        self._maxiter = math.inf if maxiter is None else checks.real_number("maxiter", maxiter, 0)
+        self._tol = None if tol is None else checks.real_number("tol", tol, 0)
         self._feasible = feasible
         self._last_gain = math.inf, 0, 0  # its value, iteration and evaluations
         self.is_needed = callback is not None or self._maxiter < math.inf or tol is not None
@@ -119,7 +119,7 @@ def scipy_method(
         raise ValueError(f"unknown options {sorted(given)} beside the method's own 'options'")
     keywords.setdefault("options", given)
 
-    start, pairs = _checks.float_array("x0", x0), bound_pairs(bounds, x0)
+    start, pairs = checks.float_array("x0", x0), bound_pairs(bounds, x0)
     if start.ndim and pairs.shape in ((1, 2), (start.shape[-1], 2)):
         pairs = np.broadcast_to(pairs, (start.shape[-1], 2))
         start = np.clip(start, pairs[:, 0], pairs[:, 1])

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _blame, _checks, kernels, methods
+import hdeoo.kernels as kernels
+import hdeoo.methods as methods
+from hdeoo._guards import blame, checks
 from hdeoo._types import Flags, Floats, Tree
 from hdeoo.driver import scipy_names
 from hdeoo.driver.integers import Rounding, checked_flags
@@ -64,13 +66,13 @@ def bound_pairs(bounds: Any, x0: object) -> Floats:
                 "bounds are needed: a (lower, upper) pair for each variable. "
                 'With an x0, method="auto" does without'
             )
-        dim = np.atleast_1d(_checks.float_array("x0", x0)).shape[-1]
+        dim = np.atleast_1d(checks.float_array("x0", x0)).shape[-1]
         return np.broadcast_to([-math.inf, math.inf], (dim, 2))
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        ends = [np.atleast_1d(_checks.float_array("bounds", end)) for end in (bounds.lb, bounds.ub)]
+        ends = [np.atleast_1d(checks.float_array("bounds", end)) for end in (bounds.lb, bounds.ub)]
         pairs = np.stack(np.broadcast_arrays(*ends), axis=-1)
         # As in SciPy, scalar bounds take their length from x0.
-        if len(pairs) == 1 and x0 is not None and np.ndim(start := _checks.float_array("x0", x0)):
+        if len(pairs) == 1 and x0 is not None and np.ndim(start := checks.float_array("x0", x0)):
             return np.broadcast_to(pairs, (start.shape[-1], 2))
         return pairs
     try:
@@ -79,7 +81,7 @@ def bound_pairs(bounds: Any, x0: object) -> Floats:
         raise ValueError("bounds must be (lower, upper) pairs, one for each variable") from None
     if array.dtype.kind == "O" and array.shape[-1:] == (2,):  # None is SciPy's "no bound"
         array = np.where(np.equal(array, np.array(None)), [-math.inf, math.inf], array)
-    return _checks.float_array("bounds", array)
+    return checks.float_array("bounds", array)
 
 
 def _check_box(lower: Floats, upper: Floats, method: str) -> None:
@@ -97,7 +99,7 @@ def _check_box(lower: Floats, upper: Floats, method: str) -> None:
             j = int(is_wrong.argmax())
             raise ValueError(f"the bounds of variable {j} {fault}: ({lower[j]}, {upper[j]})")
     if len(lower) == 2 and (lower == upper).all() and lower[0] < lower[1]:
-        _blame.warn(
+        blame.warn(
             f"the bounds fix both variables, at {lower[0]} and {lower[1]}. They are read as a "
             "(lower, upper) pair for each variable, not as (lowers, uppers)"
         )
@@ -107,7 +109,7 @@ def _start_points(x0: object, lower: Floats, upper: Floats) -> Floats:
     dim = len(lower)
     if x0 is None:
         return np.empty((0, dim))
-    given = _checks.float_array("x0", x0)
+    given = checks.float_array("x0", x0)
     points = np.array(given, ndmin=2, order="C")
     if points.ndim != 2 or points.shape[1] != dim:
         raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), not {given.shape}")
@@ -124,7 +126,7 @@ def _seed(seed: object) -> int:
         return secrets.randbits(_SEED_BITS)
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**_SEED_BITS))
-    return _checks.whole_number("seed", seed, 0)
+    return checks.whole_number("seed", seed, 0)
 
 
 def prepare(
@@ -157,7 +159,7 @@ def prepare(
         )
     dim = len(pairs)
     rows = methods.METHODS[name].rows_needed(settings, dim) + 8
-    _checks.require_memory(f"{name} with these options and {dim:,} variables", rows * (dim + 16))
+    checks.require_memory(f"{name} with these options and {dim:,} variables", rows * (dim + 16))
     lower, upper = pairs[:, 0].copy(), pairs[:, 1].copy()
     _check_box(lower, upper, name)
     limits = Limits.checked(dim, *stops)
@@ -167,7 +169,7 @@ def prepare(
     if (integers := checked_flags(integrality, lower, upper)) is not None:
         starts = Rounding(kernels.get("cpp"), integers, lower, upper).points(starts)
     rules = rules_from(constraints, dim)
-    tolerance = _checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max)
+    tolerance = checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max)
     setup = Setup(
         *(lower, upper, name, settings, _seed(seed), starts, limits.max_evals, problem),
         *(objective, bool(maximize), integers, rules, tolerance),

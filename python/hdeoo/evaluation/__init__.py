@@ -4,7 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hdeoo import _core, _workers, kernels
+import hdeoo._core as _core
+import hdeoo._workers as _workers
+import hdeoo.kernels as kernels
 from hdeoo._types import Outcome
 from hdeoo.evaluation import constrained, pointers
 from hdeoo.evaluation.base import Evaluator

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats, Outcome
 from hdeoo.kernels.interface import Batch
 
@@ -27,7 +27,7 @@ def _described(returned: object) -> str:
 
 def as_numbers(source: str, returned: object, shape: str) -> Floats:
     try:
-        return _checks.float_array("values", returned)
+        return checks.float_array("values", returned)
     except ValueError:
         raise ValueError(
             f"{source} {_described(returned)}; expected real numbers of shape {shape}"

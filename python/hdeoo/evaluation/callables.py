@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _core
+import hdeoo._core as _core
 from hdeoo._types import Floats, Outcome
 from hdeoo.evaluation.base import Evaluator, as_value, as_values
 from hdeoo.kernels.interface import Batch

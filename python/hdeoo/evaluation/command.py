@@ -14,8 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from hdeoo import _checks, _signals
+from hdeoo._guards import checks
 from hdeoo._reading import numbers, points
+from hdeoo._system import signals
 from hdeoo._types import Floats
 
 # A program that has never worked by then is more likely broken than unlucky.
@@ -94,10 +95,10 @@ class Command:
     ) -> None:
         self._words = _words(line)
         self.__name__ = shlex.join(self._words)
-        self._inequalities = _checks.whole_number("inequalities", inequalities, 0, 10**6)
-        self._count = 1 + inequalities + _checks.whole_number("equalities", equalities, 0, 10**6)
+        self._inequalities = checks.whole_number("inequalities", inequalities, 0, 10**6)
+        self._count = 1 + inequalities + checks.whole_number("equalities", equalities, 0, 10**6)
         if timeout is not None:
-            _checks.real_number("timeout", timeout, 0, threading.TIMEOUT_MAX, above=True)
+            checks.real_number("timeout", timeout, 0, threading.TIMEOUT_MAX, above=True)
         self._timeout, self._report = timeout, report
         self._lock = threading.Lock()
         self._running: set[subprocess.Popen[bytes]] = set()
@@ -159,7 +160,7 @@ class Command:
             _kill(process)
 
         try:
-            with _signals.postponed(), self._lock:
+            with signals.postponed(), self._lock:
                 if self._is_closed:
                     return "was not started"
                 process = subprocess.Popen(
@@ -175,7 +176,7 @@ class Command:
                     timer.start()
             status = process.wait()
         finally:
-            with _signals.postponed(), self._lock:
+            with signals.postponed(), self._lock:
                 if timer:
                     timer.cancel()
                 if process:
@@ -188,7 +189,7 @@ class Command:
 
     def close(self) -> None:
         """Ends the calls on other threads."""
-        with _signals.postponed(), self._lock:
+        with signals.postponed(), self._lock:
             self._is_closed = True
             for process in self._running:
                 _kill(process)

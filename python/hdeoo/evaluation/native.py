@@ -2,7 +2,7 @@
 
 from time import perf_counter
 
-from hdeoo import _core
+import hdeoo._core as _core
 from hdeoo._types import Outcome
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.kernels.interface import Batch, Objective, Threads

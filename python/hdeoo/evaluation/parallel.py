@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _signals
+from hdeoo._system import signals
 from hdeoo._types import Floats, Outcome
 from hdeoo._workers import pickling, processes
 from hdeoo._workers.borrowed import borrow, is_death
@@ -64,7 +64,7 @@ class Parallel(Evaluator):
         deadline = time.monotonic() + seconds
         done: list[Floats] = [np.empty(0)]
         try:
-            with _signals.postponed() if self._may_postpone else nullcontext():
+            with signals.postponed() if self._may_postpone else nullcontext():
                 while start < stop and time.monotonic() < deadline:
                     self._hand_out(batch, start, stop)
                     self._wait(deadline)

@@ -4,7 +4,7 @@ import ctypes
 import sys
 from typing import Any
 
-from hdeoo import _core
+import hdeoo._core as _core
 from hdeoo.kernels.interface import Objective
 
 SIGNATURE = "double (int, double *, void *)"

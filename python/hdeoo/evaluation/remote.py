@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdeoo import _blame, _core
+import hdeoo._core as _core
+from hdeoo._guards import blame
 from hdeoo._types import Floats
 from hdeoo._workers import pickling, processes
 from hdeoo.evaluation.base import Evaluator
@@ -38,7 +39,7 @@ class Failure:
         recipe = _pickled_or_none((type(error), error.__reduce__()[1]))
         attributes = {name: _pickled_or_none(value) for name, value in vars(error).items()}
         text = "".join(traceback.format_exception(error))
-        return cls(recipe, attributes, text, _blame.users_place(error))
+        return cls(recipe, attributes, text, blame.users_place(error))
 
     def exception(self) -> BaseException:
         error: BaseException
@@ -51,7 +52,7 @@ class Failure:
             vars(error).update({k: pickle.loads(v) for k, v in self.attributes.items() if v})
         except Exception:
             error = RuntimeError(f"the objective raised {self.text.splitlines()[-1]}")
-        error.__cause__ = cause = _blame.WorkerTraceback("\n" + self.text)
+        error.__cause__ = cause = blame.WorkerTraceback("\n" + self.text)
         cause.place = self.place
         return error
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats, Tree
 from hdeoo.evaluation.callables import WithArguments
 
@@ -62,7 +62,7 @@ class Rule:
 
 
 def _limits(name: str, lower: object, upper: object, rows: int = 1) -> tuple[Floats, Floats]:
-    ends = [_checks.float_array(f"the limits of {name}", end).ravel() for end in (lower, upper)]
+    ends = [checks.float_array(f"the limits of {name}", end).ravel() for end in (lower, upper)]
     try:
         low, high, _ = np.broadcast_arrays(ends[0], ends[1], np.empty(rows))
     except ValueError:
@@ -79,7 +79,7 @@ def _linear(name: str, given: Any, dim: int) -> Rule:
 
     entries: Any = given.A if hasattr(given, "A") else sparse.identity(dim)
     if not hasattr(entries, "tocsr"):
-        entries = np.atleast_2d(_checks.float_array(f"the matrix of {name}", entries))
+        entries = np.atleast_2d(checks.float_array(f"the matrix of {name}", entries))
     if entries.ndim != 2 or entries.shape[1] != dim:
         raise ValueError(f"the matrix of {name} has shape {entries.shape}, for {dim} variables")
     matrix: Any = sparse.csr_array(entries, dtype=np.float64, copy=True)
@@ -102,8 +102,8 @@ def _called(name: str, function: object, lower: object, upper: object) -> Rule:
 def _from_dict(name: str, given: Mapping[str, Any]) -> Rule:
     """In SciPy's dicts, an inequality's values must be at least 0."""
     for key in given:
-        _checks.choice(f"key of {name}", key, ("type", "fun", "jac", "args"))
-    kind = _checks.choice(f"type of {name}", given.get("type"), ("eq", "ineq"))
+        checks.choice(f"key of {name}", key, ("type", "fun", "jac", "args"))
+    kind = checks.choice(f"type of {name}", given.get("type"), ("eq", "ineq"))
     rule = _called(name, given.get("fun"), 0, 0 if kind == "eq" else math.inf)
     args = given.get("args", ())
     if args := tuple(args) if isinstance(args, tuple | list) else (args,):

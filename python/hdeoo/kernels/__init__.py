@@ -2,7 +2,8 @@
 
 import os
 
-from hdeoo import _checks, _core
+import hdeoo._core as _core
+from hdeoo._guards import checks
 from hdeoo.kernels import twin
 from hdeoo.kernels.interface import Kernels
 
@@ -12,14 +13,14 @@ BACKENDS: dict[str, Kernels] = {"cpp": _core, "numpy": twin}
 
 
 def get(backend: str) -> Kernels:
-    return BACKENDS[_checks.choice("backend", backend, BACKENDS)]
+    return BACKENDS[checks.choice("backend", backend, BACKENDS)]
 
 
 def _pick_instruction_set() -> str:
     supported = _core.supported_instruction_sets()
     wanted = os.environ.get("HDEOO_SIMD") or supported[0]
     try:
-        name = _checks.choice("instruction set", wanted, supported)
+        name = checks.choice("instruction set", wanted, supported)
     except ValueError as error:
         raise ImportError(f"HDEOO_SIMD does not suit this CPU: {error}") from None
     _core.use_instruction_set(name)

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo.methods.auto import Auto
 from hdeoo.methods.base import Method, Settings
 from hdeoo.methods.code import Code, CodeSettings
@@ -39,7 +39,7 @@ METHODS: dict[str, type[Method[Any]]] = {
 
 def resolve(method: object, options: object) -> tuple[str, Settings]:
     """A method's proper name and its validated settings."""
-    name = _checks.choice("method", method, METHODS)
+    name = checks.choice("method", method, METHODS)
     settings_type = METHODS[name].settings_type
     if isinstance(options, Settings) and type(options) is settings_type:
         return name, options
@@ -50,7 +50,7 @@ def resolve(method: object, options: object) -> tuple[str, Settings]:
     valid = [field.name for field in dataclasses.fields(settings_type)]
     values = {}
     for key, value in (options or {}).items():
-        option = _checks.choice(f"{name} option", key, valid)
+        option = checks.choice(f"{name} option", key, valid)
         if option in values:
             raise ValueError(f"the option {option!r} is given twice")
         values[option] = value

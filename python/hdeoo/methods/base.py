@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeAlias,
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Flags, Floats, Indices, Tree
 from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
 from hdeoo.methods.epsilon import EpsilonLevel, Selection
@@ -31,19 +31,19 @@ def option(default: T, check: Callable[..., T], *limits: Any, **flags: Any) -> T
 
 
 def population_option(default: int, least: int) -> int:
-    return option(default, _checks.whole_number, least)
+    return option(default, checks.whole_number, least)
 
 
 def scale_option(default: float) -> float:
-    return option(default, _checks.real_number, 0, 2, above=True)
+    return option(default, checks.real_number, 0, 2, above=True)
 
 
 def share_option(default: float) -> float:
-    return option(default, _checks.real_number, 0, 1)
+    return option(default, checks.real_number, 0, 1)
 
 
 def repair_option(default: str) -> str:
-    return option(default, _checks.choice, REPAIRS)
+    return option(default, checks.choice, REPAIRS)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods import base
@@ -20,9 +20,9 @@ class DeccGSettings(base.PopulationSettings):
     """Options of `decc-g`. No weighting is done if `weighting_generations` is 0."""
 
     population: int = base.population_option(100, least=10)
-    group_size: int = base.option(100, _checks.whole_number, 1)
-    group_generations: int = base.option(200, _checks.whole_number, 1, 100_000)
-    weighting_generations: int = base.option(200, _checks.whole_number, 0, 100_000)
+    group_size: int = base.option(100, checks.whole_number, 1)
+    group_generations: int = base.option(200, checks.whole_number, 1, 100_000)
+    weighting_generations: int = base.option(200, checks.whole_number, 0, 100_000)
 
 
 def _best_of(population: Population) -> tuple[Floats, float]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo.methods import base
 from hdeoo.methods.oxde import Oxde, OxdeSettings
 
@@ -12,7 +12,7 @@ class HdeooSettings(OxdeSettings):
     """Options of `hdeoo`."""
 
     opposition_share: float = base.share_option(0.2)
-    opposition_interval: str = base.option("box", _checks.choice, ("box", "population"))
+    opposition_interval: str = base.option("box", checks.choice, ("box", "population"))
 
 
 class Hdeoo(Oxde[HdeooSettings]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats, Tree
 from hdeoo.kernels.interface import Population
 from hdeoo.methods import base
@@ -20,7 +20,7 @@ _GENERATIONS_PER_STEP = 30  # they share one NumPy generator, which is slow to m
 
 
 def _population(name: str, value: object) -> int | None:
-    return None if value is None else _checks.whole_number(name, value, _LAST_SIZE)
+    return None if value is None else checks.whole_number(name, value, _LAST_SIZE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +29,8 @@ class LshadeSettings(base.Settings):
 
     population: int | None = base.option(None, _population)
     best_share: float = base.share_option(0.11)
-    archive_rate: float = base.option(2.6, _checks.real_number, 0, 100)
-    memory: int = base.option(6, _checks.whole_number, 1, 100_000)
+    archive_rate: float = base.option(2.6, checks.real_number, 0, 100)
+    memory: int = base.option(6, checks.whole_number, 1, 100_000)
     repair: str = base.repair_option("midpoint")
 
     def first_size(self, dim: int) -> int:

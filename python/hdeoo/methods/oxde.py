@@ -8,11 +8,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from hdeoo import _checks
-from hdeoo._orthogonal import array_rows
+from hdeoo._guards import checks
 from hdeoo._types import Indices
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods import base
+from hdeoo.methods.orthogonal import array_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,8 +21,8 @@ class OxdeSettings(base.PopulationSettings):
 
     F: float = base.scale_option(0.9)
     CR: float = base.share_option(0.9)
-    levels: int = base.option(3, _checks.prime)
-    factors: int = base.option(4, _checks.whole_number, 2)
+    levels: int = base.option(3, checks.prime)
+    factors: int = base.option(4, checks.whole_number, 2)
     repair: str = base.repair_option("reflect")
 
 

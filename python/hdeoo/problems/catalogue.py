@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo.problems import classic
 from hdeoo.problems.cec import LAYOUTS, cec2013
 from hdeoo.problems.problem import Problem
@@ -11,7 +11,7 @@ CEC_NAMES = [f"cec2013-f{number}" for number in range(1, 16)]
 
 
 def proper_name(name: object) -> str:
-    found = _checks.choice("problem", name, [*classic.BY_NAME, *CEC_NAMES])
+    found = checks.choice("problem", name, [*classic.BY_NAME, *CEC_NAMES])
     return found if is_cec(found) else classic.BY_NAME[found].name
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats
 from hdeoo.kernels.interface import Kernels, Objective, Term
 from hdeoo.problems import cec_data
@@ -59,14 +59,14 @@ def cec2013(
             the environment variable HDEOO_CEC2013_DATA.
         instance: A seed for fresh data of the same construction, in place of the official data.
     """
-    k = _checks.whole_number("k", k, 1, len(LAYOUTS))
+    k = checks.whole_number("k", k, 1, len(LAYOUTS))
     layout, name = LAYOUTS[k], f"cec2013-f{k}"
     if instance is None:
         chosen = cec_data.official(k, layout, data)
     elif data is not None:
         raise ValueError("give data for the official function or instance for a new one, not both")
     else:
-        instance = _checks.whole_number("instance", instance, 0, 2**59)
+        instance = checks.whole_number("instance", instance, 0, 2**59)
         chosen = cec_data.generated(16 * instance + k, layout)
         name += f" (instance {instance})"
     minimiser: Floats = chosen.shift + 1 if layout.rest == "rosenbrock" else chosen.shift

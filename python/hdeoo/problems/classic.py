@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats
 from hdeoo.kernels import twin
 from hdeoo.kernels.interface import Kernels, Objective
@@ -51,12 +51,12 @@ def get(name: str, dim: int = 1000, shift: int | None = None) -> Problem:
 
     An integer `shift` seeds a new place for the optimum, uniform in the central 80% of the box.
     """
-    definition = BY_NAME[_checks.choice("problem", name, BY_NAME)]
-    dim = _checks.whole_number("dim", dim, 1)
-    _checks.require_memory(f"a problem with {dim:,} variables", 6 * dim)
+    definition = BY_NAME[checks.choice("problem", name, BY_NAME)]
+    dim = checks.whole_number("dim", dim, 1)
+    checks.require_memory(f"a problem with {dim:,} variables", 6 * dim)
     label, moved = definition.name, np.empty(0)
     if shift is not None:
-        shift = _checks.whole_number("shift", shift, 0, 2**64 - 1)
+        shift = checks.whole_number("shift", shift, 0, 2**64 - 1)
         shares = twin.uniforms(twin.random_stream(shift).key(), 0, dim)
         moved = SHIFT_RANGE * definition.half_width * (2 * shares - 1)
         label += f" (shift {shift})"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdeoo import _checks, kernels
+import hdeoo.kernels as kernels
+from hdeoo._guards import checks
 from hdeoo._types import Floats
 from hdeoo.kernels.interface import Kernels, Objective
 
@@ -52,7 +53,7 @@ class Problem:
 
     def __call__(self, x: ArrayLike, *, backend: str = "cpp") -> Any:
         """A float for one point, or an array of n values for an (n, D) array."""
-        points = _checks.float_array("x", x)
+        points = checks.float_array("x", x)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise ValueError(
                 f"{self.name} takes shape ({self.dim},) or (n, {self.dim}), not {points.shape}"

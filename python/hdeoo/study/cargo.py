@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hdeoo import _loading
+from hdeoo._reading import loading
 from hdeoo._workers import pickling
 from hdeoo._workers.modules import Modules
 
@@ -48,7 +48,7 @@ class Cargo:
         if not isinstance(reference, str):
             name = getattr(reference, "__name__", type(reference).__name__)
             return name, reference, cls.of(reference)
-        found = _loading.find(reference, folder)
+        found = loading.find(reference, folder)
         cargo = cls.of(found.function)
         if not cargo.can_travel:  # such as a pointer into a library that its module opens
             cargo = cls.of(_ByName(found.module.__name__, found.name))

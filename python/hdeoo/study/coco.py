@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Tree
 from hdeoo._workers import shield
 from hdeoo.study import plan_file
@@ -75,14 +75,14 @@ class Function:
 
 
 def functions_of(fields: Tree) -> list[Function]:
-    suite = _checks.choice("suite", fields["suite"], FUNCTIONS)
+    suite = checks.choice("suite", fields["suite"], FUNCTIONS)
     instance = fields.get("instance")
     if instance is not None:
-        instance = _checks.whole_number("instance", instance, 1, _LAST_INSTANCE)
+        instance = checks.whole_number("instance", instance, 1, _LAST_INSTANCE)
     numbers = plan_file.listed(fields, "functions", range(1, FUNCTIONS[suite] + 1))
     return [
         Function(
-            suite, _checks.whole_number(f"a function of {suite}", k, 1, FUNCTIONS[suite]), instance
+            suite, checks.whole_number(f"a function of {suite}", k, 1, FUNCTIONS[suite]), instance
         )
         for k in numbers
     ]

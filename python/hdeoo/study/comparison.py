@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats
 from hdeoo.study import statistics
 from hdeoo.study.results import Results
@@ -63,7 +63,7 @@ class Cell:
 
 
 def _checked_precision(precision: object) -> float:
-    number = _checks.real_number("precision", precision, 1e-290, 1e290)
+    number = checks.real_number("precision", precision, 1e-290, 1e290)
     if not math.isclose(number, 10.0 ** round(math.log10(number))):
         raise ValueError(f"precision must be a power of ten, such as 1e-8, not {precision!r}")
     return number
@@ -83,12 +83,12 @@ class Comparison:
     ) -> None:
         if not results.records:
             raise ValueError(f"the study {results.name!r} has no finished runs")
-        self.holm, self.alpha = holm, _checks.real_number("alpha", alpha, 0, 1, above=True)
+        self.holm, self.alpha = holm, checks.real_number("alpha", alpha, 0, 1, above=True)
         self.precision = None if precision is None else _checked_precision(precision)
         self.methods = list(dict.fromkeys(record.method for record in results.records))
         self.reference = self.methods[0] if against is None else against
         if self.reference not in self.methods:
-            self.reference = _checks.choice("method label", against, self.methods)
+            self.reference = checks.choice("method label", against, self.methods)
         unknown = {(r.problem, r.dim) for r in results.records if r.optimum is None or not by_error}
         self.cases: dict[Case, dict[str, Cell]] = {}
         for record in results.records:

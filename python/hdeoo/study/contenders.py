@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hdeoo import methods
+import hdeoo.methods as methods
 from hdeoo._types import Tree
 from hdeoo.study import plan_file
 from hdeoo.study.cargo import Cargo

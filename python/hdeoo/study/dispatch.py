@@ -16,7 +16,8 @@ from concurrent.futures import (
 )
 from functools import partial
 
-from hdeoo import _signals, _workers
+import hdeoo._workers as _workers
+from hdeoo._system import signals
 from hdeoo._workers import blas, processes, shield
 from hdeoo._workers.borrowed import Borrowed, borrow, is_death
 from hdeoo.study.plan import Job
@@ -125,11 +126,11 @@ def _on_own_processes(work: Work, jobs: list[Job], count: int) -> Iterator[Endin
 
     try:
         for pool in pools:
-            with _signals.postponed():
+            with signals.postponed():
                 feed(pool)
         while running:
-            with _signals.postponed():
-                done = wait(running, _signals.SECONDS_TO_WAIT, FIRST_COMPLETED).done
+            with signals.postponed():
+                done = wait(running, signals.SECONDS_TO_WAIT, FIRST_COMPLETED).done
                 endings = [collect(future) for future in done]
             yield from endings
     finally:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _signals
+from hdeoo._system import signals
 from hdeoo._types import Tree
 from hdeoo._workers import blas
 from hdeoo.driver import foreign
@@ -52,7 +52,7 @@ def _supervise(call: Callable[[], object], referee: Referee) -> None:
             referee.is_released.set()
 
     threading.Thread(target=attempt, daemon=True).start()
-    while not referee.is_over.wait(_signals.SECONDS_TO_WAIT):
+    while not referee.is_over.wait(signals.SECONDS_TO_WAIT):
         pass
     referee.is_released.wait(_SECONDS_TO_WIND_UP)
 

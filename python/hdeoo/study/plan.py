@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _checks, kernels
+import hdeoo.kernels as kernels
+from hdeoo._guards import checks
 from hdeoo._types import Tree
 from hdeoo.driver.limits import DEFAULT_EVALUATIONS_PER_VARIABLE
 from hdeoo.driver.setup import DEFAULT_TOLERANCE, prepare
@@ -151,11 +152,11 @@ def _check_runs(plan: Plan, subject: Subject) -> None:
 
 def _terms(fields: Tree) -> Terms:
     def number(key: str, *limits: Any, **above: bool) -> float | None:
-        return _checks.real_number(key, fields[key], *limits, **above) if key in fields else None
+        return checks.real_number(key, fields[key], *limits, **above) if key in fields else None
 
     return Terms(
-        seed=_checks.whole_number("seed", fields.get("seed", 0), 0),
-        backend=_checks.choice("backend", fields.get("backend", "cpp"), kernels.BACKENDS),
+        seed=checks.whole_number("seed", fields.get("seed", 0), 0),
+        backend=checks.choice("backend", fields.get("backend", "cpp"), kernels.BACKENDS),
         target=number("target"),
         target_error=number("target_error", 0, 1e300),
         max_time=number("max_time", 0, above=True),
@@ -170,7 +171,7 @@ def parse(source: Mapping[str, Any], folder: Path, name: str = "study") -> Plan:
             raise ValueError(f"give {one} or {other}, not both")
 
     def count(key: str, default: int, least: int = 1) -> int:
-        return _checks.whole_number(key, fields.get(key, default), least)
+        return checks.whole_number(key, fields.get(key, default), least)
 
     methods, problems = (plan_file.listed(fields, key) for key in ("methods", "problems"))
     runs, dimensions = count("runs", 25), plan_file.dimensions(fields, [1000])
@@ -197,7 +198,7 @@ def parse(source: Mapping[str, Any], folder: Path, name: str = "study") -> Plan:
         except ValueError as error:
             raise ValueError(f"{subject.label}: {error}") from None
     coordinates = repeats * sum(sum(subject.dimensions) for subject in plan.subjects)
-    _checks.require_memory("holding the best point of every run", coordinates)
+    checks.require_memory("holding the best point of every run", coordinates)
     return plan
 
 

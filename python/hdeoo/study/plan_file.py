@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._reading import text
 from hdeoo._types import Tree
 
@@ -44,7 +44,7 @@ def known_keys(what: str, table: Mapping[str, object], valid: Iterable[str]) -> 
     """`table` with each key in its proper spelling, and without keys whose value is None."""
     fields: Tree = {}
     for key, value in table.items():
-        name = _checks.choice(what, key, valid)
+        name = checks.choice(what, key, valid)
         if name in fields:
             raise ValueError(f"the {what} {name!r} is given twice")
         if value is not None:
@@ -80,4 +80,4 @@ def listed(fields: Tree, key: str, default: Any = None) -> list[Any]:
 
 def dimensions(fields: Tree, default: list[int]) -> list[int]:
     given = listed(fields, "dimensions", default)
-    return list(dict.fromkeys(_checks.whole_number("dimensions", dim, 1, 2**40) for dim in given))
+    return list(dict.fromkeys(checks.whole_number("dimensions", dim, 1, 2**40) for dim in given))

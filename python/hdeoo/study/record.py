@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hdeoo import _files
+from hdeoo._system import files
 from hdeoo._types import Floats, Tree
 from hdeoo.problems import catalogue
 
@@ -49,11 +49,11 @@ class Record:
 
 
 def write(record: Record, path: Path) -> None:
-    _files.write_archive(path, _FORMAT, _VERSION, dict(vars(record)))
+    files.write_archive(path, _FORMAT, _VERSION, dict(vars(record)))
 
 
 def read(path: Path) -> Record:
-    tree = _files.read_archive(path, _FORMAT, _VERSION)
+    tree = files.read_archive(path, _FORMAT, _VERSION)
     try:
         if tree["version"] == 1:
             problem = tree["settings"]["problem"]

@@ -8,7 +8,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hdeoo import _checks, evaluation, kernels
+import hdeoo.evaluation as evaluation
+import hdeoo.kernels as kernels
+from hdeoo._guards import checks
 from hdeoo._types import Floats, Tree
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Ledger
@@ -92,7 +94,7 @@ class Referee:
         if os.getpid() != self._process:
             raise RuntimeError(_ONE_PROCESS)
         points, dim = (
-            np.array(_checks.float_array("x", x), ndmin=2, order="C"),
+            np.array(checks.float_array("x", x), ndmin=2, order="C"),
             len(self._setup.lower),
         )
         if points.ndim != 2 or points.shape[1] != dim or not len(points):

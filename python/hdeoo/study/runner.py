@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 from tqdm import tqdm
 
-from hdeoo import _blame
+from hdeoo._guards import blame
 from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo._workers import blas, processes
@@ -73,7 +73,7 @@ def run_job(job: Job) -> Record | str:
     try:
         return _record(job)
     except (Exception, SystemExit) as error:
-        return f"{_blame.described(error)} {processes.remedy_for(error)}".rstrip()
+        return f"{blame.described(error)} {processes.remedy_for(error)}".rstrip()
     finally:
         processes.flush_output()
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from hdeoo import _files, _signals
+from hdeoo._system import files, signals
 from hdeoo._types import Tree
 from hdeoo.methods import METHODS
 from hdeoo.study import record as record_files
@@ -86,7 +86,7 @@ class Store:
         """Signals get their turn between attempts, since the lock's finaliser would drop them."""
         path = self.folder / ".lock"
         while True:
-            with _signals.postponed(), suppress(Timeout), FileLock(path, _signals.SECONDS_TO_WAIT):
+            with signals.postponed(), suppress(Timeout), FileLock(path, signals.SECONDS_TO_WAIT):
                 yield
                 return
 
@@ -99,9 +99,9 @@ class Store:
         with self._locked():
             known = self.index()["cells"] if (self.folder / _INDEX).exists() else []
             cells = {_cell_of(cell): cell for cell in known}
-            files: dict[str, list[Path]] = {}
+            by_stem: dict[str, list[Path]] = {}
             for path in self._runs.glob("*.npz"):
-                files.setdefault(_stem(path), []).append(path)
+                by_stem.setdefault(_stem(path), []).append(path)
             for job in plan.jobs():
                 if job.run > 1:
                     break
@@ -109,12 +109,12 @@ class Store:
                 del cell["run"]
                 held = cells.setdefault(_cell_of(cell), cell)
                 if held["settings"] != job.settings:
-                    records = map(record_files.read, files.get(_stem(self.path_of(job)), []))
+                    records = map(record_files.read, by_stem.get(_stem(self.path_of(job)), []))
                     if any(_cell_of(vars(record)) == _cell_of(cell) for record in records):
                         self._require_same(job, held["settings"])
                 held.update(cell)
             index = {"format": INDEX_FORMAT, "version": VERSION, "name": plan.name}
-            with _files.replacing(self.folder / _INDEX) as file:
+            with files.replacing(self.folder / _INDEX) as file:
                 file.write(json.dumps({**index, "cells": list(cells.values())}, indent=1).encode())
 
     def _claimed(self, job: Job) -> Tree | None:

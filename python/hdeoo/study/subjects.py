@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._reading import points, variables
 from hdeoo._types import Floats, Tree
 from hdeoo.evaluation.pointers import is_native
@@ -169,7 +169,7 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
             "or a variables file, and only one of them"
         )
     bounds = (
-        table.bounds if table else _checks.float_array(f"the bounds of {name}", fields["bounds"])
+        table.bounds if table else checks.float_array(f"the bounds of {name}", fields["bounds"])
     )
     if bounds.ndim not in (1, 2) or bounds.shape[-1] != 2 or bounds.size == 0:
         raise ValueError(f"the bounds of {name} must have shape (2,) or (D, 2), not {bounds.shape}")
@@ -212,11 +212,11 @@ def _completed(
     integrality = fields.get("integrality", table.integrality if table else None)
     for key, value in (("x0", x0), ("integrality", integrality)):
         if value is not None:
-            given[key] = _checks.float_array(key, value)
+            given[key] = checks.float_array(key, value)
             settings[key] = digest(given[key])
     for key in ("constraint_tolerance", "optimum"):
         if key in fields:
-            settings[key] = _checks.real_number(key, fields[key], -1e300, 1e300)
+            settings[key] = checks.real_number(key, fields[key], -1e300, 1e300)
     if "constraint_tolerance" in settings:
         given["constraint_tolerance"] = settings["constraint_tolerance"]
     found = [_constraint(item, defaults.folder) for item in as_list(fields.get("constraints"))]

@@ -9,7 +9,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from hdeoo import _blame, _signals, _workers, methods
+import hdeoo._workers as _workers
+import hdeoo.methods as methods
+from hdeoo._guards import blame
+from hdeoo._system import signals
 from hdeoo.cli.arguments import count
 from hdeoo.cli.run import inputs, outputs
 from hdeoo.driver.minimize import maximize, minimize
@@ -60,7 +63,7 @@ def _workers_for(task: inputs.Task, workers: int, stack: ExitStack) -> Any:
     """A program is a process already, so threads do to wait for several."""
     if not isinstance(task.fun, Command):
         return workers
-    stack.enter_context(_signals.exit_on_sigterm())
+    stack.enter_context(signals.exit_on_sigterm())
     threads = _workers.worker_count(workers)
     pool = stack.enter_context(ThreadPoolExecutor(threads)) if threads > 1 else 1
     stack.enter_context(closing(task.fun))  # before the pool waits for its threads
@@ -99,7 +102,7 @@ def _solve(arguments: argparse.Namespace, task: inputs.Task) -> tuple[Result, Ba
 def _explained(failure: Exception, task: inputs.Task) -> str:
     if isinstance(task.fun, Command):  # there is no line of the user's to point at
         return str(failure)
-    return " ".join([_blame.described(failure), *getattr(failure, "__notes__", [])])
+    return " ".join([blame.described(failure), *getattr(failure, "__notes__", [])])
 
 
 def execute(arguments: argparse.Namespace) -> int:

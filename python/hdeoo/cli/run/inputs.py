@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo import _checks, _loading
-from hdeoo._reading import points, variables
+from hdeoo._guards import checks
+from hdeoo._reading import loading, points, variables
 from hdeoo._types import Floats
 from hdeoo.cli.arguments import count
 from hdeoo.driver.foreign import own_bounds
@@ -131,7 +131,7 @@ def _objective(arguments: argparse.Namespace, dim: int | None) -> tuple[Any, str
         counts = arguments.inequalities or 0, arguments.equalities or 0
         command = Command(arguments.program, *counts, arguments.timeout, _failure_reporter())
         return command, arguments.program
-    function = _loading.find(name, Path.cwd()).function
+    function = loading.find(name, Path.cwd()).function
     if not callable(function) and not is_native(function):
         raise ValueError(f"{name} is not a function")
     return function, function.name if isinstance(function, Problem) else name
@@ -144,7 +144,7 @@ def _constraints(source: str | None, fun: Any) -> Any:
         return source
     if ":" not in source:
         raise ValueError(f"--constraints must be 'returned' or file.py:function, not {source!r}")
-    return _loading.find(source, Path.cwd(), afresh=False).function
+    return loading.find(source, Path.cwd(), afresh=False).function
 
 
 def task(arguments: argparse.Namespace) -> Task:
@@ -168,7 +168,7 @@ def task(arguments: argparse.Namespace) -> Task:
             raise ValueError(f"{title} has {len(own)} variables, not {dim}")
         dim = len(own)
     if bounds is not None and dim is not None:
-        bounds = np.broadcast_to(bounds, (_checks.whole_number("dim", dim, 1, 2**40), 2))
+        bounds = np.broadcast_to(bounds, (checks.whole_number("dim", dim, 1, 2**40), 2))
     elif bounds is not None or (own is None and x0 is None):
         raise ValueError("your own objective needs --variables, or --dim and --bounds")
     constraints = _constraints(arguments.constraints, fun)

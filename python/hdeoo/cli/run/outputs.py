@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from hdeoo import _files
 from hdeoo._reading import points
+from hdeoo._system import files
 from hdeoo.cli.arguments import absolute
 from hdeoo.cli.run.inputs import Task
 from hdeoo.driver import summary
@@ -78,7 +78,7 @@ def _plot(facts: dict[str, Any], result: Result, suffix: str) -> bytes:
 
 def _write(path: Path, content: bytes) -> bool:
     try:
-        with _files.replacing(path) as file:
+        with files.replacing(path) as file:
             file.write(content)
     except OSError as error:
         print(f"hdeoo: error: cannot write {path}: {error.strerror}", file=sys.stderr)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo import _checks
+from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
 from hdeoo.methods.auto import parts, saving
@@ -25,7 +25,7 @@ _LARGEST_BOUND = 1e150  # squares of distances must not overflow
 
 @dataclass(frozen=True, kw_only=True)
 class AutoSettings(base.Settings):
-    batch: int = base.option(1, _checks.whole_number, 1)
+    batch: int = base.option(1, checks.whole_number, 1)
 
 
 class Auto(base.Method[AutoSettings]):

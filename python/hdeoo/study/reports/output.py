@@ -10,8 +10,8 @@ from pathlib import Path
 import jinja2
 from tabulate import tabulate
 
-from hdeoo import _files
 from hdeoo._reading.table import csv_bytes
+from hdeoo._system import files
 from hdeoo.study.reports import cells
 from hdeoo.study.reports.document import Document, Table
 
@@ -76,7 +76,7 @@ def write_all(document: Document, folder: Path) -> None:
     from hdeoo.study.reports import plots
 
     def write(name: str, content: bytes) -> None:
-        with _files.replacing(folder / name) as file:
+        with files.replacing(folder / name) as file:
             file.write(content)
 
     (folder / "figures").mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,62 @@
+// Members and their scores. Rows never move: selection and sorting permute slots of one pool.
+#pragma once
+
+#include "operators/archive.hpp"
+#include "operators/batch.hpp"
+
+namespace hdeoo {
+
+class Population {
+public:
+    // How many doubles the pool needs: a row and a spare for each member, and room to align.
+    static size_t pool_size(size_t size, size_t dim);
+
+    // Stores the batch's rows in `pool`, which `owner` keeps alive.
+    Population(const Batch& batch, View<double> scores, double* pool, std::shared_ptr<void> owner);
+
+    const double* row(size_t member) const { return slots_[member]; }
+    // A member, or from `size` on a row of the archive.
+    const double* donor(Index index) const {
+        if (static_cast<size_t>(index) < size) return slots_[index];
+        return archive.row(checked_index(index, size + archive.size()) - size);
+    }
+    const std::vector<double>& scores() const { return scores_; }
+
+    // Each member is replaced by the best row that targets it, if that row beats it.
+    // `won` gets one flag for each member. An open archive takes those beaten by more than a tie.
+    void select(const Batch& batch, View<double> scores, bool ties_win, bool* won);
+    // Keeps the best of members and rows together, sorted. Members win ties.
+    void merge(const Batch& batch, View<double> scores);
+    // Keeps the best `count` members, sorted.
+    void keep_best(size_t count);
+    void rescore(View<double> scores);
+    // The smallest box that holds every member.
+    BoxPtr extent() const;
+
+    // True only if no mutant with scales up to these can reach the box's bounds. Repair is half a
+    // trial's arithmetic, and a population that has begun to converge needs none.
+    bool mutants_stay_inside(const Box& box, const double* scales, size_t differences);
+
+    size_t size;
+    const size_t dim;
+    Archive archive;
+
+private:
+    void check(const Batch& batch, View<double> scores) const;
+
+    void store(const Batch& batch, size_t row, double* slot);
+    void fit_hull(double* lower, double* upper) const;
+
+    std::shared_ptr<void> owner_;
+    // The members, then the spares. Spares are used from the front, so few rows are ever touched.
+    std::vector<double*> slots_;
+    std::vector<double> scores_;
+    // While `hull_in_use_`, a box around all members. It only grows until it is fitted again.
+    Row hull_lower_, hull_upper_;
+    bool hull_in_use_ = false;
+    size_t stores_since_fit_ = 0;
+};
+
+using PopulationPtr = std::shared_ptr<Population>;
+
+}  // namespace hdeoo

@@ -1,0 +1,67 @@
+#include "operators/subspace.hpp"
+
+namespace hdeoo {
+namespace {
+
+struct Lifted : Batch {
+    Lifted(BatchPtr small, View<double> full)
+        : Batch(small->size, full.size(), small->depth + 1),
+          inner(std::move(small)),
+          point(full.begin(), full.end()) {}
+
+    BatchPtr inner;
+    Row point;
+    std::vector<size_t> indices;
+};
+
+struct Embedded : Lifted {
+    using Lifted::Lifted;
+    void write(size_t row, double* out) const override {
+        const size_t count = inner->dim;
+        Scratch<double> scratch(count);
+        double* part = scratch.data();
+        inner->write(row, part);
+        std::copy(point.begin(), point.end(), out);
+        const size_t* columns = indices.data() + (indices.size() == count ? 0 : row * count);
+        for (size_t k = 0; k < count; ++k) out[columns[k]] = part[k];
+    }
+};
+
+struct Weighted : Lifted {
+    using Lifted::Lifted;
+    void write(size_t row, double* out) const override {
+        Scratch<double> scratch(inner->dim);
+        double* weights = scratch.data();
+        inner->write(row, weights);
+        const double *lower = box->lower.data(), *upper = box->upper.data();
+        for (size_t j = 0; j < dim; ++j) out[j] = weights[indices[j]];
+        for (size_t j = 0; j < dim; ++j) {
+            const double scaled = out[j] * point[j], above = scaled > lower[j] ? scaled : lower[j];
+            out[j] = above < upper[j] ? above : upper[j];
+        }
+    }
+
+    BoxPtr box;
+};
+
+}  // namespace
+
+BatchPtr embedded(BatchPtr parts, View<double> context, View<Index> columns) {
+    require(columns.size() == parts->dim ||
+                (columns.rows == parts->size && columns.columns == parts->dim),
+            "each coordinate of a part needs one column");
+    auto batch = std::make_shared<Embedded>(std::move(parts), context);
+    batch->indices = checked_indices(columns, batch->dim);
+    return batch;
+}
+
+BatchPtr weighted(BatchPtr weights, View<double> point, View<Index> groups, BoxPtr box) {
+    require(groups.size() == point.size() && box->dim() == point.size(),
+            "the point, its groups and the box differ in dimension");
+    auto batch = std::make_shared<Weighted>(std::move(weights), point);
+    batch->indices = checked_indices(groups, batch->inner->dim);
+    batch->box = std::move(box);
+    return batch;
+}
+
+}  // namespace hdeoo

@@ -1,0 +1,20 @@
+// Differential evolution's trial vectors, for any strategy that adds scaled differences to a base.
+#pragma once
+
+#include "operators/population.hpp"
+
+namespace hdeoo {
+
+struct TrialPlan {
+    View<Index> targets;  // n
+    View<Index> donors;   // n by (1 + 2 k): the base, then the two ends of each difference
+    View<double> scales;  // n by k, or one for all
+    View<double> rates;   // n, or one for all
+    Repair repair;
+    Forced forced;
+    std::uint64_t key;
+};
+
+BatchPtr trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan);
+
+}  // namespace hdeoo

@@ -1,0 +1,1 @@
+"""What every layer uses to refuse bad input, and to say where a fault lies."""
