@@ -46,6 +46,12 @@ set_target_properties(core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(core PUBLIC cpp)
 target_link_libraries(core PUBLIC Threads::Threads)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND HDEOO_X86)
+  # Interleaves the polynomials of neighbouring vectors, which gains up to a quarter.
+  set_source_files_properties(cpp/simd/formulas.cpp PROPERTIES
+    COMPILE_OPTIONS "-fschedule-insns;-fsched-pressure")
+endif()
+
 function(add_instruction_set name)
   add_library(${name} OBJECT ${simd_sources})
   target_include_directories(${name} PRIVATE cpp)

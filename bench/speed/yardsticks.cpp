@@ -25,6 +25,47 @@ extern "C" std::uint64_t read_parents(const double* rows, long size, long dim, l
     return folded;
 }
 
+// The least that rand/1/bin on the sphere can do: builds each trial and sums it without storing it.
+// There is no repair and no selection, and a crossover draw is one addition.
+extern "C" double fused_trials(const double* rows, long size, long dim, long trials) {
+    using Line = double __attribute__((vector_size(LINE_BYTES)));
+    using Draws = std::int64_t __attribute__((vector_size(LINE_BYTES)));
+    using Counters = std::uint64_t __attribute__((vector_size(LINE_BYTES)));
+    constexpr long lanes = LINE_BYTES / 8;
+    constexpr std::int64_t nine_tenths = INT64_MAX / 10 * 8;
+    std::uint64_t state = 1;
+    const auto next = [&] { return state = state * 6364136223846793005 + 1442695040888963407; };
+    Counters counters;
+    for (long lane = 0; lane < lanes; ++lane) counters[lane] = next();
+    double least = INFINITY;
+    for (long trial = 0; trial < trials; ++trial) {
+        const auto row = [&](long member) {
+            return reinterpret_cast<const Line*>(rows + dim * member);
+        };
+        const auto any_row = [&] { return row((next() >> 32) * size >> 32); };
+        const Line *target = row(trial % size), *base = any_row(), *plus = any_row(),
+                   *minus = any_row();
+        const auto square = [&](long line) {
+            counters += 0x9e3779b97f4a7c15;
+            const Line mutant = base[line] + 0.5 * (plus[line] - minus[line]), old = target[line];
+            const Line x = (Draws)counters < nine_tenths ? mutant : old;
+            return x * x;
+        };
+        Line sums[4] = {};
+        long line = 0;
+        for (; line + 4 <= dim / lanes; line += 4) {
+#pragma GCC unroll 4
+            for (int k = 0; k < 4; ++k) sums[k] += square(line + k);
+        }
+        for (; line < dim / lanes; ++line) sums[0] += square(line);
+        const Line all = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        double value = 0;
+        for (long lane = 0; lane < lanes; ++lane) value += all[lane];
+        least = value < least ? value : least;
+    }
+    return least;
+}
+
 namespace {
 
 enum Base { elliptic, rastrigin, ackley, schwefel, sphere, rosenbrock };

@@ -29,16 +29,24 @@ def _library() -> ctypes.CDLL:
         return ctypes.CDLL(str(built))
 
 
-def reading_parents(dim: int, trials: int, size: int = 100) -> Job:
+def _over_rows(loop: str, dim: int, trials: int, size: int = 100) -> Job:
     """On huge pages, as our pool is; NumPy asks for them from 4 MB."""
-    space, read = np.ones(size * dim + _HUGE_PAGE), _library().read_parents
+    space, function = np.ones(size * dim + _HUGE_PAGE), getattr(_library(), loop)
 
     def job() -> float:
         rows = space.ctypes.data + -space.ctypes.data % _HUGE_PAGE
-        read(c_void_p(rows), c_long(size), c_long(dim), c_long(trials))
+        function(c_void_p(rows), c_long(size), c_long(dim), c_long(trials))
         return trials
 
     return job
+
+
+def reading_parents(dim: int, trials: int) -> Job:
+    return _over_rows("read_parents", dim, trials)
+
+
+def fused_loop(dim: int, trials: int) -> Job:
+    return _over_rows("fused_trials", dim, trials)
 
 
 def scalar_cec(terms: list[Term], points: Floats) -> Floats:

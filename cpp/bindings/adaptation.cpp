@@ -1,22 +1,20 @@
 // The loops behind L-SHADE's choice of F and CR.
 #include "operators/adaptation.hpp"
 
-#include "bindings/arrays.hpp"
+#include "bindings/calls.hpp"
 
 namespace hdeoo {
 namespace {
 
-py::tuple bound_controls(py::handle memory, double spread, py::handle normals, uint64_t key) {
-    const In<double> given(normals);
-    auto scales = new_array<double>(given.size()), rates = new_array<double>(given.size());
-    drawn_controls(In<double>(memory), spread, given, key, scales.mutable_data(),
-                   rates.mutable_data());
+py::tuple bound_controls(View<double> memory, double spread, View<double> normals, uint64_t key) {
+    auto scales = new_array<double>(normals.size()), rates = new_array<double>(normals.size());
+    drawn_controls(memory, spread, normals, key, scales.mutable_data(), rates.mutable_data());
     return py::make_tuple(scales, rates);
 }
 
-py::object bound_means(py::handle scales, py::handle rates, py::handle before, py::handle after) {
-    const auto means = successful_means(In<double>(scales), In<double>(rates), In<double>(before),
-                                        In<double>(after));
+py::object bound_means(View<double> scales, View<double> rates, View<double> before,
+                       View<double> after) {
+    const auto means = successful_means(scales, rates, before, after);
     if (!means) return py::none();
     return py::make_tuple((*means)[0], (*means)[1]);
 }
@@ -24,8 +22,8 @@ py::object bound_means(py::handle scales, py::handle rates, py::handle before, p
 }  // namespace
 
 void bind_adaptation(py::module_& module) {
-    module.def("drawn_controls", &bound_controls);
-    module.def("successful_means", &bound_means);
+    define<bound_controls>(module, "drawn_controls");
+    define<bound_means>(module, "successful_means");
 }
 
 }  // namespace hdeoo

@@ -5,8 +5,6 @@
 #include <pybind11/pybind11.h>
 
 #include <chrono>
-#include <initializer_list>
-#include <string_view>
 #include <thread>
 #include <utility>
 
@@ -15,7 +13,6 @@
 namespace hdeoo {
 
 namespace py = pybind11;
-using namespace py::literals;
 
 class WithoutGil {
 public:
@@ -34,6 +31,18 @@ public:
 private:
     PyThreadState* state_;
 };
+
+// Looked up once, since that costs as much as making a small array.
+inline const py::detail::npy_api* numpy = nullptr;
+template <class T>
+PyObject* dtype_of = nullptr;
+
+inline void look_up_numpy() {
+    numpy = &py::detail::npy_api::get();
+    dtype_of<double> = py::dtype::of<double>().release().ptr();
+    dtype_of<Index> = py::dtype::of<Index>().release().ptr();
+    dtype_of<bool> = py::dtype::of<bool>().release().ptr();
+}
 
 // An argument as an aligned, contiguous array of T with at most two dimensions. Arrays that are
 // so already skip NumPy's conversion, which costs more than many kernels do.
@@ -63,7 +72,8 @@ public:
 private:
     static py::array convert(py::handle source) {
         constexpr int layout = py::array::c_style | py::detail::npy_api::NPY_ARRAY_ALIGNED_;
-        if (py::array_t<T>::check_(source)) {
+        if (numpy->PyArray_Check_(source.ptr()) &&
+            py::detail::array_proxy(source.ptr())->descr == dtype_of<T>) {
             auto array = py::reinterpret_borrow<py::array>(source);
             if ((array.flags() & layout) == layout) return array;
         }
@@ -77,10 +87,9 @@ private:
 template <class T, class... Sizes>
 py::array_t<T> array_on(T* data, Sizes... sizes) {
     const Py_intptr_t shape[] = {static_cast<Py_intptr_t>(sizes)...};
-    auto& numpy = py::detail::npy_api::get();
-    PyObject* array = numpy.PyArray_NewFromDescr_(
-        numpy.PyArray_Type_, py::dtype::of<T>().release().ptr(), sizeof...(sizes), shape, nullptr,
-        data, data ? py::detail::npy_api::NPY_ARRAY_WRITEABLE_ : 0, nullptr);
+    PyObject* array = numpy->PyArray_NewFromDescr_(
+        numpy->PyArray_Type_, Py_NewRef(dtype_of<T>), sizeof...(sizes), shape, nullptr, data,
+        data ? py::detail::npy_api::NPY_ARRAY_WRITEABLE_ : 0, nullptr);
     if (!array) throw py::error_already_set();
     return py::reinterpret_steal<py::array_t<T>>(array);
 }
@@ -107,7 +116,7 @@ public:
         auto* data = reinterpret_cast<double*>(py::detail::array_proxy(memory_.ptr())->data);
         data += -reinterpret_cast<std::uintptr_t>(data) % cache_line / sizeof(double);
         auto array = array_on(data, sizes...);
-        py::detail::npy_api::get().PyArray_SetBaseObject_(array.ptr(), memory_.inc_ref().ptr());
+        numpy->PyArray_SetBaseObject_(array.ptr(), memory_.inc_ref().ptr());
         return array;
     }
 
@@ -129,33 +138,5 @@ inline std::shared_ptr<void> keeper(py::object object) {
                 Py_XDECREF(kept);
             }};
 }
-
-// A class that only our functions can make. `Class.__new__` would give one with nothing inside.
-template <class T>
-py::class_<T, std::shared_ptr<T>> sealed_class(py::module_& module, const char* name) {
-    const py::custom_type_setup forbid_new([](PyHeapTypeObject* type) {
-        type->ht_type.tp_flags |= Py_TPFLAGS_DISALLOW_INSTANTIATION;
-    });
-    return {module, name, forbid_new, py::is_final()};
-}
-
-// A missing argument would otherwise arrive as a null pointer.
-inline py::arg needed(const char* name) { return py::arg(name).none(false); }
-
-template <class Enum>
-Enum named(std::string_view name, std::initializer_list<std::string_view> names_in_order) {
-    int value = 0;
-    for (const auto candidate : names_in_order) {
-        if (candidate == name) return static_cast<Enum>(value);
-        ++value;
-    }
-    throw std::invalid_argument("unknown name '" + std::string(name) + "'");
-}
-
-void bind_population(py::module_& module);
-void bind_operators(py::module_& module);
-void bind_adaptation(py::module_& module);
-void bind_ranking(py::module_& module);
-void bind_evaluation(py::module_& module);
 
 }  // namespace hdeoo

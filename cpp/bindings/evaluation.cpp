@@ -1,20 +1,20 @@
 // Objectives, and the two ways to evaluate a batch row by row: natively, or by calling Python.
-#include "bindings/arrays.hpp"
+#include "bindings/calls.hpp"
 #include "objectives/composite.hpp"
 #include "objectives/evaluate.hpp"
 
 namespace hdeoo {
 namespace {
 
-ObjectivePtr bound_benchmark(std::string_view name, size_t dim, py::handle shift, double origin,
+ObjectivePtr bound_benchmark(std::string_view name, size_t dim, View<double> shift, double origin,
                              double period) {
     const auto formula = named<Formula>(
         name, {"sphere", "schwefel12", "rosenbrock", "step", "quartic", "schwefel226", "rastrigin",
                "ackley", "griewank", "penalized1", "penalized2"});
-    return benchmark(formula, dim, In<double>(shift), origin, period);
+    return benchmark(formula, dim, shift, origin, period);
 }
 
-ObjectivePtr bound_composite(size_t dim, const py::list& terms) {
+ObjectivePtr bound_composite(size_t dim, py::handle terms) {
     std::vector<Term> converted;
     for (const py::handle term : terms) {
         const auto base =
@@ -30,7 +30,8 @@ ObjectivePtr bound_composite(size_t dim, const py::list& terms) {
 }
 
 // Takes a capsule, whose name is the signature, so that no bare integer is ever called.
-ObjectivePtr bound_native(const py::capsule& capsule, size_t dim) {
+ObjectivePtr bound_native(py::handle given, size_t dim) {
+    const py::capsule capsule = py::reinterpret_borrow<py::object>(given);
     const char* signature = capsule.name();
     require(signature && std::string_view(signature) == "double (int, double *, void *)",
             "the capsule has the wrong signature");
@@ -57,10 +58,10 @@ py::tuple outcome(py::array_t<double> values, size_t count) {
 }
 
 py::tuple bound_evaluate(const Objective& objective, const Batch& batch, size_t start, size_t stop,
-                         double seconds, py::handle threads) {
+                         double seconds, std::optional<std::shared_ptr<Threads>> threads) {
     auto values = values_for(batch, start, stop);
     double* out = values.mutable_data();
-    Threads* helpers = threads.is_none() ? nullptr : threads.cast<Threads*>();
+    Threads* helpers = threads ? threads->get() : nullptr;
     size_t count = 0;
     {
         WithoutGil released;
@@ -101,13 +102,13 @@ py::tuple call_each(py::handle function, const Batch& batch, size_t start, size_
 }  // namespace
 
 void bind_evaluation(py::module_& module) {
-    sealed_class<Threads>(module, "Threads");
-    module.def("threads", &start_threads);
-    sealed_class<Objective>(module, "Objective").def("evaluate", &bound_evaluate);
-    module.def("benchmark", &bound_benchmark);
-    module.def("composite", &bound_composite);
-    module.def("native_objective", &bound_native);
-    module.def("call_each", &call_each);
+    define_class<Threads>("hdeoo._core.Threads");
+    define<start_threads>(module, "threads");
+    define_class<Objective>("hdeoo._core.Objective", {method<bound_evaluate>("evaluate")});
+    define<bound_benchmark>(module, "benchmark");
+    define<bound_composite>(module, "composite");
+    define<bound_native>(module, "native_objective");
+    define<call_each>(module, "call_each");
 }
 
 }  // namespace hdeoo

@@ -1,16 +1,21 @@
 // The extension module. Its functions are documented in python/hdeoo/kernels/interface.py.
-#include <pybind11/stl.h>
-
-#include "bindings/arrays.hpp"
+#include "bindings/calls.hpp"
 #include "runtime/dispatch.hpp"
 
 namespace hdeoo {
 namespace {
 
+py::list instruction_set_names() {
+    py::list names;
+    for (const auto& name : supported_instruction_sets()) names.append(name);
+    return names;
+}
+
+void use_named_set(std::string_view name) { use_instruction_set(std::string(name)); }
+
 // Lets the tests measure the vector maths by itself.
-py::array elementary(std::string_view name, py::handle arguments) {
+py::array elementary(std::string_view name, View<double> x) {
     const auto function = named<Elementary>(name, {"sin", "cos", "abs_sin_pi", "exp", "log"});
-    const In<double> x(arguments);
     auto values = new_array<double>(x.size());
     loops().elementary(function, x.data, x.size(), values.mutable_data());
     return values;
@@ -21,10 +26,12 @@ py::array elementary(std::string_view name, py::handle arguments) {
 
 PYBIND11_MODULE(_core, module) {
     using namespace hdeoo;
-    module.def("supported_instruction_sets", &supported_instruction_sets);
-    module.def("use_instruction_set", &use_instruction_set);
-    module.def("elementary", &elementary);
+    look_up_numpy();
+    define<instruction_set_names>(module, "supported_instruction_sets");
+    define<use_named_set>(module, "use_instruction_set");
+    define<elementary>(module, "elementary");
     bind_population(module);
+    bind_random(module);
     bind_operators(module);
     bind_adaptation(module);
     bind_ranking(module);

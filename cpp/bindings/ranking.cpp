@@ -1,40 +1,41 @@
 // The loops behind the driver's ranking.
-#include "bindings/arrays.hpp"
+#include "bindings/calls.hpp"
 #include "operators/feasibility.hpp"
 
 namespace hdeoo {
 namespace {
 
-py::tuple lowest(py::handle values) {
-    const In<double> given(values);
-    require(given.size() > 0, "there are no values");
+py::tuple lowest(View<double> values) {
+    require(values.size() > 0, "there are no values");
     bool are_finite = true;
-    for (const double value : given) are_finite &= value - value == 0;
-    const double* least = std::min_element(given.begin(), given.end());
-    return py::make_tuple(least - given.begin(), *least, are_finite);
+    double least = values[0];
+    for (const double value : values) {
+        are_finite &= value - value == 0;
+        least = std::min(least, value);
+    }
+    const double* first = std::find(values.begin(), values.end() - 1, least);
+    return py::make_tuple(first - values.begin(), *first, are_finite);
 }
 
-py::tuple bound_violations(py::handle rows, size_t inequalities) {
-    const In<double> given(rows);
-    auto largest = new_array<double>(given.rows);
-    auto worst = new_array<Index>(given.rows);
-    violations(given, inequalities, largest.mutable_data(), worst.mutable_data());
+py::tuple bound_violations(View<double> table, size_t inequalities) {
+    auto largest = new_array<double>(table.rows);
+    auto worst = new_array<Index>(table.rows);
+    violations(table, inequalities, largest.mutable_data(), worst.mutable_data());
     return py::make_tuple(largest, worst);
 }
 
-py::array bound_feasible_first(py::handle values, py::handle violations, double tolerance) {
-    const In<double> given(values);
-    auto scores = new_array<double>(given.size());
-    feasible_first(given, In<double>(violations), tolerance, scores.mutable_data());
+py::array bound_feasible_first(View<double> values, View<double> violations, double tolerance) {
+    auto scores = new_array<double>(values.size());
+    feasible_first(values, violations, tolerance, scores.mutable_data());
     return scores;
 }
 
 }  // namespace
 
 void bind_ranking(py::module_& module) {
-    module.def("lowest", &lowest);
-    module.def("violations", &bound_violations);
-    module.def("feasible_first", &bound_feasible_first);
+    define<lowest>(module, "lowest");
+    define<bound_violations>(module, "violations");
+    define<bound_feasible_first>(module, "feasible_first");
 }
 
 }  // namespace hdeoo

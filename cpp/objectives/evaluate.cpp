@@ -1,14 +1,29 @@
 #include "objectives/evaluate.hpp"
 
+#include "operators/trials.hpp"
+
 namespace hdeoo {
+namespace {
+
+size_t rows_at_a_time(const Objective& objective, size_t rows, const Threads* threads) {
+    if (!objective.is_quick) return 1;
+    // Some microseconds' work, so that claiming rows and reading the clock cost little.
+    size_t count = (threads ? 4096 : 65536) / objective.dim;
+    if (objective.has_tiles && objective.dim >= least_tiled_dim) {
+        // Tiles pay by the rows that share them. This is about a tenth of a second's work.
+        const size_t workers = threads ? threads->count() : 1;
+        count = std::min((size_t{1} << 25) / objective.dim, (rows + workers - 1) / workers);
+    }
+    return std::max<size_t>(1, count);
+}
+
+}  // namespace
 
 size_t evaluate(const Objective& objective, const Batch& batch, size_t start, size_t stop,
                 Deadline deadline, Threads* threads, double* values) {
     require(objective.dim == batch.dim, "the objective and the batch differ in dimension");
     batch.require_rows(start, stop);
-    // Some microseconds' work at a time, so that claiming rows and reading the clock cost little.
-    const size_t coordinates = threads ? 4096 : 65536;
-    const size_t chunk = objective.is_quick ? std::max<size_t>(1, coordinates / batch.dim) : 1;
+    const size_t chunk = rows_at_a_time(objective, stop - start, threads);
     std::atomic<size_t> next{start};
     const auto job = [&] {
         Scratch<double> scratch(batch.dim);
@@ -16,11 +31,9 @@ size_t evaluate(const Objective& objective, const Batch& batch, size_t start, si
         do {
             const size_t first = next.fetch_add(chunk, std::memory_order_relaxed);
             if (first >= stop) return;
-            for (size_t row = first; row < std::min(stop, first + chunk); ++row) {
-                batch.write(row, scratch.data());
-                values[row - start] = (*session)(scratch.data());
-            }
-        } while (!deadline.has_passed());
+            batch.evaluate(*session, first, std::min(stop, first + chunk), scratch.data(),
+                           values + (first - start));
+        } while (next.load(std::memory_order_relaxed) < stop && !deadline.has_passed());
     };
     threads ? threads->run(job) : job();
     return std::min(next.load(), stop) - start;

@@ -7,26 +7,6 @@
 namespace hdeoo {
 namespace {
 
-template <class Function>
-struct Stateless : Objective {
-    struct Call : Session {
-        explicit Call(const Function& callee) : function(callee) {}
-        double operator()(double* x) override { return function(x); }
-        const Function& function;
-    };
-
-    Stateless(size_t columns, bool quick, Function callee)
-        : Objective(columns, quick), function(std::move(callee)) {}
-    std::unique_ptr<Session> session() const override { return std::make_unique<Call>(function); }
-
-    Function function;
-};
-
-template <class Function>
-ObjectivePtr stateless(size_t dim, bool is_quick, Function function) {
-    return std::make_shared<Stateless<Function>>(dim, is_quick, std::move(function));
-}
-
 Row coordinate_weights(Formula formula, size_t dim) {
     if (formula != Formula::quartic && formula != Formula::griewank) return {};
     Row weights(dim);
@@ -37,25 +17,67 @@ Row coordinate_weights(Formula formula, size_t dim) {
     return weights;
 }
 
+struct Benchmark : Objective {
+    struct Call : Session {
+        explicit Call(const Benchmark& benchmark) : owner(benchmark), moved(owner.optimum.size()) {
+            if (owner.period == 0) formula = &owner.shifted;
+        }
+        double operator()(double* x) override {
+            const auto [which, shift, origin] = owner.shifted;
+            if (shift) loops().shift_row(x, shift, origin, owner.period, owner.dim, moved.data());
+            return loops().formula(which, shift ? moved.data() : x, owner.weights.data(),
+                                   owner.dim);
+        }
+
+        const Benchmark& owner;
+        Row moved;
+    };
+
+    Benchmark(Formula formula, size_t columns, View<double> shift, double origin, double wrap)
+        : Objective(columns, true),
+          weights(coordinate_weights(formula, dim)),
+          optimum(shift.begin(), shift.end()),
+          shifted{formula, optimum.empty() ? nullptr : optimum.data(), origin},
+          period(wrap) {
+        has_tiles = period == 0 && loops().trial_sum(formula);
+    }
+    std::unique_ptr<Session> session() const override { return std::make_unique<Call>(*this); }
+
+    const Row weights, optimum;
+    const ShiftedFormula shifted;
+    const double period;
+};
+
+struct Native : Objective {
+    struct Call : Session {
+        explicit Call(const Native& native) : owner(native) { may_overwrite = true; }
+        double operator()(double* x) override {
+            return owner.function(static_cast<int>(owner.dim), x, owner.user_data);
+        }
+
+        const Native& owner;
+    };
+
+    Native(NativeFunction callee, void* data, size_t columns)
+        : Objective(columns, false), function(callee), user_data(data) {}
+    std::unique_ptr<Session> session() const override { return std::make_unique<Call>(*this); }
+
+    const NativeFunction function;
+    void* const user_data;
+};
+
 }  // namespace
 
 ObjectivePtr benchmark(Formula formula, size_t dim, View<double> shift, double origin,
                        double period) {
-    require(dim < size_t{1} << 31, "the dimension must be below 2^31");
     require(shift.size() == 0 || shift.size() == dim,
             "the shift must have the problem's dimension");
-    auto function = [=, weights = coordinate_weights(formula, dim),
-                     optimum = Row(shift.begin(), shift.end())](double* x) {
-        if (!optimum.empty()) loops().shift_row(x, optimum.data(), origin, period, dim, x);
-        return loops().formula(formula, x, weights.data(), dim);
-    };
-    return stateless(dim, true, std::move(function));
+    return std::make_shared<Benchmark>(formula, dim, shift, origin, period);
 }
 
 ObjectivePtr native_objective(NativeFunction function, void* user_data, size_t dim) {
     require(function != nullptr, "the function pointer is null");
-    return stateless(dim, false,
-                     [=](double* x) { return function(static_cast<int>(dim), x, user_data); });
+    return std::make_shared<Native>(function, user_data, dim);
 }
 
 }  // namespace hdeoo

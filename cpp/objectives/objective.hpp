@@ -1,20 +1,12 @@
 // Objectives that C++ can call with no Python in between.
 #pragma once
 
-#include "runtime/loops.hpp"
-#include "runtime/support.hpp"
+#include "operators/batch.hpp"
 
 namespace hdeoo {
 
 class Objective {
 public:
-    // Evaluates one point after another on one thread, and may remember the earlier ones.
-    struct Session {
-        virtual ~Session() = default;
-        // May overwrite `x`.
-        virtual double operator()(double* x) = 0;
-    };
-
     Objective(size_t columns, bool quick) : dim(columns), is_quick(quick) {
         require(dim > 0 && dim < size_t{1} << 31, "the dimension must be from 1 to 2^31 - 1");
     }
@@ -24,6 +16,8 @@ public:
     const size_t dim;
     // Known to take nanoseconds for each coordinate, so the clock need not be read after each row.
     const bool is_quick;
+    // Whether trials can be summed a tile of columns at a time.
+    bool has_tiles = false;
 };
 
 using ObjectivePtr = std::shared_ptr<Objective>;

@@ -1,5 +1,7 @@
 #include "operators/batch.hpp"
 
+#include <numeric>
+
 #include "runtime/dispatch.hpp"
 #include "runtime/splitmix.hpp"
 
@@ -50,14 +52,37 @@ struct Joined : Batch {
     void write(size_t row, double* out) const override {
         row < first->size ? first->write(row, out) : second->write(row - first->size, out);
     }
-    size_t target(size_t row) const override {
-        return row < first->size ? first->target(row) : second->target(row - first->size);
+    void evaluate(Session& session, size_t from, size_t to, double* scratch,
+                  double* values) const override {
+        const size_t seam = std::clamp(first->size, from, to);
+        if (from < seam) first->evaluate(session, from, seam, scratch, values);
+        if (seam == to) return;
+        second->evaluate(session, seam - first->size, to - first->size, scratch,
+                         values + (seam - from));
+    }
+    void write_targets(Index* out) const override {
+        first->write_targets(out);
+        second->write_targets(out + first->size);
+    }
+    std::optional<size_t> spare_with(size_t row, const Population& population) const override {
+        return row < first->size ? first->spare_with(row, population)
+                                 : second->spare_with(row - first->size, population);
     }
 
     BatchPtr first, second;
 };
 
 }  // namespace
+
+void Batch::evaluate(Session& session, size_t first, size_t last, double* scratch,
+                     double* values) const {
+    for (size_t row = first; row < last; ++row) {
+        write(row, scratch);
+        *values++ = session(scratch);
+    }
+}
+
+void Batch::write_targets(Index* out) const { std::iota(out, out + size, Index{0}); }
 
 BatchPtr given_points(View<double> points, std::shared_ptr<void> owner) {
     return std::make_shared<GivenPoints>(points, std::move(owner));

@@ -1,10 +1,23 @@
 // A batch is a recipe for points, and can write any of its rows at any time, from any thread.
-// So a trial is built and evaluated in one cached row, and only a winner is ever stored.
+// So a trial is built and evaluated in one cached row or in none, and only winners are stored.
 #pragma once
+
+#include <optional>
 
 #include "operators/box.hpp"
 
 namespace hdeoo {
+
+class Population;
+
+// Evaluates one point after another on one thread, and may remember the earlier ones.
+struct Session {
+    virtual ~Session() = default;
+    virtual double operator()(double* x) = 0;
+
+    bool may_overwrite = false;               // its argument
+    const ShiftedFormula* formula = nullptr;  // all that it computes, if that is a plain formula
+};
 
 class Batch {
 public:
@@ -20,8 +33,13 @@ public:
     }
 
     virtual void write(size_t row, double* out) const = 0;
-    // The member that this row competes with in selection.
-    virtual size_t target(size_t row) const { return row; }
+    // Sets `values[0]` from row `first`, and so on up to `last`. `scratch` has room for a point.
+    virtual void evaluate(Session& session, size_t first, size_t last, double* scratch,
+                          double* values) const;
+    // The member that each row competes with in selection.
+    virtual void write_targets(Index* out) const;
+    // The spare of this population in which the row is stored already, if any.
+    virtual std::optional<size_t> spare_with(size_t, const Population&) const { return {}; }
 
     const size_t size, dim, depth;
 };

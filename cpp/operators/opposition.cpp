@@ -1,19 +1,21 @@
 #include "operators/opposition.hpp"
 
+#include "operators/brood.hpp"
 #include "runtime/dispatch.hpp"
 #include "runtime/splitmix.hpp"
 
 namespace hdeoo {
 namespace {
 
-struct Opposites : Batch {
-    using Batch::Batch;
+struct Opposites : Brood {
+    using Brood::Brood;
     void write(size_t row, double* out) const override {
         loops().opposite_row(parents[row], k, interval->view(), box->view(),
                              splitmix<uint64_t>(key, row), dim, out);
     }
+    bool looks_like_winner(size_t, double value) const override { return value < worst_score; }
 
-    PopulationPtr population;
+    double worst_score = 0;
     std::vector<const double*> parents;
     double k = 0;
     BoxPtr interval, box;
@@ -26,12 +28,12 @@ BatchPtr opposites(PopulationPtr population, View<Index> members, double k, BoxP
                    BoxPtr box, uint64_t key) {
     require(interval->dim() == population->dim && box->dim() == population->dim,
             "the boxes and the population differ in dimension");
-    auto batch = std::make_shared<Opposites>(members.size(), population->dim);
+    auto batch = std::make_shared<Opposites>(population, members.size());
     batch->parents.reserve(members.size());
     for (const Index member : members) {
         batch->parents.push_back(population->row(checked_index(member, population->size)));
     }
-    batch->population = std::move(population);
+    batch->worst_score = population->worst_score();
     batch->k = k;
     batch->interval = std::move(interval);
     batch->box = std::move(box);

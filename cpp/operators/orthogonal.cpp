@@ -56,7 +56,9 @@ public:
         }
     }
 
-    size_t target(size_t) const override { return member_; }
+    void write_targets(Index* out) const override {
+        std::fill_n(out, size, static_cast<Index>(member_));
+    }
 
     void write(size_t row, double* out) const override {
         const size_t factors = edges_.size() - 1;

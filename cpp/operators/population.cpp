@@ -1,5 +1,8 @@
 #include "operators/population.hpp"
 
+#include <utility>
+
+#include "operators/sorting.hpp"
 #include "runtime/dispatch.hpp"
 
 #ifdef __linux__
@@ -10,6 +13,9 @@ namespace hdeoo {
 namespace {
 
 constexpr size_t huge_page = size_t{2} << 20;
+// Values foretell winners badly where scores are something else, as when maximising. Spares are
+// then not lent for this many changes.
+constexpr size_t pause_in_lending = 64;
 
 size_t row_bytes(size_t size, size_t dim) { return 2 * size * padded(dim) * sizeof(double); }
 
@@ -65,92 +71,128 @@ void Population::rescore(View<double> scores) {
     scores_.assign(scores.begin(), scores.end());
 }
 
+double Population::worst_score() const {
+    double worst = scores_[0];
+    for (const double score : scores_) worst = std::max(worst, score);
+    return worst;
+}
+
+std::optional<size_t> Population::lend_spare() {
+    if (changes_ < lends_from_) return {};
+    const size_t index = spares_lent_.fetch_add(1, std::memory_order_relaxed);
+    return index < size ? std::optional(index) : std::nullopt;
+}
+
+// The batch reads the rows that it was made from, and those are not spares.
+void Population::store(const Batch& batch, Winner* winners, size_t count) {
+    Scratch<bool> flags(size);
+    bool* is_taken = flags.data();
+    std::fill_n(is_taken, size, false);
+    size_t stored_early = 0;
+    for (Winner* winner = winners; winner < winners + count; ++winner) {
+        const auto found = batch.spare_with(winner->row, *this);
+        winner->spare = found && !is_taken[*found] ? *found : size;
+        if (winner->spare < size) is_taken[winner->spare] = true, ++stored_early;
+    }
+    Scratch<const double*> stored(count);
+    for (size_t k = 0, next = 0; k < count; ++k) {
+        if (winners[k].spare == size) {
+            while (is_taken[next]) ++next;
+            batch.write(winners[k].row, spare(winners[k].spare = next++));
+        }
+        stored.data()[k] = spare(winners[k].spare);
+    }
+    if (hull_in_use_)
+        loops().widen(stored.data(), count, dim, hull_lower_.data(), hull_upper_.data());
+    stores_since_fit_ += count;
+    ++changes_;
+    if (spares_lent_.exchange(0) > 2 * stored_early + 2) lends_from_ = changes_ + pause_in_lending;
+}
+
 void Population::select(const Batch& batch, View<double> scores, bool ties_win, bool* won) {
     check(batch, scores);
-    const size_t none = batch.size;
-    std::vector<size_t> winner(size, none);
+    Scratch<Index> targets(batch.size);
+    batch.write_targets(targets.data());
+    Scratch<size_t> best_rows(size);
+    size_t* best_row = best_rows.data();
+    std::fill_n(won, size, false);
     for (size_t row = 0; row < batch.size; ++row) {
-        const size_t member = batch.target(row);
+        const auto member = static_cast<size_t>(targets.data()[row]);
         require(member < size, "a row targets no member");
         const bool beats =
             ties_win ? scores[row] <= scores_[member] : scores[row] < scores_[member];
-        if (beats && (winner[member] == none || scores[row] < scores[winner[member]])) {
-            winner[member] = row;
+        if (beats && (!won[member] || scores[row] < scores[best_row[member]])) {
+            won[member] = true, best_row[member] = row;
         }
     }
-    // Winners are written into spares, and the displaced rows become the spares. The batch reads
-    // the rows it was made from, and none of those is overwritten here: nor is one that the archive
-    // gives up, which only takes a used spare's place.
-    size_t spare = size;
+    Scratch<Winner> winners(size);
+    Scratch<size_t> losers(size);
+    size_t count = 0;
     for (size_t member = 0; member < size; ++member) {
-        won[member] = winner[member] != none;
-        if (!won[member]) continue;
-        store(batch, winner[member], slots_[spare]);
-        const double score = scores[winner[member]];
-        std::swap(slots_[member], slots_[spare]);
-        if (archive.is_open() && score < scores_[member]) {
-            slots_[spare] = archive.exchange(slots_[spare], member);
-        }
+        losers.data()[count] = member;
+        count += won[member];
+    }
+    for (size_t k = 0; k < count; ++k) winners.data()[k].row = best_row[losers.data()[k]];
+    store(batch, winners.data(), count);
+    for (size_t k = 0; k < count; ++k) {
+        const size_t member = losers.data()[k];
+        const double score = scores[winners.data()[k].row];
+        double*& slot = slots_[size + winners.data()[k].spare];
+        std::swap(slots_[member], slot);
+        if (archive.is_open() && score < scores_[member]) slot = archive.exchange(slot, member);
         scores_[member] = score;
-        ++spare;
     }
 }
 
 void Population::keep_best(size_t count) {
     require(count > 0 && count <= size, "cannot keep that many members");
-    std::vector<std::pair<double, size_t>> order(size);
-    for (size_t member = 0; member < size; ++member) order[member] = {scores_[member], member};
-    std::stable_sort(order.begin(), order.end(),
-                     [](const auto& a, const auto& b) { return a.first < b.first; });
+    Scratch<Ranked> order(size);
+    rank(view_of(scores_), {}, 0, order.data());
     std::vector<double*> slots(2 * count);
-    std::vector<double> scores(count);
-    for (size_t rank = 0; rank < count; ++rank) {
-        slots[rank] = slots_[order[rank].second], slots[count + rank] = slots_[size + rank];
-        scores[rank] = order[rank].first;
+    for (size_t place = 0; place < count; ++place) {
+        slots[place] = slots_[order.data()[place].index], slots[count + place] = spare(place);
+        scores_[place] = order.data()[place].score;
     }
-    for (size_t rank = count; rank < size; ++rank) archive.recycle(slots_[order[rank].second]);
-    slots_ = std::move(slots), scores_ = std::move(scores), size = count;
+    for (size_t place = count; place < size; ++place)
+        archive.recycle(slots_[order.data()[place].index]);
+    slots_ = std::move(slots), size = count;
+    scores_.resize(count);
+    ++changes_, spares_lent_ = 0;
 }
 
 void Population::merge(const Batch& batch, View<double> scores) {
     check(batch, scores);
-    struct Entry {
-        double score;
-        size_t index;  // a member, or `size` plus a row
-    };
-    std::vector<Entry> entries;
-    entries.reserve(size + batch.size);
-    for (size_t member = 0; member < size; ++member) entries.push_back({scores_[member], member});
-    const double worst = *std::max_element(scores_.begin(), scores_.end());
-    for (size_t row = 0; row < batch.size; ++row) {
-        if (scores[row] < worst) entries.push_back({scores[row], size + row});
+    Scratch<Ranked> ranked(size + batch.size);
+    const Ranked* order = ranked.data();
+    rank(view_of(scores_), scores, worst_score(), ranked.data());
+    Scratch<Winner> winners(size);
+    size_t count = 0;
+    for (size_t place = 0; place < size; ++place) {
+        if (order[place].index >= size) winners.data()[count++].row = order[place].index - size;
     }
-    std::stable_sort(entries.begin(), entries.end(),
-                     [](const Entry& a, const Entry& b) { return a.score < b.score; });
+    store(batch, winners.data(), count);
 
-    const std::vector<double*> before = slots_;
-    size_t spare = size;
-    for (size_t rank = 0; rank < size; ++rank) {
-        const auto [score, index] = entries[rank];
-        scores_[rank] = score;
-        slots_[rank] = before[index < size ? index : spare++];
-        if (index >= size) store(batch, index - size, slots_[rank]);
+    Scratch<double*> members(size);
+    std::copy_n(slots_.data(), size, members.data());
+    const Winner* winner = winners.data();
+    const Ranked* loser = order + size;
+    for (size_t place = 0; place < size; ++place) {
+        const auto [score, index] = order[place];
+        scores_[place] = score;
+        if (index < size) {
+            slots_[place] = members.data()[index];
+        } else {
+            while (loser->index >= size) ++loser;
+            slots_[place] =
+                std::exchange(slots_[size + winner++->spare], members.data()[loser++->index]);
+        }
     }
-    for (size_t rank = size; rank < entries.size(); ++rank) {
-        if (entries[rank].index < size) slots_[--spare] = before[entries[rank].index];
-    }
-}
-
-void Population::store(const Batch& batch, size_t row, double* slot) {
-    batch.write(row, slot);
-    if (hull_in_use_) loops().widen(slot, dim, hull_lower_.data(), hull_upper_.data());
-    ++stores_since_fit_;
 }
 
 void Population::fit_hull(double* lower, double* upper) const {
     std::copy_n(row(0), dim, lower);
     std::copy_n(row(0), dim, upper);
-    for (size_t member = 1; member < size; ++member) loops().widen(row(member), dim, lower, upper);
+    loops().widen(slots_.data(), size, dim, lower, upper);
 }
 
 bool Population::mutants_stay_inside(const Box& box, const double* scales, size_t differences) {

@@ -1,6 +1,8 @@
 // Members and their scores. Rows never move: selection and sorting permute slots of one pool.
 #pragma once
 
+#include <atomic>
+
 #include "operators/archive.hpp"
 #include "operators/batch.hpp"
 
@@ -21,6 +23,13 @@ public:
         return archive.row(checked_index(index, size + archive.size()) - size);
     }
     const std::vector<double>& scores() const { return scores_; }
+    double worst_score() const;
+
+    // How often members have been replaced or moved. A batch is valid while this stays the same.
+    size_t changes() const { return changes_; }
+    // A spare for a row that is likely to win, until the next change. Any thread may call this.
+    std::optional<size_t> lend_spare();
+    double* spare(size_t index) { return slots_[size + index]; }
 
     // Each member is replaced by the best row that targets it, if that row beats it.
     // `won` gets one flag for each member. An open archive takes those beaten by more than a tie.
@@ -44,7 +53,12 @@ public:
 private:
     void check(const Batch& batch, View<double> scores) const;
 
-    void store(const Batch& batch, size_t row, double* slot);
+    struct Winner {
+        size_t row, spare;
+    };
+
+    // Sees that each of these rows is in a spare of its own, and notes which.
+    void store(const Batch& batch, Winner* winners, size_t count);
     void fit_hull(double* lower, double* upper) const;
 
     std::shared_ptr<void> owner_;
@@ -55,6 +69,8 @@ private:
     Row hull_lower_, hull_upper_;
     bool hull_in_use_ = false;
     size_t stores_since_fit_ = 0;
+    std::atomic<size_t> spares_lent_{0};
+    size_t changes_ = 0, lends_from_ = 0;  // the second is a count of changes
 };
 
 using PopulationPtr = std::shared_ptr<Population>;

@@ -28,7 +28,7 @@ struct Rounded : Batch {
             out[columns[k]] = (above < upper[k] ? above : upper[k]) + 0.0;
         }
     }
-    size_t target(size_t row) const override { return inner->target(row); }
+    void write_targets(Index* out) const override { inner->write_targets(out); }
 
     BatchPtr inner;
     std::vector<size_t> columns;

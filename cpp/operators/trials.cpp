@@ -1,65 +1,100 @@
 #include "operators/trials.hpp"
 
+#include "operators/brood.hpp"
 #include "runtime/dispatch.hpp"
 #include "runtime/random.hpp"
 
 namespace hdeoo {
 namespace {
 
-class Trials : public Batch {
+constexpr size_t tile_columns = 512;
+
+class Trials : public Brood {
 public:
     Trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan)
-        : Batch(plan.targets.size(), population->dim),
-          population_(std::move(population)),
+        : Brood(std::move(population), plan.targets.size()),
           box_(std::move(box)),
           differences_(plan.donors.columns / 2),
-          targets_(checked_indices(plan.targets, population_->size)),
-          parents_(size + plan.donors.size()),
+          rows_(size),
+          donors_(plan.donors.size()),
           scales_(plan.scales.begin(), plan.scales.end()),
-          rates_(plan.rates.begin(), plan.rates.end()),
+          scale_stride_(scales_.size() == 1 ? 0 : differences_),
           repair_(plan.repair),
           forced_(plan.forced),
           key_(plan.key) {
+        if (scale_stride_ == 0) scales_.resize(differences_, plan.scales[0]);
         if (size > 1 && needs_no_repair()) repair_ = Repair::none;
-        const double** parent = parents_.data();
-        const Index* donor = plan.donors.data;
-        for (const size_t member : targets_) {
-            *parent++ = population_->row(member);
-            for (size_t k = 0; k < plan.donors.columns; ++k) {
-                *parent++ = population_->donor(*donor++);
+        const Population& parents = *population_;
+        for (size_t k = 0; k < donors_.size(); ++k) donors_[k] = parents.donor(plan.donors[k]);
+        const size_t rate_stride = plan.rates.size() > 1;
+        for (size_t row = 0; row < size; ++row) {
+            const size_t member = checked_index(plan.targets[row], parents.size);
+            const double threshold = plan.rates[row * rate_stride] * rate_steps + 0.5;
+            rows_[row] = {parents.row(member), member, static_cast<uint32_t>(threshold)};
+        }
+    }
+
+    void write_targets(Index* out) const override {
+        for (const Target& target : rows_) *out++ = static_cast<Index>(target.member);
+    }
+
+    void write(size_t row, double* out) const override {
+        loops().trial_row(recipe(row), box_->view(), dim, out);
+    }
+
+    void evaluate(Session& session, size_t first, size_t last, double* scratch,
+                  double* values) const override {
+        const TrialSum sum = sum_for(session);
+        if (!sum) return Brood::evaluate(session, first, last, scratch, values);
+        const BoxView box = box_->view();
+        const size_t tile = dim < least_tiled_dim ? dim : tile_columns;
+        Scratch<PartialSums, 1> carried(tile < dim ? last - first : 1);
+        for (size_t from = 0; from < dim; from += tile) {
+            const size_t to = std::min(from + tile, dim);
+            for (size_t row = first; row < last; ++row) {
+                PartialSums& own = carried.data()[tile < dim ? row - first : 0];
+                const double value = sum(recipe(row), box, *session.formula, from, to, dim, own);
+                if (to < dim) continue;
+                values[row - first] = value;
+                if (is_current() && looks_like_winner(row, value)) store_early(row, nullptr);
             }
         }
     }
 
-    size_t target(size_t row) const override { return targets_[row]; }
+private:
+    struct Target {
+        const double* point;
+        size_t member;
+        uint32_t threshold;
+    };
 
-    void write(size_t row, double* out) const override {
-        const uint64_t row_key = splitmix<uint64_t>(key_, row);
-        const double* const* parents = &parents_[row * (2 + 2 * differences_)];
-        TrialRow trial;
-        trial.target = parents[0];
-        trial.donors[0] = parents[1];
-        for (size_t k = 0; k < differences_; ++k) {
-            trial.donors[2 * k + 1] = parents[2 * k + 2];
-            trial.donors[2 * k + 2] = parents[2 * k + 3];
-            trial.scales[k] = scales_[scales_.size() == 1 ? 0 : row * differences_ + k];
-        }
-        trial.differences = differences_;
-        const double rate = rates_[rates_.size() == 1 ? 0 : row];
-        trial.crossover_key = row_key;
-        trial.threshold = static_cast<uint32_t>(rate * rate_steps + 0.5);
-        trial.forced = forced_;
-        trial.forced_coordinate = static_cast<size_t>(below(row_key, 0, dim));
-        trial.repair = repair_;
-        trial.redraw_key = splitmix<uint64_t>(row_key, 1);
-        loops().trial_row(trial, box_->view(), dim, out);
+    bool looks_like_winner(size_t row, double value) const final {
+        return value <= population_->scores()[rows_[row].member];
     }
 
-private:
+    TrialRow recipe(size_t row) const {
+        const uint64_t key = splitmix<uint64_t>(key_, row);
+        return {rows_[row].point,
+                &donors_[row * (1 + 2 * differences_)],
+                &scales_[row * scale_stride_],
+                differences_,
+                key,
+                rows_[row].threshold,
+                forced_,
+                static_cast<size_t>(below(key, 0, dim)),
+                repair_};
+    }
+
+    TrialSum sum_for(const Session& session) const {
+        const bool is_simple = differences_ == 1 && forced_ == Forced::always &&
+                               box_->view().is_cube && is_branch_free(repair_);
+        return is_simple && session.formula ? loops().trial_sum(session.formula->formula) : nullptr;
+    }
+
     bool needs_no_repair() const {
         double largest[max_differences] = {};
         for (size_t k = 0; k < differences_; ++k) {
-            for (size_t i = scales_.size() == 1 ? 0 : k; i < scales_.size(); i += differences_) {
+            for (size_t i = k; i < scales_.size(); i += differences_) {
                 if (!(scales_[i] >= 0)) return false;
                 largest[k] = std::max(largest[k], scales_[i]);
             }
@@ -67,12 +102,12 @@ private:
         return population_->mutants_stay_inside(*box_, largest, differences_);
     }
 
-    PopulationPtr population_;
     BoxPtr box_;
     size_t differences_;
-    std::vector<size_t> targets_;
-    std::vector<const double*> parents_;  // for each row: its target, then its donors
-    std::vector<double> scales_, rates_;
+    std::vector<Target> rows_;
+    std::vector<const double*> donors_;
+    std::vector<double> scales_;
+    size_t scale_stride_;  // 0 if all rows have the same scales
     Repair repair_;
     Forced forced_;
     uint64_t key_;

@@ -5,6 +5,9 @@
 
 namespace hdeoo {
 
+// From here on, a usual population is too large for the cache, and is walked in tiles of columns.
+constexpr size_t least_tiled_dim = 2048;
+
 struct TrialPlan {
     View<Index> targets;  // n
     View<Index> donors;   // n by (1 + 2 k): the base, then the two ends of each difference

@@ -14,6 +14,10 @@ using std::uint64_t;
 
 enum class Repair { reflect, clip, midpoint, fold, redraw, none };
 
+static constexpr bool is_branch_free(Repair rule) {
+    return rule == Repair::none || rule == Repair::clip || rule == Repair::reflect;
+}
+
 // When one random coordinate is taken from the mutant regardless of the crossover rate.
 enum class Forced { always, if_none, never };
 
@@ -29,18 +33,17 @@ struct BoxView {
 constexpr size_t max_differences = 3;
 constexpr uint32_t rate_steps = 1 << 16;
 
-// trial = taken ? repair(donors[0] + sum of scales[k] (donors[2k+1] - donors[2k+2])) : target
+// trial = taken ? repair(base + sum of scales[k] (donors[2k+1] - donors[2k+2])) : target
 struct TrialRow {
     const double* target;
-    const double* donors[1 + 2 * max_differences];
-    double scales[max_differences];
+    const double* const* donors;  // the base first
+    const double* scales;
     size_t differences;
-    uint64_t crossover_key;
+    uint64_t key;
     uint32_t threshold;  // a coordinate is taken if its draw, of `rate_steps`, is below this
     Forced forced;
     size_t forced_coordinate;
     Repair repair;
-    uint64_t redraw_key;
 };
 
 enum class Formula {
@@ -57,6 +60,25 @@ enum class Formula {
     penalized2,
 };
 
+// A formula that is taken at x - shift + origin, or at x if `shift` is null.
+struct ShiftedFormula {
+    Formula formula;
+    const double* shift;
+    double origin;
+};
+
+// What a sum over a trial carries from one tile of columns to the next.
+struct alignas(64) PartialSums {
+    double lanes[2 * 32 + 8];
+};
+
+// Adds the terms of a trial's coordinates from `from` up to `to`, without storing the trial, and
+// returns the value once `to` is `dim`. Tiles come in order, and begin at multiples of 32. The
+// trial has one difference and a coordinate that is always forced, and is clipped or reflected in a
+// cube.
+using TrialSum = double (*)(const TrialRow& trial, BoxView box, const ShiftedFormula& formula,
+                            size_t from, size_t to, size_t dim, PartialSums& carried);
+
 // The base functions of the CEC'2013 large-scale suite, with their transforms.
 enum class Base { elliptic, rastrigin, ackley, schwefel, sphere, rosenbrock };
 
@@ -66,7 +88,10 @@ struct Loops {
     void (*uniform_row)(uint64_t key, BoxView box, size_t dim, double* out);
     void (*uniforms)(uint64_t key, uint64_t first, size_t count, double* out);
     void (*trial_row)(const TrialRow& trial, BoxView box, size_t dim, double* out);
-    void (*widen)(const double* x, size_t dim, double* lower, double* upper);
+    // Null for a formula that is more than sums of terms.
+    TrialSum (*trial_sum)(Formula formula);
+    void (*widen)(const double* const* rows, size_t count, size_t dim, double* lower,
+                  double* upper);
     // Whether all mutants of points in `hull`, with scales up to these, are strictly in the box.
     bool (*mutants_stay_inside)(BoxView hull, const double* scales, size_t differences, BoxView box,
                                 size_t dim);

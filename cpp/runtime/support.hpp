@@ -65,7 +65,7 @@ struct CacheAligned {
 using Row = std::vector<double, CacheAligned<double>>;
 
 // Uninitialised working space: on the stack when it is small.
-template <class T>
+template <class T, size_t small_size = 8192 / sizeof(T)>
 class Scratch {
 public:
     explicit Scratch(size_t size)
@@ -78,7 +78,6 @@ public:
     T* data() { return large_ ? large_ : small_; }
 
 private:
-    static constexpr size_t small_size = 1024;
     alignas(cache_line) T small_[small_size];
     T* large_;
 };

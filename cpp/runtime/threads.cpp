@@ -15,15 +15,38 @@
 namespace hdeoo {
 namespace {
 
-// Python takes microseconds between two batches, and waking a sleeping thread takes longer.
-template <class Condition>
-void spin_briefly_until(Condition condition) {
-    using Clock = std::chrono::steady_clock;
-    const auto give_up = Clock::now() + std::chrono::microseconds(200);
-    while (!condition() && Clock::now() < give_up) std::this_thread::yield();
+void relax() {
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("yield");
+#endif
 }
 
 }  // namespace
+
+// Python takes microseconds between two batches, and waking a sleeping thread takes longer.
+template <class Condition>
+void Signal::wait_until(Condition condition) {
+    using Clock = std::chrono::steady_clock;
+    const auto give_up = Clock::now() + std::chrono::microseconds(200);
+    do {
+        for (int spin = 0; spin < 100; ++spin, relax()) {
+            if (condition()) return;
+        }
+        std::this_thread::yield();  // the thread that we wait for may need this core
+    } while (Clock::now() < give_up);
+    std::unique_lock lock(mutex_);
+    ++sleepers_;
+    changed_.wait(lock, condition);
+    --sleepers_;
+}
+
+void Signal::notify() {
+    if (sleepers_ == 0) return;
+    std::lock_guard lock(mutex_);
+    changed_.notify_all();
+}
 
 std::shared_ptr<Threads> start_threads(size_t count) {
     return {new Threads(count), [process = getpid()](Threads* threads) {
@@ -44,12 +67,9 @@ Threads::Threads(size_t count) {
 Threads::~Threads() { stop(); }
 
 void Threads::stop() {
-    {
-        std::lock_guard lock(mutex_);
-        stopping_ = true;
-        ++jobs_posted_;
-    }
-    posted_.notify_all();
+    stopping_ = true;
+    ++jobs_posted_;
+    posted_.notify();
     for (auto& helper : helpers_) helper.join();
 }
 
@@ -64,38 +84,27 @@ void Threads::attempt(const std::function<void()>& job) {
 
 void Threads::run(const std::function<void()>& job) {
     std::lock_guard caller(one_caller_);
-    std::unique_lock lock(mutex_);
     job_ = &job;
     ++jobs_posted_;
-    lock.unlock();
-    posted_.notify_all();
+    posted_.notify();
 
     attempt(job);
 
-    const auto all_done = [this] { return helpers_working_ == 0; };
-    spin_briefly_until(all_done);
-    lock.lock();
+    // A helper counts itself in before it looks for the job, so none can find it after this.
     job_ = nullptr;
-    finished_.wait(lock, all_done);
+    finished_.wait_until([this] { return helpers_working_ == 0; });
     if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
 void Threads::help() {
     unsigned seen = 0;
-    const auto has_news = [&] { return jobs_posted_ != seen; };
     while (true) {
-        spin_briefly_until(has_news);
-        std::unique_lock lock(mutex_);
-        posted_.wait(lock, has_news);
-        if (stopping_) return;
+        posted_.wait_until([&] { return jobs_posted_ != seen; });
         seen = jobs_posted_;
-        const auto* job = job_;
-        if (!job) continue;
+        if (stopping_) return;
         ++helpers_working_;
-        lock.unlock();
-        attempt(*job);
-        lock.lock();
-        if (--helpers_working_ == 0) finished_.notify_one();
+        if (const auto* job = job_.load()) attempt(*job);
+        if (--helpers_working_ == 0) finished_.notify();
     }
 }
 

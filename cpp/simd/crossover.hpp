@@ -34,17 +34,18 @@ class CrossoverDraws {
 public:
     static constexpr size_t block = 32;
 
-    HDEOO_INLINE CrossoverDraws(uint64_t key, uint32_t threshold)
+    HDEOO_INLINE CrossoverDraws(uint64_t key, uint32_t threshold, size_t from = 0)
         : second_key_(static_cast<uint32_t>(key >> 32)), threshold_(threshold) {
 #pragma GCC unroll 16
         for (uint32_t pair = 0; pair < pairs; ++pair) counter_[pair] = pair * stride;
-        counter_ += static_cast<uint32_t>(key);
+        counter_ += static_cast<uint32_t>(key) + static_cast<uint32_t>(from / 2) * stride;
     }
 
     // A bit for each of the next block's coordinates: is it taken from the mutant?
-    HDEOO_INLINE uint32_t next() {
-        if (threshold_ >= rate_steps) return ~uint32_t{0};
-        uint32_t flags = 0;
+    HDEOO_INLINE uint32_t next() { return takes_all() ? ~uint32_t{0} : next_without_branch(); }
+
+    HDEOO_INLINE uint32_t next_without_branch() {
+        uint32_t flags = takes_all() ? ~uint32_t{0} : 0;
 #pragma GCC unroll 4
         for (size_t bit = 0; bit < block; bit += 2 * pairs, counter_ += pairs * stride) {
             Words x = (counter_ ^ (counter_ >> 16)) * 0x7feb352d;
@@ -55,6 +56,8 @@ public:
     }
 
 private:
+    HDEOO_INLINE bool takes_all() const { return threshold_ >= rate_steps; }
+
     static constexpr uint32_t stride = 0x9e3779b9, pairs = 2 * width;
     Words counter_{};
     uint32_t second_key_, threshold_;

@@ -13,15 +13,15 @@ double formula(Formula which, const double* x, const double* weights, size_t dim
         case Formula::rosenbrock:
             return rosenbrock(x, dim);
         case Formula::step:
-            return step(x, dim);
+            return sum_of<add_step>(x, dim);
         case Formula::quartic:
             return quartic(x, weights, dim);
         case Formula::schwefel226:
             return schwefel226(x, dim);
         case Formula::rastrigin:
-            return rastrigin(x, dim);
+            return sum_of<add_rastrigin>(x, dim);
         case Formula::ackley:
-            return ackley(x, dim);
+            return ackley_from(sphere(x, dim), sum_of<add_ripple>(x, dim), dim);
         case Formula::griewank:
             return griewank(x, weights, dim);
         case Formula::penalized1:

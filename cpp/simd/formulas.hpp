@@ -7,25 +7,38 @@
 
 namespace hdeoo::HDEOO_ISA {
 
-inline double sphere(const double* x, size_t dim) {
-    return sum(dim, [=](auto at, Vec total) HDEOO_LAMBDA {
-        const Vec v = at.load(x);
-        return fma(v, v, total);
-    });
+// Each `add_` function returns the total with the terms of these coordinates added.
+
+HDEOO_INLINE Vec add_square(Vec v, Vec total) { return fma(v, v, total); }
+
+HDEOO_INLINE Vec add_valley(Vec v, Vec next, Vec total) {
+    const Vec valley = fma(-v, v, next), offset = v - 1.0;
+    return fma(100.0 * valley, valley, fma(offset, offset, total));
 }
+
+HDEOO_INLINE Vec add_step(Vec v, Vec total) { return add_square(floor(v + 0.5), total); }
+
+// Each term is rounded as (x^2 - 10 cos 2 pi x) + 10, so it reaches 0 where the usual code does.
+HDEOO_INLINE Vec add_bowl_and_wave(Vec v, Vec sine, Vec total) {
+    return total + (fma(v, v, fma(20.0 * sine, sine, splat(-10.0))) + 10.0);
+}
+
+HDEOO_INLINE Vec add_rastrigin(Vec v, Vec total) {
+    return add_bowl_and_wave(v, unsigned_sin_pi(v), total);
+}
+
+HDEOO_INLINE Vec add_ripple(Vec v, Vec total) { return add_square(unsigned_sin_pi(v), total); }
+
+template <Vec (*add)(Vec, Vec)>
+double sum_of(const double* x, size_t dim) {
+    return sum(dim, [=](auto at, Vec total) HDEOO_LAMBDA { return add(at.load(x), total); });
+}
+
+inline double sphere(const double* x, size_t dim) { return sum_of<add_square>(x, dim); }
 
 inline double rosenbrock(const double* x, size_t dim) {
-    return sum(dim - 1, [=](auto at, Vec total) HDEOO_LAMBDA {
-        const Vec v = at.load(x), valley = fma(-v, v, at.load(x + 1)), offset = v - 1.0;
-        return fma(100.0 * valley, valley, fma(offset, offset, total));
-    });
-}
-
-inline double step(const double* x, size_t dim) {
-    return sum(dim, [=](auto at, Vec total) HDEOO_LAMBDA {
-        const Vec level = floor(at.load(x) + 0.5);
-        return fma(level, level, total);
-    });
+    return sum(dim - 1, [=](auto at, Vec total)
+                            HDEOO_LAMBDA { return add_valley(at.load(x), at.load(x + 1), total); });
 }
 
 // Without its noise. `weights` holds 1, 2, 3, ...
@@ -43,31 +56,14 @@ inline double schwefel226(const double* x, size_t dim) {
     });
 }
 
-// Each term is rounded as (x^2 - 10 cos 2 pi x) + 10, so it reaches 0 where the usual code does.
-inline double rastrigin(const double* x, size_t dim) {
-    return sum(dim, [=](auto at, Vec total) HDEOO_LAMBDA {
-        const Vec v = at.load(x), sine = unsigned_sin_pi(v);
-        return total + (fma(v, v, fma(20.0 * sine, sine, splat(-10.0))) + 10.0);
-    });
-}
-
-inline double ackley(const double* x, size_t dim) {
-    const double ripple = sum(dim, [=](auto at, Vec total) HDEOO_LAMBDA {
-        const Vec sine = unsigned_sin_pi(at.load(x));
-        return fma(sine, sine, total);
-    });
+inline double ackley_from(double squares, double ripple, size_t dim) {
     const auto size = static_cast<double>(dim);
-    const Vec powers = exp(Vec{-0.2 * __builtin_sqrt(sphere(x, dim) / size), -2 * ripple / size});
+    const Vec powers = exp(Vec{-0.2 * __builtin_sqrt(squares / size), -2 * ripple / size});
     return (20 - 20 * powers[0]) + 2.718281828459045 * (1 - powers[1]);
 }
 
 // `weights` holds the reciprocal square roots of 1, 2, 3, ...
-inline double griewank(const double* x, const double* weights, size_t dim) {
-    const auto multiply = [=](auto at, Vec product)
-                              HDEOO_LAMBDA { return product * cos(at.load(x) * at.load(weights)); };
-    const auto times = [](auto a, auto b) HDEOO_LAMBDA { return a * b; };
-    return (sphere(x, dim) / 4000 - reduce(dim, 1.0, multiply, times)) + 1;
-}
+double griewank(const double* x, const double* weights, size_t dim);
 
 inline double penalty(const double* x, size_t dim, double edge) {
     return 100 * sum(dim, [=](auto at, Vec total) HDEOO_LAMBDA {

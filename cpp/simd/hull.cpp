@@ -5,12 +5,18 @@
 
 namespace hdeoo::HDEOO_ISA {
 
-void widen(const double* x, size_t dim, double* lower, double* upper) {
-    walk(dim, [=](auto at) HDEOO_LAMBDA {
-        const Vec v = at.load(x);
-        at.store(lower, min(v, at.load(lower)));
-        at.store(upper, max(v, at.load(upper)));
-    });
+// Four rows in a pass, since the ends cost four times the memory traffic of a row.
+void widen(const double* const* rows, size_t count, size_t dim, double* lower, double* upper) {
+    for (size_t first = 0; first < count; first += 4) {
+        const auto row = [=](size_t k)
+                             HDEOO_LAMBDA { return rows[first + k < count ? first + k : first]; };
+        const double *a = row(0), *b = row(1), *c = row(2), *d = row(3);
+        walk(dim, [=](auto at) HDEOO_LAMBDA {
+            const Vec p = at.load(a), q = at.load(b), r = at.load(c), s = at.load(d);
+            at.store(lower, min(s, min(r, min(q, min(p, at.load(lower))))));
+            at.store(upper, max(s, max(r, max(q, max(p, at.load(upper))))));
+        });
+    }
 }
 
 // Rounding is monotonic, so the trial's own operations on the hull's ends bound every mutant.

@@ -18,13 +18,12 @@ HDEOO_INLINE Vec polynomial(Vec x, const double (&coefficients)[count]) {
     return value;
 }
 
+constexpr double sin_pi_coefficients[] = {
+    -2.113362735205297e-05, 0.0004659870158043378, -0.0073703643265304155, 0.08214587881631043,
+    -0.599264528825224,     2.5501640398618677,    -5.1677127800497855,    3.1415926535897927};
+
 // sin(pi r) for |r| <= 1/2.
-HDEOO_INLINE Vec sin_pi_reduced(Vec r) {
-    constexpr double coefficients[] = {
-        -2.113362735205297e-05, 0.0004659870158043378, -0.0073703643265304155, 0.08214587881631043,
-        -0.599264528825224,     2.5501640398618677,    -5.1677127800497855,    3.1415926535897927};
-    return r * polynomial(r * r, coefficients);
-}
+HDEOO_INLINE Vec sin_pi_reduced(Vec r) { return r * polynomial(r * r, sin_pi_coefficients); }
 
 // sin(pi x) up to its sign, for callers that square it. The reduction is exact at any size.
 HDEOO_INLINE Vec unsigned_sin_pi(Vec x) { return sin_pi_reduced(minus_nearest_integer(x)); }

@@ -12,6 +12,7 @@ namespace hdeoo::HDEOO_ISA {
 HDEOO_DECLARE_LOOP(uniform_row);
 HDEOO_DECLARE_LOOP(uniforms);
 HDEOO_DECLARE_LOOP(trial_row);
+HDEOO_DECLARE_LOOP(trial_sum);
 HDEOO_DECLARE_LOOP(widen);
 HDEOO_DECLARE_LOOP(mutants_stay_inside);
 HDEOO_DECLARE_LOOP(level_row);

@@ -7,10 +7,6 @@
 namespace hdeoo::HDEOO_ISA {
 namespace {
 
-constexpr bool is_branch_free(Repair rule) {
-    return rule == Repair::none || rule == Repair::clip || rule == Repair::reflect;
-}
-
 template <Repair rule>
 HDEOO_INLINE Vec repair(Vec mutant, Vec target, Range bound, uint64_t key, size_t index) {
     if constexpr (rule == Repair::none) return mutant;
@@ -36,24 +32,29 @@ HDEOO_INLINE Vec repair(Vec mutant, Vec target, Range bound, uint64_t key, size_
     return clamp(moved, bound.lower, bound.upper);
 }
 
-// `trial` is a copy, so the compiler knows that stores to `out` leave its pointers alone.
 template <size_t differences, Repair rule>
-void build(const TrialRow trial, BoxView box, size_t dim, double* out) {
+void build(const TrialRow& trial, BoxView box, size_t dim, double* out) {
+    // Copies, so that the compiler knows that stores to `out` leave them alone.
+    const double *target_row = trial.target, *donors[1 + 2 * differences];
+    double scales[differences];
+    for (size_t k = 0; k < 1 + 2 * differences; ++k) donors[k] = trial.donors[k];
+    for (size_t k = 0; k < differences; ++k) scales[k] = trial.scales[k];
+    const uint64_t redraw_key = splitmix<uint64_t>(trial.key, 1);
     with_bounds(box, [&](auto bounds) HDEOO_LAMBDA {
         const auto write = [&](auto at, Mask is_taken) HDEOO_LAMBDA {
-            Vec mutant = at.load(trial.donors[0]);
+            Vec mutant = at.load(donors[0]);
 #pragma GCC unroll 3
             for (size_t k = 0; k < differences; ++k) {
-                const double *plus = trial.donors[2 * k + 1], *minus = trial.donors[2 * k + 2];
-                mutant += trial.scales[k] * (at.load(plus) - at.load(minus));
+                const double *plus = donors[2 * k + 1], *minus = donors[2 * k + 2];
+                mutant += scales[k] * (at.load(plus) - at.load(minus));
             }
-            const Vec target = at.load(trial.target);
-            mutant = repair<rule>(mutant, target, bounds(at), trial.redraw_key, at.index);
+            const Vec target = at.load(target_row);
+            mutant = repair<rule>(mutant, target, bounds(at), redraw_key, at.index);
             at.store(out, select(is_taken, mutant, target));
         };
         // The draws are made a block ahead, while the CPU waits for the parents' cache lines.
         constexpr size_t block = CrossoverDraws::block;
-        CrossoverDraws draws(trial.crossover_key, trial.threshold);
+        CrossoverDraws draws(trial.key, trial.threshold);
         size_t index = 0;
         uint32_t flags = draws.next(), taken = 0;
         for (; index + block <= dim; index += block) {

@@ -42,6 +42,7 @@ HDEOO_INLINE Vec from_bits(Bits x) { return (Vec)x; }
 HDEOO_INLINE Vec abs(Vec x) { return from_bits(bits(x) & ~sign_bit); }
 
 // min and max return b when either argument is NaN. A Mask is the outcome of a comparison.
+// `one_lane_back` is the last lane of `before`, and then all but the last of `x`.
 #if HDEOO_WIDTH == 8
 
 using Mask = __mmask8;
@@ -62,6 +63,9 @@ HDEOO_INLINE Vec sqrt(Vec x) { return _mm512_sqrt_pd(x); }
 HDEOO_INLINE Vec floor(Vec x) { return _mm512_roundscale_pd(x, 9); }
 HDEOO_INLINE Vec minus_nearest_integer(Vec x) { return _mm512_reduce_pd(x, 8); }
 HDEOO_INLINE Vec fma(Vec a, Vec b, Vec c) { return _mm512_fmadd_pd(a, b, c); }
+HDEOO_INLINE Vec one_lane_back(Vec before, Vec x) {
+    return (Vec)_mm512_alignr_epi64((__m512i)x, (__m512i)before, 7);
+}
 
 #elif HDEOO_WIDTH == 4
 
@@ -82,6 +86,9 @@ HDEOO_INLINE Vec sqrt(Vec x) { return _mm256_sqrt_pd(x); }
 HDEOO_INLINE Vec floor(Vec x) { return _mm256_round_pd(x, 9); }
 HDEOO_INLINE Vec minus_nearest_integer(Vec x) { return x - (Vec)_mm256_round_pd(x, 8); }
 HDEOO_INLINE Vec fma(Vec a, Vec b, Vec c) { return _mm256_fmadd_pd(a, b, c); }
+HDEOO_INLINE Vec one_lane_back(Vec before, Vec x) {
+    return _mm256_shuffle_pd(_mm256_permute2f128_pd(before, x, 0x21), x, 5);
+}
 
 #else
 

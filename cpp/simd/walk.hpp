@@ -60,10 +60,29 @@ HDEOO_INLINE void walk(size_t size, Visit visit, size_t index = 0) {
 
 // Element i goes to accumulator i mod 32, and the accumulators are folded by halves.
 constexpr size_t accumulator_lanes = 32;
+constexpr size_t accumulator_count = accumulator_lanes / width;
+
+// The result is the same if all lanes are rotated, since each step joins lanes half a turn apart.
+template <class Combine>
+HDEOO_INLINE double fold(Vec* partial, Combine combine) {
+#pragma GCC unroll 4
+    for (size_t half = accumulator_count / 2; half > 0; half /= 2) {
+#pragma GCC unroll 8
+        for (size_t k = 0; k < half; ++k) partial[k] = combine(partial[k], partial[k + half]);
+    }
+    double lane[width];
+    __builtin_memcpy(lane, partial, sizeof lane);
+#pragma GCC unroll 3
+    for (size_t half = width / 2; half > 0; half /= 2) {
+#pragma GCC unroll 4
+        for (size_t k = 0; k < half; ++k) lane[k] = combine(lane[k], lane[k + half]);
+    }
+    return lane[0];
+}
 
 template <class Update, class Combine>
 HDEOO_INLINE double reduce(size_t size, double start, Update update, Combine combine) {
-    constexpr size_t count = accumulator_lanes / width;
+    constexpr size_t count = accumulator_count;
     Vec partial[count];
 #pragma GCC unroll 16
     for (size_t k = 0; k < count; ++k) partial[k] = splat(start);
@@ -84,19 +103,7 @@ HDEOO_INLINE double reduce(size_t size, double start, Update update, Combine com
         ++next;
     };
     walk(size, finish, index);
-#pragma GCC unroll 4
-    for (size_t half = count / 2; half > 0; half /= 2) {
-#pragma GCC unroll 8
-        for (size_t k = 0; k < half; ++k) folded[k] = combine(folded[k], folded[k + half]);
-    }
-    double lane[width];
-    __builtin_memcpy(lane, folded, sizeof lane);
-#pragma GCC unroll 3
-    for (size_t half = width / 2; half > 0; half /= 2) {
-#pragma GCC unroll 4
-        for (size_t k = 0; k < half; ++k) lane[k] = combine(lane[k], lane[k + half]);
-    }
-    return lane[0];
+    return fold(folded, combine);
 }
 
 // Sums start from the smallest normal number and give it back at the end. A fused square that

@@ -147,3 +147,13 @@ def test_only_a_capsule_with_the_signature_is_called():
     for impostor in (1234, None, datetime_CAPI):
         with pytest.raises((TypeError, ValueError)):
             _core.native_objective(impostor, 5)
+
+
+def test_arguments_are_counted_and_go_by_position():
+    random = _core.random_stream(0)
+    for call in (random.integer, lambda: random.integer(1, 2), lambda: random.integer(limit=1)):
+        with pytest.raises(TypeError):
+            call()
+    with pytest.raises(TypeError):
+        del random.position
+    assert random.position == 0

@@ -1,8 +1,7 @@
 """What a run has seen: its counts, its best point and its history."""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -14,7 +13,8 @@ _HISTORY_SPACING = 64
 _ROUND_OFF = 1e-13
 
 
-class Best(NamedTuple):
+@dataclass(slots=True)
+class Best:
     score: float
     fun: float  # with the user's sign
     x: Floats
@@ -36,7 +36,7 @@ class Ledger:
 
     def end_batch(self) -> None:
         """Only here are gains and history noted, so neither depends on how a batch is split."""
-        if best := self.best:
+        if (best := self.best) is not None:
             if best.score < self.gain_below:
                 self.last_gain = self.nfev
                 self.gain_below = best.score - _ROUND_OFF * abs(best.score)
@@ -58,7 +58,7 @@ class Ledger:
         )
 
     def to_tree(self) -> Tree:
-        best = self.best._asdict() if self.best else None
+        best = asdict(self.best) if self.best else None
         return {**vars(self), "best": best, "marks": np.array(self.marks, float).reshape(-1, 2)}
 
     @classmethod

@@ -63,12 +63,15 @@ class Run:
     ) -> None:
         snapshot = snapshot or {"ledger": Ledger().to_tree(), "random": 0, "method": None}
         self.setup, self.limits, self.backend = setup, limits, backend
+        self._has_other_limits = limits != Limits(limits.max_evals, None, None)
         self.stop_reason: str | None = None
         self.on_gain: Callable[[int, Floats, float, ByValue], None] | None = None
         self.hints: tuple[str, ...] = ()
         self.tape = Tape(snapshot) if is_taped else None
         # How many points an older release may have given out without recording them.
         self.lost_points = 0
+        self.rows_asked: int | None = None  # where the points that `Optimizer.ask` gave out end
+        self._pieces: list[Floats] = []
         self._started = perf_counter()
         self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
 
@@ -80,9 +83,11 @@ class Run:
         if setup.integers is not None:
             self._rounding = Rounding(self._kernels, setup.integers, setup.lower, setup.upper)
         self.method = METHODS[setup.method](setup.settings, self._space())
+        self._counts_batches = self.method.batches_are_iterations
         self.ledger = Ledger.from_tree(snapshot["ledger"])
         self._random.position = snapshot["random"]
-        self._begin(self._first_step(snapshot["method"], snapshot.get("carried")))
+        self._step = self._first_step(snapshot["method"], snapshot.get("carried"))
+        self._hold(next(self._step))
 
     def _space(self) -> Space:
         setup, rounding = self.setup, self._rounding
@@ -113,17 +118,11 @@ class Run:
             self._is_starting = False
         yield from method.start() if self._is_starting else method.step()
 
-    def _begin(self, step: Search[None]) -> None:
-        self._step = step
-        self._hold(next(step))
-
     def _hold(self, batch: Batch) -> None:
-        self.batch = self._rounding.batch(batch) if self._rounding else batch
-        self.rows, self.rows_told = batch.size, 0
-        left = self.limits.max_evals - self.ledger.nfev
-        self.rows_allowed = self.rows if self.rows < left else int(left)
-        self.rows_asked: int | None = None  # where the points that `Optimizer.ask` gave out end
-        self._pieces: list[Floats] = []
+        rows, left = batch.size, self.limits.max_evals - self.ledger.nfev
+        self.batch = batch if self._rounding is None else self._rounding.batch(batch)
+        self.rows, self.rows_told = rows, 0
+        self.rows_allowed = rows if rows < left else int(left)
 
     @property
     def lengths(self) -> tuple[int, ...] | None:
@@ -156,42 +155,51 @@ class Run:
 
         Under constraints, each point has a row of the layout's table.
         """
+        ledger = self.ledger
         if count := len(values):
-            ledger, ranking = self.ledger, self.ranking
-            scores, index, lowest, has_finite, failed = ranking.rank(values)
+            scores, index, lowest, has_finite, failed = self.ranking.rank(values)
             if ledger.best is None or lowest < ledger.best.score:
                 x = self.batch.point(self.rows_told + index)
-                ledger.best = ranking.best(values, index, lowest, x)
-                if self.on_gain:
-                    self.on_gain(ledger.nfev, values, ledger.best.fun, ranking)
-            ledger.saw_finite |= has_finite
+                ledger.best = self.ranking.best(values, index, lowest, x)
+                if self.on_gain is not None:
+                    self.on_gain(ledger.nfev, values, ledger.best.fun, self.ranking)
+            if has_finite:
+                ledger.saw_finite = True
             ledger.nfev += count
             ledger.nfail += failed
-            if self.tape:
+            if self.tape is not None:
                 self.tape.told.append((values, ledger.best))
             self.rows_told, self.rows_asked, self.lost_points = self.rows_told + count, None, 0
-            if count < self.rows:
-                self._pieces.append(values)
-            if self.rows_told == self.rows:
-                ledger.end_batch()
-                if self._pieces:
-                    scores = ranking.rank(ranking.stacked(self._pieces))[0]
+            if count == self.rows:
                 self._advance(scores)
-        self.check_limits()
+            else:
+                self._add_piece(values)
+        if self._has_other_limits or ledger.nfev >= self.limits.max_evals:
+            self.check_limits()
+
+    def _add_piece(self, values: Floats) -> None:
+        self._pieces.append(values)
+        if self.rows_told == self.rows:
+            whole, self._pieces = self.ranking.stacked(self._pieces), []
+            self._advance(self.ranking.rank(whole)[0])
 
     def _advance(self, scores: Floats) -> None:
-        counts_batches = self.method.batches_are_iterations
+        self.ledger.end_batch()
         try:
-            self._hold(self._step.send(scores))
-            self.ledger.nit += counts_batches and not self._is_starting
-            return
+            batch = self._step.send(scores)
         except StopIteration:
             pass
-        self.ledger.nit += not self._is_starting
+        else:
+            if self._counts_batches and not self._is_starting:
+                self.ledger.nit += 1
+            return self._hold(batch)
+        if not self._is_starting:
+            self.ledger.nit += 1
         self._is_starting = False
-        if self.tape and self._is_snapshot_due(self.tape):
+        if self.tape is not None and self._is_snapshot_due(self.tape):
             self._take_snapshot()
-        self._begin(self.method.step())
+        self._step = self.method.step()
+        self._hold(next(self._step))
 
     def _is_snapshot_due(self, tape: Tape) -> bool:
         """Also just before the end, so that the last file need not hold a long tape."""

@@ -79,7 +79,7 @@ class Population(Protocol):
     def point(self, member: int, /) -> Floats: ...
     def scores(self) -> Floats: ...
 
-    def select(self, batch: Batch, scores: Floats, ties_win: bool = True) -> Flags:
+    def select(self, batch: Batch, scores: Floats, ties_win: bool = True, /) -> Flags:
         """Puts each member against the first best row that targets it; flags those replaced."""
 
     def merge(self, batch: Batch, scores: Floats, /) -> None:
@@ -148,10 +148,10 @@ class Kernels(Protocol):
     def given_points(self, points: Floats, /) -> Batch:
         """May borrow `points`, which must then stay as they are."""
 
-    def uniform_points(self, box: Box, count: int, key: int) -> Batch: ...
-    def joined(self, first: Batch, second: Batch) -> Batch: ...
+    def uniform_points(self, box: Box, count: int, key: int, /) -> Batch: ...
+    def joined(self, first: Batch, second: Batch, /) -> Batch: ...
 
-    def softened(self, free: Batch, box: Box, margin_share: float) -> Batch:
+    def softened(self, free: Batch, box: Box, margin_share: float, /) -> Batch:
         """Maps all of space smoothly onto the box, so that an unbounded search can end on a bound.
 
         It is the identity inside, a parabola within that share of the width from each bound, and
@@ -169,6 +169,7 @@ class Kernels(Protocol):
         key: int,
         repair: str,
         forced: Forced = "always",
+        /,
     ) -> Batch:
         """Mutation, bound repair and binomial crossover, one trial for each target.
 
@@ -201,21 +202,29 @@ class Kernels(Protocol):
         array: Indices,
         levels: int,
         cuts: Indices,
+        /,
     ) -> Batch:
         """Quantised orthogonal crossover of a member with `mate`'s only row."""
 
     def opposites(
-        self, population: Population, members: Indices, k: float, interval: Box, box: Box, key: int
+        self,
+        population: Population,
+        members: Indices,
+        k: float,
+        interval: Box,
+        box: Box,
+        key: int,
+        /,
     ) -> Batch:
         """k (a + b) - x for the interval [a, b], drawn again in it where that leaves the box."""
 
-    def embedded(self, parts: Batch, context: Floats, columns: Indices) -> Batch:
+    def embedded(self, parts: Batch, context: Floats, columns: Indices, /) -> Batch:
         """`context` with `columns` (one list, or one for each row) replaced by each part."""
 
-    def weighted(self, weights: Batch, point: Floats, groups: Indices, box: Box) -> Batch:
+    def weighted(self, weights: Batch, point: Floats, groups: Indices, box: Box, /) -> Batch:
         """`point`, with coordinate j times each row's weight for `groups[j]`, kept in the box."""
 
-    def rounded(self, points: Batch, columns: Indices, ranges: Box) -> Batch:
+    def rounded(self, points: Batch, columns: Indices, ranges: Box, /) -> Batch:
         """`points`, with each of `columns` at the nearest whole number in its range of `ranges`."""
 
     def benchmark(
