@@ -41,11 +41,24 @@ def run(tmp_path):
     return run
 
 
+class CountsRows:
+    bounds = ((-50, 50),) * 2
+
+    def __call__(self, points):
+        return points[:, 0] + 1000 * len(points)
+
+
+def test_rows_are_evaluated_together_and_their_hits_are_exact(run):
+    record = run(wraps_errors, problems=[{"name": CountsRows(), "vectorized": True}], target=9045)
+    assert (record.fun, record.nfev, record.hits[-1].tolist()) == (9042, 9, [6, 9045])
+
+
 @pytest.mark.parametrize("solve", [countdown, swallows_everything, wraps_errors])
 def test_every_optimiser_is_held_to_the_budget(run, solve):
     record = run(solve)
     assert (record.nfev, record.fun, record.x.tolist()) == (9, 42**2, [42, 0])
-    assert record.history.tolist() == [[k + 1, (50 - k) ** 2] for k in range(9)]
+    call_ends = [8] if solve is wraps_errors else range(9)
+    assert record.history.tolist() == [[k + 1, (50 - k) ** 2] for k in call_ends]
     assert 0 < record.seed < 2**31
 
 

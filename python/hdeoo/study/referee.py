@@ -58,6 +58,8 @@ class Referee:
         if setup.integers is not None:
             self._rounding = Rounding(kernels.get("cpp"), setup.integers, setup.lower, setup.upper)
         self._problem, self._backend = problem, backend
+        # Otherwise each point is looked up, or the clock is read after each.
+        self._takes_whole_calls = self._layout is None and limits.max_time is None
         self._evaluator: Evaluator | None = None
         self._recent: dict[bytes, tuple[Floats, set[str]]] = {}
         self._lock, self._process, self._refusals = threading.Lock(), os.getpid(), 0
@@ -100,7 +102,12 @@ class Referee:
         if points.ndim != 2 or points.shape[1] != dim or not len(points):
             raise ValueError(f"fun takes shape ({dim},) or (n, {dim}), not {np.shape(x)}")
         with self._lock:
-            rows = [row for point in points if (row := self._row(point, part)) is not None]
+            if self._takes_whole_calls and (len(points) == 1 or self._is_inside(points)):
+                if len(values := self._judged(points)) == len(points):
+                    return values[:, None]
+                rows = []
+            else:
+                rows = [row for point in points if (row := self._row(point, part)) is not None]
         if len(rows) < len(points):
             self._refuse()
         return self._layout.stacked(rows) if self._layout else np.array(rows)
@@ -119,13 +126,7 @@ class Referee:
             row, parts = self._recent[key]
             parts.add(part)
             return row
-        if self.is_over.is_set():
-            return None
-        try:
-            row = self._evaluate(point)
-        except BaseException as error:  # kept here, since the optimiser might swallow it
-            self.failure = error
-            self.is_over.set()
+        if not len(row := self._judged(point[None])):
             return None
         if self._layout:
             self._recent[key] = row, {part}
@@ -133,34 +134,48 @@ class Referee:
                 del self._recent[next(iter(self._recent))]
         return row
 
-    def _evaluate(self, point: Floats) -> Floats:
-        setup, ledger = self._setup, self.ledger
-        point = self._rounded(point)
+    def _is_inside(self, points: Floats) -> bool:
+        return bool(((self._setup.lower <= points) & (points <= self._setup.upper)).all())
+
+    def _judged(self, points: Floats) -> Floats:
+        """The outputs of as many points as the limits allow. All are inside the box, or none."""
+        if self.is_over.is_set():
+            return np.empty(0)
+        try:
+            return self._evaluate(points)
+        except BaseException as error:  # kept here, since the optimiser might swallow it
+            self.failure = error
+            self.is_over.set()
+            return np.empty(0)
+
+    def _evaluate(self, points: Floats) -> Floats:
+        ledger, points = self.ledger, self._rounded(points)
         self._evaluator = self._evaluator or self._new_evaluator()
-        batch = (kernels.get(self._backend)).given_points(point[None])
-        values, failure = self._evaluator.evaluate(batch, 0, 1, math.inf)
+        batch = kernels.get(self._backend).given_points(points)
+        stop = int(min(len(points), self._limits.max_evals - ledger.nfev))
+        values, failure = self._evaluator.evaluate(batch, 0, stop, math.inf)
         if failure is not None:
             raise failure
-        if ((setup.lower <= point) & (point <= setup.upper)).all():
-            score = self._ranking.rank(values)[2]
+        if self._is_inside(points):
+            _, index, score, *_ = self._ranking.rank(values)
             if ledger.best is None or score < ledger.best.score:
-                ledger.best = self._ranking.best(values, 0, score, point)
+                ledger.best = self._ranking.best(values, index, score, points[index].copy())
                 self._hits.note(ledger.nfev, values, ledger.best.fun, self._ranking)
         else:
-            self.outside += 1
-        ledger.nfev += 1
+            self.outside += len(values)
+        ledger.nfev += len(values)
         ledger.end_batch()
         if self._has_reached_a_limit():
             self.is_over.set()
         return values
 
-    def _rounded(self, point: Floats) -> Floats:
+    def _rounded(self, points: Floats) -> Floats:
         """A variable within its bounds stays there, and one outside is not brought in."""
         if self._rounding is None:
-            return point
-        is_inside = (self._setup.lower <= point) & (point <= self._setup.upper)
-        nearest = np.where(self.integrality, np.rint(point), point)
-        return np.where(is_inside, self._rounding.points(point[None])[0], nearest)
+            return points
+        is_inside = (self._setup.lower <= points) & (points <= self._setup.upper)
+        nearest = np.where(self.integrality, np.rint(points), points)
+        return np.where(is_inside, self._rounding.points(points), nearest)
 
     def _has_reached_a_limit(self) -> bool:
         limits, best = self._limits, self.ledger.best

@@ -11,6 +11,7 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._reading import points, variables
 from hdeoo._types import Floats, Tree
+from hdeoo.driver.foreign import own_bounds
 from hdeoo.evaluation.pointers import is_native
 from hdeoo.evaluation.rules import as_list
 from hdeoo.problems import Problem, catalogue
@@ -163,6 +164,8 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
     name, function, cargo = Cargo.named(fields["name"], defaults.folder)
     if not (callable(function) or is_native(function)):
         raise ValueError(f"{name} is not a function")
+    if table is None and "bounds" not in fields and (own := own_bounds(function)) is not None:
+        fields = fields | {"bounds": own}
     if ("bounds" in fields) == (table is not None):
         raise ValueError(
             f"{name} needs bounds ([lower, upper], or such a pair for each variable) "
