@@ -23,7 +23,8 @@ result = hdeoo.maximize(
     [(0, 0.25)] * ASSETS,
     constraints=[LinearConstraint(np.ones(ASSETS), 1, 1), NonlinearConstraint(risk, 0, MOST_RISK)],
     vectorized=True,
-    method="lshade",
+    method="auto",
+    max_evals=1000,
     seed=1,
 )
 assert result.success, result.message

@@ -26,8 +26,8 @@ result = hdeoo.minimize(
     [(1, 99), (1, 99), (10, 200), (10, 200)],
     constraints="returned",
     integrality=[True, True, False, False],
-    method="jde",
-    max_evals=60_000,
+    method="auto",
+    max_evals=2000,
     seed=1,
 )
 assert result.success, result.message

@@ -5,5 +5,5 @@ set -e
 here=$(dirname "$0")
 cc -O2 -o spring "$here/spring.c"
 exec hdeoo run --command ./spring --variables "$here/variables.csv" --inequalities 4 \
-    --method jde --option population=20 --evals 2000 --seed 1 \
+    --method auto --evals 1000 --seed 1 \
     --workers 2 --timeout 60 --checkpoint spring.npz --save-x best.csv

@@ -30,14 +30,15 @@ def true_groups(k):
     return sorted(sorted(term.columns.tolist()) for term in terms if term.rotation.size)
 
 
-@pytest.mark.parametrize("k", [2, 4, 7, 8])
-def test_it_reports_the_true_groups(k):
+# F7's weakest interactions show only at the second grouping, once its round-off has fallen.
+@pytest.mark.parametrize(("k", "evaluations"), [(2, 6e4), (4, 6e4), (7, 1.5e5), (8, 6e4)])
+def test_it_reports_the_true_groups(k, evaluations):
     result = solve(
         "auto",
         hdeoo.problems.cec2013(k, instance=1),
         None,
         max_evals=3e6,
-        callback=lambda s: s.nfev > 60_000,
+        callback=lambda s: s.nfev > evaluations,
     )
     assert [group.tolist() for group in result.groups] == true_groups(k)
 

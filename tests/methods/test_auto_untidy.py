@@ -178,7 +178,9 @@ def test_with_batch_the_gains_of_separate_parts_are_joined():
     def blocks(x):
         return np.sum(np.cumsum(x.reshape(len(x), 8, 12) - 1, axis=2) ** 4, axis=(1, 2))
 
-    result = auto(blocks, [(-3, 4)] * 96, 150_000, vectorized=True, target=1e-12, options={"batch": 128})
+    result = auto(
+        blocks, [(-3, 4)] * 96, 150_000, vectorized=True, target=1e-12, options={"batch": 128}
+    )
     assert len(result.groups) == 8 and result.fun < 1e-12
 
 

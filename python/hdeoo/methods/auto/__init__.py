@@ -7,12 +7,13 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
-from hdeoo.methods.auto import parts, saving
+from hdeoo.methods.auto import saving
 from hdeoo.methods.auto.agenda import Agenda, Progress
 from hdeoo.methods.auto.context import Context, Traits
 from hdeoo.methods.auto.isolation import isolated
 from hdeoo.methods.auto.probes import sampling
 from hdeoo.methods.auto.probes.grouping import Structure
+from hdeoo.methods.auto.probes.lattice import Lattice
 from hdeoo.methods.auto.probes.scales import Scales
 from hdeoo.methods.auto.rounds import Rounds
 from hdeoo.methods.auto.schedule import Schedule
@@ -26,6 +27,15 @@ _LARGEST_BOUND = 1e150  # squares of distances must not overflow
 @dataclass(frozen=True, kw_only=True)
 class AutoSettings(base.Settings):
     batch: int = base.option(1, checks.whole_number, 1)
+
+
+def _agenda_for(space: base.Space) -> type[Agenda]:
+    if space.constraints is None:
+        return Agenda
+    # Its solvers take long to import.
+    from hdeoo.methods.auto.constrained_agenda import ConstrainedAgenda
+
+    return ConstrainedAgenda
 
 
 class Auto(base.Method[AutoSettings]):
@@ -50,7 +60,9 @@ class Auto(base.Method[AutoSettings]):
         )
         middle, free = sampling.middle(lower, upper), np.flatnonzero(lower < upper)
         self._context = Context(space, lower, upper, middle, np.inf, batch=settings.batch)
-        self._agenda = Agenda(free, parts.arms_for(Structure(), free, []))
+        self._context.traits.lattice = Lattice.of_integers(space.integers, lower, upper)
+        self._agenda = _agenda_for(space)(free)
+        self._agenda.arrange(self._context)
 
     def start(self) -> Search[None]:
         yield from isolated(self._start())
@@ -86,7 +98,7 @@ class Auto(base.Method[AutoSettings]):
 
     def state(self) -> Tree:
         context, agenda = self._context, self._agenda
-        names = {kind: name for name, kind in parts.ARMS.items()}
+        names = {kind: name for name, kind in agenda.kinds().items()}
         return {
             "context": {
                 "x": context.x.copy(),
@@ -104,7 +116,7 @@ class Auto(base.Method[AutoSettings]):
         context, agenda = self._context, self._agenda
         vars(context).update(state["context"], x=state["context"]["x"].copy())
         context.traits = saving.from_tree(Traits, state["traits"])
-        agenda.arms = [saving.from_tree(parts.ARMS[arm["kind"]], arm) for arm in state["arms"]]
+        agenda.arms = [saving.from_tree(agenda.kinds()[arm["kind"]], arm) for arm in state["arms"]]
         agenda.structure = saving.from_tree(Structure, state["structure"])
         agenda.schedule = saving.from_tree(Schedule, state["schedule"])
         agenda.progress = saving.from_tree(Progress, state["progress"])
@@ -122,10 +134,10 @@ class Auto(base.Method[AutoSettings]):
         agenda.progress.next_noise_check = 0
         if agenda.structure.is_known:
             agenda.progress.horizon_at_grouping = context.horizon
-        old_arms = [parts.carried_over(arm, context) for arm in old_state["arms"]]
-        agenda.arms = parts.arms_for(
-            agenda.structure, agenda.free, [arm for arm in old_arms if arm]
-        )
+        kinds = agenda.kinds()
+        known = [tree for tree in old_state["arms"] if tree["kind"] in kinds]
+        agenda.arms = [saving.from_tree(kinds[tree["kind"]], tree) for tree in known]
+        agenda.arrange(context)
 
     def points(self) -> Floats:
         return self._context.x[None].copy()

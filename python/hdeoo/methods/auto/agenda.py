@@ -8,8 +8,9 @@ import numpy as np
 from hdeoo._types import Indices
 from hdeoo.methods.auto import parts
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.probes import noise
+from hdeoo.methods.auto.probes import noise, sampling
 from hdeoo.methods.auto.probes.grouping import Grouping, Structure
+from hdeoo.methods.auto.probes.stairs import Stairs
 from hdeoo.methods.auto.schedule import Schedule
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.descent import Descent
@@ -19,6 +20,8 @@ _GROUPING_SHARE = 0.1  # of the horizon, for all groupings together
 _REGROUP_BELOW = 1e-5  # of the noise at the last grouping
 _SURVEYING_REACH = 0.2  # of the span: without a guess, the trend counts and not the nearest dip
 _LONGEST_OPENING = 100  # evaluations for each variable
+_OPENING_BESIDE_INTEGERS = 3  # likewise
+_LONG_RUN = 150  # evaluations for each variable, of which one can be spared to look for stairs
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 
 
@@ -37,20 +40,29 @@ class Progress:
     spent_on_grouping: int = 0
     groupings: int = 0
     horizon_at_grouping: float = 0.0
+    horizon_at_stairs: float = 0.0
 
 
 @dataclass
 class Agenda:
     free: Indices  # the variables that can move
-    arms: list[Arm]
+    arms: list[Arm] = field(default_factory=list)
     structure: Structure = field(default_factory=Structure)
     schedule: Schedule = field(default_factory=Schedule)
     progress: Progress = field(default_factory=Progress)
 
+    @staticmethod
+    def kinds() -> dict[str, type[Arm]]:
+        return parts.ARMS
+
+    def arrange(self, context: Context) -> None:
+        """Makes the arms that the structure calls for. Those that it has already are kept."""
+        self.arms = parts.arms_for(self.structure, self.free, context.is_real, self.arms)
+
     def next_job(self, context: Context, running: list[Job]) -> Job | None:
         progress, busy = self.progress, [job.arm for job in running if job.arm]
         if progress.is_opening:
-            descent = next((arm for arm in self.arms if isinstance(arm, Descent)), None)
+            descent = next((arm for arm in self.arms if arm.is_descent), None)
             if descent is None:
                 progress.is_opening = False
             elif descent not in busy:
@@ -62,20 +74,22 @@ class Agenda:
         arm, purpose = choice
         return Job(lambda context: self._give_turn(arm, context), arm, purpose)
 
-    def _open(self, descent: Descent, context: Context) -> Search[None]:
+    def _open(self, descent: Arm, context: Context) -> Search[None]:
         """A long run on many variables gains more from knowing the structure early."""
         progress, n, score = self.progress, len(self.free), context.score
         if descent.spent == 0 and not (yield from noise.seems_repeatable(context)):
             yield from noise.measure_again(context)
             progress.is_opening = not context.is_random
             score = context.score
-        if descent.spent == 0 and not len(context.space.x0):
+        if isinstance(descent, Descent) and descent.spent == 0 and not len(context.space.x0):
             descent.first_reach = _SURVEYING_REACH
         if progress.is_opening:
             yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
             gain = min(score - context.score, 1e300)
             progress.opening_gain += gain
             sweeps = min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
+            if not context.is_real.all():  # the integers have most of the say
+                sweeps = min(sweeps, _OPENING_BESIDE_INTEGERS)
             is_gaining = (
                 descent.failures == 0 and gain > _OPENING_ENDS_BELOW * progress.opening_gain
             )
@@ -83,9 +97,21 @@ class Agenda:
 
     def _probe(self, context: Context) -> Search[None]:
         yield from noise.measure_noise(context)
+        if self._should_look_for_stairs(context):
+            if (yield from Stairs(context).find()):  # then others may show from the next point
+                context.traits.is_rounded, context.traits.noise = False, 0.0
+                self.arrange(context)
+                yield from noise.measure_noise(context)
+            else:
+                self.progress.horizon_at_stairs = context.horizon
         if self._should_group(context):
             yield from self._group(context)
         self.progress.next_noise_check = context.evaluations + max(1000, 3 * len(context.x))
+
+    def _should_look_for_stairs(self, context: Context) -> bool:
+        is_worth_it = context.is_coarse or context.horizon > _LONG_RUN * len(self.free)
+        is_due = context.horizon > 4 * self.progress.horizon_at_stairs
+        return is_worth_it and is_due and not context.is_random
 
     def _should_group(self, context: Context) -> bool:
         """Again once weak interactions can show, or once a longer run can afford it."""
@@ -111,7 +137,8 @@ class Agenda:
         progress.groupings += 1
         progress.horizon_at_grouping = context.horizon
         if found.is_known:
-            self.structure, self.arms = found, parts.arms_for(found, self.free, self.arms)
+            self.structure = found
+            self.arrange(context)
         self.structure.noise = found.noise
 
     def _turn_length(self, size: int, context: Context) -> int:
@@ -135,7 +162,7 @@ class Agenda:
             if context.score > score:
                 context.x, context.score = x, score
         if context.evaluations == before:  # or a search that breaks at once could loop for ever
-            yield from noise.measure_again(context)
+            yield from sampling.try_points(context, sampling.random_points(context))
         context.traits.scales.follow(context.x)
         self.schedule.record(
             arm, self.arms, context, score - context.score, context.evaluations - before

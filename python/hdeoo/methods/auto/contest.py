@@ -53,11 +53,12 @@ def _next_in_race(rivals: list[Racer], context: Context) -> Arm:
 
 def _share(arm: Explorer, fellows: list[Explorer]) -> float:
     leader = max(fellows, key=lambda fellow: fellow.merit)
+    most = 1.0 if arm.merit else arm.first_share()
     if arm.needs_patience() or leader.merit == 0:
-        return 1.0
+        return most
     # The longer the leader has been without news, the less its lead counts.
     drought = 1 - leader.spent_at_news / max(leader.spent, 1)
-    return max(arm.merit / leader.merit, _LEAST_SHARE, drought**3)
+    return min(max(arm.merit / leader.merit, _LEAST_SHARE, drought**3), most)
 
 
 def record(arm: Arm, arms: list[Arm], gain: float, spent: int) -> None:

@@ -2,15 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Flags, Floats, Indices
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods.auto.probes.failures import Failures
+from hdeoo.methods.auto.probes.lattice import Lattice
 from hdeoo.methods.auto.probes.scales import Scales
+from hdeoo.methods.auto.probes.sparsity import Sparsity
+from hdeoo.methods.auto.saving import unset
 from hdeoo.methods.base import Search, Space
 
 # Caps what a batch takes once it is written out for a user's objective: 128 MB.
@@ -27,6 +30,9 @@ class Traits:
 
     scales: Scales = field(default_factory=Scales)
     failures: Failures = field(default_factory=Failures)
+    lattice: Lattice = field(default_factory=Lattice)
+    sparsity: Sparsity = field(default_factory=Sparsity)
+    output_noise: Floats = unset()  # of the objective and of each constraint
     noise: float = 0.0
     size_at_noise: float = 0.0  # of the value where that was measured
     is_random: bool = False  # whether one point gives different values
@@ -71,6 +77,23 @@ class Context:
     def span(self) -> Floats:
         """Each variable's scale: the width of the range that is worth searching."""
         return self.traits.scales.span
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.traits.lattice
+
+    @property
+    def is_real(self) -> Flags:
+        unit = self.traits.lattice.unit
+        return unit == 0 if len(unit) else np.ones(len(self.x), bool)
+
+    @property
+    def inequalities(self) -> int:
+        return self.space.constraints.latest.g.shape[1] if self.space.constraints else 0
+
+    @property
+    def tolerance(self) -> float:
+        return self.space.constraints.tolerance if self.space.constraints else 0.0
 
     def region(self, columns: Indices, zoom: float = 1.0) -> tuple[Floats, Floats]:
         """The box, or where that is loose, its part within `zoom` spans of the best point."""
@@ -118,6 +141,8 @@ class Context:
         `columns` is one list, or one for each row.
         """
         scores = yield from self.raw_values_of(columns, parts, base)
+        if self.space.constraints:  # every infeasible point's score stands far apart
+            return scores
         return (
             yield from self.traits.failures.cleared(
                 scores,
@@ -137,12 +162,23 @@ class Context:
         repair: Callable[[Batch], Batch] | None = None,
     ) -> Search[Floats]:
         """As the objective gave them, which is enough for a search that only ranks."""
+        pieces = []
+        for batch in self._batches(columns, parts, base, repair):
+            pieces.append((yield batch))
+        return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+
+    def _batches(
+        self,
+        columns: Indices,
+        parts: Floats,
+        base: Floats | None,
+        repair: Callable[[Batch], Batch] | None,
+    ) -> Iterator[Batch]:
         if not np.isfinite(parts).all():
             raise FloatingPointError("a search made a point that is not finite")
         kernels, base = self.space.kernels, self.x if base is None else base
-        most = max(1, _BATCH_DOUBLES // len(base))
+        most = max(1, _BATCH_DOUBLES // max(len(base), len(self.traits.output_noise)))
         is_everything = columns.shape == base.shape and (columns[1:] > columns[:-1]).all()
-        pieces = []
         for start in range(0, len(parts), most):
             rows = slice(start, start + most)
             batch = kernels.given_points(parts[rows])
@@ -153,8 +189,23 @@ class Context:
                     batch, base, columns if columns.ndim == 1 else columns[rows]
                 )
             self._count(batch.size)
-            pieces.append((yield batch))
-        return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+            yield batch
+
+    def outputs_of(
+        self,
+        columns: Indices,
+        parts: Floats,
+        base: Floats | None = None,
+        repair: Callable[[Batch], Batch] | None = None,
+    ) -> Search[tuple[Floats, Floats]]:
+        """Under constraints: the scores, and for each point a row of f, then g, then h."""
+        constraints, scores, rows = self.space.constraints, [], []
+        assert constraints
+        for batch in self._batches(columns, parts, base, repair):
+            scores.append((yield batch))
+            f, g, h, _ = constraints.latest
+            rows.append(np.concatenate([f[:, None], g, h], axis=1))
+        return np.concatenate(scores), rows[0] if len(rows) == 1 else np.vstack(rows)
 
     def _count(self, evaluations: int) -> None:
         self.evaluations += evaluations
@@ -173,7 +224,7 @@ class Context:
         """Takes a part that is better, by more than luck could explain."""
         is_better = score < self.score - (2 * self.traits.noise if self.traits.is_random else 0)
         if is_better:
-            self.x[columns], self.score = part, float(score)
+            self.x[columns], self.score = self.lattice.as_evaluated(columns, part), float(score)
         return bool(is_better)
 
     def offer_best(self, columns: Indices, parts: Floats, scores: Floats) -> bool:

@@ -4,9 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from hdeoo._types import Indices, Tree
-from hdeoo.methods.auto import saving
-from hdeoo.methods.auto.context import Context
+from hdeoo._types import Flags, Indices
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.probes.grouping import Structure
 from hdeoo.methods.auto.searches.arm import Arm
@@ -16,6 +14,7 @@ from hdeoo.methods.auto.searches.coordinate_search import CoordinateSearch
 from hdeoo.methods.auto.searches.evolution import Evolution
 from hdeoo.methods.auto.searches.filtering import Filtering
 from hdeoo.methods.auto.searches.hopping import Hopping
+from hdeoo.methods.auto.searches.lattice_newton import LatticeNewton
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.rough_bfgs import RoughBfgs
 
@@ -29,8 +28,10 @@ ARMS: dict[str, type[Arm]] = {
     "hopping": Hopping,
     "rough_bfgs": RoughBfgs,
     "filtering": Filtering,
+    "lattice_newton": LatticeNewton,
 }
-_FOR_GROUPS = ("descent", "evolution", "rough_bfgs", "filtering")
+_ON_DIFFERENCES = ("descent", "rough_bfgs", "filtering")  # these leave integers as they are
+_FOR_GROUPS = ("descent", "evolution", "rough_bfgs", "filtering", "lattice_newton")
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
 _SMALLEST_PART = 10  # smaller groups are pooled, since their batches would be tiny
 
@@ -44,16 +45,21 @@ def _pooled(components: list[Indices]) -> list[Indices]:
     return parts
 
 
-def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[Arm]:
+def arms_for(structure: Structure, free: Indices, is_real: Flags, old_arms: list[Arm]) -> list[Arm]:
     """Arms whose part has not changed keep what they have learnt."""
     wanted: dict[tuple[str, bytes], tuple[Indices, int, bool]] = {}
 
     def add(columns: Indices, component: int, *kinds: str, is_reserve: bool = False) -> None:
-        is_small = len(columns) <= LARGEST_FULL_MATRIX and "bfgs" in ARMS
+        reals = columns[is_real[columns]]
+        is_small = len(reals) <= LARGEST_FULL_MATRIX and "bfgs" in ARMS
         for kind in kinds:
+            own = reals if kind in _ON_DIFFERENCES else columns
+            is_idle = (kind == "lattice_newton" and len(reals) == len(columns)) or (
+                kind == "hopping" and not len(reals)
+            )
             kind = ("bfgs" if is_small else "lbfgs") if kind == "descent" else kind
-            if kind in ARMS and len(columns):
-                wanted.setdefault((kind, columns.tobytes()), (columns, component, is_reserve))
+            if kind in ARMS and len(own) and not is_idle:
+                wanted.setdefault((kind, own.tobytes()), (own, component, is_reserve))
 
     parts = _pooled(structure.components) if structure.is_known else [free]
     separable = np.setdiff1d(free, np.concatenate([free[:0], *parts]))
@@ -84,13 +90,3 @@ def arms_for(structure: Structure, free: Indices, old_arms: list[Arm]) -> list[A
 def renewed(arm: Arm) -> Arm:
     """The same search from its beginning, with its record for the schedule."""
     return type(arm)(**{field.name: getattr(arm, field.name) for field in dataclasses.fields(Arm)})
-
-
-def carried_over(tree: Tree, context: Context) -> Arm | None:
-    """An arm of any revision, if its kind still exists."""
-    if tree["kind"] not in ARMS:
-        return None
-    arm = saving.from_tree(ARMS[tree["kind"]], tree)
-    if isinstance(arm, Evolution) and "lower" not in tree:  # revision 1 searched the whole box
-        arm.lower, arm.upper = context.bounds(arm.columns)
-    return arm

@@ -3,6 +3,7 @@
 Each job searches from its own copy of the best point. What they gain is joined afterwards.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, field
 
@@ -12,7 +13,7 @@ from hdeoo._types import Floats
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods.auto.agenda import Agenda, Job
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.base import Search
+from hdeoo.methods.base import Outputs, Search
 
 # A step's jobs must all end before a checkpoint can be taken, and those last rounds are not full.
 _ROUNDS_IN_A_STEP = 200
@@ -26,9 +27,13 @@ class Lane:
     search: Search[None]
     batch: Batch | None = None  # None when the job is done
     scores: list[Floats] = field(default_factory=list)
+    outputs: list[Outputs] = field(default_factory=list)  # under constraints
     waiting: int = 0  # the batch's last rows, which have not been given out
 
     def advance(self) -> None:
+        if constraints := self.outputs and self.context.space.constraints:
+            pieces, self.outputs = zip(*self.outputs, strict=True), []
+            constraints.latest = Outputs(*map(np.concatenate, pieces))
         try:
             self.batch = self.search.send(np.concatenate(self.scores) if self.scores else None)  # type: ignore[arg-type]
         except StopIteration:
@@ -101,10 +106,13 @@ class Rounds:
         if len(points) == 0:
             return
         scores = yield context.space.kernels.given_points(points)
-        joint, *shares = np.split(scores.copy(), np.cumsum([len(part) for part in rows[:-1]]))
-        self._join(joined, candidates, joint)
-        for lane, share in zip(served, shares, strict=True):
-            lane.scores.append(share)
+        outputs = context.space.constraints.latest if context.space.constraints else None
+        ends = np.cumsum([len(part) for part in rows]).tolist()
+        self._join(joined, candidates, scores[: ends[0]])
+        for lane, (start, end) in zip(served, itertools.pairwise(ends), strict=True):
+            lane.scores.append(scores[start:end].copy())
+            if outputs:
+                lane.outputs.append(Outputs(*(values[start:end] for values in outputs)))
             if lane.waiting == 0:
                 lane.advance()
                 if lane.batch is None:

@@ -16,6 +16,10 @@ def unset() -> Any:
     return dataclasses.field(default_factory=lambda: np.empty(0))
 
 
+def no_indices() -> Any:
+    return dataclasses.field(default_factory=lambda: np.empty(0, np.int64))
+
+
 def to_tree(state: Any) -> Tree:
     return dataclasses.asdict(state)
 

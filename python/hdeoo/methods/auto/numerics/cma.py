@@ -90,6 +90,27 @@ class Cma:
             self.paths[1:] *= self.sigma
             self.scales, self.sigma = self.scales * self.sigma, 1.0
 
+    def least_deviation(self) -> float:
+        """For an integer, in its steps: then about one in a sample changes."""
+        n = len(self.mean)
+        return min(0.2, constants(n, self.size).mu_eff / n)
+
+    def widen(self, deviations: Floats) -> None:
+        self.scales = np.maximum(self.scales, deviations / self.sigma)
+
+    def centre(
+        self, z: Floats, order: Indices, points: Floats, wholes: Floats, mean_whole: Floats
+    ) -> None:
+        """Moves selected samples that changed an integer onto it, and others against that bias."""
+        chosen = order[: len(order) // 2]
+        moves, has_changed = (wholes - points)[chosen], wholes[chosen] != mean_whole
+        bias = (moves * has_changed).sum(axis=0)
+        against = moves * (~has_changed & (moves * bias < 0))
+        share = np.minimum(1, np.nan_to_num(-bias / against.sum(axis=0)))
+        change = (moves * has_changed + np.maximum(share, 0) * against) / (self.sigma * self.scales)
+        change = np.clip(change, -3, 3)
+        z[chosen] += change @ self.inverse_root if len(self.root) else change
+
     def update(self, z: Floats, order: Indices) -> None:
         """`order` ranks the rows of `z`, best first. Overwrites `z`."""
         n, is_full = len(self.mean), len(self.root) > 0

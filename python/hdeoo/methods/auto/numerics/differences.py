@@ -70,7 +70,7 @@ class Stencil:
         return _known(gradient), _known(curvature), reach
 
     def first(self, share: float) -> Search[tuple[Floats, Floats, Floats]]:
-        """As `central`, from that share of the span: less where it fails, more where it is unseen."""
+        """As `central`, from that share of the span: less where it fails, more where unseen."""
         context = self.context
         span = context.span[self.columns]
         gradient, curvature, reach = yield from self._both_sides(share * span)

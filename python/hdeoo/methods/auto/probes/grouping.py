@@ -36,7 +36,8 @@ class Grouping:
     def __init__(self, context: Context, free: Indices, evaluations: float) -> None:
         self._context, self._free = context, free
         self._end = context.evaluations + evaluations
-        self._move = context.inwards() * (0.08 + 0.12 * context.space.uniforms(len(context.x)))
+        shares = 0.08 + 0.12 * context.space.uniforms(len(context.x))
+        self._move = context.lattice.at_least_a_step(context.inwards() * shares)
         self._effects = np.zeros(len(context.x))
 
     @property
@@ -81,7 +82,7 @@ class Grouping:
         strays = np.setdiff1d(self._free, grouped)
         if len(strays) > _STRAY_SHARE * len(grouped):
             return
-        self._move[strays] *= 2.3
+        self._move[strays[self._context.is_real[strays]]] *= 2.3
         for stray in strays[:, None]:
             near = yield from self._neighbours(stray, grouped)
             homes = [n for n, members in enumerate(components) if np.isin(near, members).any()]
@@ -101,7 +102,7 @@ class Grouping:
         """Shortens the moves of heavy variables, whose round-off would drown the light ones."""
         sizes = np.abs(self._effects)
         level = max(1e10 * self._context.noise, 1e3 * sizes[sizes > 0].min())
-        heavy = np.flatnonzero(sizes > 100 * level)
+        heavy = np.flatnonzero((sizes > 100 * level) & self._context.is_real)
         self._move[heavy] *= np.maximum(np.sqrt(level / sizes[heavy]), 1e-8)
         yield from self._measure_effects(heavy)
 

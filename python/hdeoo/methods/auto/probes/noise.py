@@ -86,8 +86,9 @@ def measure_again(context: Context) -> Search[None]:
 
 def measure_noise(context: Context) -> Search[None]:
     yield from measure_again(context)
-    if not context.is_random:
+    if not context.is_random and context.is_real.any():
         direction = context.inwards() * (0.2 + 0.8 * context.space.uniforms(len(context.x)))
+        direction *= context.is_real
         yield from _measure_rounding(context, direction)
         yield from _look_for_kinks(context, direction)
 

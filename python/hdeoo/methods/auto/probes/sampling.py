@@ -24,7 +24,7 @@ def _in_random_cubes(context: Context, count: int) -> Floats:
     space = context.space
     ends = space.uniforms(2 * count).reshape(2, -1, 1)
     shares = ends[0] + (ends[1] - ends[0]) * space.uniforms(count * space.dim).reshape(count, -1)
-    return context.lower + shares * (context.upper - context.lower)
+    return np.asarray(context.lower + shares * (context.upper - context.lower))
 
 
 def _at_any_distance(context: Context, centre: Floats, count: int) -> Floats:

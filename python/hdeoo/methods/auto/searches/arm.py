@@ -34,6 +34,11 @@ class Arm(ABC):
     # One that starts from the bottom of a basin waits until its part's descent is there.
     needs_a_minimum: ClassVar[bool] = False
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether it is in the middle of a path whose gain comes at the end."""
+        return False
+
     def suits(self, context: Context) -> bool:
         return True
 
@@ -63,6 +68,10 @@ class Explorer(Arm):
     merit: float = 0.0  # its gains, discounted whenever another explorer gains
     spent_at_news: int = 0  # at its last gain that mattered
     merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
+
+    def first_share(self) -> float:
+        """Its share, beside another's 1, for as long as it has gained nothing."""
+        return 1.0
 
     def needs_patience(self) -> bool:
         """Whether it is too early to judge it by its gains, which come in rare bursts."""

@@ -35,7 +35,8 @@ class CoordinateSearch(Arm):
             yield from self._improve(context, np.union1d(in_turn, leaders[self.gains[leaders] > 0]))
 
     def _improve(self, context: Context, chosen: Indices) -> Search[None]:
-        columns, step = self.columns[chosen], self.steps[chosen]
+        columns = self.columns[chosen]
+        step = np.maximum(self.steps[chosen], context.lattice.units(columns))
         x, lower, upper = context.x[columns], context.lower[columns], context.upper[columns]
         left, right = np.maximum(x - step, lower), np.minimum(x + step, upper)
         sides = yield from context.single_moves(columns, np.column_stack([left, right]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.cma import Cma
@@ -18,6 +18,7 @@ _SAME_BASIN = 1e-7
 _FIRST_SCALE = 0.25  # of the span
 _LARGEST_BATCH_DOUBLES = 2**22
 _ZOOMS = (1.0, 100.0, 1.0, 10.0, 0.1, 1e4, 1e7)  # of the spans, run by run, where the box is loose
+_LEVEL_GENERATIONS = 30  # that a run of integers alone outlasts
 _ROOM = 3  # spans that a run may travel there
 _PATIENCE = 400  # evaluations for each variable, in which its first runs can end
 
@@ -47,6 +48,7 @@ class Evolution(Racer):
     # Mean median scores over this window of generations and the last, to detect stagnation.
     window_total: float = 0.0
     window_count: int = 0
+    level_generations: int = 0  # in a row, whose values were much alike
     last_window: float = math.inf
     mean_score: float = math.inf
 
@@ -80,14 +82,13 @@ class Evolution(Racer):
         while context.has_time():
             z = _normals(rng, self.cma.size, len(columns))
             points = self.cma.points(z)
-            scores = yield from context.raw_values_of(columns, points, repair=box.inside)
+            scores = yield from self._ranked(context, box, points)
             order = scores.argsort(kind="stable")
             best, median = float(scores[order[0]]), float(scores[order[len(order) // 2]])
-            self._offer(context, box, points[order[0]], best)
             if best == scores[order[-1]]:
                 order = rng.permutation(len(order))
-            self.cma.update(z, order)
-            self.gap = min(best - context.score, 1e300)
+            self._update(context, z, points, order)
+            self.gap = self._behind(context, best)
             if self.cma.generation == 1:
                 self.first_gap = min(abs(self.gap), 1e300)
             if context.is_coarse:
@@ -99,7 +100,34 @@ class Evolution(Racer):
         if self._has_left_its_region(context):
             self._restart(context)
 
+    def _ranked(self, context: Context, box: SoftBox, points: Floats) -> Search[Floats]:
+        """The values to rank the points by. Offers the best."""
+        scores = yield from context.raw_values_of(self.columns, points, repair=box.inside)
+        best = scores.argmin()
+        self._offer(context, box, points[best], float(scores[best]))
+        return scores
+
+    def _behind(self, context: Context, merit: float) -> float:
+        return min(merit - context.score, 1e300)
+
+    def _noise(self, context: Context) -> float:
+        return context.noise
+
+    def _update(self, context: Context, z: Floats, points: Floats, order: Indices) -> None:
+        """Integers are centred, and keep a chance to change (Marty et al., 2024)."""
+        cma, columns, lattice = self.cma, self.columns, context.lattice
+        if not len(lattice.unit):
+            cma.update(z, order)
+            return
+        cma.centre(
+            z, order, points, lattice.snapped(columns, points), lattice.snapped(columns, cma.mean)
+        )
+        cma.update(z, order)
+        cma.widen(cma.least_deviation() * lattice.units(columns))
+
     def _box(self, context: Context) -> SoftBox:
+        if not len(self.lower):  # revision 1 searched the whole box
+            self.lower, self.upper = context.bounds(self.columns)
         return SoftBox(context.space.kernels, self.lower, self.upper)
 
     def _has_left_its_region(self, context: Context) -> bool:
@@ -123,23 +151,29 @@ class Evolution(Racer):
         cma, n, spread = self.cma, len(self.columns), median - best
         if not (0 < cma.sigma * cma.scales.max() < math.inf and cma.scales.min() > 0):
             return True
-        is_lost = spread == 0 and self.gap > 10 * context.noise and cma.generation == 1
+        noise = self._noise(context)
+        is_lost = spread == 0 and self.gap > 10 * noise and cma.generation == 1
         if best >= INFINITE_SCORE or is_lost:
             cma.generation = 0 if is_lost else cma.generation
             cma.sigma *= 0.7  # towards where it started, which had a value
             cma.mean = 0.5 * cma.mean + 0.5 * context.x[self.columns]
             return False
-        is_drowned = context.is_coarse and spread <= 3 * context.noise
+        is_drowned = context.is_coarse and spread <= 3 * noise
         if is_drowned:
             # Wider samples keep a signal above noise or rounding, and their mean stays accurate.
             cma.sigma *= 1 + cma.size / (4 * n + 2 * cma.size)
-        elif spread <= max(0 if context.is_coarse else 4 * context.noise, 1e-3 / n * self.gap):
-            return True
+        elif spread <= max(0 if context.is_coarse else 4 * noise, 1e-3 / n * self.gap):
+            # Among integers, equal values are common long before the end.
+            self.level_generations += 1
+            wholes = int(np.count_nonzero(context.lattice.units(self.columns)))
+            return self.level_generations > _LEVEL_GENERATIONS * wholes / n
+        else:
+            self.level_generations = 0
         if cma.generation % 8 == 0:
             cma.limit(0.5 * (self.upper - self.lower))
         if not self._is_stagnant(median):
             return False
-        if context.is_coarse and spread <= 10 * context.noise and self._may_grow(context, cma.size):
+        if context.is_coarse and spread <= 10 * noise and self._may_grow(context, cma.size):
             cma.size, cma.sigma, self.last_window = 2 * cma.size, 1.5 * cma.sigma, math.inf
             return False
         return True
@@ -177,7 +211,7 @@ class Evolution(Racer):
         scales = _FIRST_SCALE * np.where(is_snug, span, np.minimum(box.width, zoom * span))
         mean = box.preimage(context.x[self.columns])
         self.cma = Cma.start(mean, scales, size, is_full=n <= LARGEST_FULL_MATRIX)
-        self.runs += 1
+        self.runs, self.level_generations = self.runs + 1, 0
         self.gap = self.run_gain = self.window_total = 0.0
         self.window_count, self.last_window = 0, math.inf
         return box

@@ -3,18 +3,17 @@
 The kinds of disturbance share the evaluations by their success.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.saving import unset
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.auto.searches.bfgs import Bfgs
-from hdeoo.methods.auto.searches.descent import Descent
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -26,25 +25,32 @@ _PATIENCE = 8  # a descent goes on while so many times its last gain would reach
 _SAME_BASIN = 1e-6  # of the depth of the hop
 
 
-def _none() -> Any:
-    return np.empty(0, np.int64)
+def patience_for(variables: int) -> float:
+    """Small problems are cheap to follow, and curved valleys are slow."""
+    return _PATIENCE + 3000 / variables**2
 
 
 @dataclass(eq=False)
-class Hopping(Explorer):
+class Hops(Explorer):
     needs_a_minimum = True
 
-    # The descent under way is one of these two.
-    small: Bfgs = field(default_factory=lambda: Bfgs(_none()))
-    large: Lbfgs = field(default_factory=lambda: Lbfgs(_none()))
     x: Floats = unset()  # empty between hops
     move: int = _AFRESH
     first_gap: float = 0.0
     hop_gain: float = 0.0
     wins: Floats = field(default_factory=lambda: np.zeros(5))
     costs: Floats = field(default_factory=lambda: np.zeros(5))
-    hops: int = 0
+    length: int = 1  # of the run that was last relocated
+    wins_by_length: Indices = field(default_factory=lambda: np.zeros(_LONGEST_RUN + 1, np.int64))
     difference: float = 0.0  # between that basin and those found lately
+
+    @abstractmethod
+    def _prepare(self, context: Context) -> None:
+        """Makes a new descent."""
+
+    @abstractmethod
+    def _descend(self, context: Context, walker: Context) -> Search[bool]:
+        """Some iterations. Returns whether the bottom is reached, or out of reach of the best."""
 
     def suits(self, context: Context) -> bool:
         return not context.is_coarse
@@ -76,13 +82,14 @@ class Hopping(Explorer):
         prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
         prospects[_FROM_HOME] *= len(context.space.x0) > 0
         self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
-        parts = np.clip(self._candidates(context, rng), *context.bounds(columns))
+        parts = context.lattice.snapped(columns, self._candidates(context, rng))
+        parts = np.clip(parts, *context.bounds(columns))
         scores = yield from context.values_of(columns, parts)
         best = scores.argmin()
         self.x = walker.x[columns] = parts[best]
         walker.score = float(scores[best])
         self.first_gap, self.hop_gain = min(abs(walker.score - context.score), 1e300), 0.0
-        self.small, self.large = Bfgs(columns), Lbfgs(columns)
+        self._prepare(context)
 
     def _candidates(self, context: Context, rng: np.random.Generator) -> Floats:
         columns, n = self.columns, len(self.columns)
@@ -99,14 +106,21 @@ class Hopping(Explorer):
         if self.move == _RELOCATE:
             return self._relocations(context, rng)
         size = float(np.exp(rng.uniform(*np.log(_SIZES[self.move]))))
-        return x + size * span * rng.standard_normal((3, n))
+        moves = size * span * rng.standard_normal((3, n))
+        if (units := context.lattice.units(columns)).any():
+            # Or integers with few values would never move.
+            chances = np.maximum(size, 1 / np.count_nonzero(units))
+            moves += np.sign(moves) * units * (rng.random((3, n)) < chances)
+        return x + moves
 
     def _relocations(self, context: Context, rng: np.random.Generator) -> Floats:
         """Each moves one run of variables to a random place that is well away from its own."""
         columns, n = self.columns, len(self.columns)
         x, (lower, upper) = context.x[columns], context.region(columns)
         lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
-        length, count = int(rng.choice(lengths)), min(_RELOCATIONS * n, 2**22 // n + 1)
+        tickets = np.repeat(lengths, 1 + 2 * self.wins_by_length[lengths])
+        self.length = length = int(rng.choice(tickets))
+        count = min(_RELOCATIONS * n, 2**22 // n + 1)
         places = length * rng.integers(n // length, size=(count, 1)) + np.arange(length)
         width = (upper - lower)[places]
         values = lower[places] + rng.random(places.shape) * width
@@ -116,24 +130,38 @@ class Hopping(Explorer):
         np.put_along_axis(parts, places[is_away], values[is_away], axis=1)
         return parts
 
-    def _descend(self, context: Context, walker: Context) -> Search[bool]:
-        """Some iterations. Returns whether the bottom is reached, or out of reach of the best."""
-        n, before = len(self.columns), walker.score
-        descent: Descent = self.small if n <= LARGEST_FULL_MATRIX else self.large
-        walker.allow(3 * n + 6)
-        yield from descent.turn(walker)
+    def _report(self, context: Context, walker: Context) -> None:
         self.x, best = walker.x[self.columns], context.score
         if context.offer(self.columns, self.x, walker.score):
             self.hop_gain = min(self.hop_gain + best - walker.score, 1e300)
-        gain, gap = before - walker.score, walker.score - context.score
-        # Small problems are cheap to follow, and curved valleys are slow.
-        patience = _PATIENCE + 3000 / n**2
-        return not gain > max(gap / patience, 4 * walker.noise, 1e-4 * self.hop_gain)
 
     def _conclude(self, context: Context, walker: Context) -> None:
         difference = max(self.hop_gain, min(walker.score - context.score, self.first_gap))
         is_elsewhere = difference > max(_SAME_BASIN * self.first_gap, 100 * context.noise)
-        self.wins[self.move] += is_elsewhere and self.hop_gain > 0
-        self.hops, self.x = self.hops + 1, np.empty(0)
+        if is_elsewhere and self.hop_gain > 0:
+            self.wins[self.move] += 1
+            self.wins_by_length[self.length] += self.move == _RELOCATE
+        self.x = np.empty(0)
         self.difference = max(0.8 * self.difference, self.hop_gain if is_elsewhere else 0.0)
-        self.small, self.large = Bfgs(_none()), Lbfgs(_none())
+        self._prepare(context)
+
+
+@dataclass(eq=False)
+class Hopping(Hops):
+    # The descent under way is one of these two.
+    small: Bfgs = field(default_factory=lambda: Bfgs(np.empty(0, np.int64)))
+    large: Lbfgs = field(default_factory=lambda: Lbfgs(np.empty(0, np.int64)))
+
+    def _prepare(self, context: Context) -> None:
+        reals = self.columns[context.is_real[self.columns]]
+        self.small, self.large = Bfgs(reals), Lbfgs(reals)
+
+    def _descend(self, context: Context, walker: Context) -> Search[bool]:
+        n, before = len(self.small.columns), walker.score
+        if n == 0:  # all have turned out to be stairs
+            return True
+        walker.allow(3 * n + 6)
+        yield from (self.small if n <= LARGEST_FULL_MATRIX else self.large).turn(walker)
+        self._report(context, walker)
+        gain, gap = before - walker.score, walker.score - context.score
+        return not gain > max(gap / patience_for(n), 4 * walker.noise, 1e-4 * self.hop_gain)

@@ -1,0 +1,79 @@
+"""A positive definite guess of a Lagrangian's Hessian, by BFGS with Powell's damping.
+
+It is kept as C.T @ C in units that make the first guess the identity, with C = I + left.T @ right.
+For few variables C is kept whole. For many it is rebuilt from the latest steps, and a quadratic
+program gets it as a few dense rows.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.numerics.quadratic_program import Model
+from hdeoo.methods.auto.saving import unset
+
+_LARGEST_WHOLE = 400  # variables; beyond, factoring it takes longer than the differences
+_PAIRS = 12
+_LEAST_CURVATURE = 0.2  # Powell's share of the old curvature along a step
+_LARGEST_SOFTENING = 0.3  # of all curvature, after a step along which it was too high
+
+
+@dataclass
+class Hessian:
+    units: Floats = unset()
+    factor: Floats = unset()  # C, if it is kept whole
+    steps: Floats = unset()
+    changes: Floats = unset()
+
+    @classmethod
+    def diagonal(cls, stiffness: Floats) -> "Hessian":
+        n = len(stiffness)
+        factor = np.eye(n) if n <= _LARGEST_WHOLE else np.empty(0)
+        return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        """From a step, and the change of the Lagrangian's gradient over it."""
+        image = self.factor @ (step / self.units) if len(self.factor) else step / self.units
+        ratio = float(step @ change / (image @ image))
+        if not abs(ratio) < 1e12:
+            return
+        if not len(self.factor):
+            self.steps = np.vstack([self.steps[1 - _PAIRS :], step])
+            self.changes = np.vstack([self.changes[1 - _PAIRS :], change])
+            if ratio > 0:
+                self.units = self.units / math.sqrt(min(max(ratio, _LARGEST_SOFTENING), 10))
+            return
+        # Too stiff a guess mends only slowly, so it softens in all directions.
+        softening = math.sqrt(min(max(ratio, _LARGEST_SOFTENING), 1)) if ratio > 0 else 1.0
+        self.units, image = self.units / softening, image * softening
+        left, right = _update(step / self.units, change * self.units, image, image @ self.factor)
+        self.factor = self.factor + np.outer(left, right)
+
+    def model(self, gradient: Floats) -> Model:
+        n = len(gradient)
+        if len(self.factor):
+            matrix = self.factor.T @ self.factor
+            sizes = np.sqrt(matrix.diagonal())
+            matrix = matrix / sizes / sizes[:, None] + 1e-12 * np.eye(n)
+            return Model(gradient, self.units / sizes, sparse.coo_array(np.triu(matrix)))
+        lefts, rights = np.zeros((2, len(self.steps), n))
+        pairs = zip(self.steps / self.units, self.changes * self.units, strict=True)
+        for row, (step, change) in enumerate(pairs):
+            image = step + (rights @ step) @ lefts
+            lefts[row], rights[row] = _update(step, change, image, image + (lefts @ image) @ rights)
+        corner = sparse.coo_array(np.triu(lefts @ lefts.T) + 1e-12 * np.eye(len(lefts)))
+        blocks: Any = [[sparse.eye_array(n), sparse.coo_array(lefts.T)], [None, corner]]
+        return Model(gradient, self.units, sparse.block_array(blocks, format="coo"), rights)
+
+
+def _update(step: Floats, change: Floats, image: Floats, product: Floats) -> tuple[Floats, Floats]:
+    """The outer product to add to C, given C @ step and the Hessian times the step."""
+    old, new = float(image @ image), float(step @ change)
+    if new < _LEAST_CURVATURE * old:
+        share = (1 - _LEAST_CURVATURE) * old / (old - new)
+        change, new = share * change + (1 - share) * product, _LEAST_CURVATURE * old
+    return image / math.sqrt(old), change / math.sqrt(new) - product / math.sqrt(old)

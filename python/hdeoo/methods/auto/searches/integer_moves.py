@@ -1,0 +1,120 @@
+"""Moves of integers under constraints, chosen together by a mixed-integer linear program.
+
+Each integer is tried a stride up and a stride down, which makes the model exact where the outputs
+are sums over the variables. Where it errs, fewer integers may move, down to a swap and to one.
+The real variables follow in the model, and are then settled by SQP.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics.jacobian import OutputStencil
+from hdeoo.methods.auto.numerics.move_program import MoveProgram
+from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.sqp import Sqp
+from hdeoo.methods.base import Search
+
+_FIRST_STRIDE = 0.1  # of the span
+_REAL_REACH = 0.3  # of the span
+_ATTEMPTS = 10  # on one model
+_MOST_CANDIDATES = 2000  # moves in one program; of more, a random share is tried
+_REPAIR_SWEEPS = 12  # of the real variables
+
+
+@dataclass(eq=False)
+class IntegerMoves(Arm):
+    is_descent = True
+
+    sqp: Sqp = field(default_factory=lambda: Sqp(np.empty(0, np.int64)))
+    stride: float = _FIRST_STRIDE
+    most: int = 2**31  # integers that may move at once
+
+    def turn(self, context: Context) -> Search[None]:
+        integers = self.columns[~context.is_real[self.columns]]
+        while True:
+            strides = np.maximum(np.round(self.stride * context.span[integers]), 1)
+            has_gained = yield from self._iterate(context, integers, strides)
+            if not has_gained and strides.max() == 1:
+                self.most = 2**31
+                return
+            if not has_gained:
+                self.stride, self.most = self.stride / 3, 2**31
+            elif not context.has_time():
+                return
+
+    def _iterate(self, context: Context, integers: Indices, strides: Floats) -> Search[bool]:
+        x, start = context.x.copy(), context.score
+        columns, moves = np.tile(integers, 2), np.concatenate([strides, -strides])
+        moves = context.lattice.snapped(columns, x[columns] + moves) - x[columns]
+        chosen = np.flatnonzero(moves)
+        if len(chosen) > _MOST_CANDIDATES:
+            chosen = np.sort(context.space.generator().choice(chosen, _MOST_CANDIDATES, False))
+        columns, moves = columns[chosen], moves[chosen]
+        _, (values,) = yield from context.outputs_of(self.columns, x[None, self.columns])
+        if not (np.isfinite(values).all() and len(columns)):
+            return False
+        rises = yield from OutputStencil(context, columns, x, values).rises(moves)
+        is_usable = np.isfinite(rises.sum(axis=0))
+        rises, columns, moves = rises[:, is_usable], columns[is_usable], moves[is_usable]
+        reals = self.columns[context.is_real[self.columns]]
+        if len(reals):
+            stencil, reach = (
+                OutputStencil(context, reals, x, values),
+                _REAL_REACH * context.span[reals],
+            )
+            slopes = yield from stencil.slopes(stencil.sides(1e-3 * reach)[0])
+            rises = sparse.hstack([rises, slopes @ sparse.diags_array(reach)], format="csc")
+            lower, upper = (
+                np.clip((end - x[reals]) / reach, -1, 1) for end in context.bounds(reals)
+            )
+        else:
+            lower = upper = reach = np.empty(0)
+        if not (len(columns) and np.isfinite(rises.data).all()):
+            return False
+        program = MoveProgram(
+            sparse.csr_array(rises),
+            values,
+            columns,
+            (lower, upper),
+            context.inequalities,
+            context.tolerance,
+        )
+        for attempt in range(_ATTEMPTS):
+            if (choice := program.solve(self.most)) is None:
+                break
+            is_taken, trial = choice[: len(columns)] > 0.5, x.copy()
+            trial[columns[is_taken]] += moves[is_taken]
+            trial[reals] = np.clip(
+                x[reals] + choice[len(columns) :] * reach, *context.bounds(reals)
+            )
+            found = yield from self._try(context, trial, reals)
+            if context.score < start:
+                self.most = min(2 * self.most, 2**31)
+                return bool(start - context.score > 2 * context.traits.noise)
+            if attempt % 2 == 0 and is_taken.sum() > 2 and not len(reals):
+                program.allow_for(found - values - rises @ choice)
+            else:
+                program.allow_for(np.zeros(len(values)))
+                self.most = max(int(is_taken.sum()) // 2, 2)
+            program.forbid(is_taken)
+        return False
+
+    def _try(self, context: Context, trial: Floats, reals: Indices) -> Search[Floats]:
+        """Returns the outputs before any repair."""
+        walker = context.fork()
+        (score,), (values,) = yield from context.outputs_of(self.columns, trial[None, self.columns])
+        walker.x, walker.score = trial, float(score)
+        if len(reals) and np.isfinite(values).all():
+            self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
+            end = context.evaluations + _REPAIR_SWEEPS * (len(reals) + 4)
+            while context.evaluations < end or walker.score < context.score:
+                walker.allow(1)
+                yield from self.sqp.turn(walker)
+                if not self.sqp.is_under_way or self.sqp.merit - 10 * self.sqp.gain > context.score:
+                    break
+        context.offer(self.columns, walker.x[self.columns], walker.score)
+        return np.asarray(values)
