@@ -18,7 +18,11 @@ class Practical:
     true_value: Function  # what an optimiser's answer is judged by
     observed: Function | None = None  # what the optimiser is shown, if that differs
 
-    def shown(self, x: Floats) -> Floats:
+    @property
+    def bounds(self) -> Floats:
+        return np.column_stack([self.lower, self.upper])
+
+    def __call__(self, x: Floats) -> Floats:
         return (self.observed or self.true_value)(x)
 
 
@@ -109,7 +113,9 @@ def cable(rng: np.random.Generator) -> Practical:
     return Practical("off-centre box", ground, np.full(1000, 1050.0), energy)
 
 
-PROBLEMS = {
-    make.__name__: make
-    for make in (steering, robust_fit, stock_levels, classifier, calibration, cable)
-}
+STEERING = steering(np.random.default_rng(0))
+ROBUST_FIT = robust_fit(np.random.default_rng(0))
+STOCK_LEVELS = stock_levels(np.random.default_rng(0))
+CLASSIFIER = classifier(np.random.default_rng(0))
+CALIBRATION = calibration(np.random.default_rng(0))
+CABLE = cable(np.random.default_rng(0))

@@ -12,7 +12,7 @@ from hdeoo import study
 from hdeoo._types import Floats
 from hdeoo.study import paper, statistics
 
-RUNS = Path(__file__).parent.parent / "docs" / "runs.csv"
+RUNS = Path(__file__).parents[2] / "docs" / "runs.csv"
 HEADER = ["study", "method", "function", "run", "seed", "value"]
 FUNCTIONS = [f"f{number}" for number in range(1, 12)]
 MARKS = {statistics.WORSE: " -", statistics.BETTER: " +", statistics.SIMILAR: " ≈"}

@@ -1,6 +1,6 @@
-"""Sets the results of cec2013.toml and cec2013_generated.toml beside published mean errors.
+"""Sets the results of cec2013.toml beside published mean errors.
 
-docs/auto.md names the sources of cec2013_published.csv.
+docs/benchmarks.md names the sources of cec2013_published.csv.
 """
 
 import argparse
@@ -38,11 +38,10 @@ def with_ties(table: Floats) -> Floats:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("official", type=Path, help="the store of cec2013.toml")
-    parser.add_argument("generated", type=Path, help="the store of cec2013_generated.toml")
     arguments = parser.parse_args()
     with Path(__file__).with_name("cec2013_published.csv").open() as file:
         header, *lines = csv.reader(file)
-    (ours, runs), (generated, _) = means(arguments.official), means(arguments.generated)
+    ours, runs = means(arguments.official)
     table = np.column_stack([ours, np.array(lines, float)[:, 1:]])
     tied = with_ties(table)
     is_best = tied == tied.min(axis=1, keepdims=True)
@@ -50,13 +49,12 @@ def main() -> None:
         [
             str(k),
             *(f"**{v:.2e}**" if best else f"{v:.2e}" for v, best in zip(*row, strict=True)),
-            f"{generated[k - 1]:.2e}",
         ]
         for k, row in enumerate(zip(table, is_best, strict=True), start=1)
     ]
     rows.append(["Best or tied", *map(str, is_best.sum(axis=0))])
     rows.append(["Friedman rank", *(f"{rank:.2f}" for rank in statistics.friedman(tied)[0])])
-    names = ["F", f"auto ({runs} runs)", *header[1:], "auto, generated instance"]
+    names = ["F", f"auto ({runs} runs)", *header[1:]]
     print(tabulate(rows, names, "github", disable_numparse=True))
 
 

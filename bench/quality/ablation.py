@@ -2,6 +2,7 @@
 
 import argparse
 import statistics
+import tempfile
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -12,19 +13,22 @@ from tabulate import tabulate
 
 import basins
 import hdeoo
-import practical
-from coco_runs import TARGETS, hitting_times
+import integers
+import practical_problems
+from hdeoo import study
 from hdeoo.methods import auto
 from hdeoo.methods.auto import agenda, parts
+from hdeoo.methods.auto.probes import stairs
 from ledger_file import remembered
 from practical_problems import Floats
+from shares import hitting_times
 
-CEC = ["F1", "F2", "F5", "F8", "F12", "F13", "F15"]
-PRACTICAL = ["robust_fit", "stock_levels", "classifier"]
+CEC = ["F2", "F13"]
+PRACTICAL = ["steering", "stock_levels"]
 SMALL = ["minimax", "four digits", "separate kinks"]
-OTHERS = ["Lennard-Jones", "COCO"]
+OTHERS = ["Lennard-Jones", "COCO", "stairs"]
 SEEDS = (1, 2, 3)
-WITHOUT = ["nothing", "opening", "grouping", *parts.ARMS]
+WITHOUT = ["nothing", "opening", "grouping", "stairs", *parts.ARMS]
 SOLVED = 1e-8
 
 
@@ -50,8 +54,23 @@ def _small(name: str, seed: int) -> float:
 
 def _coco(seed: int) -> float:
     """The share of targets missed by the smooth functions at D = 10; the seed is the instance."""
-    hits = [len(hitting_times("auto", 10, f, seed, 100)) for f in (2, 8, 9, 10, 11, 14)]
-    return 1 - statistics.mean(hits) / len(TARGETS)
+    problem = {"suite": "bbob", "functions": [2, 8, 9, 10, 11, 14], "instance": seed}
+    plan = {
+        "methods": "auto",
+        "problems": [problem],
+        "dimensions": 10,
+        "max_evals": 1000,
+        "runs": 1,
+    }
+    with tempfile.TemporaryDirectory() as store:
+        runs = study.run(plan, store, workers=1, progress=False).records
+    return float(np.isinf(hitting_times(runs)).mean())
+
+
+def _practical(name: str, seed: int) -> float:
+    problem = getattr(practical_problems, name)(np.random.default_rng(0))
+    result = hdeoo.minimize(problem, method="auto", max_evals=5e4, seed=seed, vectorized=True)
+    return float(problem.true_value(result.x[None])[0])
 
 
 def final_value(name: str, without: str, seed: int) -> float:
@@ -59,20 +78,27 @@ def final_value(name: str, without: str, seed: int) -> float:
         stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
         if without == "grouping":
             stack.enter_context(mock.patch.object(agenda, "_GROUPING_SHARE", 0))
+        if without == "stairs":
+            stack.enter_context(mock.patch.object(stairs, "_SHARE", 0))
         if without == "opening":
             closed = partial(agenda.Agenda, progress=agenda.Progress(is_opening=False))
             stack.enter_context(mock.patch.object(auto, "Agenda", closed))
         if name in SMALL:
             return _small(name, seed)
         if name in PRACTICAL:
-            return practical.final_value(name, "auto", seed)
+            return _practical(name, seed)
         if name == "Lennard-Jones":
-            return basins.cluster(13, seed, 5e4) - basins.CLUSTERS[13][1]
+            return basins.cluster(13, seed, 3e4) - basins.CLUSTERS[13][1]
         if name == "COCO":
             return _coco(seed)
+        if name == "stairs":
+            box = [(-10, 10)] * 50
+            return hdeoo.minimize(
+                integers.stairs, box, method="auto", max_evals=1e4, target=0, seed=seed
+            ).fun
         problem = hdeoo.problems.cec2013(int(name[1:]), instance=1)
         return hdeoo.minimize(
-            problem, method="auto", max_evals=3e5, target=0.1 * SOLVED, seed=seed
+            problem, method="auto", max_evals=2e5, target=0.1 * SOLVED, seed=seed
         ).fun
 
 

@@ -15,16 +15,17 @@ import numpy as np
 from tabulate import tabulate
 
 import hdeoo
+import practical_problems
 from ledger_file import remembered
-from practical_problems import PROBLEMS, Floats
+from practical_problems import Floats
 
 WORKERS = 64
 _MOST_EVALUATIONS = 3e6
 
 
 def _practical(name: str) -> tuple[Callable[[Floats], Floats], Floats]:
-    problem = PROBLEMS[name](np.random.default_rng(0))
-    return problem.shown, np.column_stack([problem.lower, problem.upper])
+    problem = getattr(practical_problems, name)(np.random.default_rng(0))
+    return problem, problem.bounds
 
 
 def _built_in(problem: Any) -> tuple[Callable[[Floats], Floats], Floats]:
