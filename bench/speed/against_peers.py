@@ -1,4 +1,4 @@
-"""Against other libraries, the memory floor, and our own other methods."""
+"""Against other libraries, a bare loop, and our own other methods."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ def _chart(times: dict[str, dict[str, float]]) -> None:
 
     figure = Figure(figsize=(9, 4.6), layout="constrained")
     for axes, (name, found) in zip(figure.subplots(2, 2).flat, times.items(), strict=True):
-        shown = {who: time for who, time in found.items() if "AVX2" not in who and who != "floor"}
+        shown = {who: time for who, time in found.items() if "AVX2" not in who and who != "bare"}
         names = [f"hdeoo: {who}" if who in hdeoo.methods.METHODS else who for who in shown]
         colours = ["#0072b2" if who in hdeoo.methods.METHODS else "0.65" for who in shown]
         bars = axes.barh(names, list(shown.values()), color=colours)
@@ -36,7 +36,7 @@ def at_1000(rounds: int) -> None:
         if hdeoo.kernels.INSTRUCTION_SET == "avx512":
             jobs |= {f"{method}, AVX2": on("avx2", job) for method, job in jobs.items()}
         if name == "sphere":
-            jobs["floor"] = yardsticks.reading_parents(1000, 400_000)
+            jobs["bare"] = yardsticks.fused_loop(1000, 400_000)
         times[name] = interleaved(jobs | peers.jobs(name, 1000, 10_000), rounds)
     our_jobs = [who for who in times["ackley"] if who not in COMPILED_PEERS]
     everyone = [*our_jobs, *COMPILED_PEERS, "SciPy"]
@@ -47,13 +47,10 @@ def at_1000(rounds: int) -> None:
         for name, found in times.items()
     ]
     show("D = 1000: times as fast as the fastest peer", ["Function", *our_jobs], rows)
-    floor = times["sphere"]["floor"]
-    row = [floor, times["sphere"]["hdeoo"] / floor, times["sphere"]["de"] / floor]
-    show(
-        "Sphere against only reading four parent rows",
-        ["Reading (µs)", "hdeoo / reading", "de / reading"],
-        [row],
-    )
+    sphere = times["sphere"]
+    row = [sphere["bare"], sphere["hdeoo"] / sphere["bare"], sphere["de"] / sphere["bare"]]
+    header = ["Bare loop (µs)", "hdeoo / bare loop", "de / bare loop"]
+    show("Sphere against a loop that only builds and sums trials", header, [row])
     _chart(times)
 
 
@@ -62,17 +59,21 @@ def at_30(rounds: int) -> None:
     for name in peers.BATCH_FUNCTIONS:
         jobs = {m: ours(problems.get(name, 30), 100_000, method=m) for m in ("hdeoo", "de")}
         found = interleaved(jobs | peers.jobs(name, 30, 20_000), rounds)
-        rows.append([name, *map(found.get, everyone)])
-    show("D = 30: microseconds for each evaluation", ["Function", *everyone], rows)
+        fastest = min(found[peer] for peer in COMPILED_PEERS)
+        gains = fastest / found["hdeoo"], fastest / found["de"]
+        rows.append([name, *map(found.get, everyone), *gains])
+    header = ["Function", *everyone, "Fastest peer / hdeoo", "Fastest peer / de"]
+    show("D = 30: microseconds for each evaluation", header, rows)
 
 
 def methods(rounds: int) -> None:
-    rows, names = [], ["hdeoo", "de", "jde", "code", "oxde", "decc-g"]
-    for name in peers.BATCH_FUNCTIONS:
-        jobs = {
-            m: ours(problems.get(name), 300_000, method=m, options={"population": 100})
-            for m in names
-        }
+    """With 100 members, and `lshade` also with its own number."""
+    rows, names = [], ["hdeoo", "de", "jde", "code", "oxde", "decc-g", "lshade"]
+    for name, dim in (("sphere", 100), ("sphere", 1000), ("rastrigin", 1000)):
+        problem = problems.get(name, dim)
+        jobs = {m: ours(problem, 200_000, method=m, options={"population": 100}) for m in names}
+        jobs["lshade, 540 members"] = ours(problem, 200_000, method="lshade")
         found = interleaved(jobs, rounds)
-        rows.append([name, *(found[method] / found["hdeoo"] for method in names[1:])])
-    show("Each method's time for an evaluation, over hdeoo's", ["Function", *names[1:]], rows)
+        unit = found.pop("hdeoo")
+        rows.append([name, dim, *(time / unit for time in found.values())])
+    show("Each method's time for an evaluation, over hdeoo's", ["Function", "D", *found], rows)

@@ -45,17 +45,25 @@ def _every_core_busy() -> Iterator[None]:
 
 
 def threads(rounds: int) -> None:
-    def speed_up(name: str, dim: int, evaluations: int) -> float:
-        jobs = {str(n): ours(problems.get(name, dim), evaluations, workers=n) for n in (1, 2)}
+    def speed_up(method: str, name: str, dim: int, evaluations: int) -> float:
+        problem = problems.get(name, dim)
+        jobs = {str(n): ours(problem, evaluations, method=method, workers=n) for n in (1, 2)}
         found = interleaved(jobs, rounds)
         return found["1"] / found["2"]
 
-    cases = [("sphere", 30, 500_000), ("sphere", 1000, 200_000), ("rastrigin", 10_000, 20_000)]
+    cases = [
+        ("hdeoo", "sphere", 30, 500_000),
+        ("hdeoo", "sphere", 1000, 300_000),
+        ("de", "sphere", 1000, 300_000),
+        ("hdeoo", "rastrigin", 1000, 200_000),
+        ("hdeoo", "rastrigin", 10_000, 20_000),
+    ]
     idle = [speed_up(*case) for case in cases]
     with _every_core_busy():
         busy = [speed_up(*case) for case in cases]
-    rows = [[*case[:2], *ratios] for case, *ratios in zip(cases, idle, busy, strict=True)]
-    show("Speed-up from two threads", ["Function", "D", "Idle machine", "Every core busy"], rows)
+    rows = [[*case[:3], *ratios] for case, *ratios in zip(cases, idle, busy, strict=True)]
+    header = ["Method", "Function", "D", "Idle machine", "Every core busy"]
+    show("Speed-up from two threads", header, rows)
 
 
 def studies(rounds: int) -> None:

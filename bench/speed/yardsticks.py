@@ -31,6 +31,7 @@ def _library() -> ctypes.CDLL:
 
 def _over_rows(loop: str, dim: int, trials: int, size: int = 100) -> Job:
     """On huge pages, as our pool is; NumPy asks for them from 4 MB."""
+    assert dim % 8 == 0, "the loops read whole cache lines"
     space, function = np.ones(size * dim + _HUGE_PAGE), getattr(_library(), loop)
 
     def job() -> float:

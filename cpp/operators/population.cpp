@@ -71,10 +71,23 @@ void Population::rescore(View<double> scores) {
     scores_.assign(scores.begin(), scores.end());
 }
 
+void Population::find_donors(View<Index> indices, const double** rows) const {
+    double* const* members = slots_.data();
+    const size_t count = size;
+    for (const Index index : indices) {
+        *rows++ = static_cast<size_t>(index) < count
+                      ? members[index]
+                      : archive.row(checked_index(index, count + archive.size()) - count);
+    }
+}
+
 double Population::worst_score() const {
-    double worst = scores_[0];
-    for (const double score : scores_) worst = std::max(worst, score);
-    return worst;
+    // Two chains, since each step must wait for the last.
+    double front = scores_.front(), back = scores_.back();
+    for (size_t member = 0; member <= size / 2; ++member) {
+        front = std::max(front, scores_[member]), back = std::max(back, scores_[size - 1 - member]);
+    }
+    return std::max(front, back);
 }
 
 std::optional<size_t> Population::lend_spare() {

@@ -17,11 +17,8 @@ public:
     Population(const Batch& batch, View<double> scores, double* pool, std::shared_ptr<void> owner);
 
     const double* row(size_t member) const { return slots_[member]; }
-    // A member, or from `size` on a row of the archive.
-    const double* donor(Index index) const {
-        if (static_cast<size_t>(index) < size) return slots_[index];
-        return archive.row(checked_index(index, size + archive.size()) - size);
-    }
+    // Each index is a member, or from `size` on a row of the archive.
+    void find_donors(View<Index> indices, const double** rows) const;
     const std::vector<double>& scores() const { return scores_; }
     double worst_score() const;
 

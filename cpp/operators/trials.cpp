@@ -20,17 +20,19 @@ public:
           scales_(plan.scales.begin(), plan.scales.end()),
           scale_stride_(scales_.size() == 1 ? 0 : differences_),
           repair_(plan.repair),
-          forced_(plan.forced),
-          key_(plan.key) {
+          forced_(plan.forced) {
         if (scale_stride_ == 0) scales_.resize(differences_, plan.scales[0]);
         if (size > 1 && needs_no_repair()) repair_ = Repair::none;
-        const Population& parents = *population_;
-        for (size_t k = 0; k < donors_.size(); ++k) donors_[k] = parents.donor(plan.donors[k]);
-        const size_t rate_stride = plan.rates.size() > 1;
-        for (size_t row = 0; row < size; ++row) {
-            const size_t member = checked_index(plan.targets[row], parents.size);
-            const double threshold = plan.rates[row * rate_stride] * rate_steps + 0.5;
-            rows_[row] = {parents.row(member), member, static_cast<uint32_t>(threshold)};
+        population_->find_donors(plan.donors, donors_.data());
+        // Drawn here, where the rows' long chains of multiplications overlap.
+        const size_t rate_stride = plan.rates.size() > 1, columns = dim,
+                     members = population_->size;
+        for (size_t row = 0, count = size; row < count; ++row) {
+            const size_t member = checked_index(plan.targets[row], members);
+            const uint64_t key = splitmix<uint64_t>(plan.key, row);
+            rows_[row] = {population_->row(member), member, key,
+                          static_cast<size_t>(below(key, 0, columns)),
+                          static_cast<uint32_t>(plan.rates[row * rate_stride] * rate_steps + 0.5)};
         }
     }
 
@@ -65,6 +67,8 @@ private:
     struct Target {
         const double* point;
         size_t member;
+        uint64_t key;
+        size_t forced_coordinate;
         uint32_t threshold;
     };
 
@@ -73,15 +77,11 @@ private:
     }
 
     TrialRow recipe(size_t row) const {
-        const uint64_t key = splitmix<uint64_t>(key_, row);
-        return {rows_[row].point,
-                &donors_[row * (1 + 2 * differences_)],
-                &scales_[row * scale_stride_],
-                differences_,
-                key,
-                rows_[row].threshold,
-                forced_,
-                static_cast<size_t>(below(key, 0, dim)),
+        const Target& own = rows_[row];
+        const double* const* donors = &donors_[row * (1 + 2 * differences_)];
+        const double* scales = &scales_[row * scale_stride_];
+        return {own.point, donors,        scales,  differences_,
+                own.key,   own.threshold, forced_, own.forced_coordinate,
                 repair_};
     }
 
@@ -110,7 +110,6 @@ private:
     size_t scale_stride_;  // 0 if all rows have the same scales
     Repair repair_;
     Forced forced_;
-    uint64_t key_;
 };
 
 }  // namespace
