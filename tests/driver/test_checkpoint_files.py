@@ -2,6 +2,7 @@ import contextlib
 import functools
 import gc
 import json
+import os
 import shutil
 import weakref
 
@@ -144,6 +145,27 @@ def test_saved_arrays_do_not_wait_for_the_cycle_collector(tmp_path):
         assert population() is None
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(("refusals", "kept"), [(2, b"new"), (3, b"old")])
+def test_a_file_that_windows_holds_for_a_reader_is_waited_for(
+    refusals, kept, tmp_path, monkeypatch
+):
+    path, replace, attempts = tmp_path / "run.npz", os.replace, []
+
+    def held(*paths):
+        attempts.append(paths)
+        if len(attempts) <= refusals:
+            raise PermissionError(13, "Access is denied")
+        replace(*paths)
+
+    path.write_bytes(b"old")
+    monkeypatch.setattr(files, "_PAUSES_FOR_READERS", (0, 0))
+    monkeypatch.setattr(os, "replace", held)
+    outcome = contextlib.nullcontext() if kept == b"new" else pytest.raises(PermissionError)
+    with outcome, files.replacing(path) as file:
+        file.write(b"new")
+    assert path.read_bytes() == kept and list(tmp_path.iterdir()) == [path]
 
 
 def test_the_other_direction_and_other_constraints_are_refused(path, tmp_path):

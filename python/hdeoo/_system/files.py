@@ -10,6 +10,7 @@ or drop the signal in a finaliser.
 import json
 import os
 import secrets
+import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,9 @@ import numpy as np
 
 from hdeoo._system import signals
 from hdeoo._types import Tree
+
+# Windows cannot replace a file while another process reads it, as a report or a virus scanner may.
+_PAUSES_FOR_READERS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0) if os.name == "nt" else ()
 
 
 @contextmanager
@@ -33,6 +37,15 @@ def naming(path: Path) -> Iterator[None]:
         raise OSError(error.errno, error.strerror, str(path)) from None
 
 
+def _move(draft: Path, path: Path) -> None:
+    for pause in _PAUSES_FOR_READERS:
+        try:
+            return os.replace(draft, path)
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(draft, path)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Opens a file that takes `path`'s place only when it is whole and on disk."""
@@ -43,7 +56,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            _move(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -42,7 +42,7 @@ def _words(line: str) -> list[str]:
     if not words:
         raise ValueError("the command is empty")
     words[0] = os.path.expanduser(words[0])
-    if shutil.which(words[0]) is None:
+    if (program := shutil.which(words[0])) is None:
         if not Path(words[0]).is_file():
             cause = "there is no such program"
         elif os.access(words[0], os.X_OK):
@@ -50,6 +50,8 @@ def _words(line: str) -> list[str]:
         else:
             cause = "it is not executable"
         raise ValueError(f"cannot run {words[0]}: {cause}")
+    if os.name == "nt":  # Windows would try the name only with .exe, and not .bat or .cmd
+        words[0] = program
     for word in words:
         if word in ("|", "||", "&&", ";", "<", ">", ">>", "2>&1"):
             raise ValueError(f"no shell runs the command, so {word} has no meaning; use a script")
