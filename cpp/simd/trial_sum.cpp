@@ -91,8 +91,7 @@ public:
           upper_(splat(*box.upper)),
           origin_(splat(formula.origin)) {}
 
-    // Calls `use(repairs, shifts)` with constants, so that its inlined loop has no branches on
-    // them.
+    // Calls `use(repairs, shifts)` with constants, which takes branches out of its inlined loop.
     template <class Use>
     HDEOO_INLINE void specialise(Use use) const {
         if (repair_ == Repair::none) return shift_ ? use(false, true) : use(false, false);
