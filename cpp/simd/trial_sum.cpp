@@ -230,10 +230,12 @@ TrialSum trial_sum(Formula formula) {
             return sum_of_trial<Rosenbrock>;
         case Formula::step:
             return sum_of_trial<OneSum<add_step>>;
+#if HDEOO_WIDTH == 8  // with AVX2's 16 registers, these two are faster on a stored row
         case Formula::rastrigin:
             return sum_of_trial<Rastrigin>;
         case Formula::ackley:
             return sum_of_trial<Ackley>;
+#endif
         default:
             return nullptr;
     }
