@@ -30,9 +30,15 @@ ARMS: dict[str, type[Arm]] = {
     "filtering": Filtering,
     "lattice_newton": LatticeNewton,
 }
-_ON_DIFFERENCES = ("descent", "rough_bfgs", "filtering")  # these leave integers as they are
+_ON_DIFFERENCES = (
+    "descent",
+    "lbfgs",
+    "rough_bfgs",
+    "filtering",
+)  # these leave integers as they are
 _FOR_GROUPS = ("descent", "evolution", "rough_bfgs", "filtering", "lattice_newton")
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
+_SLOW_TO_UNLEARN = 60  # variables; beyond, a short memory may follow changing curvature better
 _SMALLEST_PART = 10  # smaller groups are pooled, since their batches would be tiny
 
 
@@ -67,6 +73,8 @@ def arms_for(structure: Structure, free: Indices, is_real: Flags, old_arms: list
     small = [free[:0]]
     for number, part in enumerate(parts):
         add(part, number, *_FOR_GROUPS, "hopping")
+        if _SLOW_TO_UNLEARN < len(part) < len(free):
+            add(part, number, "lbfgs")
         if len(part) > LARGEST_FULL_MATRIX or len(part) == len(free):
             add(part, number, "coordinate_search", "coordinate_scan", is_reserve=True)
         else:
@@ -75,6 +83,8 @@ def arms_for(structure: Structure, free: Indices, is_real: Flags, old_arms: list
     for clique in structure.cliques:
         number = next(number for number, part in enumerate(parts) if clique[0] in part)
         add(clique, number, "descent", "evolution")
+        if len(clique) > _SLOW_TO_UNLEARN:
+            add(clique, number, "lbfgs")
     # In case an interaction was missed.
     add(free, _WHOLE, *_FOR_GROUPS, is_reserve=not structure.has_plateaus)
 
