@@ -15,6 +15,8 @@ from hdeoo.methods.base import Search
 
 @dataclass(eq=False)
 class ConstrainedHopping(Hops):
+    relocations = 3
+
     sqp: Sqp = field(default_factory=lambda: Sqp(np.empty(0, np.int64)))
     is_settled: bool = False  # whether the real variables have had their descent
 

@@ -5,6 +5,7 @@ The kinds of disturbance share the evaluations by their success.
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 _AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE = range(5)
 _SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
-_RELOCATIONS = 10  # tried for each variable, which costs about a third of a descent
 _PATIENCE = 8  # a descent goes on while so many times its last gain would reach the best point
 _SAME_BASIN = 1e-6  # of the depth of the hop
 
@@ -33,6 +33,8 @@ def patience_for(variables: int) -> float:
 @dataclass(eq=False)
 class Hops(Explorer):
     needs_a_minimum = True
+    # Tried for each variable, which costs about a third of a descent.
+    relocations: ClassVar[int] = 10
 
     x: Floats = unset()  # empty between hops
     move: int = _AFRESH
@@ -120,7 +122,7 @@ class Hops(Explorer):
         lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
         tickets = np.repeat(lengths, 1 + 2 * self.wins_by_length[lengths])
         self.length = length = int(rng.choice(tickets))
-        count = min(_RELOCATIONS * n, 2**22 // n + 1)
+        count = min(self.relocations * n, 2**22 // n + 1)
         places = length * rng.integers(n // length, size=(count, 1)) + np.arange(length)
         width = (upper - lower)[places]
         values = lower[places] + rng.random(places.shape) * width
