@@ -62,7 +62,9 @@ def real_world(number: int, seed: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/basins.jsonl"))
-    path = parser.parse_args().results
+    parser.add_argument("--seeds", type=int, default=3, help="on CEC'2011")
+    arguments = parser.parse_args()
+    path, seeds = arguments.results, range(1, arguments.seeds + 1)
     rows = []
     for atoms, (budget, record) in CLUSTERS.items():
         found = [
@@ -73,9 +75,7 @@ def main() -> None:
         rows.append([atoms, statistics.median(found), record, f"{solved} of 5"])
     print(tabulate(rows, ["Atoms", "Median", "Record", "Solved"], "github", floatfmt=".6f"), "\n")
     means = [
-        statistics.mean(
-            remembered(path, ["CEC", k, s], partial(real_world, k, s)) for s in (1, 2, 3)
-        )
+        statistics.mean(remembered(path, ["CEC", k, s], partial(real_world, k, s)) for s in seeds)
         for k in GSK
     ]
     cells = [f"**{m:.7g}**" if m <= GSK[k] else f"{m:.7g}" for k, m in zip(GSK, means, strict=True)]

@@ -15,6 +15,7 @@ from hdeoo._types import Floats
 from hdeoo.study import statistics
 
 SOLVED = 1e-8
+UES_CMA_ES = {5: 5.27e5, 9: 9.33e7, 14: 8.07e7, 15: 2.63e6}  # too few to be ranked
 ACKLEY, PLATEAU = (3, 6, 10), 1.02
 
 
@@ -35,6 +36,10 @@ def with_ties(table: Floats) -> Floats:
     return tied
 
 
+def cell(value: float, is_best: bool) -> str:
+    return "" if value == np.inf else f"**{value:.2e}**" if is_best else f"{value:.2e}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("official", type=Path, help="the store of cec2013.toml")
@@ -43,18 +48,16 @@ def main() -> None:
         header, *lines = csv.reader(file)
     ours, runs = means(arguments.official)
     table = np.column_stack([ours, np.array(lines, float)[:, 1:]])
+    ranks = statistics.friedman(with_ties(table))[0]
+    table = np.column_stack([table, [UES_CMA_ES.get(k, np.inf) for k in range(1, 16)]])
     tied = with_ties(table)
     is_best = tied == tied.min(axis=1, keepdims=True)
     rows = [
-        [
-            str(k),
-            *(f"**{v:.2e}**" if best else f"{v:.2e}" for v, best in zip(*row, strict=True)),
-        ]
-        for k, row in enumerate(zip(table, is_best, strict=True), start=1)
+        [str(k), *map(cell, *row)] for k, row in enumerate(zip(table, is_best, strict=True), start=1)
     ]
     rows.append(["Best or tied", *map(str, is_best.sum(axis=0))])
-    rows.append(["Friedman rank", *(f"{rank:.2f}" for rank in statistics.friedman(tied)[0])])
-    names = ["F", f"auto ({runs} runs)", *header[1:]]
+    rows.append(["Friedman rank", *(f"{rank:.2f}" for rank in ranks)])
+    names = ["F", f"auto ({runs} runs)", *header[1:], "UES-CMA-ES"]
     print(tabulate(rows, names, "github", disable_numparse=True))
 
 
