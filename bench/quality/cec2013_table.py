@@ -53,7 +53,8 @@ def main() -> None:
     tied = with_ties(table)
     is_best = tied == tied.min(axis=1, keepdims=True)
     rows = [
-        [str(k), *map(cell, *row)] for k, row in enumerate(zip(table, is_best, strict=True), start=1)
+        [str(k), *map(cell, *row)]
+        for k, row in enumerate(zip(table, is_best, strict=True), start=1)
     ]
     rows.append(["Best or tied", *map(str, is_best.sum(axis=0))])
     rows.append(["Friedman rank", *(f"{rank:.2f}" for rank in ranks)])
