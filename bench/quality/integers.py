@@ -50,7 +50,7 @@ def main() -> None:
         {"name": stairs, "bounds": [(-10, 10)] * 50, "optimum": 0},
     ]
     plan = {"methods": "auto", "problems": problems, "runs": 3}
-    plan |= {"evals_per_variable": 200, "target_error": 1e-8}
+    plan |= {"max_evals": 150_000, "target_error": 1e-8}
     print(study.report(study.run(plan, parser.parse_args().store, workers=1)))
 
 
