@@ -38,14 +38,14 @@ struct Rosenbrock : Sphere {
 };
 
 struct Rastrigin : Sphere {
-    static constexpr bool has_sines = true;
+    [[maybe_unused]] static constexpr bool has_sines = true;  // only AVX-512 fuses these two
     static HDEOO_INLINE Vec add(size_t, Coordinates at, Vec total) {
         return add_bowl_and_wave(at.x, at.sine, total);
     }
 };
 
 struct Ackley : Rastrigin {
-    static constexpr size_t sums = 2;
+    [[maybe_unused]] static constexpr size_t sums = 2;
     static HDEOO_INLINE Vec add(size_t which, Coordinates at, Vec total) {
         return add_square(which == 0 ? at.x : at.sine, total);
     }

@@ -48,7 +48,7 @@ def test_the_last_line_holds_the_value_and_the_constraints(command, simulator, t
             "echo 0; echo diverged >&2; exit 3",
             "status 3; last output: '0'; last error output: 'div",
         ),
-        ("echo 0; kill -SEGV $$", "killed by signal 11"),
+        ("echo 0; kill -KILL $$", "killed by signal 9"),
         ("echo value 0", "did not print one number alone on its last line; last output: 'value 0'"),
         ("echo 0; sleep 600 & echo $! >> pids; wait", "timeout of 1 s"),
     ],
