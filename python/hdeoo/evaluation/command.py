@@ -185,7 +185,7 @@ class Command:
                     _kill(process)
                     process.wait()
                     self._running.remove(process)
-        if status and is_late.is_set():
+        if is_late.is_set():  # a script may end well because the solver under it was killed
             return f"was stopped at the timeout of {self._timeout:g} s"
         return _ending(status) if status else ""
 
