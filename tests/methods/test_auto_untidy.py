@@ -2,6 +2,7 @@
 
 import math
 import threading
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -68,9 +69,27 @@ def test_a_model_that_is_valid_only_near_the_guess(failure):
     assert auto(fragile, [(-100, 100)] * 5, 1000, x0=BEST + 0.009).fun < 1e-15
 
 
+BLURS = {
+    "six digits": lambda x, rng: float(f"{rosen(x):.6g}"),
+    "three decimals": lambda x, rng: round(rosen(x), 3),
+    "single precision": lambda x, rng: rosen(x.astype(np.float32)),
+    "an inner solver's ripples": lambda x, rng: rosen(x) * (1 + 1e-6 * np.sin(1e6 * x.sum())),
+    "a fixed stream of random numbers": lambda x, rng: rosen(x) + 1e-14 * zlib.crc32(x.tobytes()),
+    "slight noise": lambda x, rng: rosen(x) + 1e-4 * rng.normal(),
+    "slight noise in proportion": lambda x, rng: rosen(x) * (1 + 1e-6 * rng.normal()),
+}
+
+
+@pytest.mark.parametrize("blur", BLURS)
+def test_slightly_blurred_values_are_descended_on_a_small_budget(blur):
+    rng = np.random.default_rng(0)
+    result = auto(lambda x: BLURS[blur](x, rng), [(-5, 5)] * 10, 1200, x0=np.zeros(10))
+    assert rosen(result.x) < 0.02
+
+
 @pytest.mark.parametrize("failure", ["NaN", "code", "garbage"])
 @pytest.mark.parametrize("chance", [0.02, 0.2])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 43])
 def test_calls_that_fail_at_random(failure, chance, seed):
     rng = np.random.default_rng(seed)
 

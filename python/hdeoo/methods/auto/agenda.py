@@ -23,6 +23,7 @@ _LONGEST_OPENING = 100  # evaluations for each variable
 _OPENING_BESIDE_INTEGERS = 3  # likewise
 _LONG_RUN = 150  # evaluations for each variable, of which one can be spared to look for stairs
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
+_CLEAR_GAIN = 30  # times the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Job:
 class Progress:
     is_opening: bool = True
     opening_gain: float = 0.0
+    next_opening_check: int = 0  # of the noise, in the descent's evaluations
     next_noise_check: int = 0
     spent_on_grouping: int = 0
     groupings: int = 0
@@ -67,7 +69,7 @@ class Agenda:
                 progress.is_opening = False
             elif descent not in busy:
                 return Job(lambda context: self._open(descent, context), descent)
-        elif context.evaluations >= progress.next_noise_check and len(busy) == len(running):
+        elif self._is_probe_due(context) and len(busy) == len(running):
             return Job(self._probe)
         if (choice := self.schedule.choose(self.arms, busy, context)) is None:
             return None if running else Job(self._probe)
@@ -76,24 +78,29 @@ class Agenda:
 
     def _open(self, descent: Arm, context: Context) -> Search[None]:
         """A long run on many variables gains more from knowing the structure early."""
-        progress, n, score = self.progress, len(self.free), context.score
-        if descent.spent == 0 and not (yield from noise.seems_repeatable(context)):
-            yield from noise.measure_again(context)
-            progress.is_opening = not context.is_random
-            score = context.score
+        progress, n = self.progress, len(self.free)
         if isinstance(descent, Descent) and descent.spent == 0 and not len(context.space.x0):
             descent.first_reach = _SURVEYING_REACH
-        if progress.is_opening:
-            yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
-            gain = min(score - context.score, 1e300)
-            progress.opening_gain += gain
-            sweeps = min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
-            if not context.is_real.all():  # the integers have most of the say
-                sweeps = min(sweeps, _OPENING_BESIDE_INTEGERS)
-            is_gaining = (
-                descent.failures == 0 and gain > _OPENING_ENDS_BELOW * progress.opening_gain
-            )
-            progress.is_opening = is_gaining and descent.spent < sweeps * n
+        if descent.spent >= progress.next_opening_check or context.is_coarse:
+            progress.next_opening_check = 2 * descent.spent + 1
+            if not (yield from noise.seems_known(context)):
+                yield from noise.measure_noise(context)
+        score = context.score
+        yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
+        gain = min(score - context.score, 1e300)
+        progress.opening_gain += gain
+        sweeps = min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
+        if not context.is_real.all():  # the integers have most of the say
+            sweeps = min(sweeps, _OPENING_BESIDE_INTEGERS)
+        least_gain = _OPENING_ENDS_BELOW * progress.opening_gain
+        if context.is_coarse:
+            least_gain = max(least_gain, _CLEAR_GAIN * context.noise)
+        is_gaining = descent.failures == 0 and gain > least_gain
+        progress.is_opening = is_gaining and descent.spent < sweeps * n
+
+    def _is_probe_due(self, context: Context) -> bool:
+        is_outdated = context.is_coarse and not context.is_random and noise.is_outdated(context)
+        return is_outdated or context.evaluations >= self.progress.next_noise_check
 
     def _probe(self, context: Context) -> Search[None]:
         yield from noise.measure_noise(context)
@@ -152,12 +159,19 @@ class Agenda:
         before, score = context.evaluations, context.score
         x = context.x.copy() if context.is_random else context.x
         context.allow(evaluations or self._turn_length(len(arm.columns), context))
+        failures, was_trusting = context.traits.failures, not context.traits.failures.are_sporadic
         try:
             yield from arm.turn(context)
+            # Until calls were seen to fail at random, their answers went into the curvature.
+            is_spoilt = was_trusting and failures.are_sporadic and isinstance(arm, Descent)
         except (ArithmeticError, np.linalg.LinAlgError):
-            broken, arm = arm, parts.renewed(arm)
-            self.arms = [arm if other is broken else other for other in self.arms]
-        if context.is_random and context.score < score:
+            is_spoilt = True
+        if is_spoilt:
+            spoilt, arm = arm, parts.renewed(arm)
+            self.arms = [arm if other is spoilt else other for other in self.arms]
+        may_be_luck = score - context.score < _CLEAR_GAIN * context.noise
+        is_doubtful = context.score < score and (may_be_luck or noise.is_outdated(context))
+        if context.is_random and is_doubtful:
             yield from noise.measure_again(context)
             if context.score > score:
                 context.x, context.score = x, score

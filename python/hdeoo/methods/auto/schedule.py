@@ -19,6 +19,7 @@ _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 _ROUGH_SHARES = {"exploit": 0.17, "explore": 0.8, "revisit": 0.01, "survey": 0.02}
 _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey": 0.02}
 _FAILURES_TO_SLEEP = 2
+_CLEAR_OF_NOISE = 10
 _SLOW_DESCENT = 400  # evaluations for each variable, after which it is not waited for
 _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlikely to be needed
 
@@ -36,7 +37,15 @@ def _is_descending(arm: Arm) -> bool:
     return arm.is_descent and arm.failures == 0 and arm.spent < _SLOW_DESCENT * len(arm.columns)
 
 
+def _outruns_noise(arm: Arm, context: Context) -> bool:
+    """Noise does not yet hinder this descent."""
+    gain = arm.rate * len(arm.columns)  # for each gradient
+    return _is_descending(arm) and _CLEAR_OF_NOISE * context.noise < gain < np.inf
+
+
 def _shares(arms: list[Arm], context: Context) -> dict[str, float]:
+    if context.is_coarse and any(_outruns_noise(arm, context) for arm in arms):
+        return _ONE_BASIN_SHARES
     if context.is_rough or context.is_coarse:
         return _ROUGH_SHARES
     verdicts = [arm.saw_one_basin() for arm in arms]
