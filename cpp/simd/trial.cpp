@@ -32,6 +32,17 @@ HDEOO_INLINE Vec repair(Vec mutant, Vec target, Range bound, uint64_t key, size_
     return clamp(moved, bound.lower, bound.upper);
 }
 
+bool takes_none(const TrialRow& trial, size_t dim) {
+    CrossoverDraws draws(trial);
+    for (size_t index = 0; index < dim; index += group_lanes) {
+        const Choices choices = draws.next();
+        for (size_t lane = 0; lane < group_lanes && index + lane < dim; ++lane) {
+            if (choices.cross(lane / width, splat(1.0), Vec{})[lane % width] != 0) return false;
+        }
+    }
+    return true;
+}
+
 template <size_t differences, Repair rule>
 void build(const TrialRow& trial, BoxView box, size_t dim, double* out) {
     // Copies, so that the compiler knows that stores to `out` leave them alone.
@@ -40,8 +51,10 @@ void build(const TrialRow& trial, BoxView box, size_t dim, double* out) {
     for (size_t k = 0; k < 1 + 2 * differences; ++k) donors[k] = trial.donors[k];
     for (size_t k = 0; k < differences; ++k) scales[k] = trial.scales[k];
     const uint64_t redraw_key = splitmix<uint64_t>(trial.key, 1);
+    const bool is_forced = trial.forced == Forced::always ||
+                           (trial.forced == Forced::if_none && takes_none(trial, dim));
     with_bounds(box, [&](auto bounds) HDEOO_LAMBDA {
-        const auto write = [&](auto at, Mask is_taken) HDEOO_LAMBDA {
+        const auto write = [&](auto at, Choices choices, size_t vector) HDEOO_LAMBDA {
             Vec mutant = at.load(donors[0]);
 #pragma GCC unroll 3
             for (size_t k = 0; k < differences; ++k) {
@@ -50,35 +63,29 @@ void build(const TrialRow& trial, BoxView box, size_t dim, double* out) {
             }
             const Vec target = at.load(target_row);
             mutant = repair<rule>(mutant, target, bounds(at), redraw_key, at.index);
-            at.store(out, select(is_taken, mutant, target));
+            at.store(out, choices.cross(vector, mutant, target));
         };
-        // The draws are made a block ahead, while the CPU waits for the parents' cache lines.
-        constexpr size_t block = CrossoverDraws::block;
-        CrossoverDraws draws(trial.key, trial.threshold);
+        CrossoverDraws draws(trial);
         size_t index = 0;
-        uint32_t flags = draws.next(), taken = 0;
-        for (; index + block <= dim; index += block) {
-            const uint32_t next_flags = draws.next();
-            const auto write_lanes = [&](size_t lane) HDEOO_LAMBDA {
-                write(Whole{index + lane}, mask_from_bits(flags, lane));
-            };
+        for (; index + group_lanes <= dim; index += group_lanes) {
+            const Choices choices = draws.next();
             // Unrolling every variant would triple the build time for little gain.
             if constexpr (width > 2 && is_branch_free(rule)) {
-#pragma GCC unroll 8
-                for (size_t lane = 0; lane < block; lane += width) write_lanes(lane);
+#pragma GCC unroll 4
+                for (size_t k = 0; k < group_vectors; ++k)
+                    write(Whole{index + k * width}, choices, k);
             } else {
 #pragma GCC unroll 1
-                for (size_t lane = 0; lane < block; lane += width) write_lanes(lane);
+                for (size_t k = 0; k < group_vectors; ++k)
+                    write(Whole{index + k * width}, choices, k);
             }
-            taken |= flags;
-            flags = next_flags;
         }
+        Choices last = draws.next();
         walk(
-            dim, [&](auto at) HDEOO_LAMBDA { write(at, mask_from_bits(flags, at.index % block)); },
-            index);
-        taken |= flags & ((uint32_t{1} << (dim - index)) - 1);
-        if (trial.forced == Forced::always || (trial.forced == Forced::if_none && taken == 0)) {
-            write(Tail{trial.forced_coordinate, 1}, mask_from_bits(1));
+            dim, [&](auto at) HDEOO_LAMBDA { write(at, last, (at.index - index) / width); }, index);
+        if (is_forced) {
+            last.force(0);
+            write(Tail{trial.forced_coordinate, 1}, last, 0);
         }
     });
 }

@@ -10,12 +10,12 @@ namespace hdeoo::HDEOO_ISA {
 #if HDEOO_WIDTH > 2
 namespace {
 
-constexpr size_t block = CrossoverDraws::block;
-static_assert(block == accumulator_lanes);
+constexpr size_t block = accumulator_lanes;
 
 struct Coordinates {
-    Vec x, before,
-        sine;  // `before` is the vector that precedes x, and `sine` is `unsigned_sin_pi(x)`
+    Vec x;
+    Vec before;  // the vector that precedes x
+    Vec sine;    // `unsigned_sin_pi(x)`
 };
 
 // Each kind of terms has one or two sums, and adds to the total of the one that is named.
@@ -38,14 +38,14 @@ struct Rosenbrock : Sphere {
 };
 
 struct Rastrigin : Sphere {
-    [[maybe_unused]] static constexpr bool has_sines = true;  // only AVX-512 fuses these two
+    static constexpr bool has_sines = true;
     static HDEOO_INLINE Vec add(size_t, Coordinates at, Vec total) {
         return add_bowl_and_wave(at.x, at.sine, total);
     }
 };
 
 struct Ackley : Rastrigin {
-    [[maybe_unused]] static constexpr size_t sums = 2;
+    static constexpr size_t sums = 2;
     static HDEOO_INLINE Vec add(size_t which, Coordinates at, Vec total) {
         return add_square(which == 0 ? at.x : at.sine, total);
     }
@@ -54,7 +54,7 @@ struct Ackley : Rastrigin {
     }
 };
 
-// `unsigned_sin_pi` of several vectors in step. The empty assembly keeps the compiler from putting
+// `unsigned_sin_pi` of several vectors in step. The compiler would put
 // one polynomial after another, whose latencies the CPU could not hide.
 template <size_t count>
 HDEOO_INLINE void sines_in_step(const Vec (&x)[count], Vec (&sines)[count]) {
@@ -69,8 +69,7 @@ HDEOO_INLINE void sines_in_step(const Vec (&x)[count], Vec (&sines)[count]) {
     for (size_t power = 1; power < sizeof sin_pi_coefficients / sizeof(double); ++power) {
 #pragma GCC unroll 4
         for (size_t k = 0; k < count; ++k) {
-            sines[k] = fma(sines[k], square[k], splat(sin_pi_coefficients[power]));
-            __asm__ volatile("" : "+v"(sines[k]));
+            sines[k] = opaque(fma(sines[k], square[k], splat(sin_pi_coefficients[power])));
         }
     }
 #pragma GCC unroll 4
@@ -98,9 +97,9 @@ public:
         shift_ ? use(true, true) : use(true, false);
     }
 
-    // The vectors from `at` on, whose first has the bit `lane` of `flags`.
+    // The vectors from `at` on, whose first has the number `first` in its group.
     template <size_t count, class Position>
-    HDEOO_INLINE void make(Position at, uint32_t flags, size_t lane, Vec (&v)[count],
+    HDEOO_INLINE void make(Position at, Choices choices, size_t first, Vec (&v)[count],
                            bool may_repair = true, bool may_shift = true) const {
         const auto each = [&](auto update) HDEOO_LAMBDA {
 #pragma GCC unroll 4
@@ -114,7 +113,7 @@ public:
             return here.load(base_) + scale_ * (here.load(plus_) - here.load(minus_));
         };
         const auto crossed = [&](auto here, size_t k, Vec taken) HDEOO_LAMBDA {
-            return select(mask_from_bits(flags, lane + k * width), taken, here.load(target_));
+            return choices.cross(first + k, taken, here.load(target_));
         };
         if (!may_repair || repair_ == Repair::none) {
             each([&](auto here, size_t k) HDEOO_LAMBDA { return crossed(here, k, mutant(here)); });
@@ -144,7 +143,7 @@ private:
 template <class Terms>
 double sum_of_trial(const TrialRow& trial, BoxView box, const ShiftedFormula& formula, size_t from,
                     size_t to, size_t dim, PartialSums& carried) {
-    constexpr size_t count = Terms::sums * accumulator_count, group = 4;
+    constexpr size_t count = Terms::sums * accumulator_count;
     static_assert((count + 1) * sizeof(Vec) <= sizeof carried);
     Vec totals[count], before = from == 0 ? Vec{} : Whole{count * width}.load(carried.lanes);
 #pragma GCC unroll 16
@@ -160,47 +159,44 @@ double sum_of_trial(const TrialRow& trial, BoxView box, const ShiftedFormula& fo
 #pragma GCC unroll 2
             for (size_t which = 0; which < Terms::sums; ++which) {
                 Vec& total = totals[which * accumulator_count + first_lane / width + k];
-                const Vec added =
-                    at.keep(Terms::add(which, {x[k], before, sines[k]}, total), total);
-                const bool may_be_first = Terms::first_term == 1 && first_lane + k == 0;
-                total = may_be_first ? select(mask_from_bits(at.index == 0), total, added) : added;
+                total = at.keep(Terms::add(which, {x[k], before, sines[k]}, total), total);
             }
+        }
+        if (Terms::first_term == 1 && first_lane == 0 && __builtin_expect(at.index == 0, 0)) {
+            totals[0] = opaque(select(mask_from_bits(1), splat(smallest_normal), totals[0]));
         }
     };
 
     const TrialCoordinates coordinates(trial, box, formula);
-    CrossoverDraws draws(trial.key, trial.threshold, from);
-    const size_t forced_block = trial.forced_coordinate / block * block;
-    const uint32_t forced_flag = uint32_t{1} << trial.forced_coordinate % block;
+    CrossoverDraws draws(trial, from);
+    const size_t forced_group = trial.forced_coordinate / group_lanes * group_lanes;
+    const auto next_choices = [&](size_t group) HDEOO_LAMBDA {
+        Choices choices = draws.next();
+        if (__builtin_expect(group == forced_group, 0))
+            choices.force(trial.forced_coordinate - group);
+        return choices;
+    };
     size_t index = from;
-    uint32_t flags = draws.next_without_branch();
     coordinates.specialise([&](bool repairs, bool shifts) HDEOO_LAMBDA {
-        // The blocks before the forced coordinate's, and then the rest.
-        const size_t end = to / block * block;
-        size_t stop = from <= forced_block && forced_block < end ? forced_block : end;
-        while (true) {
-            for (; index < stop; index += block) {
-                const uint32_t next_flags = draws.next_without_branch();
+        for (; index + block <= to; index += block) {
 #pragma GCC unroll 2
-                for (size_t lane = 0; lane < block; lane += group * width) {
-                    Vec v[group];
-                    coordinates.make(Whole{index + lane}, flags, lane, v, repairs, shifts);
-                    add(Whole{index}, lane, v);
-                }
-                flags = next_flags;
+            for (size_t lane = 0; lane < block; lane += group_lanes) {
+                Vec v[group_vectors];
+                coordinates.make(Whole{index + lane}, next_choices(index + lane), 0, v, repairs,
+                                 shifts);
+                add(Whole{index}, lane, v);
             }
-            if (index == forced_block) flags |= forced_flag;
-            if (index == end) break;
-            stop = end;
         }
     });
+    Choices choices{};
 #pragma GCC unroll 8
     for (size_t lane = 0; lane < block; lane += width) {
         if (index + lane >= to) break;
+        if (lane % group_lanes == 0) choices = next_choices(index + lane);
         const size_t left = to - (index + lane);
         const Tail at{index + lane, left < width ? left : width};
         Vec v[1];
-        coordinates.make(at, flags, lane, v);
+        coordinates.make(at, choices, lane % group_lanes / width, v);
         add(at, lane, v);
     }
 
@@ -230,12 +226,10 @@ TrialSum trial_sum(Formula formula) {
             return sum_of_trial<Rosenbrock>;
         case Formula::step:
             return sum_of_trial<OneSum<add_step>>;
-#if HDEOO_WIDTH == 8  // with AVX2's 16 registers, these two are faster on a stored row
         case Formula::rastrigin:
             return sum_of_trial<Rastrigin>;
         case Formula::ackley:
             return sum_of_trial<Ackley>;
-#endif
         default:
             return nullptr;
     }

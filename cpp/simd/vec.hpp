@@ -41,6 +41,16 @@ HDEOO_INLINE Bits bits(Vec x) { return (Bits)x; }
 HDEOO_INLINE Vec from_bits(Bits x) { return (Vec)x; }
 HDEOO_INLINE Vec abs(Vec x) { return from_bits(bits(x) & ~sign_bit); }
 
+// Hides a vector's origin from the compiler, which then neither makes a constant anew in each turn
+// of a loop, nor moves the instruction that gave it.
+template <class Vector>
+HDEOO_INLINE Vector opaque(Vector x) {
+#if HDEOO_WIDTH > 2
+    __asm__ volatile("" : "+v"(x));
+#endif
+    return x;
+}
+
 // min and max return b when either argument is NaN. A Mask is the outcome of a comparison.
 // `one_lane_back` is the last lane of `before`, and then all but the last of `x`.
 #if HDEOO_WIDTH == 8
