@@ -32,9 +32,10 @@ def whole_number(what: str, value: object, least: int, most: float = math.inf) -
     """Accepts floats with no fraction, since people write 1e7 for a count."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if is_whole and least <= (number := int(str(value))) <= most:
-        return number
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number <= most:
+            return number
     valid = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
     raise ValueError(f"{what} must be a whole number {valid}, not {value!r}")
 

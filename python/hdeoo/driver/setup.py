@@ -171,7 +171,18 @@ def prepare(
     rules = rules_from(constraints, dim)
     tolerance = checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max)
     setup = Setup(
-        *(lower, upper, name, settings, _seed(seed), starts, limits.max_evals, problem),
-        *(objective, bool(maximize), integers, rules, tolerance),
+        lower=lower,
+        upper=upper,
+        method=name,
+        settings=settings,
+        seed=_seed(seed),
+        x0=starts,
+        first_budget=limits.max_evals,
+        problem=problem,
+        objective=objective,
+        maximize=bool(maximize),
+        integers=integers,
+        rules=rules,
+        tolerance=tolerance,
     )
     return setup, limits

@@ -124,9 +124,9 @@ def _rule(name: str, given: Any, dim: int) -> Rule:
 
 
 def as_list(constraints: object) -> list[Any]:
-    if isinstance(constraints, Sequence | Iterator | np.ndarray) and not isinstance(
-        constraints, str
-    ):
+    if isinstance(constraints, str):
+        return [constraints]
+    if isinstance(constraints, Sequence | Iterator | np.ndarray):
         return list(constraints)
     return [] if constraints is None else [constraints]
 

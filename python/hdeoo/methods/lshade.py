@@ -73,9 +73,8 @@ class Lshade(base.Method[LshadeSettings]):
         settings, population, selection = self.settings, self._population, self._selection
         kernels, box, random = self.space.kernels, self.space.box, self.space.random
         members = np.arange(self._size())
-        for normals in self.space.generator().standard_normal(
-            (_GENERATIONS_PER_STEP, len(members))
-        ):
+        draws = self.space.generator().standard_normal((_GENERATIONS_PER_STEP, len(members)))
+        for normals in draws:
             size = self._size()
             selection.keep_best(size)
             archived = population.limit_archive(round(settings.archive_rate * size), random.key())

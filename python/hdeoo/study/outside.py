@@ -70,7 +70,11 @@ def run(
     fun = problem["fun"]
     setup, limits = prepare(
         problem.get("bounds", foreign.own_bounds(fun)),
-        *("auto", None, stops, seed, problem.get("x0")),  # of ours, auto takes any problem
+        "auto",  # of ours, it takes any problem
+        options=None,
+        stops=stops,
+        seed=seed,
+        x0=problem.get("x0"),
         integrality=problem.get("integrality", foreign.own_integrality(fun)),
         constraints=foreign.with_own_constraints(fun, problem.get("constraints")),
         tolerance=problem.get("constraint_tolerance", DEFAULT_TOLERANCE),

@@ -29,10 +29,10 @@ def _is_deeper(node: object, levels: int) -> bool:
 def read(path: Path) -> Tree:
     content = text.unicode_text(text.read_bytes(path, _MOST_MEGABYTES), path)
     try:
-        if not _DEEP_KEY.search(content) and not _is_deeper(
-            tree := tomllib.loads(content), _DEEPEST
-        ):
-            return tree
+        if not _DEEP_KEY.search(content):
+            tree = tomllib.loads(content)
+            if not _is_deeper(tree, _DEEPEST):
+                return tree
     except RecursionError:
         pass
     except ValueError as error:

@@ -95,10 +95,8 @@ class Referee:
         """A row for each point: the objective's value, and then the constraints'."""
         if os.getpid() != self._process:
             raise RuntimeError(_ONE_PROCESS)
-        points, dim = (
-            np.array(checks.float_array("x", x), ndmin=2, order="C"),
-            len(self._setup.lower),
-        )
+        points = np.array(checks.float_array("x", x), ndmin=2, order="C")
+        dim = len(self._setup.lower)
         if points.ndim != 2 or points.shape[1] != dim or not len(points):
             raise ValueError(f"fun takes shape ({dim},) or (n, {dim}), not {np.shape(x)}")
         with self._lock:

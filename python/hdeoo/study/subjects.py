@@ -229,10 +229,9 @@ def _completed(
 
 
 def subjects_from(entry: object, defaults: Defaults) -> list[Subject]:
-    if isinstance(entry, Mapping) and "suite" in plan_file.known_keys(
-        "problem key", entry, _ALL_KEYS
-    ):
-        fields = plan_file.known_keys("key for a suite", entry, _SUITE_KEYS)
+    keys = entry if isinstance(entry, Mapping) else {}
+    if "suite" in plan_file.known_keys("problem key", keys, _ALL_KEYS):
+        fields = plan_file.known_keys("key for a suite", keys, _SUITE_KEYS)
         return [_completed(subject, fields, defaults) for subject in _of_suite(fields, defaults)]
     fields, table = plan_file.entry_fields("problem", entry, _ALL_KEYS), None
     name = fields["name"]

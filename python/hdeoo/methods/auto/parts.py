@@ -30,12 +30,7 @@ ARMS: dict[str, type[Arm]] = {
     "filtering": Filtering,
     "lattice_newton": LatticeNewton,
 }
-_ON_DIFFERENCES = (
-    "descent",
-    "lbfgs",
-    "rough_bfgs",
-    "filtering",
-)  # these leave integers as they are
+_ON_DIFFERENCES = ("descent", "lbfgs", "rough_bfgs", "filtering")  # these move no integers
 _FOR_GROUPS = ("descent", "evolution", "rough_bfgs", "filtering", "lattice_newton")
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
 _SLOW_TO_UNLEARN = 60  # variables; beyond, a short memory may follow changing curvature better

@@ -28,10 +28,8 @@ class ValueAxis:
         if not self._is_linear:
             decades = np.log10(np.abs(values[values != 0]))
             # The margin is for the round-off in an error that stands for a power of ten.
-            self._first, self._last = (
-                int(np.floor(decades.min() + 0.01)),
-                int(np.ceil(decades.max())),
-            )
+            self._first = int(np.floor(decades.min() + 0.01))
+            self._last = int(np.ceil(decades.max()))
             self._gap = max(0.5, 0.09 * (self._last - self._first))
             self._signs = np.unique(np.sign(values))
 

@@ -35,15 +35,14 @@ def grid(table: Table, kind: str) -> str:
     """The table alone, as text or Markdown."""
     style = cells.STYLES[kind]
     wide = cells.wrapped_columns(table) if kind == "text" else []
+    widths = [40 if column in wide else None for column in range(len(table.header))]
     return tabulate(
         style.rows(table),
         [style.text(heading) for heading in table.header],
         "pipe" if kind == "md" else "simple",
         disable_numparse=True,
         colalign=cells.alignments(table),
-        maxcolwidths=[40 if k in wide else None for k in range(len(table.header))]
-        if wide
-        else None,
+        maxcolwidths=widths if wide else None,
     )
 
 

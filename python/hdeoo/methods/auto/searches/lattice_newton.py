@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import integer_quadratic
 from hdeoo.methods.auto.probes.failures import is_number
@@ -31,8 +31,7 @@ class LatticeNewton(Arm):
 
     def turn(self, context: Context) -> Search[None]:
         while True:
-            is_new = not len(self.hessian)
-            if is_new:
+            if not len(self.hessian):
                 self._choose_block(context)
             score = context.score
             yield from self._iterate(context)
@@ -112,17 +111,15 @@ class LatticeNewton(Arm):
             context.offer(self.block, part, scores.min())
 
     def _candidates(
-        self, slopes: Floats, is_real: Floats, is_whole: Floats, lower: Floats, upper: Floats
+        self, slopes: Floats, is_real: Flags, is_whole: Flags, lower: Floats, upper: Floats
     ) -> Floats:
         """Moves, in steps: the model's minimum within trust regions of several sizes."""
         reals, wholes, hessian = np.flatnonzero(is_real), np.flatnonzero(is_whole), self.hessian
         inverse = integer_quadratic.convex_inverse(hessian[np.ix_(reals, reals)])
         following, settling = -inverse @ hessian[np.ix_(reals, wholes)], -inverse @ slopes[reals]
         reduced = hessian[np.ix_(wholes, wholes)] + hessian[np.ix_(wholes, reals)] @ following
-        pull, inverse = (
-            slopes[wholes] + slopes[reals] @ following,
-            integer_quadratic.convex_inverse(reduced),
-        )
+        pull = slopes[wholes] + slopes[reals] @ following
+        inverse = integer_quadratic.convex_inverse(reduced)
         lower, upper, relaxed = lower[wholes], upper[wholes], -inverse @ pull
         choices = [
             integer_quadratic.rounded_in_turn(t * relaxed, inverse, lower, upper) for t in _STRIDES
