@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, python
 
 pytestmark = pytest.mark.slow
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 # The largest acceptable value of the first number that each example prints.
 EXAMPLES = {
     "fit_spectrum": 0.02,
