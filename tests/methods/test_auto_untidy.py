@@ -149,14 +149,23 @@ def test_a_search_whose_numbers_go_bad_starts_anew(fault, monkeypatch):
     assert runs[2] > 0 == runs[3]
 
 
-def test_hopping_finds_the_best_of_many_basins():
-    def energy(x):
-        with np.errstate(all="ignore"):
-            sixth = pdist(x.reshape(-1, 3), "sqeuclidean") ** -3
-            return 4 * sixth @ (sixth - 1)
+def energy(x):
+    with np.errstate(all="ignore"):
+        sixth = pdist(x.reshape(-1, 3), "sqeuclidean") ** -3
+        return 4 * sixth @ (sixth - 1)
 
+
+def test_hopping_finds_the_best_of_many_basins():
     # Six atoms form an octahedron, which few descents find.
-    assert auto(energy, [(-1.4, 1.4)] * 18, 60_000, target=-12.712).success
+    assert auto(energy, [(-1.4, 1.4)] * 18, 60_000, target=-12.712).fun <= -12.712
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_steep_walls_hide_no_interaction(seed):
+    optimizer = hdeoo.Optimizer([(-2.5, 2.5)] * 114, method="auto", max_evals=1e6, seed=seed)
+    while not optimizer.result.groups:
+        optimizer.tell([energy(x) for x in optimizer.ask()])
+    assert [len(group) for group in optimizer.result.groups] == [114]
 
 
 def test_a_run_without_a_known_end_finds_the_groups():

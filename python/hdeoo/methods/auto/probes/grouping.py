@@ -16,6 +16,8 @@ from hdeoo.methods.base import Search
 
 _NOISE_MARGIN = 30
 _ROUND_OFF = 1e-11  # of the changes measured; it covers cancellation inside the objective
+_WALL = 1e5  # times the single moves' effects: the round-off of such a rise hides interactions
+_WALL_RETRIES = 2
 _SMALLEST_CLIQUE = 8
 _STRAY_SHARE = 0.02  # so few are cheap to test again
 
@@ -37,7 +39,8 @@ class Grouping:
         self._context, self._free = context, free
         self._end = context.evaluations + evaluations
         shares = 0.08 + 0.12 * context.space.uniforms(len(context.x))
-        self._move = context.lattice.at_least_a_step(context.inwards() * shares)
+        self._first_move = context.lattice.at_least_a_step(context.inwards() * shares)
+        self._move = self._first_move.copy()
         self._effects = np.zeros(len(context.x))
 
     @property
@@ -60,7 +63,9 @@ class Grouping:
         structure.has_plateaus = bool((sizes == 0).mean() > 0.1)
         heaviest_first = free[np.argsort(-sizes, kind="stable")]
         yield from self._even_out_effects()
-        remaining = heaviest_first[(yield from self._interacts_with_rest(heaviest_first))]
+        all_moved = yield from self._move_all()
+        is_coupled = yield from self._interacts_with_rest(heaviest_first, all_moved)
+        remaining = heaviest_first[is_coupled]
         while len(remaining):
             component, first_clique = yield from self._component(remaining)
             if len(component) > 1:
@@ -71,8 +76,7 @@ class Grouping:
                     remaining[np.isin(remaining, component)]
                 )
             remaining = remaining[~np.isin(remaining, component)]
-        if not structure.is_certain:
-            yield from self._place_strays(structure.components)
+        yield from self._place_strays(structure.components)
         structure.components.sort(key=lambda component: component[0])
         return structure
 
@@ -82,7 +86,8 @@ class Grouping:
         strays = np.setdiff1d(self._free, grouped)
         if len(strays) > _STRAY_SHARE * len(grouped):
             return
-        self._move[strays[self._context.is_real[strays]]] *= 2.3
+        reals = strays[self._context.is_real[strays]]
+        self._move[reals] = 2.3 * self._first_move[reals]
         for stray in strays[:, None]:
             near = yield from self._neighbours(stray, grouped)
             homes = [n for n, members in enumerate(components) if np.isin(near, members).any()]
@@ -111,9 +116,21 @@ class Grouping:
         threshold = _NOISE_MARGIN * self._context.noise + _ROUND_OFF * scale
         return ~(np.abs(first - second) <= threshold) | ~(scale < 1e300)
 
-    def _interacts_with_rest(self, columns: Indices) -> Search[Flags]:
+    def _move_all(self) -> Search[float]:
+        """The value after all moves. They are shortened if together they run into a wall."""
+        context, first = self._context, self._free[:1]
+        reals = self._free[context.is_real[self._free]]
+        for attempt in range(1 + _WALL_RETRIES):
+            (score,) = yield from context.single_moves(first, self._moved[first], self._moved)
+            is_wall = score - context.score > _WALL * np.abs(self._effects).sum()
+            if not is_wall or attempt == _WALL_RETRIES or not self._can_afford(4 * len(reals)):
+                break
+            self._move[reals] *= 0.3
+            yield from self._measure_effects(reals)
+        return float(score)
+
+    def _interacts_with_rest(self, columns: Indices, all_moved: float) -> Search[Flags]:
         context, moved = self._context, self._moved
-        (all_moved,) = yield from context.single_moves(columns[:1], moved[columns[:1]], moved)
         but_one = yield from context.single_moves(columns, context.x[columns], moved)
         scale = abs(all_moved - context.score) + np.abs(but_one - context.score)
         return self._differ(all_moved - but_one, self._effects[columns], scale)

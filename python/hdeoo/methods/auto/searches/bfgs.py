@@ -121,10 +121,8 @@ class Bfgs(Descent):
     def _along_variables(
         self, context: Context, x: Floats, rise: float, is_central: bool
     ) -> Search[None]:
-        stencil, reach = (
-            Stencil(context, self.columns, x, context.score),
-            np.sqrt(rise / self.stiffness),
-        )
+        stencil = Stencil(context, self.columns, x, context.score)
+        reach = np.sqrt(rise / self.stiffness)
         if is_central:
             self.gradient, self.curvature, reach = yield from stencil.central(reach)
             measured = np.maximum(np.abs(self.curvature), context.noise / reach**2)

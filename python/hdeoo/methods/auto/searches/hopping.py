@@ -21,6 +21,8 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 _AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE = range(5)
 _SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
+_SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
+_LOOSEST = 4  # runs that get the rest; with fewer, the same hop would recur
 _PATIENCE = 8  # a descent goes on while so many times its last gain would reach the best point
 _SAME_BASIN = 1e-6  # of the depth of the hop
 
@@ -84,14 +86,19 @@ class Hops(Explorer):
         prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
         prospects[_FROM_HOME] *= len(context.space.x0) > 0
         self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
-        parts = context.lattice.snapped(columns, self._candidates(context, rng))
-        parts = np.clip(parts, *context.bounds(columns))
-        scores = yield from context.values_of(columns, parts)
+        if self.move == _RELOCATE:
+            parts, scores = yield from self._relocate(context, rng)
+        else:
+            parts, scores = yield from self._tried(context, self._candidates(context, rng))
         best = scores.argmin()
         self.x = walker.x[columns] = parts[best]
         walker.score = float(scores[best])
         self.first_gap, self.hop_gain = min(abs(walker.score - context.score), 1e300), 0.0
         self._prepare(context)
+
+    def _tried(self, context: Context, parts: Floats) -> Search[tuple[Floats, Floats]]:
+        parts = np.clip(context.lattice.snapped(self.columns, parts), *context.bounds(self.columns))
+        return parts, (yield from context.values_of(self.columns, parts))
 
     def _candidates(self, context: Context, rng: np.random.Generator) -> Floats:
         columns, n = self.columns, len(self.columns)
@@ -105,8 +112,6 @@ class Hops(Explorer):
             return np.where(
                 home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
             )
-        if self.move == _RELOCATE:
-            return self._relocations(context, rng)
         size = float(np.exp(rng.uniform(*np.log(_SIZES[self.move]))))
         moves = size * span * rng.standard_normal((3, n))
         if (units := context.lattice.units(columns)).any():
@@ -115,22 +120,36 @@ class Hops(Explorer):
             moves += np.sign(moves) * units * (rng.random((3, n)) < chances)
         return x + moves
 
-    def _relocations(self, context: Context, rng: np.random.Generator) -> Floats:
-        """Each moves one run of variables to a random place that is well away from its own."""
-        columns, n = self.columns, len(self.columns)
-        x, (lower, upper) = context.x[columns], context.region(columns)
+    def _relocate(
+        self, context: Context, rng: np.random.Generator
+    ) -> Search[tuple[Floats, Floats]]:
+        """Finds out which runs of variables are missed least, and tries those in many places."""
+        n = len(self.columns)
         lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
         tickets = np.repeat(lengths, 1 + 2 * self.wins_by_length[lengths])
-        self.length = length = int(rng.choice(tickets))
+        self.length = int(rng.choice(tickets))
         count = min(self.relocations * n, 2**22 // n + 1)
-        places = length * rng.integers(n // length, size=(count, 1)) + np.arange(length)
+        first = int(_SCOUTING_SHARE * count) + 1
+        runs, parts = self._moved(context, rng, rng.integers(n // self.length, size=first))
+        parts, scores = yield from self._tried(context, parts)
+        loosest = list(dict.fromkeys(runs[scores.argsort(kind="stable")].tolist()))[:_LOOSEST]
+        _, more = self._moved(context, rng, rng.choice(loosest, max(count - first, 1)))
+        more, more_scores = yield from self._tried(context, more)
+        return np.vstack([parts, more]), np.concatenate([scores, more_scores])
+
+    def _moved(
+        self, context: Context, rng: np.random.Generator, runs: Indices
+    ) -> tuple[Indices, Floats]:
+        """Each run at a random place. Those that are not well away from their own are left out."""
+        x, (lower, upper) = context.x[self.columns], context.region(self.columns)
+        places = self.length * runs[:, None] + np.arange(self.length)
         width = (upper - lower)[places]
         values = lower[places] + rng.random(places.shape) * width
         is_away = (np.abs(values - x[places]) > 0.15 * width).any(axis=1)
         is_away[0] |= not is_away.any()
         parts = np.tile(x, (is_away.sum(), 1))
         np.put_along_axis(parts, places[is_away], values[is_away], axis=1)
-        return parts
+        return runs[is_away], parts
 
     def _report(self, context: Context, walker: Context) -> None:
         self.x, best = walker.x[self.columns], context.score

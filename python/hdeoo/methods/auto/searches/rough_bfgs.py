@@ -35,10 +35,8 @@ class RoughBfgs(Racer):
         columns = self.columns
         lower, upper = context.bounds(columns)
         span = context.span[columns]
-        if (
-            is_fresh := not len(self.x)
-            or self.stalls % _STALLS_TO_RESTART == _STALLS_TO_RESTART - 1
-        ):
+        is_fresh = not len(self.x) or self.stalls % _STALLS_TO_RESTART == _STALLS_TO_RESTART - 1
+        if is_fresh:
             self.memory.clear(len(columns), len(context.x))
             offset = 1e-3 * span * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
             self.x, self.reach = np.clip(context.x[columns] + offset, lower, upper), 1e-8
