@@ -147,3 +147,12 @@ def test_reproduce_makes_every_table_and_figure(command, tmp_path):
     )
     assert "9.21e+02" in out  # the paper's mean for HDEOO on f3
     assert "HDEOO on f5 contradicts itself (worst is below best" in " ".join(out.split())
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+def test_a_warning_is_shown_once(command, tmp_path):
+    (tmp_path / "old.py").write_text(
+        "import warnings\n\n\ndef f(x):\n    warnings.warn('mind the gap')\n    return x[0]\n"
+    )
+    status, _, errors = command("run old.py:f --dim 2 --bounds=0,1 --evals 5")
+    assert (status, errors) == (0, "hdeoo: warning: mind the gap\n")

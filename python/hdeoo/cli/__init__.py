@@ -19,13 +19,14 @@ __all__: list[str] = []
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     """Ours are about the user's input, so a line of our source would only distract."""
-    show_usually = warnings.showwarning
+    show_usually, shown = warnings.showwarning, set[str]()
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if category is UserWarning:
-            print(f"hdeoo: warning: {message}", file=sys.stderr)
-        else:
+        if category is not UserWarning:
             show_usually(message, category, *place)
+        elif str(message) not in shown:  # Python forgets what it has shown when a filter changes
+            shown.add(str(message))
+            print(f"hdeoo: warning: {message}", file=sys.stderr)
 
     warnings.showwarning = show  # type: ignore[assignment]
     try:
