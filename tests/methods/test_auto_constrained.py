@@ -84,6 +84,7 @@ def test_a_sparse_jacobian_takes_few_evaluations():
 
 
 def test_a_given_matrix_takes_no_evaluations():
+    rng = np.random.default_rng(1)
     matrix, centre = rng.standard_normal((30, 200)), rng.uniform(-1, 1, 200)
     least = np.sum((np.linalg.pinv(matrix) @ (matrix @ centre - 1)) ** 2)
     given = {"constraints": LinearConstraint(matrix, 1, 1)}
@@ -98,6 +99,7 @@ def test_hops_leave_a_local_minimum():
 
 
 def test_a_knapsack_ends_near_its_optimum_in_silence(capfd):
+    rng = np.random.default_rng(1)
     weights = rng.integers(10, 100, 100)
     profits, best = weights + rng.uniform(0, 20, 100), np.zeros(2001)
     for weight, profit in zip(weights, profits, strict=True):

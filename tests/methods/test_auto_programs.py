@@ -42,7 +42,7 @@ def test_equalities_that_contradict_each_other_are_met_half_way():
 def test_the_hessian_meets_the_secant_equation(monkeypatch, largest_whole):
     monkeypatch.setattr(hessian, "_LARGEST_WHOLE", largest_whole)
     guess = hessian.Hessian.diagonal(MATRIX.diagonal())
-    for step in rng.standard_normal((4, 5)):
+    for step in FACTOR[:4]:
         guess.learn(step, MATRIX @ step)
     assert step_for(guess.model(-MATRIX @ step), [], [])[0] == pytest.approx(step, abs=1e-5)
 
@@ -69,7 +69,8 @@ def test_two_slopes_on_one_side_give_a_parabola_exactly():
 
 
 def test_the_multiplier_grows_while_its_constraint_is_broken():
-    lagrangian, outputs = AugmentedLagrangian(), rng.normal([0, 3, -30], 1, (20, 3))
+    outputs = np.random.default_rng(1).normal([0, 3, -30], 1, (20, 3))
+    lagrangian = AugmentedLagrangian()
     for _ in range(3):
         lagrangian.adapt(outputs, 2, 5)
     assert lagrangian.multipliers[0] > 0 == lagrangian.multipliers[1]

@@ -190,7 +190,7 @@ def rounds_of_32(problem, **given):
         return problem(x)
 
     result = auto(counted, problem.bounds, 1e6, target=1e-6, vectorized=True, **given)
-    assert result.success
+    assert result.fun <= 1e-6
     return sum(math.ceil(size / 32) for size in sizes), sizes
 
 
