@@ -6,6 +6,7 @@ import tempfile
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -26,7 +27,7 @@ from shares import hitting_times
 CEC = ["F2", "F13"]
 PRACTICAL = ["steering", "stock_levels"]
 SMALL = ["minimax", "four digits", "separate kinks"]
-OTHERS = ["Lennard-Jones", "COCO", "stairs"]
+OTHERS = ["Lennard-Jones", "COCO", "stairs", "integers"]
 SEEDS = (1, 2, 3)
 WITHOUT = ["nothing", "opening", "grouping", "stairs", *parts.ARMS]
 SOLVED = 1e-8
@@ -73,6 +74,11 @@ def _practical(name: str, seed: int) -> float:
     return float(problem.true_value(result.x[None])[0])
 
 
+def _solved(fun: Any, box: Any, budget: float, seed: int, integrality: Any = None) -> float:
+    stops: dict[str, Any] = {"max_evals": budget, "target": 0.1 * SOLVED}
+    return hdeoo.minimize(fun, box, method="auto", integrality=integrality, seed=seed, **stops).fun
+
+
 def final_value(name: str, without: str, seed: int) -> float:
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
@@ -88,18 +94,14 @@ def final_value(name: str, without: str, seed: int) -> float:
         if name in PRACTICAL:
             return _practical(name, seed)
         if name == "Lennard-Jones":
-            return basins.cluster(13, seed, 3e4) - basins.CLUSTERS[13][1]
+            return basins.cluster(13, seed, 1e5) - basins.CLUSTERS[13][1]
         if name == "COCO":
             return _coco(seed)
         if name == "stairs":
-            box = [(-10, 10)] * 50
-            return hdeoo.minimize(
-                integers.stairs, box, method="auto", max_evals=1e4, target=0, seed=seed
-            ).fun
-        problem = hdeoo.problems.cec2013(int(name[1:]), instance=1)
-        return hdeoo.minimize(
-            problem, method="auto", max_evals=2e5, target=0.1 * SOLVED, seed=seed
-        ).fun
+            return _solved(partial(integers.stairs, rounded=25), [(-10, 10)] * 50, 1e4, seed)
+        if name == "integers":
+            return _solved(integers.coupled, [(-10, 10)] * 200, 1.5e5, seed, np.arange(200) < 100)
+        return _solved(hdeoo.problems.cec2013(int(name[1:]), instance=1), None, 2e5, seed)
 
 
 def row(name: str, path: Path) -> list[str]:

@@ -26,9 +26,10 @@ def coupled(x: Floats) -> float:
     return float(np.sum(((x - _CENTRE) @ _AXES) ** 2))
 
 
-def stairs(x: Floats) -> float:
-    """Its first 50 variables, which it rounds down to halves without saying so."""
-    return float(np.sum(((np.floor(2 * x) / 2 - _CENTRE[:50]) @ _AXES[:50]) ** 2))
+def stairs(x: Floats, rounded: int = 50) -> float:
+    """Its first 50 variables, so many of which it rounds down to halves without saying so."""
+    seen = np.append(np.floor(2 * x[:rounded]) / 2, x[rounded:])
+    return float(np.sum(((seen - _CENTRE[:50]) @ _AXES[:50]) ** 2))
 
 
 def _best_packing() -> float:

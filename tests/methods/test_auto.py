@@ -153,3 +153,24 @@ def test_batches_under_noise_stay_linear_in_the_dimension(monkeypatch):
     monkeypatch.setattr(parts, "ARMS", {"filtering": parts.ARMS["filtering"]})
     auto(lambda x: x[:, 0] + noise.random(len(x)), 1000, bounds=[(0, 1)] * 8000)
     assert 2**21 < max(sizes) <= 2**23
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_the_variables_of_a_maximum_are_not_taken_for_separable(seed):
+    draws = np.random.default_rng(0)
+    matrix = np.linalg.qr(draws.standard_normal((60, 60)))[0] * np.logspace(0, 2, 60)
+    centre = draws.uniform(-3, 3, 60)
+
+    def largest_residual(x):
+        return np.abs((x - centre) @ matrix).max(axis=1)
+
+    result = auto(largest_residual, 300, bounds=[(-5, 5)] * 60, seed=seed)
+    assert [len(group) for group in result.groups] == [60]
+
+
+def test_a_penalty_joins_its_variables_and_separate_kinks_do_not():
+    def penalised(x):
+        return ((x - CENTRE) ** 2).sum(axis=1) + 1e3 * np.abs((x - CENTRE).sum(axis=1) + DIM)
+
+    assert [len(group) for group in auto(penalised, 500).groups] == [DIM]
+    assert auto(lambda x: np.abs(x - CENTRE).sum(axis=1), 500).groups == []

@@ -41,6 +41,7 @@ class Progress:
     next_noise_check: int = 0
     spent_on_grouping: int = 0
     groupings: int = 0
+    evaluations_at_grouping: int = 0
     horizon_at_grouping: float = 0.0
     horizon_at_stairs: float = 0.0
 
@@ -121,8 +122,15 @@ class Agenda:
         return is_worth_it and is_due and not context.is_random
 
     def _should_group(self, context: Context) -> bool:
-        """Again once weak interactions can show, or once a longer run can afford it."""
+        """Again once weak interactions can show, or once a longer run can afford it.
+
+        A kink joins variables only near it, so among kinks also as the run moves on.
+        """
         structure, progress = self.structure, self.progress
+        has_separable = structure.is_known and sum(map(len, structure.components)) < len(self.free)
+        has_moved_on = context.evaluations > 4 * progress.evaluations_at_grouping
+        if context.is_rough and has_separable and has_moved_on:
+            return True
         has_cleared = context.noise < _REGROUP_BELOW * structure.noise
         has_grown = context.horizon > 4 * progress.horizon_at_grouping
         was_cut_short = (
@@ -142,7 +150,7 @@ class Agenda:
         found = yield from Grouping(context, self.free, allowance).find()
         progress.spent_on_grouping += context.evaluations - before
         progress.groupings += 1
-        progress.horizon_at_grouping = context.horizon
+        progress.evaluations_at_grouping, progress.horizon_at_grouping = before, context.horizon
         if found.is_known:
             self.structure = found
             self.arrange(context)

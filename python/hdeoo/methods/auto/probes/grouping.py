@@ -18,6 +18,8 @@ _NOISE_MARGIN = 30
 _ROUND_OFF = 1e-11  # of the changes measured; it covers cancellation inside the objective
 _WALL = 1e5  # times the single moves' effects: the round-off of such a rise hides interactions
 _WALL_RETRIES = 2
+_SHORT_MOVE = 0.01  # of a usual one: it stays among the kinks that meet at the best point
+_KINKED_SHARE = 0.2  # of the separable variables; one kink shows in about half
 _SMALLEST_CLIQUE = 8
 _STRAY_SHARE = 0.02  # so few are cheap to test again
 
@@ -77,6 +79,11 @@ class Grouping:
                 )
             remaining = remaining[~np.isin(remaining, component)]
         yield from self._place_strays(structure.components)
+        separable = np.setdiff1d(free, np.concatenate([free[:0], *structure.components]))
+        if context.traits.roughness > 0 and (yield from self._share_a_kink(separable)):
+            # Who else shares it is not known, and one part of everything would lose the groups.
+            *others, largest = sorted(structure.components, key=len) or [separable]
+            structure.components = [*others, np.union1d(largest, separable)]
         structure.components.sort(key=lambda component: component[0])
         return structure
 
@@ -93,6 +100,23 @@ class Grouping:
             homes = [n for n, members in enumerate(components) if np.isin(near, members).any()]
             if len(homes) == 1:
                 components[homes[0]] = np.union1d(components[homes[0]], stray)
+
+    def _share_a_kink(self, separable: Indices) -> Search[bool]:
+        """Long moves all end on one side of a penalty's or a maximum's kink, where it is linear.
+
+        Short ones in mixed directions show it, and show less than long ones of all that is smooth.
+        """
+        context = self._context
+        if len(separable) == 0 or not self._can_afford(2 * len(separable) + 1):
+            return False
+        factors = _SHORT_MOVE * np.sign(context.space.uniforms(len(context.x)) - 0.5)
+        ends = np.clip(context.x + factors * self._move, context.lower, context.upper)
+        self._move = (ends - context.x) * context.is_real
+        yield from self._measure_effects(separable)
+        first = separable[:1]
+        (all_moved,) = yield from context.single_moves(first, self._moved[first], self._moved)
+        is_coupled = yield from self._interacts_with_rest(separable, all_moved)
+        return bool(is_coupled.mean() > _KINKED_SHARE)
 
     def _measure_effects(self, columns: Indices) -> Search[None]:
         """Moves that land where there is no value are tried again, much shorter."""
