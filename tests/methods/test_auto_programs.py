@@ -33,6 +33,13 @@ def test_a_step_stops_at_an_inequality_and_gives_its_multiplier(scale):
     assert scale * multipliers == pytest.approx([2, 0], abs=1e-6)
 
 
+def test_an_inequality_far_beyond_a_tiny_step_prints_nothing(capfd):
+    step, multipliers = step_for(Model(np.array([-1e-40, 0]), np.ones(2)), [[1, 0]], [-1], 1)
+    assert 1e40 * step == pytest.approx([1, 0], abs=1e-6)
+    assert multipliers == [0]
+    assert capfd.readouterr() == ("", "")
+
+
 def test_equalities_that_contradict_each_other_are_met_half_way():
     step, _ = step_for(Model(np.zeros(2), np.ones(2)), [[1, 0], [1, 0]], [-1, -3])
     assert step == pytest.approx([2, 0], abs=1e-4)

@@ -13,6 +13,7 @@ from scipy import sparse
 from hdeoo._types import Floats
 
 _TIGHTEST, _LOOSEST = 1e-14, 1e-8  # the solver's tolerances
+_INFINITE = 1e30  # to the solver, which prints a complaint about a limit that large
 _ITERATIONS = 60  # twice what a solvable problem takes
 
 
@@ -63,8 +64,7 @@ def best_step(
     is_kept = (lengths > 0) & (
         is_equality | (constraints.values + np.bincount(rows, farthest, count) > 0)
     )
-    kept = np.flatnonzero(is_kept)
-    distances = (constraints.values / lengths + softness * model.multipliers * lengths)[kept]
+    distances = constraints.values / lengths + softness * model.multipliers * lengths
 
     # The solver's tolerances are absolute, so the step is brought to a length of about 1.
     gradient, lower, upper = (
@@ -72,11 +72,13 @@ def best_step(
         lower / model.units,
         upper / model.units,
     )
-    missing = np.where(is_equality[kept], np.abs(distances), distances).max(initial=0)
+    missing = np.where(is_equality, np.abs(distances), distances)[is_kept].max(initial=0)
     size = min(max(np.abs(gradient).max(), missing), np.maximum(upper, -lower).max())
     multipliers = np.zeros(count)
     if not 0 < size < np.inf or not np.isfinite(lengths.sum() + gradient.sum()):
         return np.zeros(n), multipliers
+    is_kept &= is_equality | (distances > -_INFINITE * size)
+    kept = np.flatnonzero(is_kept)
 
     links = np.empty((0, n)) if model.links is None else model.links
     first_slack, width = n + len(links), n + len(links) + len(kept)
@@ -97,7 +99,7 @@ def best_step(
     if model.hessian is not None:
         blocks.append((model.hessian.data, *model.hessian.coords))
     split, free = int((~is_equality[kept]).sum()), np.full(width - n, np.inf)
-    limits = np.append(-distances / size, np.zeros(len(links)))
+    limits = np.append(-distances[kept] / size, np.zeros(len(links)))
 
     solver = piqp.SparseSolver()
     settings = solver.settings
