@@ -25,6 +25,10 @@ class ConstrainedHopping(Hops):
         self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
         self.is_settled = len(reals) == 0
 
+    def _depth(self) -> float:
+        """Beside an infeasible start's score, every gain would look like the same basin again."""
+        return self.first_gap if self.first_gap < INFEASIBLE_SCORE else self.sqp.total_gain
+
     def _descend(self, context: Context, walker: Context) -> Search[bool]:
         has_integers, before = len(self.sqp.columns) < len(self.columns), walker.score
         walker.allow(1)

@@ -156,9 +156,13 @@ class Hops(Explorer):
         if context.offer(self.columns, self.x, walker.score):
             self.hop_gain = min(self.hop_gain + best - walker.score, 1e300)
 
+    def _depth(self) -> float:
+        """How far above the best value this hop began."""
+        return self.first_gap
+
     def _conclude(self, context: Context, walker: Context) -> None:
-        difference = max(self.hop_gain, min(walker.score - context.score, self.first_gap))
-        is_elsewhere = difference > max(_SAME_BASIN * self.first_gap, 100 * context.noise)
+        difference = max(self.hop_gain, min(walker.score - context.score, self._depth()))
+        is_elsewhere = difference > max(_SAME_BASIN * self._depth(), 100 * context.noise)
         if is_elsewhere and self.hop_gain > 0:
             self.wins[self.move] += 1
             self.wins_by_length[self.length] += self.move == _RELOCATE
