@@ -27,7 +27,7 @@ from shares import hitting_times
 CEC = ["F2", "F13"]
 PRACTICAL = ["steering", "stock_levels"]
 SMALL = ["minimax", "four digits", "separate kinks"]
-OTHERS = ["Lennard-Jones", "COCO", "stairs", "integers"]
+OTHERS = ["Lennard-Jones", "COCO", "stairs", "integers", "noisy"]
 SEEDS = (1, 2, 3)
 WITHOUT = ["nothing", "opening", "grouping", "stairs", *parts.ARMS]
 SOLVED = 1e-8
@@ -51,6 +51,22 @@ def _small(name: str, seed: int) -> float:
     return hdeoo.minimize(
         loss, bounds, method="auto", max_evals=12e3, seed=seed, vectorized=True
     ).fun
+
+
+def _noisy(seed: int) -> float:
+    """A rotated ellipsoid in 60 variables under a noise of 1, judged without it."""
+    rng, noise = np.random.default_rng(0), np.random.default_rng(seed)
+    matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, 1, 60)
+    optimum = rng.uniform(-3, 3, 60)
+
+    def exact(x: Floats) -> float:
+        return float(np.sum(((x - optimum) @ matrix) ** 2))
+
+    def measured(x: Floats) -> float:
+        return exact(x) + noise.standard_normal()
+
+    bounds = [(-5, 5)] * 60
+    return exact(hdeoo.minimize(measured, bounds, method="auto", max_evals=12e3, seed=seed).x)
 
 
 def _coco(seed: int) -> float:
@@ -97,6 +113,8 @@ def final_value(name: str, without: str, seed: int) -> float:
             return basins.cluster(13, seed, 1e5) - basins.CLUSTERS[13][1]
         if name == "COCO":
             return _coco(seed)
+        if name == "noisy":
+            return _noisy(seed)
         if name == "stairs":
             return _solved(partial(integers.stairs, rounded=25), [(-10, 10)] * 50, 1e4, seed)
         if name == "integers":
@@ -104,7 +122,7 @@ def final_value(name: str, without: str, seed: int) -> float:
         return _solved(hdeoo.problems.cec2013(int(name[1:]), instance=1), None, 2e5, seed)
 
 
-def row(name: str, path: Path) -> list[str]:
+def column(name: str, path: Path) -> list[str]:
     """Bold where the loss of a part at least doubles the median, unless it is solved anyway."""
     values = [
         statistics.median(
@@ -121,8 +139,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/ablation.jsonl"))
     path = parser.parse_args().results
-    rows = [row(name, path) for name in [*CEC, *PRACTICAL, *SMALL, *OTHERS]]
-    print(tabulate(rows, ["Without", *WITHOUT], "github", disable_numparse=True))
+    columns = [column(name, path) for name in [*CEC, *PRACTICAL, *SMALL, *OTHERS]]
+    rows = list(zip(["Without", *WITHOUT], *columns, strict=True))
+    print(tabulate(rows, "firstrow", "github", disable_numparse=True))
 
 
 if __name__ == "__main__":
