@@ -33,11 +33,16 @@ WITHOUT = ["nothing", "opening", "grouping", "stairs", *parts.ARMS]
 SOLVED = 1e-8
 
 
+def _axes_and_optimum(decades: int) -> tuple[Floats, Floats]:
+    """In 60 variables. The axes are rotated, and their lengths span so many decades."""
+    rng = np.random.default_rng(0)
+    matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, decades, 60)
+    return matrix, rng.uniform(-3, 3, 60)
+
+
 def _small(name: str, seed: int) -> float:
     """60 scaled residuals: the largest, their rounded sum of squares, or their sizes' sum."""
-    rng = np.random.default_rng(0)
-    matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, 2, 60)
-    optimum = rng.uniform(-3, 3, 60)
+    matrix, optimum = _axes_and_optimum(2)
 
     def loss(x: Floats) -> Floats:
         if name == "separate kinks":
@@ -55,9 +60,8 @@ def _small(name: str, seed: int) -> float:
 
 def _noisy(seed: int) -> float:
     """A rotated ellipsoid in 60 variables under a noise of 1, judged without it."""
-    rng, noise = np.random.default_rng(0), np.random.default_rng(seed)
-    matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, 1, 60)
-    optimum = rng.uniform(-3, 3, 60)
+    matrix, optimum = _axes_and_optimum(1)
+    noise = np.random.default_rng(seed)
 
     def exact(x: Floats) -> float:
         return float(np.sum(((x - optimum) @ matrix) ** 2))
