@@ -1,5 +1,6 @@
 // The functions that make batches.
 #include "bindings/calls.hpp"
+#include "operators/fingerprint.hpp"
 #include "operators/opposition.hpp"
 #include "operators/orthogonal.hpp"
 #include "operators/rounding.hpp"
@@ -35,6 +36,12 @@ py::array bound_array(size_t levels, size_t factors) {
     return array;
 }
 
+py::array bound_fingerprints(BatchPtr points) {
+    auto hashes = new_array<Index>(points->size);
+    fingerprints(*points, hashes.mutable_data());
+    return hashes;
+}
+
 }  // namespace
 
 void bind_operators(py::module_& module) {
@@ -46,6 +53,7 @@ void bind_operators(py::module_& module) {
     define<bound_array>(module, "orthogonal_array");
     define<orthogonal_offspring>(module, "orthogonal_offspring");
     define<opposites>(module, "opposites");
+    define<bound_fingerprints>(module, "fingerprints");
     define<embedded>(module, "embedded");
     define<weighted>(module, "weighted");
     define<rounded>(module, "rounded");

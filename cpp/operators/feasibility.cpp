@@ -18,6 +18,17 @@ double squeezed(double value, double limit) {
     return value;
 }
 
+// Keeps the order of all violations within four times 2^1014, which is above every other score.
+double without_value(double violation) {
+    const double least = 0x1p1014, size = std::abs(violation);
+    std::uint64_t bits, least_bits;
+    std::memcpy(&bits, &size, sizeof bits);
+    std::memcpy(&least_bits, &least, sizeof bits);
+    bits = least_bits + (bits >> 10);
+    std::memcpy(&violation, &bits, sizeof bits);
+    return violation;
+}
+
 }  // namespace
 
 void violations(View<double> rows, size_t inequalities, double* largest, Index* worst) {
@@ -41,8 +52,10 @@ void feasible_first(View<double> values, View<double> violations, double toleran
     require(values.size() == violations.size(), "each value needs one violation");
     for (size_t row = 0; row < values.size(); ++row) {
         const double value = values[row], violation = violations[row];
-        if (std::isnan(value) || std::isnan(violation)) {
+        if (std::isnan(violation) || (std::isnan(value) && violation == 0)) {
             scores[row] = std::numeric_limits<double>::infinity();
+        } else if (std::isnan(value)) {
+            scores[row] = without_value(violation);
         } else if (violation <= tolerance) {
             scores[row] = squeezed(value, 0x1p290);
         } else {

@@ -14,7 +14,7 @@ from hdeoo.driver.limits import Limits
 from hdeoo.driver.run import Run
 from hdeoo.driver.setup import Setup
 
-FORMAT, VERSION = "hdeoo checkpoint", 2
+FORMAT, VERSION = "hdeoo checkpoint", 3
 
 
 def write(path: Path, run: Run) -> str:

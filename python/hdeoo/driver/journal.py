@@ -65,7 +65,8 @@ class Writer:
 
 
 def read(path: Path, token: str, version: int) -> Iterator[Record]:
-    """`version` is that of the checkpoint, which its journal shares."""
+    """`version` is that of the checkpoint. Its journal shares it, up to the journal's latest."""
+    version = min(version, _VERSION)
     data, heading = path.read_bytes() if path.is_file() else b"", _heading(token, version)
     if not data.startswith(heading):
         return

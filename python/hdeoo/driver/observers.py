@@ -9,10 +9,9 @@ from time import perf_counter
 
 import numpy as np
 
-from hdeoo._types import Floats
-from hdeoo.driver.ranking import ByValue
 from hdeoo.driver.result import State
 from hdeoo.driver.run import Run
+from hdeoo.methods.outputs import Outputs
 
 _SECONDS_BETWEEN_REDRAWS = 0.1
 
@@ -49,8 +48,8 @@ class GainWatcher(ABC):
     """Given as the callback, it sees single evaluations, which a study needs for run lengths."""
 
     @abstractmethod
-    def note(self, earlier: int, values: Floats, best: float, ranking: ByValue) -> None:
-        """`values`, just ranked, follow `earlier` evaluations and hold a new `best`."""
+    def note(self, earlier: int, outputs: Outputs, best: float) -> None:
+        """`outputs` follow `earlier` evaluations and hold a new `best`."""
 
 
 class ProgressBar:

@@ -21,17 +21,22 @@ from hdeoo.driver.run import Run
 from hdeoo.driver.scipy_names import explaining_keywords
 from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
 from hdeoo.driver.summary import hints
+from hdeoo.evaluation import screening
 from hdeoo.evaluation.base import as_numbers, as_rows, as_values
 from hdeoo.evaluation.constrained import completed
-from hdeoo.evaluation.rules import rules_from
+from hdeoo.evaluation.layout import Reading
+from hdeoo.evaluation.rules import are_returned, rules_from
 from hdeoo.methods.base import Settings
+
+_NO_FUNCTIONS = "a checkpoint holds no functions: give load() the constraints again"
 
 
 class Optimizer:
     """Hands out points and takes their values. The arguments mean what they do for `minimize`.
 
     With `constraints="returned"`, `tell` takes their values too. Constraints in any other form are
-    evaluated by `tell`, one point at a time.
+    evaluated by `tell`, one point at a time. `ask` gives out no point that misses a constraint with
+    `keep_feasible`.
 
     >>> optimizer = Optimizer([(-5, 5)] * 10, max_evals=1000, seed=1)
     >>> while not optimizer.done:
@@ -43,6 +48,7 @@ class Optimizer:
 
     _path: Path | None = None
     _hints: tuple[str, ...] = ()
+    _screen: screening.Screen | None = None  # of the pending points, under keep_feasible
 
     @explaining_keywords
     def __init__(
@@ -87,7 +93,22 @@ class Optimizer:
     def _adopt(self, run: Run) -> None:
         self._run, run.hints = run, self._hints
         self._autosave = Autosave(self._path, run) if self._path else None
+        self._screen_points()
         self._keep_checkpoint()
+
+    def _screen_points(self) -> None:
+        """Goes on to the next batch that has a point to give out."""
+        run, rules = self._run, self._run.setup.rules
+        while screening.is_needed(rules) and not self.done and not self._lacks_functions():
+            points = run.batch.rows(run.rows_told, run.rows_asked or run.rows_allowed)
+            self._screen = screening.Screen(rules, points, vectorized=False)
+            if len(self._screen.passed):
+                return
+            run.tell(self._tabulated([]))
+
+    def _lacks_functions(self) -> bool:
+        rules = self._run.setup.rules
+        return any(rule.kind == "function" and rule.function is None for rule in rules)
 
     @property
     def done(self) -> bool:
@@ -110,9 +131,17 @@ class Optimizer:
                 "so do not tell the values of those",
                 RuntimeWarning,
             )
-        run.rows_asked, run.lost_points = run.rows_allowed, 0
+        if screening.is_needed(run.setup.rules) and self._lacks_functions():
+            raise ValueError(_NO_FUNCTIONS)
+        if run.rows_asked != run.rows_allowed:
+            was_cut, run.rows_asked = run.rows_asked is not None, run.rows_allowed
+            if was_cut:  # by a budget that has been raised since
+                self._screen_points()
+        run.lost_points = 0
         if self._autosave:
             self._autosave.note_asked()
+        if self._screen:
+            return self._screen.passed.copy()
         return run.batch.rows(run.rows_told, run.rows_allowed)
 
     def tell(
@@ -131,12 +160,14 @@ class Optimizer:
             return self._count_lost(values)
         if run.rows_asked is None:
             raise RuntimeError("tell() needs the points of an ask() before it")
-        checked = as_values(values, run.rows_asked - run.rows_told, "tell() was given")
+        count = len(self._screen.passed) if self._screen else run.rows_asked - run.rows_told
+        checked = as_values(values, count, "tell() was given")
         if run.layout or inequalities is not None or equalities is not None:
             checked = self._table(checked, inequalities, equalities)
         are_old = run.holds_old_points
         try:
             run.tell(checked)
+            self._screen_points()
         except BaseException:  # Ctrl-C in a notebook, after which this object is used again
             self._adopt(resuming.rebuilt(run))
             raise
@@ -149,9 +180,9 @@ class Optimizer:
             )
 
     def _table(self, values: Floats, inequalities: object, equalities: object) -> Floats:
-        run, rules, told = self._run, self._run.setup.rules, []
+        run, rules, told = self._run, screening.later_rules(self._run.setup.rules), []
         is_given = inequalities is not None or equalities is not None
-        if rules and rules[0].kind == "returned":
+        if are_returned(rules):
             if not is_given and np.isfinite(values).any():
                 raise ValueError('with constraints="returned", tell() needs their values too')
             told = [
@@ -160,11 +191,17 @@ class Optimizer:
             ]
         elif is_given:
             raise ValueError('to tell constraint values, give the Optimizer constraints="returned"')
-        if any(rule.kind == "function" and rule.function is None for rule in rules):
-            raise ValueError("a checkpoint holds no functions: give load() the constraints again")
+        if self._lacks_functions():
+            raise ValueError(_NO_FUNCTIONS)
+        pending = map(run.batch.point, range(run.rows_told, run.rows))
+        points = iter(self._screen.passed) if self._screen else pending
+        return self._tabulated(list(completed(values, told, rules, points)))
+
+    def _tabulated(self, readings: list[Reading]) -> Floats:
+        run = self._run
         assert run.layout
-        points = map(run.batch.point, range(run.rows_told, run.rows))
-        readings = list(completed(values, told, rules, points))
+        if self._screen:
+            readings = self._screen.readings(0, readings)
         # On a copy first, so that a refused call teaches the layout nothing.
         table, error = copy.copy(run.layout).tabulated(readings)
         if error:

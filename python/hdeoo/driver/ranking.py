@@ -1,7 +1,8 @@
 """The one place that orders evaluations.
 
 Values go finite ones first, then infinity, then NaN. Under constraints that orders the feasible
-points, the others follow by violation, and a NaN anywhere is last.
+points, the others follow by violation, and a NaN anywhere is last. Among those last ones, points
+that are known to miss a constraint go by violation too.
 """
 
 import math
@@ -12,13 +13,15 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.driver.ledger import Best
+from hdeoo.evaluation import valueless
 from hdeoo.evaluation.layout import Layout
-from hdeoo.kernels.interface import Kernels
-from hdeoo.methods.base import INFINITE_SCORE, Constraints, Linear, Outputs
+from hdeoo.kernels.interface import VALUELESS_SCORE, Kernels
+from hdeoo.methods.base import INFINITE_SCORE, Constraints, Linear
+from hdeoo.methods.outputs import Outputs
 
-# The scores for the method; the best row and its score; whether any feasible value is finite; and
-# how many rows have a NaN.
-Ranked: TypeAlias = tuple[Floats, int, float, bool, int]
+# The outputs for the method; the best row and its score; whether any feasible value is finite; and
+# how many calls failed.
+Ranked: TypeAlias = tuple[Outputs, int, float, bool, int]
 
 
 def scores_of(values: Floats) -> Floats:
@@ -34,18 +37,18 @@ class ByValue:
     def __init__(self, kernels: Kernels, maximize: bool) -> None:
         self._kernels, self._maximize = kernels, maximize
 
-    def rank(self, values: Floats) -> Ranked:
-        if self._maximize:
-            values = -values
+    def rank(self, told: Floats) -> Ranked:
+        values = -told if self._maximize else told
         index, lowest, are_finite = self._kernels.lowest(values)
         if are_finite:
-            return values, index, lowest, True, 0
+            return Outputs(values, values), index, lowest, True, 0
         scores = scores_of(values)
         index, lowest, _ = self._kernels.lowest(scores)
-        return scores, index, lowest, bool(np.isfinite(values).any()), int(np.isnan(values).sum())
+        has_finite, failed = bool(np.isfinite(values).any()), int(np.isnan(values).sum())
+        return Outputs(scores, values), index, lowest, has_finite, failed
 
-    def best(self, values: Floats, index: int, score: float, x: Floats) -> Best:
-        return Best(score, values.item(index), x)
+    def best(self, told: Floats, outputs: Outputs, index: int, x: Floats) -> Best:
+        return Best(outputs.scores.item(index), told.item(index), x)
 
     def stacked(self, pieces: Sequence[Floats]) -> Floats:
         return np.concatenate([np.empty(0), *pieces])
@@ -64,35 +67,31 @@ class FeasibleFirst(ByValue):
         super().__init__(kernels, maximize)
         self._layout, self._tolerance = layout, tolerance
         linear = [Linear(*part) if len(part[1]) else None for part in layout.linear_part() or []]
-        nothing = self._outputs(layout.stacked([]))
-        self.constraints = Constraints(tolerance, tolerance, nothing, *linear)
+        self.constraints = Constraints(tolerance, *linear)
 
-    def _outputs(self, table: Floats) -> Outputs:
-        layout = self._layout
-        rows, split = layout.standard(table), layout.inequalities
-        violation, _ = self._kernels.violations(rows, split)
+    def rank(self, told: Floats) -> Ranked:
+        kernels, layout = self._kernels, self._layout
+        if told.shape[1] != layout.width:
+            told = self.stacked([told])
+        values = -told[:, 0] if self._maximize else told[:, 0].copy()
+        constraints = layout.standard(told)
+        violations, _ = kernels.violations(constraints, layout.inequalities)
         if layout.lengths is None:
-            violation[:] = math.nan
-        f = -table[:, 0] if self._maximize else table[:, 0].copy()
-        return Outputs(f, rows[:, :split], rows[:, split:], violation)
+            violations[:] = math.nan
+        failed = 0
+        if (has_nan := np.isnan(values) | np.isnan(violations)).any():
+            violations = np.fmax(violations, valueless.violations(told[:, 0]))
+            failed = int(np.count_nonzero(has_nan & ~valueless.were_skipped(told[:, 0])))
+        scores = kernels.feasible_first(values, violations, self._tolerance)
+        index, lowest, _ = kernels.lowest(scores)
+        has_finite = bool(np.isfinite(values[violations <= self._tolerance]).any())
+        outputs = Outputs(scores, values, constraints, violations, layout.inequalities)
+        return outputs, index, lowest, has_finite, failed
 
-    def rank(self, values: Floats) -> Ranked:
-        """Also shows the method these rows' outputs."""
-        kernels, constraints = self._kernels, self.constraints
-        if values.shape[1] != self._layout.width:
-            values = self.stacked([values])
-        f, _, _, violation = constraints.latest = self._outputs(values)
-        scores = kernels.feasible_first(f, violation, self._tolerance)
-        index, lowest, are_finite = kernels.lowest(scores)
-        failed = 0 if are_finite else int(np.count_nonzero(scores == math.inf))
-        has_finite = bool(np.isfinite(f[violation <= self._tolerance]).any())
-        if constraints.level != self._tolerance:
-            scores = kernels.feasible_first(f, violation, constraints.level)
-        return scores, index, lowest, has_finite, failed
-
-    def best(self, values: Floats, index: int, score: float, x: Floats) -> Best:
-        violation = self.constraints.latest.violation.item(index)
-        return Best(score, values.item(index, 0), x, violation, values[index].copy())
+    def best(self, told: Floats, outputs: Outputs, index: int, x: Floats) -> Best:
+        assert outputs.violations is not None
+        score, violation = outputs.scores.item(index), outputs.violations.item(index)
+        return Best(score, told.item(index, 0), x, violation, told[index].copy())
 
     def stacked(self, pieces: Sequence[Floats]) -> Floats:
         return self._layout.stacked(pieces)
@@ -102,6 +101,11 @@ class FeasibleFirst(ByValue):
             return None
         if best.score == math.inf:
             return "no feasible point was found: every evaluation gave a NaN"
+        if best.score >= VALUELESS_SCORE:
+            return (
+                "no feasible point was found: no point had a value, and the least violation "
+                f"is {best.violation:.3g}"
+            )
         assert best.row is not None
         rows = self._layout.standard(best.row[None])
         _, (worst,) = self._kernels.violations(rows, self._layout.inequalities)

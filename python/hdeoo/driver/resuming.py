@@ -43,9 +43,9 @@ def _best_x(ledger: Ledger) -> Floats | None:
 def _enter(ledger: Ledger, ranking: ByValue, values: Floats, best_x: Floats | None) -> None:
     """Counts values. The best of them becomes the run's best only if its point is known."""
     if len(values):
-        _, index, lowest, has_finite, failed = ranking.rank(values)
+        outputs, index, lowest, has_finite, failed = ranking.rank(values)
         if best_x is not None and (ledger.best is None or lowest < ledger.best.score):
-            ledger.best = ranking.best(values, index, lowest, best_x)
+            ledger.best = ranking.best(values, outputs, index, best_x)
             ledger.saw_finite |= has_finite
         ledger.nfev += len(values)
         ledger.nfail += failed
@@ -53,13 +53,15 @@ def _enter(ledger: Ledger, ranking: ByValue, values: Floats, best_x: Floats | No
 
 
 def _version_1_ledger(tree: Tree, ranking: ByValue) -> Ledger:
-    """That version left the history since the snapshot to the replay."""
+    """That version left the history since the snapshot to the replay.
+
+    Its rows were at the ends of batches, which are not known. So every gain gets a row.
+    """
     ledger, values = Ledger.from_tree(tree["snapshot"]["ledger"]), tree["values"]
     if len(values):
         lowest = np.fmin.accumulate(np.concatenate([[ledger.fun], values]))
         for count in np.flatnonzero((lowest[1:] != lowest[:-1]) & ~np.isnan(lowest[1:])) + 1:
-            if ledger.nfev + count >= ledger.next_mark:
-                ledger.mark(ledger.nfev + int(count), float(lowest[count]))
+            ledger.mark(ledger.nfev + int(count), float(lowest[count]))
         _enter(ledger, ranking, values, tree["best"]["x"])
     return ledger
 

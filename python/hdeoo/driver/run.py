@@ -9,6 +9,7 @@ import numpy as np
 
 import hdeoo.kernels as kernels
 from hdeoo._types import Floats, Tree
+from hdeoo.driver.divergence import sign_of_no_optimum
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger
 from hdeoo.driver.limits import Limits
@@ -19,6 +20,7 @@ from hdeoo.evaluation.layout import Layout
 from hdeoo.kernels.interface import Batch, Kernels
 from hdeoo.methods import METHODS
 from hdeoo.methods.base import Search, Space
+from hdeoo.methods.outputs import Outputs
 
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
 _SNAPSHOT_SHARE_OF_TIME = 0.003
@@ -65,13 +67,14 @@ class Run:
         self.setup, self.limits, self.backend = setup, limits, backend
         self._has_other_limits = limits != Limits(limits.max_evals, None, None)
         self.stop_reason: str | None = None
-        self.on_gain: Callable[[int, Floats, float, ByValue], None] | None = None
+        self._has_ended = False  # of the method's own accord
+        self.on_gain: Callable[[int, Outputs, float], None] | None = None
         self.hints: tuple[str, ...] = ()
         self.tape = Tape(snapshot) if is_taped else None
         # How many points an older release may have given out without recording them.
         self.lost_points = 0
         self.rows_asked: int | None = None  # where the points that `Optimizer.ask` gave out end
-        self._pieces: list[Floats] = []
+        self._pieces: list[Outputs] = []
         self._started = perf_counter()
         self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
 
@@ -86,8 +89,7 @@ class Run:
         self._counts_batches = self.method.batches_are_iterations
         self.ledger = Ledger.from_tree(snapshot["ledger"])
         self._random.position = snapshot["random"]
-        self._step = self._first_step(snapshot["method"], snapshot.get("carried"))
-        self._hold(next(self._step))
+        self._begin(self._first_step(snapshot["method"], snapshot.get("carried")))
 
     def _space(self) -> Space:
         setup, rounding = self.setup, self._rounding
@@ -112,11 +114,17 @@ class Run:
         if carried is not None and carried["points"] is not None:
             yield self._kernels.given_points(carried["points"])
         if carries and (best := self.ledger.best):
-            if best.row is not None:
-                self.ranking.rank(best.row[None])
             method.carry_over(state, best.x.copy(), best.score, self.ledger.nfev)
             self._is_starting = False
         yield from method.start() if self._is_starting else method.step()
+
+    def _begin(self, step: Search[None]) -> None:
+        self._step = step
+        try:
+            self._hold(next(step))
+        except StopIteration:
+            self._has_ended = True
+            self.check_limits()
 
     def _hold(self, batch: Batch) -> None:
         rows, left = batch.size, self.limits.max_evals - self.ledger.nfev
@@ -157,12 +165,12 @@ class Run:
         """
         ledger = self.ledger
         if count := len(values):
-            scores, index, lowest, has_finite, failed = self.ranking.rank(values)
+            outputs, index, lowest, has_finite, failed = self.ranking.rank(values)
             if ledger.best is None or lowest < ledger.best.score:
                 x = self.batch.point(self.rows_told + index)
-                ledger.best = self.ranking.best(values, index, lowest, x)
+                ledger.best = self.ranking.best(values, outputs, index, x)
                 if self.on_gain is not None:
-                    self.on_gain(ledger.nfev, values, ledger.best.fun, self.ranking)
+                    self.on_gain(ledger.nfev, outputs, ledger.best.fun)
             if has_finite:
                 ledger.saw_finite = True
             ledger.nfev += count
@@ -171,22 +179,22 @@ class Run:
                 self.tape.told.append((values, ledger.best))
             self.rows_told, self.rows_asked, self.lost_points = self.rows_told + count, None, 0
             if count == self.rows:
-                self._advance(scores)
+                self._advance(outputs)
             else:
-                self._add_piece(values)
+                self._add_piece(outputs)
         if self._has_other_limits or ledger.nfev >= self.limits.max_evals:
             self.check_limits()
 
-    def _add_piece(self, values: Floats) -> None:
-        self._pieces.append(values)
+    def _add_piece(self, outputs: Outputs) -> None:
+        self._pieces.append(outputs)
         if self.rows_told == self.rows:
-            whole, self._pieces = self.ranking.stacked(self._pieces), []
-            self._advance(self.ranking.rank(whole)[0])
+            whole, self._pieces = Outputs.joined(self._pieces), []
+            self._advance(whole)
 
-    def _advance(self, scores: Floats) -> None:
+    def _advance(self, outputs: Outputs) -> None:
         self.ledger.end_batch()
         try:
-            batch = self._step.send(scores)
+            batch = self._step.send(outputs)
         except StopIteration:
             pass
         else:
@@ -198,8 +206,7 @@ class Run:
         self._is_starting = False
         if self.tape is not None and self._is_snapshot_due(self.tape):
             self._take_snapshot()
-        self._step = self.method.step()
-        self._hold(next(self._step))
+        self._begin(self.method.step())
 
     def _is_snapshot_due(self, tape: Tape) -> bool:
         """Also just before the end, so that the last file need not hold a long tape."""
@@ -231,6 +238,10 @@ class Run:
             return False
         return best.fun >= target if self.setup.maximize else best.fun <= target
 
+    def _has_lost_patience(self) -> bool:
+        patience, waited = self.limits.patience, self.ledger.nfev - self.ledger.last_gain
+        return patience is not None and waited >= patience and not self.method.is_on_its_way()
+
     def check_limits(self) -> None:
         """Target and patience count between batches, so a run does not depend on their pieces."""
         limits, ledger = self.limits, self.ledger
@@ -239,7 +250,9 @@ class Run:
             self.stop_reason = f"reached the target {limits.target:g}"
         elif is_spent:
             self.stop_reason = f"used all {limits.max_evals} evaluations (max_evals)"
-        elif limits.patience and is_between and ledger.nfev - ledger.last_gain >= limits.patience:
+        elif self._has_ended:
+            self.stop_reason = self.method.reason_to_end
+        elif is_between and self._has_lost_patience():
             self.stop_reason = f"no gain in {ledger.nfev - ledger.last_gain} evaluations (patience)"
         elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
             self.stop_reason = f"reached the time limit of {limits.max_time:g} s (max_time)"
@@ -249,7 +262,8 @@ class Run:
         message = self.stop_reason or "still running"
         if failure is not None:
             message = f"interrupted by {type(failure).__name__}"
-        if best and (complaint := self.ranking.complaint(best)):
+        complaint = best and (self.ranking.complaint(best) or sign_of_no_optimum(ledger, setup))
+        if complaint:
             message += f"; {complaint}"
         elif not ledger.saw_finite:
             message += "; no finite value was seen" + (" at a feasible point" * bool(setup.rules))
@@ -260,7 +274,7 @@ class Run:
             nfev=ledger.nfev,
             nit=ledger.nit,
             nfail=ledger.nfail,
-            success=ledger.saw_finite and failure is None,
+            success=ledger.saw_finite and failure is None and not complaint,
             message=message,
             seed=setup.seed,
             history=ledger.history(),

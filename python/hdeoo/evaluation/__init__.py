@@ -8,11 +8,12 @@ import hdeoo._core as _core
 import hdeoo._workers as _workers
 import hdeoo.kernels as kernels
 from hdeoo._types import Outcome
-from hdeoo.evaluation import constrained, pointers
+from hdeoo.evaluation import constrained, pointers, screening
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithArguments
 from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.native import Native, Threaded
+from hdeoo.evaluation.rules import are_returned
 from hdeoo.evaluation.swallowed import Watched
 from hdeoo.kernels.interface import Batch, Objective
 from hdeoo.problems import Problem
@@ -90,10 +91,10 @@ def with_constraints(
 ) -> Evaluator:
     """Gives a row of the layout's table for each point."""
     evaluator: Evaluator
-    rules, is_built_in = layout.rules, isinstance(fun, Problem)
+    rules, is_built_in = screening.later_rules(layout.rules), isinstance(fun, Problem)
     pool = workers if _workers.is_executor(workers) else None
     if is_built_in or pointers.is_native(fun):
-        if rules[0].kind == "returned":
+        if are_returned(rules):
             raise ValueError('a built-in or compiled objective cannot have constraints="returned"')
         if not is_built_in:
             objective = for_function(fun, args, False, workers, backend, dim)
@@ -110,5 +111,7 @@ def with_constraints(
         if pool is None and (count := _workers.worker_count(workers)) > 1:
             pool = count
     evaluator = evaluator if pool is None else _in_parallel(evaluator, pool)
+    if screening.is_needed(layout.rules):
+        evaluator = screening.Screened(evaluator, layout.rules, vectorized, kernels.get(backend))
     evaluator = constrained.Tabulated(evaluator, layout)
     return Noisy(evaluator, noise) if is_built_in and fun._is_noisy else evaluator

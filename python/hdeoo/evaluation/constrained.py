@@ -17,7 +17,7 @@ from hdeoo._types import Floats, Outcome
 from hdeoo.evaluation.base import Evaluator, as_constraint_values, as_rows, as_value, as_values
 from hdeoo.evaluation.callables import WholeBatch
 from hdeoo.evaluation.layout import Layout, Reading
-from hdeoo.evaluation.rules import Rule
+from hdeoo.evaluation.rules import Rule, are_returned
 from hdeoo.kernels.interface import Batch
 
 _NONE, _FAILED = np.empty(0), np.array([math.nan])
@@ -35,7 +35,7 @@ def _three(returned: Any) -> tuple[Any, Any, Any]:
     )
 
 
-def _flat(name: str, returned: object) -> Floats:
+def flat_values(name: str, returned: object) -> Floats:
     if isinstance(returned, float):
         return np.array((returned,))
     if type(returned) is np.ndarray and returned.dtype == np.float64:
@@ -49,7 +49,7 @@ def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats)
         told = _FAILED, _NONE
     parts = [*told]
     for rule in rules[len(told) :]:
-        parts.append(_flat(rule.name, rule.values(x)))
+        parts.append(flat_values(rule.name, rule.values(x)))
     return Reading(tuple(map(len, parts)), np.concatenate([(f,), *parts])[None])
 
 
@@ -83,11 +83,11 @@ class ConstrainedPoints(Evaluator):
 
     def _read(self, x: Floats) -> Reading:
         f, told = self.function(x.copy()), []
-        if self.rules[0].kind == "returned":
+        if are_returned(self.rules):
             f, g, h = _three(f)
             told = [
-                _NONE if g is None else _flat(self.rules[0].name, g),
-                _NONE if h is None else _flat(self.rules[1].name, h),
+                _NONE if g is None else flat_values(self.rules[0].name, g),
+                _NONE if h is None else flat_values(self.rules[1].name, h),
             ]
         return _reading(f if isinstance(f, float) else as_value(f), told, self.rules, x)
 
@@ -99,7 +99,7 @@ class ConstrainedBatch(WholeBatch):
 
     def _values(self, points: Floats) -> Floats:
         (count, dim), f, parts = points.shape, self._function(points.copy()), []
-        if self._rules[0].kind == "returned":
+        if are_returned(self._rules):
             f, *told = _three(f)
             parts = [
                 as_rows(part, count, f"{rule.name} have")
@@ -143,6 +143,15 @@ class ThenConstraints(Evaluator):
         self._objective.close()
 
 
+def distinct(for_each_point: Any) -> list[Reading]:
+    """A batch's reading stands at each of its points."""
+    readings, row = [], 0
+    while row < len(for_each_point):
+        readings.append(for_each_point[row])
+        row += len(readings[-1].rows)
+    return readings
+
+
 @dataclass(frozen=True)
 class Tabulated(Evaluator):
     """Gives a row for each point: the objective's value, and then the constraints'."""
@@ -152,11 +161,7 @@ class Tabulated(Evaluator):
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
         for_each_point, failure = self.inner.evaluate(batch, start, stop, seconds)
-        readings, row = [], 0
-        while row < len(for_each_point):
-            readings.append(for_each_point[row])
-            row += len(readings[-1].rows)
-        table, error = self.layout.tabulated(readings)
+        table, error = self.layout.tabulated(distinct(for_each_point))
         return table, error or failure
 
     def close(self) -> None:

@@ -1,12 +1,14 @@
 """Lays out what the constraints gave as a table, and as inequalities and equalities."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hdeoo._types import Floats, Indices, Outcome
-from hdeoo.evaluation.rules import Rule
+from hdeoo.evaluation import valueless
+from hdeoo.evaluation.rules import Rule, are_returned
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -44,9 +46,9 @@ class _Sides(NamedTuple):
 
 
 class Layout:
-    """The number of each rule's values is learnt from the first evaluation without a NaN.
+    """The number of each rule's values is learnt from the first evaluation that gives them all.
 
-    A call that failed need not give that many. Until one succeeds, tables have only f's column.
+    A call that failed need not give that many. Until they are known, tables have only f's column.
     """
 
     def __init__(self, rules: Sequence[Rule], lengths: Sequence[int] | None = None) -> None:
@@ -67,7 +69,9 @@ class Layout:
     def tabulated(self, readings: Sequence[Reading]) -> Outcome:
         """The readings' rows, up to the first whose lengths are wrong."""
         if readings and all(reading.lengths == self.lengths for reading in readings):
-            return np.concatenate([reading.rows for reading in readings]), None
+            table = np.concatenate([reading.rows for reading in readings])
+            if not np.isnan(table[:, 0]).any():
+                return table, None
         rows: list[Floats] = []
         try:
             rows.extend(self._row(lengths, row)[None] for lengths, some in readings for row in some)
@@ -76,6 +80,8 @@ class Layout:
         return self.stacked(rows), None
 
     def _row(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+        if math.isnan(row[0]):
+            return self._without_value(lengths, row)
         if lengths == self.lengths:
             return row
         if np.isnan(row).any():
@@ -88,6 +94,21 @@ class Layout:
             f"{self.rules[changed].name} gave {lengths[changed]} values for a point, and "
             f"{self.lengths[changed]} before; their number must not change"
         )
+
+    def _without_value(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+        """Keeps what the constraints gave, since it may show the way to where there are values."""
+        parts = np.split(row[1:], np.cumsum(lengths)[:-1])
+        # What a failed call returns beside its NaN may be a placeholder of any length.
+        is_whole = not are_returned(self.rules) and not np.isnan(row[1:]).any()
+        if self.lengths is None and is_whole:
+            self.learn(lengths)
+        value, violation = row[0], max(map(Rule.violation, self.rules, parts))
+        if violation > 0:
+            value = valueless.marked(violation, bool(valueless.were_skipped(row[:1])[0]))
+        if self.lengths is None:
+            return np.array([value])
+        pairs = zip(parts, self.lengths, strict=True)
+        return np.concatenate([[value], *(p if len(p) == n else [np.nan] * n for p, n in pairs)])
 
     def stacked(self, tables: Sequence[Floats]) -> Floats:
         """One table of full width. Constraint values that were never given are NaN."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from hdeoo._guards import checks
-from hdeoo._types import Floats, Tree
+from hdeoo._types import Flags, Floats, Tree
 from hdeoo.evaluation.callables import WithArguments
 
 if TYPE_CHECKING:
@@ -29,9 +29,12 @@ class Rule:
     upper: Floats
     matrix: "csr_array | None" = None
     function: Callable[[Floats], Any] | None = None
+    kept: Flags | None = None  # the values that must be within their limits for f to be called
 
     def to_tree(self) -> Tree:
         tree = {"name": self.name, "kind": self.kind, "lower": self.lower, "upper": self.upper}
+        if self.kept is not None:
+            tree["kept"] = self.kept
         if self.matrix is not None:
             tree["matrix"] = [self.matrix.data, self.matrix.indices, self.matrix.indptr]
         return tree
@@ -52,6 +55,14 @@ class Rule:
             for t in (self.to_tree(), other.to_tree())
         )
         return self.kind == other.kind and all(map(np.array_equal, ours, theirs))
+
+    def violation(self, values: Floats, counted: Flags | bool = True) -> float:
+        """Of the counted values that are numbers. It is 0 if they do not fit the limits."""
+        if len(self.lower) not in (1, len(values)) or np.size(counted) not in (1, len(values)):
+            return 0.0
+        with np.errstate(all="ignore"):
+            excess = np.fmax(self.lower - values, values - self.upper)
+        return float(excess.max(initial=0.0, where=counted & (excess > 0)))
 
     def values(self, x: Floats) -> Any:
         """For a point, or for rows. Unlike BLAS, a sparse product rounds both alike."""
@@ -118,9 +129,25 @@ def _rule(name: str, given: Any, dim: int) -> Rule:
         return _called(name, given, -math.inf, 0)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise ValueError(f"{name} must be {_FORMS}, not {reprlib.repr(given)}")
-    if hasattr(given, "fun"):
-        return _called(name, given.fun, given.lb, given.ub)
-    return _linear(name, given, dim)
+    is_called = hasattr(given, "fun")
+    rule = _called(name, given.fun, given.lb, given.ub) if is_called else _linear(name, given, dim)
+    return _with_kept(rule, getattr(given, "keep_feasible", False))
+
+
+def _with_kept(rule: Rule, keep_feasible: Any) -> Rule:
+    """As in SciPy, `keep_feasible` has no effect on an equality."""
+    flags = np.ravel(keep_feasible).astype(bool)
+    if len(flags) != len(rule.lower) and 1 not in (len(flags), len(rule.lower)):
+        raise ValueError(
+            f"{rule.name} has {len(flags)} flags in keep_feasible for {len(rule.lower)} limits"
+        )
+    kept = flags & (rule.lower < rule.upper)
+    return dataclasses.replace(rule, kept=kept) if kept.any() else rule
+
+
+def are_returned(rules: Sequence[Rule]) -> bool:
+    """Whether the objective returns constraint values, which are then the first two rules'."""
+    return bool(rules) and rules[0].kind == "returned"
 
 
 def as_list(constraints: object) -> list[Any]:

@@ -12,6 +12,7 @@ REPAIRS = ("reflect", "clip", "midpoint", "fold", "redraw")
 Forced: TypeAlias = Literal["always", "if_none", "never"]
 # What `feasible_first` makes of a violation. Powers of two, so that it can be read back exactly.
 INFEASIBLE_SCORE, SCORE_PER_VIOLATION = 2.0**300, 2.0**420
+VALUELESS_SCORE = 2.0**1014  # the least that it gives to a point whose value is NaN
 
 
 class Term(NamedTuple):
@@ -139,9 +140,13 @@ class Kernels(Protocol):
         """Scores: feasible points by value, then the others by violation, then those with a NaN.
 
         A feasible point scores its value, another `INFEASIBLE_SCORE + SCORE_PER_VIOLATION *
-        violation`, and NaN infinity. To make room, values above 2^290 and violations above 2^590
-        are squeezed together, in order.
+        violation`. To make room, values above 2^290 and violations above 2^590 are squeezed
+        together, in order. Where the value is NaN and a constraint is missed, the violation shows
+        the way in, and those points follow in its order. Any other NaN scores infinity.
         """
+
+    def fingerprints(self, points: Batch, /) -> Indices:
+        """A 64-bit hash of each point, by which equal points are recognised."""
 
     def population(self, batch: Batch, scores: Floats, /) -> Population: ...
 

@@ -1,4 +1,4 @@
-"""What a method is: settings, a state, and generators that yield batches and are sent scores."""
+"""What a method is: settings, a state, and generators that yield batches and are sent outputs."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -11,14 +11,15 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._types import Flags, Floats, Indices, Tree
 from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
-from hdeoo.methods.epsilon import EpsilonLevel, Selection
+from hdeoo.methods.outputs import Outputs
+from hdeoo.methods.selection import Selection
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 T = TypeVar("T")
 # A piece of search that ends with a T. It runs inside another with `yield from`.
-Search: TypeAlias = Generator[Batch, Floats, T]
+Search: TypeAlias = Generator[Batch, Outputs, T]
 
 # The score of an infinite value. NaN scores infinity, so all that is below this was finite.
 INFINITE_SCORE = float(np.finfo(np.float64).max)
@@ -59,19 +60,6 @@ class PopulationSettings(Settings):
     population: int = population_option(100, least=4)
 
 
-class Outputs(NamedTuple):
-    """All that the points of a batch gave, with a row for each. Any of it may be NaN or infinite.
-
-    Until some point has given numbers for all its constraints, `g` and `h` may lack their columns,
-    and every score is infinite. From then on their columns never change.
-    """
-
-    f: Floats  # to be minimised, also where the user maximises
-    g: Floats  # (n, m), each to be <= 0
-    h: Floats  # (n, p), each to be 0
-    violation: Floats  # the largest of 0, g and |h|
-
-
 class Linear(NamedTuple):
     """Constraints whose values are `matrix @ x - offsets`."""
 
@@ -79,22 +67,13 @@ class Linear(NamedTuple):
     offsets: Floats
 
 
-@dataclass
+@dataclass(frozen=True)
 class Constraints:
-    """What a method may know of the constraints. It need not look: its scores rank by them.
-
-    Those scores are `kernels.feasible_first(f, violation, level)`, so an infeasible point's score
-    is at least `INFEASIBLE_SCORE`. To see each value, read `latest` right after a yield:
-
-        scores = yield batch
-        f, g, h, violation = space.constraints.latest
-    """
+    """What is known of the constraints before any evaluation."""
 
     tolerance: float  # a point is feasible if its violation is at most this
-    level: float  # the tolerance in the method's own scores, which the method may change
-    latest: Outputs  # of the last batch, in arrays to keep; in `carry_over`, of the best point
-    linear_g: Linear | None = None  # the first columns of g, if the user gave a matrix for them
-    linear_h: Linear | None = None
+    linear_g: Linear | None = None  # the first inequalities, if the user gave a matrix for them
+    linear_h: Linear | None = None  # likewise the first equalities
 
 
 @dataclass(frozen=True)
@@ -128,8 +107,12 @@ P = TypeVar("P", bound=PopulationSettings)
 
 
 class Method(ABC, Generic[S]):
-    """The driver runs `start` once and then `step` for ever. Each yields at least one batch."""
+    """The driver runs `start` once and then `step` again and again.
 
+    Each yields at least one batch. A step that yields none ends the run, for `reason_to_end`.
+    """
+
+    reason_to_end = "the method has nothing more to try"
     settings_type: ClassVar[type[Settings]]
     # For methods whose steps are long: progress is then reported after every batch.
     batches_are_iterations: ClassVar[bool] = False
@@ -182,28 +165,33 @@ class Method(ABC, Generic[S]):
         """The groups of interacting variables, from a method that looks for them."""
         return None
 
+    def is_on_its_way(self) -> bool:
+        """Whether it follows a path whose gain comes at the end. Patience waits for that."""
+        return False
 
-def first_population(
-    space: Space, size: int, level: EpsilonLevel
-) -> Search[tuple[Population, Selection]]:
+
+def selection_for(space: Space) -> Selection:
+    tolerance = space.constraints.tolerance if space.constraints else None
+    return Selection(space.kernels, tolerance, space.budget, space.dim)
+
+
+def first_population(space: Space, size: int, selection: Selection) -> Search[Population]:
     """The start points, then uniform ones. Of too many start points, the best are kept."""
     kernels, x0 = space.kernels, space.x0
     given, surplus = x0[:size], x0[size:]
     uniform = kernels.uniform_points(space.box, size - len(given), space.random.key())
     batch = kernels.joined(kernels.given_points(given), uniform)
-    population = kernels.population(batch, (yield batch))
-    selection = level.selection(population)
+    population = selection.new_population(batch, (yield batch))
     if len(surplus):
         batch = kernels.given_points(surplus)
         selection.merge(batch, (yield batch))
-    return population, selection
+    return population
 
 
 class PopulationMethod(Method[P]):
     """A method whose state is one population, which changes only through `selection`."""
 
     population: Population
-    selection: Selection
 
     @classmethod
     def rows_needed(cls, settings: P, dim: int) -> float:
@@ -212,21 +200,20 @@ class PopulationMethod(Method[P]):
     def __init__(self, settings: P, space: Space) -> None:
         super().__init__(settings, space)
         self.members: Indices = np.arange(settings.population)
-        self.level = EpsilonLevel(space)
+        self.selection = selection_for(space)
 
     def start(self) -> Search[None]:
-        first = first_population(self.space, self.settings.population, self.level)
-        self.population, self.selection = yield from first
+        size = self.settings.population
+        self.population = yield from first_population(self.space, size, self.selection)
 
     def state(self) -> Tree:
         population = self.population
-        return {"points": population.points(), "scores": population.scores(), **self.level.state()}
+        return {"points": population.points(), "scores": population.scores(), **self.selection.state()}
 
     def restore(self, state: Tree) -> None:
         kernels = self.space.kernels
         self.population = kernels.population(kernels.given_points(state["points"]), state["scores"])
-        self.level.restore(state)
-        self.selection = self.level.restored_selection(self.population)
+        self.selection.restore(state, self.population)
 
     def points(self) -> Floats:
         return self.population.points()

@@ -9,7 +9,6 @@ from hdeoo._types import Floats, Indices, Tree
 from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods import base
 from hdeoo.methods.base import Search
-from hdeoo.methods.epsilon import EpsilonLevel
 from hdeoo.methods.sansde import Sansde, rotated_donors
 
 _LARGEST_WEIGHT = 1e300
@@ -50,11 +49,11 @@ class DeccG(base.Method[DeccGSettings]):
 
     def __init__(self, settings: DeccGSettings, space: base.Space) -> None:
         super().__init__(settings, space)
-        self._level = EpsilonLevel(space)
+        self._selection = base.selection_for(space)
 
     def start(self) -> Search[None]:
         size = self.settings.population
-        population, _ = yield from base.first_population(self.space, size, self._level)
+        population = yield from base.first_population(self.space, size, self._selection)
         self._members = population.points()
         self._context, self._context_score = _best_of(population)
         self._order = np.arange(self.space.dim)
@@ -78,25 +77,28 @@ class DeccG(base.Method[DeccGSettings]):
             return kernels.embedded(parts, self._context, group)
 
         parts = kernels.given_points(self._members[:, group])
-        population = kernels.population(parts, (yield lift(parts)))
+        outputs = yield lift(parts)
         group_box = kernels.box(box.lower[group], box.upper[group])
         sansde = Sansde(self.space, group_box, lift, self._mean_rate)
-        is_level_shrinking = self._level.is_shrinking
-        selection = self._level.selection(population)
-        yield from sansde.run(population, selection, self.settings.group_generations)
+        is_level_shrinking = self._selection.is_shrinking
+        population = self._selection.new_population(parts, outputs)
+        yield from sansde.run(population, self._selection, self.settings.group_generations)
         if is_level_shrinking:  # the context's score is of an earlier level
-            self._context_score = (yield kernels.given_points(self._context[None])).item()
+            self._context_score = (yield from self._scores(self._context[None])).item()
         self._mean_rate = sansde.mean_rate
         self._members[:, group] = population.points()
         part, score = _best_of(population)
         if score < self._context_score:
             self._context[group], self._context_score = part, score
 
+    def _scores(self, points: Floats) -> Search[Floats]:
+        return self._selection.scores((yield self.space.kernels.given_points(points)))
+
     def _end_cycle(self) -> Search[None]:
-        scores = yield self.space.kernels.given_points(self._members)
+        scores = yield from self._scores(self._members)
         self._offer(self._members[scores.argmin()], float(scores.min()))
         # Weighting takes so long that it would hold the epsilon level up.
-        if self.settings.weighting_generations == 0 or self._level.is_shrinking:
+        if self.settings.weighting_generations == 0 or self._selection.is_shrinking:
             return
         if better := (yield from self._weight(self._context)):
             self._offer(*better)
@@ -122,7 +124,7 @@ class DeccG(base.Method[DeccGSettings]):
     def _weight(self, point: Floats) -> Search[tuple[Floats, float] | None]:
         """Evolves one multiplier for each group. Returns the weighted point if it is better."""
         space, kernels, size = self.space, self.space.kernels, self.settings.population
-        (own_score,) = yield kernels.given_points(point[None])
+        (own_score,) = yield from self._scores(point[None])
         if (ranges := self._weight_box(point)) is None:
             return None
         groups = np.argsort(self._order) // self.settings.group_size
@@ -131,14 +133,14 @@ class DeccG(base.Method[DeccGSettings]):
             return kernels.weighted(weights, point, groups, space.box)
 
         batch = kernels.uniform_points(ranges, size, space.random.key())
-        population = kernels.population(batch, (yield lift(batch)))
+        population = kernels.population(batch, (yield lift(batch)).scores)
         y1, y2, y3, _ = rotated_donors(space.generator(), self.settings.weighting_generations, size)
         members = np.arange(size)
         for donors in np.stack([y3, y1, y2], axis=-1):
             batch = kernels.trials(
                 population, ranges, members, donors, 0.5, 0.9, space.random.key(), "fold", "never"
             )
-            population.select(batch, (yield lift(batch)))
+            population.select(batch, (yield lift(batch)).scores)
         weights, score = _best_of(population)
         best = lift(kernels.given_points(weights[None])).point(0)
         return (best, score) if score < own_score else None
@@ -151,14 +153,14 @@ class DeccG(base.Method[DeccGSettings]):
             "mean_rate": self._mean_rate,
             "order": self._order,
             "done": self._done,
-            **self._level.state(),
+            **self._selection.state(),
         }
 
     def restore(self, state: Tree) -> None:
         self._members, self._context = state["members"].copy(), state["context"].copy()
         self._context_score, self._mean_rate = state["context_score"], state["mean_rate"]
         self._order, self._done = state["order"], state["done"]
-        self._level.restore(state)
+        self._selection.restore(state)
 
     def points(self) -> Floats:
         return self._members.copy()

@@ -9,7 +9,6 @@ from hdeoo._guards import checks
 from hdeoo._types import Floats, Tree
 from hdeoo.kernels.interface import Population
 from hdeoo.methods import base
-from hdeoo.methods.epsilon import EpsilonLevel, Selection
 
 _MEMBERS_PER_VARIABLE, _LAST_SIZE = 18, 4
 _LARGEST_DEFAULT = 540  # the published size at D = 30; more would leave too few generations
@@ -44,7 +43,6 @@ class Lshade(base.Method[LshadeSettings]):
     batches_are_iterations = True
 
     _population: Population
-    _selection: Selection
 
     @classmethod
     def rows_needed(cls, settings: LshadeSettings, dim: int) -> float:
@@ -58,11 +56,11 @@ class Lshade(base.Method[LshadeSettings]):
         self._evaluations = max(self._first_size, len(space.x0))
         self._memory = np.full((settings.memory, 2), 0.5)  # rows of F and CR
         self._next_entry = 0
-        self._level = EpsilonLevel(space)
+        self._selection = base.selection_for(space)
 
     def start(self) -> base.Search[None]:
-        first = base.first_population(self.space, self._first_size, self._level)
-        self._population, self._selection = yield from first
+        first = base.first_population(self.space, self._first_size, self._selection)
+        self._population = yield from first
 
     def _size(self) -> int:
         """Falls linearly with the evaluations."""
@@ -93,10 +91,11 @@ class Lshade(base.Method[LshadeSettings]):
                 random.key(),
                 settings.repair,
             )
-            scores = yield trials
+            outputs = yield trials
+            scores = selection.scores(outputs)
             if means := kernels.successful_means(scales, rates, population.scores(), scores):
                 self._remember(*means)
-            selection.select(trials, scores)
+            selection.select(trials, outputs)
             self._evaluations += size
 
     def _remember(self, scale: float, rate: float) -> None:
@@ -113,7 +112,7 @@ class Lshade(base.Method[LshadeSettings]):
             "memory": self._memory.copy(),
             "next_entry": self._next_entry,
             "evaluations": self._evaluations,
-            **self._level.state(),
+            **self._selection.state(),
         }
 
     def restore(self, state: Tree) -> None:
@@ -124,8 +123,7 @@ class Lshade(base.Method[LshadeSettings]):
         self._population.set_archive(state["archive"])
         self._memory, self._next_entry = state["memory"].copy(), state["next_entry"]
         self._evaluations = state["evaluations"]
-        self._level.restore(state)
-        self._selection = self._level.restored_selection(self._population)
+        self._selection.restore(state, self._population)
 
     def points(self) -> Floats:
         return self._population.points()

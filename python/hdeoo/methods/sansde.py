@@ -7,7 +7,7 @@ import numpy as np
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods.base import INFINITE_SCORE, Search, Space
-from hdeoo.methods.epsilon import Selection
+from hdeoo.methods.selection import Selection
 
 _LEARNING_PERIOD = 24
 _RATE_PERIOD = 5
@@ -85,8 +85,9 @@ class Sansde:
                     "fold",
                     "if_none",
                 )
-                after[t] = scores = yield self._lift(trials)
-                selection.select(trials, scores)
+                outputs = yield self._lift(trials)
+                after[t] = selection.scores(outputs)
+                selection.select(trials, outputs)
             period = slice(first, last + 1)
             succeeded, is_number = after[period] <= before[period], after[period] < np.inf
             greedy_share = _preference(greedy, succeeded, is_number)

@@ -7,7 +7,8 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.driver.observers import GainWatcher
-from hdeoo.driver.ranking import ByValue
+from hdeoo.kernels.interface import INFEASIBLE_SCORE
+from hdeoo.methods.outputs import Outputs
 
 LEVELS_PER_DECADE = 10
 _DECADES = 300
@@ -37,12 +38,12 @@ class Hits(GainWatcher):
             value - self._optimum <= self._next_level or value <= self._target
         )
 
-    def note(self, earlier: int, values: Floats, best: float, ranking: ByValue) -> None:
+    def note(self, earlier: int, outputs: Outputs, best: float) -> None:
         if math.isfinite(best) and not self._is_news(best):
             return
-        if constraints := ranking.constraints:
-            latest = constraints.latest
-            values = np.where(latest.violation <= constraints.tolerance, latest.f, math.nan)
+        values = outputs.values
+        if outputs.constraints is not None:
+            values = np.where(outputs.scores < INFEASIBLE_SCORE, values, math.nan)
         with np.errstate(over="ignore"):
             could_be = (values - self._optimum <= self._next_level) | (values <= self._target)
         for row in could_be.nonzero()[0].tolist():

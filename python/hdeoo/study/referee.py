@@ -155,10 +155,10 @@ class Referee:
         if failure is not None:
             raise failure
         if self._is_inside(points):
-            _, index, score, *_ = self._ranking.rank(values)
+            outputs, index, score, *_ = self._ranking.rank(values)
             if ledger.best is None or score < ledger.best.score:
-                ledger.best = self._ranking.best(values, index, score, points[index].copy())
-                self._hits.note(ledger.nfev, values, ledger.best.fun, self._ranking)
+                ledger.best = self._ranking.best(values, outputs, index, points[index].copy())
+                self._hits.note(ledger.nfev, outputs, ledger.best.fun)
         else:
             self.outside += len(values)
         ledger.nfev += len(values)

@@ -8,6 +8,7 @@ from hdeoo.kernels.twin.containers import given_points, joined
 from hdeoo.kernels.twin.formulas import benchmark
 from hdeoo.kernels.twin.operators import (
     embedded,
+    fingerprints,
     opposites,
     rounded,
     softened,
@@ -27,6 +28,7 @@ __all__ = [
     "drawn_controls",
     "embedded",
     "feasible_first",
+    "fingerprints",
     "given_points",
     "joined",
     "lowest",

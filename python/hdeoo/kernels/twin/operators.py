@@ -86,3 +86,11 @@ def rounded(points: interface.Batch, columns: Indices, ranges: Box) -> Batch:
     # Adding zero turns -0.0 into 0.0.
     rows[:, columns] = clamp(np.rint(rows[:, columns]), ranges.lower, ranges.upper) + 0.0
     return Batch(rows, points.targets())
+
+
+def fingerprints(points: interface.Batch) -> Indices:
+    z = (all_rows(points) + 0.0).view(np.uint64)
+    salts = np.arange(1, z.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    z = ((z ^ (z >> 32)) + salts) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 29)) * np.uint64(0x94D049BB133111EB)
+    return np.asarray((z ^ (z >> 32)).sum(axis=1), np.uint64).view(np.int64)

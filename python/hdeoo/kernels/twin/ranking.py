@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.kernels.interface import INFEASIBLE_SCORE, SCORE_PER_VIOLATION
+from hdeoo.kernels.interface import INFEASIBLE_SCORE, SCORE_PER_VIOLATION, VALUELESS_SCORE
 
 
 def lowest(values: Floats) -> tuple[int, float, bool]:
@@ -26,4 +26,6 @@ def _squeezed(values: Floats, limit: float) -> Floats:
 def feasible_first(values: Floats, violations: Floats, tolerance: float) -> Floats:
     infeasible = INFEASIBLE_SCORE + SCORE_PER_VIOLATION * _squeezed(violations, 2.0**590)
     scores = np.where(violations <= tolerance, _squeezed(values, 2.0**290), infeasible)
-    return np.where(np.isnan(values) | np.isnan(violations), np.inf, scores)
+    bits = np.float64(VALUELESS_SCORE).view(np.int64) + (np.abs(violations).view(np.int64) >> 10)
+    valueless = np.where(violations == 0, np.inf, bits.view(np.float64))
+    return np.where(np.isnan(violations), np.inf, np.where(np.isnan(values), valueless, scores))

@@ -1,5 +1,6 @@
 """`auto`: cooperative coevolution that learns the structure, then spends where it gains most."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,35 +8,29 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
-from hdeoo.methods.auto import saving
-from hdeoo.methods.auto.agenda import Agenda, Progress
-from hdeoo.methods.auto.context import Context, Traits
+from hdeoo.methods.auto import parts, saving
+from hdeoo.methods.auto.agenda import Agenda
+from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.isolation import isolated
+from hdeoo.methods.auto.knowledge import Knowledge
+from hdeoo.methods.auto.knowledge.lattice import Lattice
+from hdeoo.methods.auto.knowledge.scales import Scales
+from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import sampling
-from hdeoo.methods.auto.probes.grouping import Structure
-from hdeoo.methods.auto.probes.lattice import Lattice
-from hdeoo.methods.auto.probes.scales import Scales
+from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.rounds import Rounds
-from hdeoo.methods.auto.schedule import Schedule
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 __all__: list[str] = []
 
 _LARGEST_BOUND = 1e150  # squares of distances must not overflow
+_UNPAID_JOBS = 8  # in a row, after which new points are sought outright
+_NEW_POINTS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoSettings(base.Settings):
     batch: int = base.option(1, checks.whole_number, 1)
-
-
-def _agenda_for(space: base.Space) -> type[Agenda]:
-    if space.constraints is None:
-        return Agenda
-    # Its solvers take long to import.
-    from hdeoo.methods.auto.constrained_agenda import ConstrainedAgenda
-
-    return ConstrainedAgenda
 
 
 class Auto(base.Method[AutoSettings]):
@@ -44,7 +39,8 @@ class Auto(base.Method[AutoSettings]):
     settings_type = AutoSettings
     batches_are_iterations = True
     takes_infinite_bounds = True
-    revision = 2
+    revision = 3
+    reason_to_end = "evaluated every point in the box"
 
     @classmethod
     def rows_needed(cls, settings: AutoSettings, dim: int) -> float:
@@ -58,10 +54,10 @@ class Auto(base.Method[AutoSettings]):
             np.clip(np.clip(end, -_LARGEST_BOUND, _LARGEST_BOUND), lower, upper)
             for end in (lower, upper)
         )
-        middle, free = sampling.middle(lower, upper), np.flatnonzero(lower < upper)
-        self._context = Context(space, lower, upper, middle, np.inf, batch=settings.batch)
-        self._context.traits.lattice = Lattice.of_integers(space.integers, lower, upper)
-        self._agenda = _agenda_for(space)(free)
+        knowledge = Knowledge(lattice=Lattice.of_integers(space.integers, lower, upper))
+        oracle, middle = Oracle(space, knowledge), sampling.middle(lower, upper)
+        self._context = Context(space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch)
+        self._agenda = Agenda(np.flatnonzero(lower < upper))
         self._agenda.arrange(self._context)
 
     def start(self) -> Search[None]:
@@ -78,48 +74,59 @@ class Auto(base.Method[AutoSettings]):
         yield from sampling.try_points(context, points)
 
     def _step(self) -> Search[None]:
+        context, paid = self._context, self._context.paid
+        for _ in range(_UNPAID_JOBS):
+            yield from self._next_job()
+            if context.paid > paid:
+                return
+        self._find_scales()
+        yield from sampling.try_new_points(context, _NEW_POINTS)
+
+    def _next_job(self) -> Search[None]:
         context, agenda = self._context, self._agenda
         if not abs(context.score) < INFINITE_SCORE or len(agenda.free) == 0:
             yield from sampling.try_points(context, sampling.random_points(context))
             return
-        if not len(context.span):
-            context.traits.scales = Scales.around(
-                context.x, len(self.space.x0) > 0, context.lower, context.upper
-            )
+        self._find_scales()
         if context.batch > 1:
             yield from Rounds(context, agenda).run()
         elif job := agenda.next_job(context, []):
             before = context.evaluations
             yield from job.search(context)
             if job.purpose:
-                agenda.schedule.charge(
-                    job.purpose, context.evaluations - before, agenda.arms, context
-                )
+                spent = context.evaluations - before
+                agenda.schedule.charge(job.purpose, spent, agenda.arms, context)
+
+    def _find_scales(self) -> None:
+        """From the first point that has a value."""
+        context, has_guess = self._context, len(self.space.x0) > 0
+        if not len(context.span):
+            scales = Scales.around(context.x, has_guess, context.lower, context.upper)
+            context.knowledge.scales = scales
+
+    def is_on_its_way(self) -> bool:
+        return self._agenda.is_on_its_way(self._context)
 
     def state(self) -> Tree:
         context, agenda = self._context, self._agenda
-        names = {kind: name for name, kind in agenda.kinds().items()}
+        names = {kind: name for name, kind in parts.ARMS.items()}
         return {
             "context": {
                 "x": context.x.copy(),
                 "score": context.score,
                 "evaluations": context.evaluations,
             },
-            "traits": saving.to_tree(context.traits),
+            "knowledge": saving.to_tree(context.knowledge),
+            "agenda": saving.to_tree(dataclasses.replace(agenda, arms=[])),
             "arms": [{"kind": names[type(arm)], **saving.to_tree(arm)} for arm in agenda.arms],
-            "structure": saving.to_tree(agenda.structure),
-            "schedule": saving.to_tree(agenda.schedule),
-            "progress": saving.to_tree(agenda.progress),
         }
 
     def restore(self, state: Tree) -> None:
-        context, agenda = self._context, self._agenda
+        context = self._context
         vars(context).update(state["context"], x=state["context"]["x"].copy())
-        context.traits = saving.from_tree(Traits, state["traits"])
-        agenda.arms = [saving.from_tree(agenda.kinds()[arm["kind"]], arm) for arm in state["arms"]]
-        agenda.structure = saving.from_tree(Structure, state["structure"])
-        agenda.schedule = saving.from_tree(Schedule, state["schedule"])
-        agenda.progress = saving.from_tree(Progress, state["progress"])
+        vars(context.knowledge).update(vars(saving.from_tree(Knowledge, state["knowledge"])))
+        self._agenda = saving.from_tree(Agenda, state["agenda"])
+        self._agenda.arms = [saving.from_tree(parts.ARMS[a["kind"]], a) for a in state["arms"]]
 
     def carry_over(self, old_state: Tree | None, x: Floats, score: float, evaluations: int) -> None:
         """Keeps the groups and the searches' learning. The probes are cheap, and are made anew."""
@@ -128,19 +135,22 @@ class Auto(base.Method[AutoSettings]):
         context.evaluations = evaluations
         if old_state is None:
             return
-        agenda.structure = saving.from_tree(Structure, old_state["structure"])
-        agenda.progress = saving.from_tree(Progress, old_state["progress"])
-        agenda.progress.is_opening &= not agenda.progress.groupings
-        agenda.progress.next_noise_check = 0
-        if agenda.structure.is_known:
-            agenda.progress.horizon_at_grouping = context.horizon
-        kinds = agenda.kinds()
-        known = [tree for tree in old_state["arms"] if tree["kind"] in kinds]
-        agenda.arms = [saving.from_tree(kinds[tree["kind"]], tree) for tree in known]
+        if "agenda" in old_state:
+            probing = old_state["agenda"]["probing"]
+        else:  # revisions 1 and 2
+            probing = {**old_state["progress"], "structure": old_state["structure"]}
+        agenda.probing = saving.from_tree(Probing, probing | {"next_noise_check": 0})
+        agenda.opening.is_on = not agenda.probing.groupings
+        if agenda.probing.structure.is_known:
+            agenda.probing.horizon_at_grouping = context.horizon
+        agenda.probing.horizon_at_stairs = 0.0
+        # What a search has learnt under constraints rests on knowledge that is not kept.
+        known = [] if self.space.constraints else old_state["arms"]
+        agenda.arms = [saving.from_tree(parts.ARMS[arm["kind"]], arm) for arm in known]
         agenda.arrange(context)
 
     def points(self) -> Floats:
         return self._context.x[None].copy()
 
     def groups(self) -> list[Indices]:
-        return [component.copy() for component in self._agenda.structure.components]
+        return [group.copy() for group in self._agenda.structure.components if len(group) > 1]

@@ -1,29 +1,29 @@
-"""What to do next: descend first, then study the objective, and then let the schedule decide."""
+"""What to do next: descend first, then study the problem, and then let the schedule decide."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Indices
+from hdeoo._types import Flags, Indices
 from hdeoo.methods.auto import parts
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.structure import Structure
+from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.probes import noise, sampling
-from hdeoo.methods.auto.probes.grouping import Grouping, Structure
-from hdeoo.methods.auto.probes.stairs import Stairs
+from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.schedule import Schedule
 from hdeoo.methods.auto.searches.arm import Arm
-from hdeoo.methods.auto.searches.descent import Descent
 from hdeoo.methods.base import Search
 
-_GROUPING_SHARE = 0.1  # of the horizon, for all groupings together
-_REGROUP_BELOW = 1e-5  # of the noise at the last grouping
-_SURVEYING_REACH = 0.2  # of the span: without a guess, the trend counts and not the nearest dip
 _LONGEST_OPENING = 100  # evaluations for each variable
-_OPENING_BESIDE_INTEGERS = 3  # likewise
-_LONG_RUN = 150  # evaluations for each variable, of which one can be spared to look for stairs
+_OPENING_BESIDE_INTEGERS = 3  # likewise: the integers have most of the say
+_OPENING_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait for
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
+_SHORTEST_TURN = 60  # evaluations
+_LEAST_PAID_SHARE = 0.25  # of a turn; more answers from memory would only take time
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,158 +34,139 @@ class Job:
 
 
 @dataclass
-class Progress:
-    is_opening: bool = True
-    opening_gain: float = 0.0
-    next_opening_check: int = 0  # of the noise, in the descent's evaluations
-    next_noise_check: int = 0
-    spent_on_grouping: int = 0
-    groupings: int = 0
-    evaluations_at_grouping: int = 0
-    horizon_at_grouping: float = 0.0
-    horizon_at_stairs: float = 0.0
+class Opening:
+    is_on: bool = True
+    gain: float = 0.0
+    next_noise_check: int = 0  # in the descent's evaluations
 
 
 @dataclass
 class Agenda:
     free: Indices  # the variables that can move
-    arms: list[Arm] = field(default_factory=list)
-    structure: Structure = field(default_factory=Structure)
+    opening: Opening = field(default_factory=Opening)
+    probing: Probing = field(default_factory=Probing)
     schedule: Schedule = field(default_factory=Schedule)
-    progress: Progress = field(default_factory=Progress)
-
-    @staticmethod
-    def kinds() -> dict[str, type[Arm]]:
-        return parts.ARMS
+    arms: list[Arm] = field(default_factory=list)
+    # What the arms were made for: the objective's structure, joined by these constraints.
+    structure: Structure = field(default_factory=Structure)
+    joining: Flags = unset(bool)
+    was_feasible: bool = True
 
     def arrange(self, context: Context) -> None:
         """Makes the arms that the structure calls for. Those that it has already are kept."""
-        self.arms = parts.arms_for(self.structure, self.free, context.is_real, self.arms)
+        knowledge, self.structure = context.knowledge, self.probing.structure
+        self.joining = knowledge.binding.flags.copy()
+        if self.structure.is_known and self.joining.any() and len(knowledge.sparsity.is_known):
+            pattern = knowledge.sparsity.pattern(self.free, np.append(False, self.joining))
+            self.structure = self.structure.joined_by(pattern, self.free)
+        self.arms = parts.arms_for(self.structure, self.free, context, self.arms)
 
     def next_job(self, context: Context, running: list[Job]) -> Job | None:
-        progress, busy = self.progress, [job.arm for job in running if job.arm]
-        if progress.is_opening:
-            descent = next((arm for arm in self.arms if arm.is_descent), None)
-            if descent is None:
-                progress.is_opening = False
+        busy = [job.arm for job in running if job.arm]
+        may_probe = len(busy) == len(running)
+        if context.is_feasible and not self.was_feasible:
+            self._start_afresh()
+        self.was_feasible &= context.is_feasible
+        if self.opening.is_on:
+            descent = next((a for a in self.arms if a.is_descent and a.suits(context)), None)
+            if descent is None:  # one may yet suit, once a point has shown all its outputs
+                self.opening.is_on = not context.is_feasible
             elif descent not in busy:
                 return Job(lambda context: self._open(descent, context), descent)
-        elif self._is_probe_due(context) and len(busy) == len(running):
+        elif may_probe and self.probing.is_due(context):
             return Job(self._probe)
+        elif may_probe and (context.knowledge.binding.flags.sum() > self.joining.sum()):
+            return Job(self._rejoin)
         if (choice := self.schedule.choose(self.arms, busy, context)) is None:
             return None if running else Job(self._probe)
         arm, purpose = choice
         return Job(lambda context: self._give_turn(arm, context), arm, purpose)
 
+    def is_on_its_way(self, context: Context) -> bool:
+        return any(arm.expected_gain(context) > context.noise for arm in self.arms)
+
+    def _start_afresh(self) -> None:
+        """Gains in violation say nothing about the gains in value that are to come."""
+        self.arms = [arm.without_record() for arm in self.arms]
+        self.opening.gain, self.was_feasible = 0.0, True
+
     def _open(self, descent: Arm, context: Context) -> Search[None]:
-        """A long run on many variables gains more from knowing the structure early."""
-        progress, n = self.progress, len(self.free)
-        if isinstance(descent, Descent) and descent.spent == 0 and not len(context.space.x0):
-            descent.first_reach = _SURVEYING_REACH
-        if descent.spent >= progress.next_opening_check or context.is_coarse:
-            progress.next_opening_check = 2 * descent.spent + 1
+        opening, n = self.opening, len(self.free)
+        if descent.spent == 0 and not len(context.space.x0):
+            descent.expect_no_guess()
+        is_check_due = descent.spent >= opening.next_noise_check or context.is_coarse
+        if is_check_due and not context.is_bound(descent.columns):
+            opening.next_noise_check = 2 * descent.spent + 1
             if not (yield from noise.seems_known(context)):
                 yield from noise.measure_noise(context)
-        score = context.score
+        score, was_feasible = context.score, context.is_feasible
         yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
-        gain = min(score - context.score, 1e300)
-        progress.opening_gain += gain
-        sweeps = min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
-        if not context.is_real.all():  # the integers have most of the say
-            sweeps = min(sweeps, _OPENING_BESIDE_INTEGERS)
-        least_gain = _OPENING_ENDS_BELOW * progress.opening_gain
+        gain = min(score - context.score, HUGE)
+        opening.gain += gain if was_feasible else 0.0
+        least_gain = _OPENING_ENDS_BELOW * opening.gain
         if context.is_coarse:
             least_gain = max(least_gain, _CLEAR_GAIN * context.noise)
-        is_gaining = descent.failures == 0 and gain > least_gain
-        progress.is_opening = is_gaining and descent.spent < sweeps * n
+        is_gaining = descent.is_under_way or (descent.failures == 0 and gain > least_gain)
+        has_time = descent.spent < self._opening_length(context)
+        # One that has run into a constraint hands over to one that can follow it.
+        opening.is_on = (is_gaining and has_time) or not descent.suits(context)
 
-    def _is_probe_due(self, context: Context) -> bool:
-        is_outdated = context.is_coarse and not context.is_random and noise.is_outdated(context)
-        return is_outdated or context.evaluations >= self.progress.next_noise_check
+    def _opening_length(self, context: Context) -> float:
+        """A long run on many variables gains more from knowing the structure early."""
+        n = len(self.free)
+        if not context.is_real.all() and context.is_feasible:
+            return _OPENING_BESIDE_INTEGERS * n
+        if not context.is_feasible or self.probing.is_all_tied(context, self.free):
+            return _OPENING_UNDER_TIES * context.horizon
+        return n * min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
 
     def _probe(self, context: Context) -> Search[None]:
-        yield from noise.measure_noise(context)
-        if self._should_look_for_stairs(context):
-            if (yield from Stairs(context).find()):  # then others may show from the next point
-                context.traits.is_rounded, context.traits.noise = False, 0.0
-                self.arrange(context)
-                yield from noise.measure_noise(context)
-            else:
-                self.progress.horizon_at_stairs = context.horizon
-        if self._should_group(context):
-            yield from self._group(context)
-        self.progress.next_noise_check = context.evaluations + max(1000, 3 * len(context.x))
+        yield from self.probing.run(context, self.free)
+        self.arrange(context)
 
-    def _should_look_for_stairs(self, context: Context) -> bool:
-        is_worth_it = context.is_coarse or context.horizon > _LONG_RUN * len(self.free)
-        is_due = context.horizon > 4 * self.progress.horizon_at_stairs
-        return is_worth_it and is_due and not context.is_random
-
-    def _should_group(self, context: Context) -> bool:
-        """Again once weak interactions can show, or once a longer run can afford it.
-
-        A kink joins variables only near it, so among kinks also as the run moves on.
-        """
-        structure, progress = self.structure, self.progress
-        has_separable = structure.is_known and sum(map(len, structure.components)) < len(self.free)
-        has_moved_on = context.evaluations > 4 * progress.evaluations_at_grouping
-        if context.is_rough and has_separable and has_moved_on:
-            return True
-        has_cleared = context.noise < _REGROUP_BELOW * structure.noise
-        has_grown = context.horizon > 4 * progress.horizon_at_grouping
-        was_cut_short = (
-            progress.spent_on_grouping >= 0.5 * _GROUPING_SHARE * progress.horizon_at_grouping
-        )
-        return (has_cleared and not structure.is_certain) or (
-            has_grown and (was_cut_short or not structure.is_known)
-        )
-
-    def _group(self, context: Context) -> Search[None]:
-        progress, before = self.progress, context.evaluations
-        allowance = _GROUPING_SHARE * context.horizon - progress.spent_on_grouping
-        if progress.groupings == 0:
-            allowance *= 0.6  # the rest is kept for regrouping
-        elif allowance < 1.3 * progress.spent_on_grouping / progress.groupings:
-            return
-        found = yield from Grouping(context, self.free, allowance).find()
-        progress.spent_on_grouping += context.evaluations - before
-        progress.groupings += 1
-        progress.evaluations_at_grouping, progress.horizon_at_grouping = before, context.horizon
-        if found.is_known:
-            self.structure = found
-            self.arrange(context)
-        self.structure.noise = found.noise
+    def _rejoin(self, context: Context) -> Search[None]:
+        yield from self.probing.learn_what_constraints_read(context, self.free)
+        self.arrange(context)
 
     def _turn_length(self, size: int, context: Context) -> int:
         """Some gradients' worth: fewer on a small budget, and for a large part."""
         sweeps = float(np.clip(context.horizon / (100 * len(self.free)), 2, 20))
-        return max(
-            60, int(sweeps * min(size, 200 + size // 4)), 6 * context.batch * size // len(context.x)
-        )
+        to_fill_rounds = 6 * context.batch * size // len(context.x)
+        return max(_SHORTEST_TURN, int(sweeps * min(size, 200 + size // 4)), to_fill_rounds)
 
     def _give_turn(self, arm: Arm, context: Context, evaluations: int = 0) -> Search[None]:
-        before, score = context.evaluations, context.score
-        x = context.x.copy() if context.is_random else context.x
+        before, paid, score = context.evaluations, context.paid, context.score
+        x, was_feasible = context.x.copy(), context.is_feasible
         context.allow(evaluations or self._turn_length(len(arm.columns), context))
-        failures, was_trusting = context.traits.failures, not context.traits.failures.are_sporadic
-        try:
-            yield from arm.turn(context)
-            # Until calls were seen to fail at random, their answers went into the curvature.
-            is_spoilt = was_trusting and failures.are_sporadic and isinstance(arm, Descent)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            is_spoilt = True
-        if is_spoilt:
-            spoilt, arm = arm, parts.renewed(arm)
-            self.arms = [arm if other is spoilt else other for other in self.arms]
-        may_be_luck = score - context.score < _CLEAR_GAIN * context.noise
-        is_doubtful = context.score < score and (may_be_luck or noise.is_outdated(context))
-        if context.is_random and is_doubtful:
-            yield from noise.measure_again(context)
+        arm = yield from self._guarded_turn(arm, context)
+        if context.is_random and context.is_feasible and context.score < score:
+            may_be_luck = score - context.score < _CLEAR_GAIN * context.noise
+            if may_be_luck or context.knowledge.noise.is_outdated(context.score):
+                yield from noise.measure_again(context)
             if context.score > score:
                 context.x, context.score = x, score
         if context.evaluations == before:  # or a search that breaks at once could loop for ever
             yield from sampling.try_points(context, sampling.random_points(context))
-        context.traits.scales.follow(context.x)
-        self.schedule.record(
-            arm, self.arms, context, score - context.score, context.evaluations - before
-        )
+        gain, spent = score - context.score, context.evaluations - before
+        if context.is_feasible and not was_feasible:
+            gain = abs(context.score) + 1  # it has no measure, and must not dwarf all later ones
+        context.knowledge.scales.follow(context.x)
+        self.schedule.record(arm, self.arms, context, gain, spent)
+        owed = int(_LEAST_PAID_SHARE * spent) - (context.paid - paid)
+        if owed > 0 and not context.is_real[self.free].any():
+            yield from sampling.try_new_points(context, owed)
+
+    def _guarded_turn(self, arm: Arm, context: Context) -> Search[Arm]:
+        """Returns the arm, or the new one that replaces it if its numbers have gone bad."""
+        failures = context.knowledge.failures
+        was_trusting = not failures.are_sporadic
+        try:
+            yield from arm.turn(context)
+            # Until calls were seen to fail at random, their answers went into the curvature.
+            if not (was_trusting and failures.are_sporadic and arm.is_descent):
+                return arm
+        except (ArithmeticError, np.linalg.LinAlgError):
+            pass
+        new = arm.renewed()
+        self.arms = [new if other is arm else other for other in self.arms]
+        return new

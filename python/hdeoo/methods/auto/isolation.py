@@ -28,7 +28,7 @@ class _Blas:
         self._lock = threading.RLock()  # held during a limit, so that a newcomer waits it out
         self._threads: dict[object, threading.Thread] = {}  # on which each search last ran
 
-    def resume(self, search: Search[None], scores: Any) -> Batch:
+    def resume(self, search: Search[None], outputs: Any) -> Batch:
         this_thread = self._threads[search] = threading.current_thread()
         with self._lock:
             counts = [(library, library.get_num_threads()) for library in self._libraries]
@@ -41,11 +41,11 @@ class _Blas:
                     try:
                         for library, _ in counts:
                             library.set_num_threads(1)
-                        return search.send(scores)
+                        return search.send(outputs)
                     finally:
                         for library, count in counts:
                             library.set_num_threads(count)
-        return search.send(scores)
+        return search.send(outputs)
 
     def forget(self, search: Search[None]) -> None:
         self._threads.pop(search, None)
@@ -57,14 +57,14 @@ if hasattr(os, "register_at_fork"):
 
 
 def isolated(search: Search[None]) -> Search[None]:
-    blas, scores = _blas(), None
+    blas, outputs = _blas(), None
     try:
         while True:
             with np.errstate(all="ignore"):
                 try:
-                    batch = blas.resume(search, scores)
+                    batch = blas.resume(search, outputs)
                 except StopIteration:
                     return
-            scores = yield batch
+            outputs = yield batch
     finally:
         blas.forget(search)

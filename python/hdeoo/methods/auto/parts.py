@@ -1,12 +1,11 @@
-"""Which arms a problem's structure gets."""
-
-import dataclasses
+"""Which arms a problem's structure gets. This is the one place that knows searches by name."""
 
 import numpy as np
 
-from hdeoo._types import Flags, Indices
+from hdeoo._types import Indices
+from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
-from hdeoo.methods.auto.probes.grouping import Structure
+from hdeoo.methods.auto.knowledge.structure import Structure
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.coordinate_scan import CoordinateScan
@@ -14,9 +13,11 @@ from hdeoo.methods.auto.searches.coordinate_search import CoordinateSearch
 from hdeoo.methods.auto.searches.evolution import Evolution
 from hdeoo.methods.auto.searches.filtering import Filtering
 from hdeoo.methods.auto.searches.hopping import Hopping
+from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
 from hdeoo.methods.auto.searches.lattice_newton import LatticeNewton
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.rough_bfgs import RoughBfgs
+from hdeoo.methods.auto.searches.sqp import Sqp
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
 ARMS: dict[str, type[Arm]] = {
@@ -29,9 +30,13 @@ ARMS: dict[str, type[Arm]] = {
     "rough_bfgs": RoughBfgs,
     "filtering": Filtering,
     "lattice_newton": LatticeNewton,
+    "sqp": Sqp,
+    "integer_moves": IntegerMoves,
 }
-_ON_DIFFERENCES = ("descent", "lbfgs", "rough_bfgs", "filtering")  # these move no integers
-_FOR_GROUPS = ("descent", "evolution", "rough_bfgs", "filtering", "lattice_newton")
+_ON_DIFFERENCES = ("descent", "lbfgs", "sqp", "rough_bfgs", "filtering")  # these move no integers
+_ON_INTEGERS = ("lattice_newton", "integer_moves")
+_FOR_CONSTRAINTS = ("sqp", "integer_moves")
+_FOR_GROUPS = ("descent", "sqp", "evolution", "rough_bfgs", "filtering", *_ON_INTEGERS)
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
 _SLOW_TO_UNLEARN = 60  # variables; beyond, a short memory may follow changing curvature better
 _SMALLEST_PART = 10  # smaller groups are pooled, since their batches would be tiny
@@ -46,17 +51,17 @@ def _pooled(components: list[Indices]) -> list[Indices]:
     return parts
 
 
-def arms_for(structure: Structure, free: Indices, is_real: Flags, old_arms: list[Arm]) -> list[Arm]:
+def arms_for(structure: Structure, free: Indices, context: Context, old_arms: list[Arm]) -> list[Arm]:
     """Arms whose part has not changed keep what they have learnt."""
     wanted: dict[tuple[str, bytes], tuple[Indices, int, bool]] = {}
 
     def add(columns: Indices, component: int, *kinds: str, is_reserve: bool = False) -> None:
-        reals = columns[is_real[columns]]
+        reals = columns[context.is_real[columns]]
         is_small = len(reals) <= LARGEST_FULL_MATRIX and "bfgs" in ARMS
         for kind in kinds:
             own = reals if kind in _ON_DIFFERENCES else columns
-            is_idle = (kind == "lattice_newton" and len(reals) == len(columns)) or (
-                kind == "hopping" and not len(reals)
+            is_idle = (kind in _ON_INTEGERS and len(reals) == len(columns)) or (
+                kind in _FOR_CONSTRAINTS and context.space.constraints is None
             )
             kind = ("bfgs" if is_small else "lbfgs") if kind == "descent" else kind
             if kind in ARMS and len(own) and not is_idle:
@@ -90,8 +95,3 @@ def arms_for(structure: Structure, free: Indices, is_real: Flags, old_arms: list
         arm.component, arm.is_reserve = component, is_reserve
         arms.append(arm)
     return arms
-
-
-def renewed(arm: Arm) -> Arm:
-    """The same search from its beginning, with its record for the schedule."""
-    return type(arm)(**{field.name: getattr(arm, field.name) for field in dataclasses.fields(Arm)})

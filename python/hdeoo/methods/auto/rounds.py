@@ -13,7 +13,9 @@ from hdeoo._types import Floats
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods.auto.agenda import Agenda, Job
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.base import Outputs, Search
+from hdeoo.methods.auto.knowledge.answers import SCORE
+from hdeoo.methods.base import Search
+from hdeoo.methods.outputs import Outputs
 
 # A step's jobs must all end before a checkpoint can be taken, and those last rounds are not full.
 _ROUNDS_IN_A_STEP = 200
@@ -26,19 +28,16 @@ class Lane:
     start: tuple[Floats, float]
     search: Search[None]
     batch: Batch | None = None  # None when the job is done
-    scores: list[Floats] = field(default_factory=list)
-    outputs: list[Outputs] = field(default_factory=list)  # under constraints
+    answers: list[Outputs] = field(default_factory=list)  # to the batch's first rows
     waiting: int = 0  # the batch's last rows, which have not been given out
 
     def advance(self) -> None:
-        if constraints := self.outputs and self.context.space.constraints:
-            pieces, self.outputs = zip(*self.outputs, strict=True), []
-            constraints.latest = Outputs(*map(np.concatenate, pieces))
         try:
-            self.batch = self.search.send(np.concatenate(self.scores) if self.scores else None)  # type: ignore[arg-type]
+            answered = Outputs.joined(self.answers) if self.answers else None
+            self.batch = next(self.search) if answered is None else self.search.send(answered)
         except StopIteration:
             self.batch = None
-        self.scores, self.waiting = [], self.batch.size if self.batch else 0
+        self.answers, self.waiting = [], self.batch.size if self.batch else 0
 
     def take(self, most: int) -> Floats:
         assert self.batch
@@ -56,7 +55,10 @@ class Rounds:
 
     def run(self) -> Search[None]:
         for _ in range(_ROUNDS_IN_A_STEP):
+            paid = self._context.paid
             yield from self._round(may_start=True)
+            if self._context.paid == paid and not self._lanes:  # all came from memory
+                break
         while any(lane.job.arm is None for lane in self._lanes):  # a probe cannot be cut short
             yield from self._round(may_start=True)
         for lane in self._lanes:
@@ -79,45 +81,48 @@ class Rounds:
         return clock, -job.arm.rate if job.arm else -math.inf
 
     def _round(self, may_start: bool) -> Search[None]:
-        context, agenda = self._context, self._agenda
+        context = self._context
         self._vacancies += len(self._done)
         self._done = [lane for lane in self._done if not self._settle(lane)]
         self._vacancies -= len(self._done)
-        joined, candidates = self._done.copy(), self._joint_points(self._done)
-        room = context.batch - len(candidates)
+        joining = Lane(Job(self._join), context, (context.x, context.score), self._join(context))
+        joining.advance()
         if may_start:
-            # A job that has ended is replaced even if others could fill the round.
-            for _ in range(self._vacancies):
-                self._start()
-            self._vacancies = 0
-            while sum(lane.waiting for lane in self._lanes) < room and self._start():
-                pass
-        rows, served, has_exploited = [candidates], [], False
-        for lane in sorted(self._lanes, key=self._urgency):
-            if room > 0:
-                rows.append(lane.take(room))
-                served.append(lane)
-                room -= len(rows[-1])
-                # Those that only fill a round must not use up the leader's share.
-                if (purpose := lane.job.purpose) and not (has_exploited and purpose == "exploit"):
-                    agenda.schedule.charge(purpose, len(rows[-1]), agenda.arms, context)
-                has_exploited |= purpose == "exploit"
-        points = np.vstack(rows)
-        if len(points) == 0:
+            self._start_jobs(context.batch - joining.waiting)
+        served = self._served(joining)
+        if not served:
             return
-        scores = yield context.space.kernels.given_points(points)
-        outputs = context.space.constraints.latest if context.space.constraints else None
-        ends = np.cumsum([len(part) for part in rows]).tolist()
-        self._join(joined, candidates, scores[: ends[0]])
+        outputs = yield context.space.kernels.given_points(np.vstack([*served.values()]))
+        ends = np.cumsum([0, *map(len, served.values())]).tolist()
         for lane, (start, end) in zip(served, itertools.pairwise(ends), strict=True):
-            lane.scores.append(scores[start:end].copy())
-            if outputs:
-                lane.outputs.append(Outputs(*(values[start:end] for values in outputs)))
+            lane.answers.append(outputs.take(slice(start, end)))
             if lane.waiting == 0:
                 lane.advance()
-                if lane.batch is None:
+                if lane.batch is None and lane is not joining:
                     self._lanes.remove(lane)
                     self._done.append(lane)
+
+    def _start_jobs(self, room: int) -> None:
+        # A job that has ended is replaced even if others could fill the round.
+        for _ in range(self._vacancies):
+            self._start()
+        self._vacancies = 0
+        while sum(lane.waiting for lane in self._lanes) < room and self._start():
+            pass
+
+    def _served(self, joining: Lane) -> dict[Lane, Floats]:
+        """The points of each lane that gets a place in this round."""
+        context, agenda, served = self._context, self._agenda, {}
+        room, has_exploited = context.batch, False
+        for lane in [joining, *sorted(self._lanes, key=self._urgency)]:
+            if room > 0 and lane.waiting:
+                served[lane] = lane.take(room)
+                room -= len(served[lane])
+                # Those that only fill a round must not use up the leader's share.
+                if (purpose := lane.job.purpose) and not (has_exploited and purpose == "exploit"):
+                    agenda.schedule.charge(purpose, len(served[lane]), agenda.arms, context)
+                has_exploited |= purpose == "exploit"
+        return served
 
     def _settle(self, lane: Lane) -> bool:
         """Takes or drops a job's result, if that needs no evaluation."""
@@ -140,11 +145,12 @@ class Rounds:
             points[row:, is_changed] = lane.context.x[is_changed]
         return points[-self._context.batch :]
 
-    def _join(self, lanes: list[Lane], points: Floats, scores: Floats) -> None:
-        context, columns = self._context, np.arange(len(self._context.x))
-        context.evaluations += len(points)
-        if lanes:
-            context.offer_best(columns, points, scores)
+    def _join(self, context: Context) -> Search[None]:
+        if not (lanes := self._done.copy()):
+            return
+        columns, points = np.arange(len(context.x)), self._joint_points(lanes)
+        table = yield from context.raw_answers(columns, points)
+        context.offer_best(columns, points, table[:, SCORE])
         for lane in lanes:
             context.offer(columns, lane.context.x, lane.context.score)
             self._done.remove(lane)

@@ -4,20 +4,9 @@ import copy
 import dataclasses
 from typing import Any, TypeVar
 
-import numpy as np
-
 from hdeoo._types import Tree
 
 T = TypeVar("T")
-
-
-def unset() -> Any:
-    """An array field that is filled in later."""
-    return dataclasses.field(default_factory=lambda: np.empty(0))
-
-
-def no_indices() -> Any:
-    return dataclasses.field(default_factory=lambda: np.empty(0, np.int64))
 
 
 def to_tree(state: Any) -> Tree:

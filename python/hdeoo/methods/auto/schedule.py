@@ -1,17 +1,17 @@
 """Decides whose turn it is.
 
 Most evaluations go to the arm that has lately gained most for each. Gain alone would never start
-a search for a better basin, nor notice that another arm has become the best, so each of those has
-a share of its own.
+a search for a better basin, nor notice that another arm has become the best, so each of those
+purposes has a share of its own.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo.methods.auto import contest
+from hdeoo.methods.auto import explorers
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX, TINY
 from hdeoo.methods.auto.searches.arm import Arm
 
 _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
@@ -19,9 +19,17 @@ _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 _ROUGH_SHARES = {"exploit": 0.17, "explore": 0.8, "revisit": 0.01, "survey": 0.02}
 _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey": 0.02}
 _FAILURES_TO_SLEEP = 2
-_CLEAR_OF_NOISE = 10
+_WAKING_FALL = 0.01  # of the noise: what was too small to see may then show
+_LEAST_GAIN, _CLEAR_GAIN, _NEW_BASIN_GAIN = 2, 10, 100  # times the noise
 _SLOW_DESCENT = 400  # evaluations for each variable, after which it is not waited for
 _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlikely to be needed
+_TRUST_IN_PROMISES = 0.1  # beside gains that were really made
+_SURVEY_OF_EXPLORERS = 4  # times as much as of other arms, since their gains come late
+_AFTER_FAILURE = 0.01  # of the leading rate, so that the arm waits until that has fallen
+
+
+def _is_descending(arm: Arm) -> bool:
+    return arm.is_descent and arm.failures == 0 and arm.spent < _SLOW_DESCENT * len(arm.columns)
 
 
 def _is_long_descent(arms: list[Arm]) -> bool:
@@ -33,14 +41,10 @@ def _is_long_descent(arms: list[Arm]) -> bool:
     return not leader.is_reserve and len(leader.columns) > LARGEST_FULL_MATRIX
 
 
-def _is_descending(arm: Arm) -> bool:
-    return arm.is_descent and arm.failures == 0 and arm.spent < _SLOW_DESCENT * len(arm.columns)
-
-
 def _outruns_noise(arm: Arm, context: Context) -> bool:
     """Noise does not yet hinder this descent."""
     gain = arm.rate * len(arm.columns)  # for each gradient
-    return _is_descending(arm) and _CLEAR_OF_NOISE * context.noise < gain < np.inf
+    return _is_descending(arm) and _CLEAR_GAIN * context.noise < gain < np.inf
 
 
 def _shares(arms: list[Arm], context: Context) -> dict[str, float]:
@@ -58,6 +62,58 @@ def _promise(arm: Arm) -> float:
     return 0.0 if arm.is_reserve else arm.stake() / max(arm.spent, 1)
 
 
+class _Candidates:
+    """The arms that could have the next turn, and the one that each purpose would choose."""
+
+    def __init__(self, arms: list[Arm], busy: list[Arm], context: Context) -> None:
+        self._context = context
+        self._is_short_run = context.horizon < _SHORT_RUN * len(context.x)
+        self._last_gains: dict[int, int] = {}  # in each component
+        for arm in arms:
+            earlier = self._last_gains.get(arm.component, 0)
+            self._last_gains[arm.component] = max(earlier, arm.last_gain)
+        suited = [arm for arm in arms if arm.suits(context)]
+        descending = {arm.component for arm in suited if _is_descending(arm)}
+        self.arms = [
+            arm
+            for arm in suited
+            if arm not in busy
+            and not (arm.needs_a_minimum and arm.component in descending and not arm.spent)
+        ]
+
+    def _is_awake(self, arm: Arm) -> bool:
+        """An arm that keeps failing sleeps until something has changed for it."""
+        if arm.failures < _FAILURES_TO_SLEEP:
+            return True
+        has_news = self._last_gains[arm.component] > arm.last_turn
+        has_cleared = self._context.noise < _WAKING_FALL * arm.last_noise
+        return not arm.is_explorer and (has_news or has_cleared)
+
+    def rate(self, arm: Arm) -> float:
+        """An untried arm's is infinite, so that each gets a first turn."""
+        is_luxury = arm.is_reserve and arm.rate == np.inf and self._is_short_run
+        return arm.rate if self._is_awake(arm) and not is_luxury else 0.0
+
+    def prospect(self, arm: Arm) -> float:
+        promise = _TRUST_IN_PROMISES * _promise(arm) if arm.has_evidence() else 0.0
+        return max(self.rate(arm), promise)
+
+    def exploit(self) -> Arm | None:
+        best = max(self.arms, key=self.prospect)
+        return best if self.prospect(best) > 0 else None
+
+    def explore(self) -> Arm | None:
+        chosen = (arm for arm in self.arms if arm.is_explorer and not arm.is_reserve)
+        return max(chosen, key=lambda arm: (_promise(arm), -arm.spent), default=None)
+
+    def revisit(self) -> Arm | None:
+        awake = (arm for arm in self.arms if not arm.is_explorer and self._is_awake(arm))
+        return min(awake, key=lambda arm: arm.last_turn, default=None)
+
+    def survey(self) -> Arm | None:
+        return min(self.arms, key=lambda a: a.spent * (1 if a.is_explorer else _SURVEY_OF_EXPLORERS))
+
+
 @dataclass
 class Schedule:
     # Evaluations that each purpose has had, over its share. The lowest goes next.
@@ -65,52 +121,23 @@ class Schedule:
 
     def choose(self, arms: list[Arm], busy: list[Arm], context: Context) -> tuple[Arm, str] | None:
         """An arm that is not busy, and the purpose of its turn."""
-        last_gains: dict[int, int] = {}
-        for arm in arms:
-            last_gains[arm.component] = max(last_gains.get(arm.component, 0), arm.last_gain)
-        descending = {arm.component for arm in arms if _is_descending(arm)}
-        arms = [
-            arm
-            for arm in arms
-            if arm.suits(context)
-            and arm not in busy
-            and not (arm.needs_a_minimum and arm.component in descending and not arm.spent)
-        ]
-        if not arms:
+        candidates = _Candidates(arms, busy, context)
+        if not candidates.arms:
             return None
-
-        def is_awake(arm: Arm) -> bool:
-            if arm.failures < _FAILURES_TO_SLEEP:
-                return True
-            has_news = last_gains[arm.component] > arm.last_turn
-            return not arm.is_explorer and (has_news or context.noise < 0.01 * arm.last_noise)
-
-        def own_prospect(arm: Arm) -> float:
-            is_untried_reserve = arm.is_reserve and arm.rate == np.inf
-            return arm.rate if is_awake(arm) and not (is_untried_reserve and is_short) else 0.0
-
-        def prospect(arm: Arm) -> float:
-            return max(own_prospect(arm), 0.1 * _promise(arm) if arm.has_evidence() else 0.0)
-
-        is_short = context.horizon < _SHORT_RUN * len(context.x)
-        explorers = [arm for arm in arms if arm.is_explorer and not arm.is_reserve]
-        explorer = max(explorers, key=lambda arm: (_promise(arm), -arm.spent), default=None)
-        refiners = [arm for arm in arms if not arm.is_explorer]
-        offers = {
-            "exploit": max((arm for arm in arms if prospect(arm) > 0), key=prospect, default=None),
-            "explore": explorer,
-            "revisit": min(filter(is_awake, refiners), key=lambda arm: arm.last_turn, default=None),
-            "survey": min(arms, key=lambda arm: arm.spent * (1 if arm.is_explorer else 4)),
+        choices = {
+            "exploit": candidates.exploit,
+            "explore": candidates.explore,
+            "revisit": candidates.revisit,
+            "survey": candidates.survey,
         }
-        open_offers = {purpose: arm for purpose, arm in offers.items() if arm is not None}
-        purpose = min(open_offers, key=self.clocks.__getitem__)
-        if not busy:
-            self.clocks = {
-                name: max(clock, self.clocks[purpose]) for name, clock in self.clocks.items()
-            }
-        arm = open_offers[purpose]
-        if purpose == "explore" or (purpose == "exploit" and prospect(arm) > own_prospect(arm)):
-            arm = contest.next_explorer(arm, arms, context)
+        in_turn = sorted(choices, key=self.clocks.__getitem__)
+        purpose, arm = next((name, arm) for name in in_turn if (arm := choices[name]()))
+        if not busy:  # a purpose that has no arm saves nothing up
+            now = self.clocks[purpose]
+            self.clocks = {name: max(clock, now) for name, clock in self.clocks.items()}
+        is_on_promise = purpose == "exploit" and candidates.prospect(arm) > candidates.rate(arm)
+        if purpose == "explore" or is_on_promise:
+            arm = explorers.next_explorer(arm, candidates.arms, context)
         return arm, purpose
 
     def charge(self, purpose: str, spent: int, arms: list[Arm], context: Context) -> None:
@@ -118,16 +145,18 @@ class Schedule:
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
         arm.spent += spent
-        contest.record(arm, arms, gain if gain > 100 * context.noise else 0.0, spent)
+        explorers.record(arm, arms, gain if gain > _NEW_BASIN_GAIN * context.noise else 0.0, spent)
         arm.last_turn, arm.last_noise = context.evaluations, context.noise
-        if gain > 2 * context.noise:
-            rate = min(gain, 1e300) / spent
+        if gain > _LEAST_GAIN * context.noise:
+            rate = min(gain, HUGE) / spent
             # Rates mostly fall, and geometrically, so that is how they are averaged.
             is_steady = arm.failures == 0 and rate < arm.rate < np.inf
             arm.rate = rate**0.7 * arm.rate**0.3 if is_steady else rate
             arm.failures, arm.last_gain = 0, context.evaluations
+        elif arm.expected_gain(context) > _CLEAR_GAIN * context.noise:
+            arm.rate, arm.failures = min(arm.expected_gain(context), HUGE) / spent, 0
         else:
             known = [other.rate for other in arms if other.failures == 0 and other.rate < np.inf]
             level = min(arm.rate, max(known, default=context.noise / spent))
-            arm.rate = max(0.01 * level, 1e-300)
+            arm.rate = max(_AFTER_FAILURE * level, TINY)
             arm.failures += 1

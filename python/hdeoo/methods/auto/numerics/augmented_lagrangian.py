@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 
 _DAMPING = 5  # of the multipliers' update
 _SMALL_PENALTY, _SLOW_CHANGE = 10, 5  # the published k1 and k2
@@ -26,7 +26,7 @@ class AugmentedLagrangian:
     last: Floats = unset()  # the outputs at the last generation's centre
 
     def merits(self, outputs: Floats, inequalities: int) -> Floats:
-        if not len(self.last):
+        if len(self.last) != outputs.shape[1]:
             return np.full(len(outputs), np.inf)
         y, r, counted = self.multipliers, self.penalties, outputs[:, 1:].copy()
         counted[:, :inequalities] = np.maximum(counted, -y / r)[:, :inequalities]
@@ -39,7 +39,7 @@ class AugmentedLagrangian:
         if len(outputs) < 2:
             return
         centre = outputs.mean(axis=0)
-        if not len(self.last):
+        if len(self.last) != len(centre):
             spreads = _spread(outputs)
             sizes = np.where(spreads[1:] > 0, spreads[1:], np.maximum(np.abs(centre[1:]), 1))
             self.penalties = np.clip(5 * (spreads[0] or 1.0) / (n * sizes**2), 1e-100, 1e100)

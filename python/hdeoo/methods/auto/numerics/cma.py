@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 
 
 @dataclass(frozen=True)

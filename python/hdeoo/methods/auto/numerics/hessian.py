@@ -7,17 +7,17 @@ program gets it as a few dense rows.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.numerics.quadratic_program import Model
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.matrices import ByColumns
+from hdeoo.methods.auto.numerics.quadratic_program import Entries, Model
+from hdeoo.methods.auto.numerics.fields import unset
 
 _LARGEST_WHOLE = 400  # variables; beyond, factoring it takes longer than the differences
 _PAIRS = 12
+_EXPLAINED = 0.01  # of the guess along a step: if no more is left, the known part is all
 _LEAST_CURVATURE = 0.2  # Powell's share of the old curvature along a step
 _LARGEST_SOFTENING = 0.3  # of all curvature, after a step along which it was too high
 
@@ -35,11 +35,16 @@ class Hessian:
         factor = np.eye(n) if n <= _LARGEST_WHOLE else np.empty(0)
         return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
 
-    def learn(self, step: Floats, change: Floats) -> None:
-        """From a step, and the change of the Lagrangian's gradient over it."""
+    def learn(self, step: Floats, change: Floats, known: ByColumns | None = None) -> None:
+        """From a step and the change of the Lagrangian's gradient, less what a known part made."""
+        if known is not None:
+            change = change - known @ step
         image = self.factor @ (step / self.units) if len(self.factor) else step / self.units
         ratio = float(step @ change / (image @ image))
         if not abs(ratio) < 1e12:
+            return
+        if known is not None and ratio < _EXPLAINED:
+            self.units = self.units / math.sqrt(_LARGEST_SOFTENING**2)
             return
         if not len(self.factor):
             self.steps = np.vstack([self.steps[1 - _PAIRS :], step])
@@ -59,15 +64,15 @@ class Hessian:
             matrix = self.factor.T @ self.factor
             sizes = np.sqrt(matrix.diagonal())
             matrix = matrix / sizes / sizes[:, None] + 1e-12 * np.eye(n)
-            return Model(gradient, self.units / sizes, sparse.coo_array(np.triu(matrix)))
+            return Model(gradient, self.units / sizes, Entries.of(np.triu(matrix)))
         lefts, rights = np.zeros((2, len(self.steps), n))
         pairs = zip(self.steps / self.units, self.changes * self.units, strict=True)
         for row, (step, change) in enumerate(pairs):
             image = step + (rights @ step) @ lefts
             lefts[row], rights[row] = _update(step, change, image, image + (lefts @ image) @ rights)
-        corner = sparse.coo_array(np.triu(lefts @ lefts.T) + 1e-12 * np.eye(len(lefts)))
-        blocks: Any = [[sparse.eye_array(n), sparse.coo_array(lefts.T)], [None, corner]]
-        return Model(gradient, self.units, sparse.block_array(blocks, format="coo"), rights)
+        corner = np.triu(lefts @ lefts.T) + 1e-12 * np.eye(len(lefts))
+        blocks = Entries.diagonal(1.0, n), Entries.of(lefts.T, 0, n), Entries.of(corner, n, n)
+        return Model(gradient, self.units, Entries.joined(*blocks), rights)
 
 
 def _update(step: Floats, change: Floats, image: Floats, product: Floats) -> tuple[Floats, Floats]:

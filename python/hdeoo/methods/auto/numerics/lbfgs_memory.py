@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 
 _LATEST_PAIRS = 20
 

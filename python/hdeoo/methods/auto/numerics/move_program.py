@@ -1,9 +1,9 @@
 """The mixed-integer linear program that chooses among moves whose effects add up, by HiGHS."""
 
 import numpy as np
-from scipy import sparse
 
 from hdeoo._types import Flags, Floats, Indices
+from hdeoo.methods.auto.numerics.matrices import ByRows, sparse
 
 # SciPy's own copy of HiGHS takes too few options, and prints whatever it is told.
 _OPTIONS: dict[str, bool | int | float | str] = {
@@ -25,7 +25,7 @@ class MoveProgram:
 
     def __init__(
         self,
-        rises: sparse.csr_array,
+        rises: ByRows,
         values: Floats,
         owners: Indices,
         real_limits: tuple[Floats, Floats],
@@ -86,7 +86,7 @@ class MoveProgram:
             return None
         return x[: self._width]
 
-    def _best(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> Floats | None:
+    def _best(self, rows: ByRows, lower: Floats, upper: Floats) -> Floats | None:
         import highspy
 
         solver, columns = highspy.Highs(), np.arange(len(self._costs), dtype=np.int32)

@@ -7,13 +7,13 @@ repeat each other, up to the error of their differences, take no freedom away.
 from typing import Any, NamedTuple
 
 import numpy as np
-import piqp
-from scipy import sparse
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, sparse
 
 _TIGHTEST, _LOOSEST = 1e-14, 1e-8  # the solver's tolerances
 _INFINITE = 1e30  # to the solver, which prints a complaint about a limit that large
+_ON_A_BOUND = 1e-9  # of the step's length
 _ITERATIONS = 60  # twice what a solvable problem takes
 
 
@@ -21,29 +21,76 @@ class Linearised(NamedTuple):
     """`values + jacobian @ step`: the first `inequalities` are to be <= 0, and the others 0."""
 
     values: Floats
-    jacobian: sparse.csr_array
+    jacobian: ByRows
     inequalities: int
+    band: float = 0.0  # within which an equality counts as met
 
-    def violations(self, values: Floats) -> Floats:
-        excess = np.abs(values)
-        excess[: self.inequalities] = np.maximum(values[: self.inequalities], 0)
-        return excess
+    def after(self, step: Floats) -> "Linearised":
+        return self._replace(values=self.values + self.jacobian @ step)
+
+    def violations(self) -> Floats:
+        excess = np.abs(self.values) - self.band
+        excess[: self.inequalities] = self.values[: self.inequalities]
+        return np.maximum(excess, 0)
+
+
+class Entries(NamedTuple):
+    """Of a sparse matrix. Those in one place add up."""
+
+    values: Floats
+    rows: Indices
+    columns: Indices
+
+    @classmethod
+    def of(cls, dense: Floats, first_row: int = 0, first_column: int = 0) -> "Entries":
+        rows, columns = np.nonzero(dense)
+        return cls(dense[rows, columns], first_row + rows, first_column + columns)
+
+    @classmethod
+    def diagonal(cls, value: float, count: int, row: int = 0, column: int = 0) -> "Entries":
+        return cls(np.full(count, value), row + np.arange(count), column + np.arange(count))
+
+    @classmethod
+    def joined(cls, *blocks: "Entries") -> "Entries":
+        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def matrix(self, first: int, last: int, width: int) -> Any:
+        """Of the rows from `first` to before `last`. It is None if there are none."""
+        if first == last:
+            return None
+        is_in = (first <= self.rows) & (self.rows < last)
+        places = self.rows[is_in] - first, self.columns[is_in]
+        return sparse.csc_matrix((self.values[is_in], places), (last - first, width))
 
 
 class Model(NamedTuple):
-    """`gradient @ step + z @ hessian @ z / 2`, where z is `step / units`, then `links @ that`."""
+    """`gradient @ step + (z @ hessian @ z + step @ known @ step) / 2`.
+
+    z is `step / units`, and then `links @ that`.
+    """
 
     gradient: Floats
     units: Floats
-    hessian: sparse.coo_array | None = None  # its upper triangle; None for the identity
+    hessian: Entries | None = None  # its upper triangle; None for the identity
     links: Floats | None = None
+    known: ByColumns | None = None
     multipliers: Floats | float = 0.0  # those expected
     precision: float = np.inf  # that its least value is needed to
 
 
-def _compressed(blocks: list[Any], shape: tuple[int, int]) -> sparse.csc_matrix:
-    values, rows, columns = (np.concatenate(pieces) for pieces in zip(*blocks, strict=True))
-    return sparse.csc_matrix((values, (rows, columns)), shape)
+def _in_one_matrix(model: Model) -> tuple[Floats, Entries, Floats]:
+    """Units, a Hessian and links that include the known part, with a diagonal of about 1."""
+    n, units = len(model.units), model.units
+    links = np.empty((0, n)) if model.links is None else model.links
+    hessian = Entries.diagonal(1.0, n) if model.hessian is None else model.hessian
+    if model.known is None:
+        return units, hessian, links
+    rows, columns = model.known.indices, owners(model.known)
+    known = Entries(model.known.data * units[rows] * units[columns], rows, columns)
+    values, rows, columns = Entries.joined(hessian, Entries(*(a[rows <= columns] for a in known)))
+    sizes = np.append(np.sqrt(1 + model.known.diagonal() * units**2), np.ones(len(links)))
+    hessian = Entries(values / sizes[rows] / sizes[columns], rows, columns)
+    return units / sizes[:n], hessian, links / sizes[:n]
 
 
 def best_step(
@@ -55,74 +102,73 @@ def best_step(
     over the expected one (Wright's stabilised SQP, 1998).
     """
     n, count, jacobian = len(lower), len(constraints.values), constraints.jacobian
-    rows, columns = np.repeat(np.arange(count), np.diff(jacobian.indptr)), jacobian.indices
-    entries = jacobian.data * model.units[columns]
+    units, hessian, links = _in_one_matrix(model)
+    rows, columns = owners(jacobian), jacobian.indices
+    entries = jacobian.data * units[columns]
     lengths = np.sqrt(np.bincount(rows, entries**2, count))
-    farthest = np.maximum(jacobian.data * lower[columns], jacobian.data * upper[columns])
     is_equality = np.arange(count) >= constraints.inequalities
     # An inequality that no allowed step can break only costs time.
-    is_kept = (lengths > 0) & (
-        is_equality | (constraints.values + np.bincount(rows, farthest, count) > 0)
-    )
+    farthest = np.maximum(jacobian.data * lower[columns], jacobian.data * upper[columns])
+    can_break = constraints.values + np.bincount(rows, farthest, count) > 0
+    is_kept = (lengths > 0) & (is_equality | can_break)
     distances = constraints.values / lengths + softness * model.multipliers * lengths
+    bands = is_equality * constraints.band / lengths
 
     # The solver's tolerances are absolute, so the step is brought to a length of about 1.
-    gradient, lower, upper = (
-        model.gradient * model.units,
-        lower / model.units,
-        upper / model.units,
-    )
-    missing = np.where(is_equality, np.abs(distances), distances)[is_kept].max(initial=0)
-    size = min(max(np.abs(gradient).max(), missing), np.maximum(upper, -lower).max())
+    gradient, low, high = model.gradient * units, lower / units, upper / units
+    missing = np.where(is_equality, np.abs(distances) - bands, distances)[is_kept].max(initial=0)
+    size = min(max(np.abs(gradient).max(), missing), np.maximum(high, -low).max())
     multipliers = np.zeros(count)
     if not 0 < size < np.inf or not np.isfinite(lengths.sum() + gradient.sum()):
         return np.zeros(n), multipliers
     is_kept &= is_equality | (distances > -_INFINITE * size)
-    kept = np.flatnonzero(is_kept)
+    kept, is_used = np.flatnonzero(is_kept), is_kept[rows]
 
-    links = np.empty((0, n)) if model.links is None else model.links
-    first_slack, width = n + len(links), n + len(links) + len(kept)
-    places, is_used = np.cumsum(is_kept) - 1, is_kept[rows]
-    slacks, extras = np.arange(len(kept)), np.arange(len(links))
-    link_rows, link_columns = np.nonzero(links)
-    matrix = _compressed(
-        [
-            ((entries / lengths[rows])[is_used], places[rows[is_used]], columns[is_used]),
-            (np.full(len(kept), -np.sqrt(softness)), slacks, first_slack + slacks),
-            (links[link_rows, link_columns], len(kept) + link_rows, link_columns),
-            (-np.ones(len(links)), len(kept) + extras, n + extras),
-        ],
-        (len(kept) + len(links), width),
+    # The variables are the step, the links' sums, and how far each constraint gives way.
+    first_slack, places = n + len(links), np.cumsum(is_kept) - 1
+    matrix = Entries.joined(
+        Entries((entries / lengths[rows])[is_used], places[rows[is_used]], columns[is_used]),
+        Entries.diagonal(-np.sqrt(softness), len(kept), 0, first_slack),
+        Entries.of(links, len(kept)),
+        Entries.diagonal(-1.0, len(links), len(kept), n),
     )
-    ones = np.arange(0 if model.hessian is None else first_slack, width)
-    blocks: list[Any] = [(np.ones(len(ones)), ones, ones)]
-    if model.hessian is not None:
-        blocks.append((model.hessian.data, *model.hessian.coords))
-    split, free = int((~is_equality[kept]).sum()), np.full(width - n, np.inf)
-    limits = np.append(-distances[kept] / size, np.zeros(len(links)))
-
-    solver = piqp.SparseSolver()
-    settings = solver.settings
+    hessian = Entries.joined(hessian, Entries.diagonal(1.0, len(kept), first_slack, first_slack))
+    most = np.append((bands - distances)[kept] / size, np.zeros(len(links)))
+    least = np.where(is_equality, np.maximum((-bands - distances) / size, -1e12), -np.inf)[kept]
+    ranged = len(kept) if constraints.band else int((~is_equality[kept]).sum())
+    free = np.full(len(links) + len(kept), np.inf)
+    box = np.append(np.maximum(low / size, -1e12), -free), np.append(np.minimum(high / size, 1e12), free)
     tolerance = min(max(model.precision / size / size, _TIGHTEST), _LOOSEST)
+    costs = np.append(gradient / size, np.zeros(len(free)))
+    found = _solution(hessian, costs, matrix, (least[:ranged], most), box, tolerance)
+
+    duals = np.concatenate([found.z_u - found.z_l, found.y])[: len(kept)]
+    multipliers[kept] = np.nan_to_num(duals * size / lengths[kept])
+    step = np.clip(np.nan_to_num(found.x[:n]) * size * units, lower, upper)
+    # An interior-point method only comes near a bound, and a pole may lie in that gap.
+    for end, pull, gap in ((lower, found.z_bl, found.x - box[0]), (upper, found.z_bu, box[1] - found.x)):
+        step = np.where((gap[:n] < _ON_A_BOUND) & (pull[:n] > gap[:n]), end, step)
+    return step, multipliers
+
+
+def _solution(
+    hessian: Entries,
+    costs: Floats,
+    matrix: Entries,
+    limits: tuple[Floats, Floats],
+    box: tuple[Floats, Floats],
+    tolerance: float,
+) -> Any:
+    """The rows that have a lower limit come first, and the others must equal their upper one."""
+    import piqp
+
+    solver, (least, most), width = piqp.SparseSolver(), limits, len(costs)
+    settings, ranged = solver.settings, len(least)
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
     settings.eps_abs = settings.eps_rel = max(tolerance, 1e3 * _TIGHTEST)
     settings.max_iter = _ITERATIONS
-    has_both = 0 < split < matrix.shape[0]
-    solver.setup(
-        _compressed(blocks, (width, width)),
-        np.append(gradient / size, np.zeros(width - n)),
-        *(
-            (matrix[split:] if has_both else matrix, limits[split:])
-            if split < len(limits)
-            else (None, None)
-        ),
-        *((matrix[:split] if has_both else matrix, None, limits[:split]) if split else (None,) * 3),
-        np.append(np.maximum(lower / size, -1e12), -free),
-        np.append(np.minimum(upper / size, 1e12), free),
-    )
+    equal = matrix.matrix(ranged, len(most), width), most[ranged:] if ranged < len(most) else None
+    between = (matrix.matrix(0, ranged, width), least, most[:ranged]) if ranged else (None,) * 3
+    solver.setup(hessian.matrix(0, width, width), costs, *equal, *between, *box)
     solver.solve()
-    result = solver.result
-    duals = np.concatenate([result.z_u, result.y])[: len(kept)]
-    multipliers[kept] = np.nan_to_num(duals * size / lengths[kept])
-    step = np.clip(np.nan_to_num(result.x[:n]) * size, lower, upper)
-    return step * model.units, multipliers
+    return solver.result

@@ -1,1 +1,1 @@
-"""What the objective is like: its noise, failures, scales and groups."""
+"""Experiments that spend evaluations to learn what the problem is like."""

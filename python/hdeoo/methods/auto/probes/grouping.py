@@ -4,14 +4,13 @@ Two sets interact if moving both changes the value by other than the sum of movi
 interacts is halved until single variables remain, one batch for each level of halving.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.structure import Structure
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
-from hdeoo.methods.auto.probes.failures import is_number
+from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.base import Search
 
 _NOISE_MARGIN = 30
@@ -22,18 +21,6 @@ _SHORT_MOVE = 0.01  # of a usual one: it stays among the kinks that meet at the 
 _KINKED_SHARE = 0.2  # of the separable variables; one kink shows in about half
 _SMALLEST_CLIQUE = 8
 _STRAY_SHARE = 0.02  # so few are cheap to test again
-
-
-@dataclass
-class Structure:
-    # Sets of variables that are connected by interactions.
-    components: list[Indices] = field(default_factory=list)
-    # Overlapping groups inside components that are too large to optimise whole.
-    cliques: list[Indices] = field(default_factory=list)
-    is_known: bool = False  # otherwise nothing could be told, and no variable is separable
-    is_certain: bool = False  # no weak interaction can have hidden in the noise
-    has_plateaus: bool = False  # many variables showed no effect, and may yet have one
-    noise: float = 0.0
 
 
 class Grouping:
@@ -80,7 +67,7 @@ class Grouping:
             remaining = remaining[~np.isin(remaining, component)]
         yield from self._place_strays(structure.components)
         separable = np.setdiff1d(free, np.concatenate([free[:0], *structure.components]))
-        if context.traits.roughness > 0 and (yield from self._share_a_kink(separable)):
+        if context.knowledge.noise.roughness > 0 and (yield from self._share_a_kink(separable)):
             # Who else shares it is not known, and one part of everything would lose the groups.
             *others, largest = sorted(structure.components, key=len) or [separable]
             structure.components = [*others, np.union1d(largest, separable)]
@@ -114,14 +101,14 @@ class Grouping:
         self._move = (ends - context.x) * context.is_real
         yield from self._measure_effects(separable)
         first = separable[:1]
-        (all_moved,) = yield from context.single_moves(first, self._moved[first], self._moved)
+        (all_moved,) = yield from context.values_of_moves(first, self._moved[first], self._moved)
         is_coupled = yield from self._interacts_with_rest(separable, all_moved)
         return bool(is_coupled.mean() > _KINKED_SHARE)
 
     def _measure_effects(self, columns: Indices) -> Search[None]:
         """Moves that land where there is no value are tried again, much shorter."""
         for _ in range(3):
-            scores = yield from self._context.single_moves(columns, self._moved[columns])
+            scores = yield from self._context.values_of_moves(columns, self._moved[columns])
             self._effects[columns] = np.where(is_number(scores), scores - self._context.score, 0)
             columns = columns[~is_number(scores)]
             self._move[columns] *= 0.02
@@ -145,7 +132,7 @@ class Grouping:
         context, first = self._context, self._free[:1]
         reals = self._free[context.is_real[self._free]]
         for attempt in range(1 + _WALL_RETRIES):
-            (score,) = yield from context.single_moves(first, self._moved[first], self._moved)
+            (score,) = yield from context.values_of_moves(first, self._moved[first], self._moved)
             is_wall = score - context.score > _WALL * np.abs(self._effects).sum()
             if not is_wall or attempt == _WALL_RETRIES or not self._can_afford(4 * len(reals)):
                 break
@@ -155,7 +142,7 @@ class Grouping:
 
     def _interacts_with_rest(self, columns: Indices, all_moved: float) -> Search[Flags]:
         context, moved = self._context, self._moved
-        but_one = yield from context.single_moves(columns, context.x[columns], moved)
+        but_one = yield from context.values_of_moves(columns, context.x[columns], moved)
         scale = abs(all_moved - context.score) + np.abs(but_one - context.score)
         return self._differ(all_moved - but_one, self._effects[columns], scale)
 

@@ -1,10 +1,11 @@
-"""Measures what the objective is like near the best point: noisy, rounded, or full of kinks."""
+"""Measures what the outputs are like near the best point: noisy, rounded, or full of kinks."""
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Flags, Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.probes.failures import is_number
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, VALUE, is_number
+from hdeoo.methods.auto.numerics import EPSILON, HUGE, TINY
 from hdeoo.methods.base import Search
 
 # Places on a line, in steps. At even distances, rounded values would often lie exactly on a curve.
@@ -14,35 +15,22 @@ _POINTS = len(_PLACES)
 _STEPS = 10.0 ** np.array([-18, -16, -13, -11, -9, -7, -6, -5, -4])  # of the span
 _FINE_STEPS = 2  # at which equal values are mere round-off
 _SHORT_STEP, _GRAIN_STEPS = 1e-10, (1e-8, 1e-6)
+_KINK_REACHES = np.array([[1e-6], [1e-4]])
 _BESIDE_CUBICS = np.linalg.qr(np.vander(_PLACES / _PLACES[-1], 4), "complete")[0][:, 4:]
 _EXACT = 1e-11  # of the value; a descent's differences stay clear of so little
-_FALL = 0.01
+_ROUNDED = 1e4  # times the round-off
+_STAIR_NOISE = 0.3  # of a stair's height: the deviation of a rounding error
 _REPEATS, _NOISY_REPEATS = 2, 16
 _OUTLYING = 12  # times the median distance, which is eight deviations of normal noise
 _FIRST = np.zeros(1, np.int64)
-_SMALLEST = 1e-300
-_EPSILON = float(np.finfo(float).eps)
-
-
-def _repeats(context: Context, count: int) -> Search[Floats]:
-    """The values of the best point that are numbers."""
-    scores = yield from context.raw_values_of(_FIRST, np.full((count, 1), context.x[0]))
-    has_value = is_number(scores) & (scores != context.traits.failures.code)
-    context.traits.failures.are_sporadic |= not has_value.all()
-    return np.extract(has_value, scores)
-
-
-def _differ(scores: Floats) -> bool:
-    """Parallel sums may differ in their last bits from call to call, and that is no noise."""
-    return len(scores) > 1 and bool(np.ptp(scores) > 1e-12 * np.abs(scores).max())
 
 
 def seems_known(context: Context) -> Search[bool]:
     """Whether three points on a short line stray from a parabola no more than is expected."""
     if context.is_coarse:
-        return not is_outdated(context)
+        return not context.knowledge.noise.is_outdated(context.score)
     direction = context.inwards() * context.is_real
-    rises = (yield from _line(context, _SHORT_STEP * direction, _FEW_PLACES)) - context.score
+    rises = (yield from _line(context, _SHORT_STEP * direction, _FEW_PLACES))[:, 0] - context.score
     slopes = rises / _FEW_PLACES
     bends = np.diff(slopes) / np.diff(_FEW_PLACES)
     stray = abs(bends[1] - bends[0]) * _FEW_PLACES[0] ** 2
@@ -50,76 +38,15 @@ def seems_known(context: Context) -> Search[bool]:
     return bool(stray <= allowed and (rises.any() or not direction.any()))
 
 
-def is_outdated(context: Context) -> bool:
-    """Much noise is in proportion to the value, and an old figure would hide small gains."""
-    return abs(context.score) < _FALL * context.traits.size_at_noise
-
-
-def _line(context: Context, step: Floats, places: Floats) -> Search[Floats]:
-    """The values at these multiples of a step. Whole ulps keep the line straight."""
-    x = context.x
-    ulp = np.spacing(np.clip(np.abs(x), 1e-3 * context.span, 1e300))
-    step = np.sign(step) * np.ceil(np.abs(step) / ulp) * ulp
-    points = np.clip(x + places[:, None] * step, context.lower, context.upper)
-    return (yield from context.values_of(np.arange(len(x)), points))
-
-
-def _scatter(scores: Floats) -> float:
-    """As in More and Wild's ECnoise (2011), what a cubic leaves on a short line is noise."""
-    residuals = ((scores - scores[0])[:, None] * _BESIDE_CUBICS).sum(axis=0)
-    return float(np.hypot.reduce(residuals) / np.sqrt(len(residuals)))
-
-
-def _is_exact_but_for_outliers(context: Context, scores: Floats) -> Search[bool]:
-    """One value recurs. Points nearby tell an exact function from random whole numbers."""
-    values, counts = np.unique(scores, return_counts=True)
-    usual = values[np.argmax(counts >= min(3, counts.max()))]
-    if counts.max() < 3:
-        return False
-    moves = 1e-6 * context.inwards() * context.space.uniforms(_POINTS)[:, None]
-    points = np.clip(context.x + moves, context.lower, context.upper)
-    nearby = yield from context.raw_values_of(np.arange(len(context.x)), points)
-    distances = np.abs(nearby - usual)
-    if not (
-        (distances > 0) & (distances < 0.1 * np.abs(values[values != usual] - usual).min())
-    ).any():
-        return False
-    context.score, context.traits.failures.are_sporadic = float(usual), True
-    return True
-
-
-def _without_outliers(scores: Floats) -> Floats:
-    distances = np.abs(scores - np.quantile(scores, 0.4, method="lower"))
-    usual = np.quantile(distances, 0.5, method="lower")
-    return scores[distances <= _OUTLYING * usual] if usual > 0 else scores
-
-
-def measure_again(context: Context) -> Search[None]:
-    """Under noise, replaces the best point's score, which was partly luck, by a fresh mean."""
-    traits = context.traits
-    scores = yield from _repeats(context, _NOISY_REPEATS if traits.is_random else _REPEATS)
-    if not traits.is_random:
-        if not _differ(np.append(scores, context.score)):
-            return
-        scores = np.concatenate(
-            [scores, [context.score], (yield from _repeats(context, _NOISY_REPEATS))]
-        )
-        if (yield from _is_exact_but_for_outliers(context, scores)):
-            return
-    if len(scores) < 2:
-        return
-    kept = _without_outliers(scores)
-    traits.failures.are_sporadic |= len(kept) < len(scores)
-    traits.is_random, context.score = True, float((kept / len(kept)).sum())
-    if len(kept) > 1 and np.ptp(kept) > 0:
-        scale = 2.0**600 if np.abs(kept).max() > 1e150 else 1.0  # or squares would overflow
-        traits.noise = min(scale * float((kept / scale).std(ddof=1)), 1e300)
-    else:
-        traits.noise *= 0.5
-    traits.noise, traits.size_at_noise = max(traits.noise, _SMALLEST), abs(context.score)
-
-
 def measure_noise(context: Context) -> Search[None]:
+    """Of the objective, and of the constraints too once any of them binds."""
+    noise, binding = context.knowledge.noise, context.knowledge.binding
+    if not context.is_feasible:  # the probe goes by the value, and the score is a violation
+        value = float((yield from context.outputs_here())[0])
+        context = context.fork()
+        context.score = value if abs(value) < 1e80 else 0.0
+    if binding.flags.any() and not len(noise.of_constraints):
+        noise.of_constraints = np.zeros(len(binding.flags))
     yield from measure_again(context)
     if not context.is_random and context.is_real.any():
         direction = context.inwards() * (0.2 + 0.8 * context.space.uniforms(len(context.x)))
@@ -128,58 +55,159 @@ def measure_noise(context: Context) -> Search[None]:
         yield from _look_for_kinks(context, direction)
 
 
+def measure_again(context: Context) -> Search[None]:
+    """Under noise, replaces the best point's score, which was partly luck, by a fresh mean."""
+    noise, failures = context.knowledge.noise, context.knowledge.failures
+    table = yield from _repeats(context, _NOISY_REPEATS if noise.is_random else _REPEATS)
+    values = table[:, VALUE]
+    if not noise.is_random:
+        if not _differ(np.append(values, context.score) if len(values) else values):
+            return
+        table = yield from _repeats(context, _NOISY_REPEATS)
+        values = np.concatenate([values, [context.score], table[:, VALUE]])
+        if (yield from _is_exact_but_for_outliers(context, values)):
+            return
+    if len(values) < 2:
+        return
+    kept = values[_are_usual(values)]
+    failures.are_sporadic |= len(kept) < len(values)
+    noise.is_random, context.score = True, float((kept / len(kept)).sum())
+    has_spread = len(kept) > 1 and np.ptp(kept) > 0
+    level = float(_deviation(kept)) if has_spread else 0.5 * noise.of_objective
+    noise.of_objective, noise.size_of_value = max(level, TINY), abs(context.score)
+    if len(noise.of_constraints) and len(table) > 2:
+        usual = table[_are_usual(table[:, VALUE]), CONSTRAINTS]
+        noise.of_constraints = np.nan_to_num(_deviation(usual))
+
+
+def _repeats(context: Context, count: int) -> Search[Floats]:
+    """The answers at the best point that are no failures."""
+    failures = context.knowledge.failures
+    table = yield from context.raw_answers(_FIRST, np.full((count, 1), context.x[0]))
+    failures.are_sporadic |= bool(failures.have_failed(table).any())
+    return table[~failures.have_failed(table) & is_number(table[:, VALUE])]
+
+
+def _differ(values: Floats) -> bool:
+    """Parallel sums may differ in their last bits from call to call, and that is no noise."""
+    return len(values) > 1 and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
+def _are_usual(values: Floats) -> Flags:
+    distances = np.abs(values - np.quantile(values, 0.4, method="lower"))
+    usual = np.quantile(distances, 0.5, method="lower")
+    return np.asarray((distances <= _OUTLYING * usual) | (usual == 0))
+
+
+def _deviation(rows: Floats) -> Floats:
+    scale = 2.0**600 if np.abs(rows).max() > 1e150 else 1.0  # or squares would overflow
+    return np.asarray(np.minimum(scale * (rows / scale).std(axis=0, ddof=1), HUGE))
+
+
+def _is_exact_but_for_outliers(context: Context, values: Floats) -> Search[bool]:
+    """One value recurs. A fraction, or points nearby, tell that from random whole numbers."""
+    distinct, counts = np.unique(values, return_counts=True)
+    usual = distinct[np.argmax(counts >= min(3, counts.max()))]
+    if counts.max() < 3:
+        return False
+    gap = np.abs(distinct[distinct != usual] - usual).min()
+    if not gap > _ROUNDED * (abs(usual) + 1):
+        moves = 1e-6 * context.inwards() * context.space.uniforms(_POINTS)[:, None]
+        points = np.clip(context.x + moves, context.lower, context.upper)
+        nearby = yield from context.raw_answers(np.arange(len(context.x)), points)
+        distances = np.abs(nearby[:, VALUE] - usual)
+        if not ((distances > 0) & (distances < 0.1 * gap)).any():
+            return False
+    context.score, context.knowledge.failures.are_sporadic = float(usual), True
+    return True
+
+
+def _line(context: Context, step: Floats, places: Floats) -> Search[Floats]:
+    """The outputs that matter, at these multiples of a step. Whole ulps keep the line straight."""
+    x = context.x
+    ulp = np.spacing(np.clip(np.abs(x), 1e-3 * context.span, HUGE))
+    step = np.sign(step) * np.ceil(np.abs(step) / ulp) * ulp
+    points = np.clip(x + places[:, None] * step, context.lower, context.upper)
+    outputs = yield from context.outputs_of(np.arange(len(x)), points)
+    return outputs[:, : 1 + len(context.knowledge.noise.of_constraints)]
+
+
+def _scatter(outputs: Floats) -> Floats:
+    """As in More and Wild's ECnoise (2011), what a cubic leaves on a short line is noise."""
+    residuals = ((outputs - outputs[0])[:, None] * _BESIDE_CUBICS[:, :, None]).sum(axis=0)
+    return np.asarray(np.hypot.reduce(residuals) / np.sqrt(len(residuals)))
+
+
 def _measure_rounding(context: Context, direction: Floats) -> Search[None]:
-    """The line is stretched until values differ."""
-    noise, number = 0.0, 0
-    while number < len(_STEPS):
+    """The line is stretched until each output has shown differences."""
+    noise = context.knowledge.noise
+    outputs = yield from _line(context, _STEPS[0] * direction, _PLACES)
+    here, number = np.append(context.score, outputs[0, 1:]), 0
+    levels, shown_at = np.zeros(len(here)), np.full(len(here), len(_STEPS))
+    is_open = np.ones(len(here), bool)
+    while True:
+        is_open &= is_number(outputs).all(axis=0)
+        changes = np.abs(np.diff(outputs, axis=0))
+        is_shown = is_open & (changes.all(axis=0) | (changes.any(axis=0) & (number > 0)))
+        stairs = np.where(changes > 0, changes, np.inf).min(axis=0)
+        found = np.maximum(_scatter(outputs), np.where(changes.all(0), 0, _STAIR_NOISE * stairs))
+        levels[is_shown], shown_at[is_shown] = found[is_shown], number
+        is_open &= ~is_shown
+        number += 1
+        if number == len(_STEPS) or not is_open.any():
+            break
         if number == _FINE_STEPS:  # one point for each step shows where they begin to
             reaches = _PLACES[-1] * _STEPS[number:-1] / _STEPS[number]
             ends = yield from _line(context, _STEPS[number] * direction, reaches)
-            number += int(np.append(ends != context.score, True).argmax())
-        scores = yield from _line(context, _STEPS[number] * direction, _PLACES)
-        if not is_number(scores).all():
-            break
-        changes = np.abs(np.diff(scores))
-        if changes.all() or (changes.any() and number > 0):
-            noise = _scatter(scores)
-            if not changes.all():
-                noise = max(noise, 0.3 * float(changes[changes > 0].min()))
-            break
-        number += 1
-    round_off = max(_EPSILON * abs(context.score), _SMALLEST)
-    traits = context.traits
-    traits.noise = max(round_off, min(noise, 1e300) if np.isfinite(noise) else 0.0)
-    traits.size_at_noise = abs(context.score)
-    traits.is_rounded = number >= _FINE_STEPS and traits.noise > 1e4 * round_off
+            number += int(np.append((ends != here)[:, is_open].any(axis=1), True).argmax())
+        outputs = yield from _line(context, _STEPS[number] * direction, _PLACES)
+    round_off = np.maximum(EPSILON * np.abs(np.where(is_number(here), here, 0)), TINY)
+    levels = np.maximum(round_off, np.minimum(np.nan_to_num(levels, posinf=0), HUGE))
+    noise.of_objective, noise.of_constraints = float(levels[0]), levels[1:]
+    noise.size_of_value = abs(context.score)
+    noise.is_rounded = bool(shown_at[0] >= _FINE_STEPS and levels[0] > _ROUNDED * round_off[0])
 
 
 def _is_grainy(context: Context, direction: Floats) -> Search[bool]:
     """An inner solver's tolerance leaves ripples that look smooth from close by. Unlike kinks,
     they scatter as much on a long line as on a short one.
     """
-    levels = []
+    noise, levels = context.knowledge.noise, []
     for step in _GRAIN_STEPS:
-        scores = yield from _line(context, step * direction, _PLACES + _PLACES[1])
-        levels.append(_scatter(scores) if is_number(scores).all() else np.inf)
-    if is_grainy := 10 * context.noise < max(levels) < 10 * min(levels):
-        context.traits.noise, context.traits.is_rounded = min(max(levels), 1e300), True
-    return is_grainy
+        outputs = yield from _line(context, step * direction, _PLACES + _PLACES[1])
+        levels.append(np.where(is_number(outputs).all(axis=0), _scatter(outputs), np.inf))
+    known, most = np.append(context.noise, noise.of_constraints), np.max(levels, axis=0)
+    is_grainy = (10 * known < most) & (most < 10 * np.min(levels, axis=0))
+    noise.of_constraints = np.where(is_grainy, np.minimum(most, HUGE), known)[1:]
+    if is_grainy[0]:
+        noise.of_objective, noise.is_rounded = min(float(most[0]), HUGE), True
+    return bool(is_grainy.any())
 
 
 def _look_for_kinks(context: Context, direction: Floats) -> Search[None]:
-    """A smooth function's second difference grows with the square of its reach."""
-    x, reaches = context.x, np.array([[1e-6], [1e-4]])
-    has_room = np.minimum(x - context.lower, context.upper - x) > reaches[1] * np.abs(direction)
-    moves = reaches * direction * has_room * np.sign(context.space.uniforms(len(x)) - 0.5)
+    """A smooth output's second difference grows with the square of its reach."""
+    x, noise, binds = context.x, context.knowledge.noise, context.knowledge.binding.flags
+    room = np.minimum(x - context.lower, context.upper - x)
+    signs = np.sign(context.space.uniforms(len(x)) - 0.5)
+    moves = _KINK_REACHES * direction * (room > _KINK_REACHES[1] * np.abs(direction)) * signs
     points = np.clip(x + np.vstack([moves, -moves]), context.lower, context.upper)
-    rises = (yield from context.values_of(np.arange(len(x)), points)) - context.score
+    outputs = yield from context.outputs_of(np.arange(len(x)), points)
+    if binds.any() and len(noise.of_constraints):
+        matters = np.append(True, binds)
+        rises = (outputs - (yield from context.outputs_here()))[:, matters]
+        blur = 10 * np.append(context.noise, noise.of_constraints)[matters]
+    else:
+        rises, blur = outputs[:, :1] - context.score, np.array([10 * context.noise])
     near, far = np.abs(rises[:2] + rises[2:])
-    blur = 10 * context.noise
-    is_curved = far > 10 * blur
-    may_be_grain = abs(near - 1e-4 * far) > blur + 1e-5 * far and context.traits.roughness < 0.9
-    if may_be_grain and (yield from _is_grainy(context, direction)):
+    is_odd = np.abs(near - 1e-4 * far) > blur + 1e-5 * far
+    if is_odd.any() and noise.roughness < 0.9 and (yield from _is_grainy(context, direction)):
         return
-    if is_curved and 1e3 * (near - blur) < far < 1e5 * (near + blur):
-        context.traits.roughness *= 0.88  # weak evidence: a point between kinks looks smooth too
-    elif is_curved or np.abs(rises).max() > 1e6 * blur:
-        context.traits.roughness += 0.4 * (1 - context.traits.roughness)
+    is_curved = far > 10 * blur
+    is_smooth = is_curved & (1e3 * (near - blur) < far) & (far < 1e5 * (near + blur))
+    is_kinked = is_curved & ~is_smooth & is_number(far)
+    # With no constraint to hold it, an objective can only be straight between kinks.
+    is_straight = not (binds.any() or is_smooth[0]) and np.abs(rises).max() > 1e6 * blur[0]
+    if is_kinked.any() or is_straight:
+        noise.roughness += 0.4 * (1 - noise.roughness)
+    elif is_smooth.any() or binds.any():
+        noise.roughness *= 0.88  # weak evidence: a point between kinks looks smooth too

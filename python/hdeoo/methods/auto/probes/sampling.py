@@ -1,12 +1,16 @@
-"""Finds a first point that has a value."""
+"""Points chosen at random: to find a first value, and where searches only repeat themselves."""
+
+import math
 
 import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import SCORE
 from hdeoo.methods.base import Search
 
 _SAMPLES = 10
+_TRIES = 4  # for each new point that is wanted
 _WIDE = 1e4  # beyond this width, a box's middle is no likelier than its small numbers
 _HUGE = 1e12  # and beyond this its bounds stand for "any"
 
@@ -53,5 +57,40 @@ def random_points(context: Context, given: int = 0) -> Floats:
 
 def try_points(context: Context, points: Floats) -> Search[None]:
     columns = np.arange(len(context.x))
-    scores = yield from context.raw_values_of(columns, points)
+    scores = (yield from context.raw_answers(columns, points))[:, SCORE]
     context.offer_best(columns, np.clip(points, context.lower, context.upper), scores)
+
+
+def _only_new(context: Context, points: Floats) -> Floats:
+    keys = context.oracle.keys(context.space.kernels.given_points(points))
+    return points[context.knowledge.memory.are_new(keys, context.knowledge.failures)]
+
+
+def _all_points(context: Context) -> Floats | None:
+    """Of a box that has only whole numbers, and no more of them than the memory can hold."""
+    is_free, flags = context.lower < context.upper, context.space.integers
+    if flags is None or (is_free & ~flags).any():
+        return None
+    first = np.where(is_free, context.lattice.first, context.lower)
+    counts = np.where(is_free, context.lattice.last - first + 1, 1)
+    if math.prod(counts.tolist()) > context.knowledge.memory.capacity(context.oracle.width):
+        return None
+    periods = np.cumprod(counts)
+    return np.asarray(first + np.arange(periods[-1])[:, None] // (periods / counts) % counts)
+
+
+def try_new_points(context: Context, count: int) -> Search[None]:
+    """Points that have not been evaluated, those near the best one first. There may be none."""
+    rng, n = context.space.generator(), len(context.x)
+    units = context.lattice.units(np.arange(n))
+    shape = min(_TRIES * count, 2**20 // n + 1), n
+    sizes = np.sort(rng.random((shape[0], 1)) ** 2, axis=0)
+    reach = np.maximum(units, 1e-3 * context.span) ** (1 - sizes) * context.span**sizes
+    moves = reach * rng.standard_normal(shape) * (rng.random(shape) < 3 / n + sizes)
+    points = _only_new(context, np.clip(context.x + moves, context.lower, context.upper))
+    if len(points) < count and (every := _all_points(context)) is not None:
+        points = _only_new(context, every)
+        distances = np.abs(points - context.x) @ (1 / np.where(units > 0, context.span, 1))
+        points = points[np.argsort(distances, kind="stable")]
+    if len(points):
+        yield from try_points(context, points[:count])

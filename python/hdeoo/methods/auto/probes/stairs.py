@@ -1,4 +1,4 @@
-"""Finds the variables that the objective rounds without saying so, and the width of their steps.
+"""Finds the variables that the model rounds without saying so, and the width of their steps.
 
 A rounded value has steps too, but their edges move with the other variables.
 """
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.base import Search
 
@@ -22,63 +22,77 @@ _ACROSS_BOTH_EDGES = np.array([-0.53, -0.47, 0.47, 0.53])  # in steps from the m
 class Stairs:
     context: Context
     x: Floats = field(init=False)  # other searches may move the context's meanwhile
+    matters: Flags = field(init=False)
 
     def find(self) -> Search[bool]:
         """Adds them to the lattice, and says whether there were any."""
-        context, self.x, score = self.context, self.context.x.copy(), self.context.score
+        context, self.x = self.context, self.context.x.copy()
         reals = np.flatnonzero(context.is_real & (context.lower < context.upper))
         inwards, end = context.inwards(), context.evaluations + _SHARE * context.horizon
+        here, self.matters = np.array([context.score]), np.ones(1, bool)
+        if context.is_bound(reals):
+            here = yield from context.outputs_here()
+            self.matters = np.append(True, context.knowledge.binding.flags)[: len(here)]
+        (level,) = self._levels(here[None])
         nudged = self.x[reals] + _FLAT * inwards[reals]
-        scores = yield from context.single_moves(reals, nudged, self.x)
+        levels = self._levels((yield from context.outputs_of(reals[:, None], nudged[:, None], self.x)))
         found: dict[int, tuple[float, float]] = {}
         misses, steps = 0, None
-        for j in reals[scores == score].tolist():
+        for j in reals[levels == level].tolist():
             if misses == _MISSES or context.evaluations > end:
                 break
             # Like variables mostly have like steps.
             if steps is None or not (yield from self._holds(j, inwards[j], *steps)):
-                steps = yield from self._measure(j, inwards[j], score)
+                steps = yield from self._measure(j, inwards[j], level)
             misses = 0 if steps else misses + 1
             if steps:
                 found[j] = steps
         if found:
-            context.traits.lattice = context.lattice.with_stairs(
+            context.knowledge.lattice = context.lattice.with_stairs(
                 found, context.lower, context.upper
             )
         return bool(found)
 
-    def _along(self, j: int, places: Floats, base: Floats) -> Search[Floats]:
-        places = np.clip(places, self.context.lower[j], self.context.upper[j])
-        return (yield from self.context.single_moves(np.array([j]), places, base))
+    def _levels(self, outputs: Floats) -> Indices:
+        """Numbers that are equal where the objective and all constraints that bind are."""
+        table = outputs[:, np.flatnonzero(self.matters)]
+        if len(table) == 0:
+            return np.empty(0, np.int64)
+        kernels = self.context.space.kernels
+        return kernels.fingerprints(kernels.given_points(np.nan_to_num(table, posinf=0).copy("C")))
 
-    def _measure(self, j: int, span: float, score: float) -> Search[tuple[float, float] | None]:
+    def _along(self, j: int, places: Floats, base: Floats) -> Search[Indices]:
+        places = np.clip(places, self.context.lower[j], self.context.upper[j])
+        return self._levels((yield from self.context.outputs_of(np.array([j]), places[:, None], base)))
+
+    def _measure(self, j: int, span: float, level: int) -> Search[tuple[float, float] | None]:
         """A step's width, and the middle of one."""
         place, edges = float(self.x[j]), []
         for _ in range(2):
-            if (edge := (yield from self._next_edge(j, place, span, score))) is None:
+            if (edge := (yield from self._next_edge(j, place, span, level))) is None:
                 return None
-            place, score = edge
+            place, level = edge
             edges.append(place)
         steps = abs(edges[1] - edges[0]), 0.5 * (edges[0] + edges[1])
         is_even = steps[0] > _FLAT * abs(span) and (yield from self._holds(j, span, *steps))
         return steps if is_even else None
 
     def _next_edge(
-        self, j: int, start: float, span: float, score: float
-    ) -> Search[tuple[float, float] | None]:
-        """The first place with another value, and that value."""
+        self, j: int, start: float, span: float, level: int
+    ) -> Search[tuple[float, int] | None]:
+        """The first place with another level, and that level."""
         near, cuts = 0.0, min(self.context.batch, 15)
         shares = np.geomspace(4 * _FLAT, 0.5, 8)
         while True:
-            scores = yield from self._along(j, start + span * shares, self.x)
-            same = int(np.append(scores != score, True).argmax())
+            levels = yield from self._along(j, start + span * shares, self.x)
+            same = int(np.append(levels != level, True).argmax())
             near = float(shares[same - 1]) if same else near
             if same < len(shares):
-                far, value = float(shares[same]), float(scores[same])
+                far, other = float(shares[same]), int(levels[same])
             elif near == 0.5:
                 return None
             if far - near < _SHARP * max(far, _FLAT):
-                return start + span * far, value
+                return start + span * far, other
             shares = np.linspace(near, far, cuts + 2)[1:-1]
 
     def _holds(self, j: int, span: float, width: float, middle: float) -> Search[bool]:

@@ -1,8 +1,9 @@
 """An arm is one optimiser on one part of the variables, with the record of its turns."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -39,8 +40,16 @@ class Arm(ABC):
         """Whether it is in the middle of a path whose gain comes at the end."""
         return False
 
+    def expected_gain(self, context: Context) -> float:
+        """What the next turn of such a path should gain, though the last may not have."""
+        return 0.0
+
     def suits(self, context: Context) -> bool:
+        """Whether it is of use, given what is known of the outputs."""
         return True
+
+    def expect_no_guess(self) -> None:  # noqa: B027
+        """Before a first turn that starts from an arbitrary point."""
 
     def stake(self) -> float:
         """An explorer's guess at how much a better basin would gain."""
@@ -57,6 +66,16 @@ class Arm(ABC):
     @abstractmethod
     def turn(self, context: Context) -> Search[None]:
         """Searches while the context has time. An `ArithmeticError` has the arm replaced."""
+
+    def renewed(self) -> Self:
+        """The same search from its beginning, with its record for the schedule."""
+        return type(self)(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Arm)})
+
+    def without_record(self) -> Self:
+        """As if it had had no turn yet, unless it is a descent that is still to end."""
+        if self.is_descent:
+            return self
+        return type(self)(self.columns, component=self.component, is_reserve=self.is_reserve)
 
 
 @dataclass(eq=False)

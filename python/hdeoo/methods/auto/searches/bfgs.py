@@ -11,10 +11,9 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics.differences import Stencil
-from hdeoo.methods.auto.numerics.line_search import Step
-from hdeoo.methods.auto.probes.failures import is_number
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.searches.line_search import Step
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.descent import Descent
 from hdeoo.methods.base import Search
 
@@ -92,11 +91,7 @@ class Bfgs(Descent):
         self, context: Context, x: Floats, reach: Floats, is_central: bool
     ) -> Search[Floats | float]:
         """Central differences also bring each axis to unit curvature. Returns those factors."""
-        moves = self.axes * reach[:, None]
-
-        def rises(moves: Floats) -> Search[Floats]:
-            scores = yield from context.values_of(self.columns, x + moves)
-            return np.where(is_number(scores), scores - context.score, np.nan)
+        moves, rises = self.axes * reach[:, None], Stencil(context, self.columns, x, context.score).rises
 
         self.gradient, stretch = np.empty(0), np.ones(len(x))
         if is_central:

@@ -28,6 +28,9 @@ class CoordinateScan(Explorer):
     def stake(self) -> float:
         return max(self.sweep_gain, 0.1 * self.last_sweep_gain)
 
+    def suits(self, context: Context) -> bool:
+        return not context.is_on_a_surface(self.columns)
+
     def turn(self, context: Context) -> Search[None]:
         evaluations = max(context.turn_end - context.evaluations, 12 * context.batch)
         while context.has_time():
@@ -45,7 +48,7 @@ class CoordinateScan(Explorer):
         lower, upper = (end[:, None] for end in context.region(columns, zoom))
         shares = (np.arange(self.grid) + context.space.uniforms(len(columns))[:, None]) / self.grid
         grid = np.clip(lower + shares * (upper - lower), lower, upper)
-        scores = yield from context.single_moves(columns, grid)
+        scores = yield from context.scores_of_moves(columns, grid)
 
         # A dip is a point no worse than its neighbours. The bounds stand in for those at the ends.
         wall = np.full_like(lower, np.inf)
@@ -73,7 +76,7 @@ class CoordinateScan(Explorer):
                 (x[0] < vertex) & (vertex < x[2]) & (np.abs(vertex - x[1]) > 0.02 * (x[2] - x[0]))
             )
             new_x = np.where(is_useful, vertex, x[1] + _GOLDEN * (far_end - x[1]))
-            new_f = yield from context.single_moves(columns, new_x)
+            new_f = yield from context.scores_of_moves(columns, new_x)
             is_better, is_right = new_f < f[1], new_x > x[1]
             replaced = np.where(is_better == is_right, 0, 2), np.arange(len(columns))
             for old, new in ((x, new_x), (f, new_f)):

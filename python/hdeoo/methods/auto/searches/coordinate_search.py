@@ -7,7 +7,7 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.base import Search
 
@@ -19,6 +19,9 @@ class CoordinateSearch(Arm):
     steps: Floats = unset()
     gains: Floats = unset()
     cursor: int = 0
+
+    def suits(self, context: Context) -> bool:
+        return not context.is_on_a_surface(self.columns)
 
     def turn(self, context: Context) -> Search[None]:
         size = len(self.columns)
@@ -39,7 +42,7 @@ class CoordinateSearch(Arm):
         step = np.maximum(self.steps[chosen], context.lattice.units(columns))
         x, lower, upper = context.x[columns], context.lower[columns], context.upper[columns]
         left, right = np.maximum(x - step, lower), np.minimum(x + step, upper)
-        sides = yield from context.single_moves(columns, np.column_stack([left, right]))
+        sides = yield from context.scores_of_moves(columns, np.column_stack([left, right]))
         here = np.full(len(x), context.score)
         vertex = parabola_vertex(
             np.array([left, x, right]), np.array([sides[:, 0], here, sides[:, 1]])
@@ -47,7 +50,7 @@ class CoordinateSearch(Arm):
         onward = np.where(sides[:, 0] < sides[:, 1], x - 2.5 * step, x + 2.5 * step)
         onward = np.where(sides.min(axis=1) < here, onward, 0.25 * onward + 0.75 * x)
         third = np.clip(np.where(np.abs(vertex - x) < 10 * step, vertex, onward), lower, upper)
-        scores = np.column_stack([sides, (yield from context.single_moves(columns, third))])
+        scores = np.column_stack([sides, (yield from context.scores_of_moves(columns, third))])
 
         best = np.arange(len(x)), scores.argmin(axis=1)
         values, scores = np.column_stack([left, right, third])[best], scores[best]

@@ -7,9 +7,9 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics.differences import Stencil
-from hdeoo.methods.auto.numerics.line_search import Step, line_search
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.searches.line_search import Step, line_search
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.base import Search
 
@@ -19,6 +19,7 @@ _UNEVEN = 50  # between a diagonal's quartiles; one stiff, rotated direction giv
 _WIDE_RISE = 3  # times one variable's share of the gain
 _FEW = 20  # variables, for which all retries are cheap enough to outlast a turn
 _LOCAL_REACH = 1e-3  # of the span; wider differences give a trend, and not the gradient
+_SURVEYING_REACH = 0.2  # without a guess, the trend counts and not the nearest dip
 _CAUTION = 4  # on the first Hessian: too stiff a guess mends itself sooner than too soft a one
 _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 
@@ -33,6 +34,12 @@ class Descent(Arm):
     gain: float = 0.0  # of recent iterations
     stride: float = 1.0
     iterations: int = 0
+
+    def suits(self, context: Context) -> bool:
+        return not context.is_bound(self.columns)
+
+    def expect_no_guess(self) -> None:
+        self.first_reach = _SURVEYING_REACH
 
     @abstractmethod
     def _adopt(
@@ -64,7 +71,7 @@ class Descent(Arm):
             yield from self._begin(context)
         elif self.failures or self.score != context.score:
             yield from self._measure_here(context, min(self.failures, 1), None)
-        while True:
+        while self.suits(context):
             score = context.score
             directions, slopes = self._directions(context)
             stride = min(self.stride, 1 / np.abs(directions / context.span[columns]).max())
@@ -78,7 +85,7 @@ class Descent(Arm):
             else:
                 retries, self.stride = retries + 1, 1.0
             may_retry = context.has_time() or len(columns) <= _FEW
-            if retries == len(_RETRY_FACTORS) or (retries and not may_retry):
+            if retries == len(_RETRY_FACTORS) or (retries and not may_retry) or not self.suits(context):
                 return
             yield from self._measure_here(context, retries, step if has_gained else None)
             if not context.has_time() and not (retries and may_retry):
@@ -95,7 +102,7 @@ class Descent(Arm):
         stencil = Stencil(context, columns, x, score)
         gradient, curvature, reach = yield from stencil.first(self.first_reach)
         unseen = 10 * context.noise / reach**2
-        context.traits.scales.balance(
+        context.knowledge.scales.balance(
             columns, np.where(np.abs(curvature) > unseen, np.abs(curvature), 0)
         )
         span, (lower, upper) = context.span[columns], context.bounds(columns)
@@ -118,5 +125,6 @@ class Descent(Arm):
         self.x, self.stride, self.iterations = x, 1.0, 0 if is_uneven else 1
         self.gain = min(score - context.score, 1e300)
         self._adopt(context, curvature, _CAUTION * guesses[winner], gradient)
-        is_instructive = self.gain > 0 and self.first_reach <= _LOCAL_REACH
-        yield from self._measure_here(context, 0, steps[winner] if is_instructive else None)
+        if self.suits(context):
+            is_instructive = self.gain > 0 and self.first_reach <= _LOCAL_REACH
+            yield from self._measure_here(context, 0, steps[winner] if is_instructive else None)

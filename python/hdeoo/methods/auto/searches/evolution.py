@@ -1,4 +1,7 @@
-"""CMA-ES on one part, restarted with growing populations. Large parts get its diagonal variant."""
+"""CMA-ES on one part, restarted with growing populations. Large parts get its diagonal variant.
+
+Where constraints bind, it ranks points by an augmented Lagrangian.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -6,11 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Floats, Indices
+from hdeoo.kernels.interface import VALUELESS_SCORE
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE
+from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics.augmented_lagrangian import AugmentedLagrangian
 from hdeoo.methods.auto.numerics.cma import Cma
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -21,6 +27,8 @@ _ZOOMS = (1.0, 100.0, 1.0, 10.0, 0.1, 1e4, 1e7)  # of the spans, run by run, whe
 _LEVEL_GENERATIONS = 30  # that a run of integers alone outlasts
 _ROOM = 3  # spans that a run may travel there
 _PATIENCE = 400  # evaluations for each variable, in which its first runs can end
+_LEVEL_WITH_SQP = 4  # variables; with more, it falls ever further behind on smooth constraints
+_NOISY = 1e-9  # of an output's spread
 
 
 def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
@@ -38,6 +46,8 @@ def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
 @dataclass(eq=False)
 class Evolution(Racer):
     cma: Cma = field(default_factory=Cma)
+    lagrangian: AugmentedLagrangian = field(default_factory=AugmentedLagrangian)
+    has_rival: bool = False  # whether constraints bind, and are smooth enough to be linearised
     lower: Floats = unset()  # of this run's region
     upper: Floats = unset()
     runs: int = 0
@@ -64,6 +74,9 @@ class Evolution(Racer):
             return True
         return False if self.runs > 2 else None
 
+    def first_share(self) -> float:
+        return min(1.0, _LEVEL_WITH_SQP / len(self.columns)) if self.has_rival else 1.0
+
     def needs_patience(self) -> bool:
         is_young = self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
         return is_young or self.last_run_gained
@@ -82,7 +95,7 @@ class Evolution(Racer):
         while context.has_time():
             z = _normals(rng, self.cma.size, len(columns))
             points = self.cma.points(z)
-            scores = yield from self._ranked(context, box, points)
+            scores = yield from self._merits(context, box, points)
             order = scores.argsort(kind="stable")
             best, median = float(scores[order[0]]), float(scores[order[len(order) // 2]])
             if best == scores[order[-1]]:
@@ -93,25 +106,34 @@ class Evolution(Racer):
                 self.first_gap = min(abs(self.gap), 1e300)
             if context.is_coarse:
                 yield from self._try_mean(context, box)
-                self.gap = min(self.mean_score - context.score, 1e300)
+                self.gap = self._behind(context, self.mean_score)
             if self._has_ended(context, best, median):
                 box = self._restart(context)
         yield from self._try_mean(context, box)
         if self._has_left_its_region(context):
             self._restart(context)
 
-    def _ranked(self, context: Context, box: SoftBox, points: Floats) -> Search[Floats]:
-        """The values to rank the points by. Offers the best."""
-        scores = yield from context.raw_values_of(self.columns, points, repair=box.inside)
+    def _merits(self, context: Context, box: SoftBox, points: Floats) -> Search[Floats]:
+        """The numbers to rank the points by. Offers the best point."""
+        table = yield from context.raw_answers(self.columns, points, repair=box.inside)
+        scores = table[:, SCORE]
         best = scores.argmin()
         self._offer(context, box, points[best], float(scores[best]))
-        return scores
+        if not context.is_bound(self.columns):
+            return table[:, VALUE]
+        outputs, split = table[:, OUTPUTS], context.knowledge.binding.inequalities
+        if self.cma.generation == 0:
+            noise, spread = context.knowledge.noise.of_outputs, np.ptp(outputs, axis=0)
+            is_noisy = len(noise) == len(spread) and (noise > _NOISY * spread)[spread > 0].any()
+            self.has_rival = not (is_noisy or context.is_rough) and bool(context.is_real.all())
+        self.lagrangian.adapt(outputs, split, len(self.columns))
+        merits = self.lagrangian.merits(outputs, split)
+        # Points without a value come last, and among themselves by violation.
+        return np.where(merits < VALUELESS_SCORE, merits, np.maximum(scores, VALUELESS_SCORE))
 
     def _behind(self, context: Context, merit: float) -> float:
-        return min(merit - context.score, 1e300)
-
-    def _noise(self, context: Context) -> float:
-        return context.noise
+        is_comparable = context.is_feasible and not (context.is_bound(self.columns) and merit > 1e80)
+        return min(merit - context.score, HUGE) if is_comparable else 0.0
 
     def _update(self, context: Context, z: Floats, points: Floats, order: Indices) -> None:
         """Integers are centred, and keep a chance to change (Marty et al., 2024)."""
@@ -137,21 +159,21 @@ class Evolution(Racer):
         return bool(((is_below & (lower < self.lower)) | (is_above & (self.upper < upper))).any())
 
     def _offer(self, context: Context, box: SoftBox, point: Floats, score: float) -> None:
-        before = context.score
-        if score < before and context.offer(self.columns, box.image(point), score):
+        before, was_feasible = context.score, context.is_feasible
+        if score < before and context.offer(self.columns, box.image(point), score) and was_feasible:
             self.run_gain = min(self.run_gain + (before - score), 1e300)
 
     def _try_mean(self, context: Context, box: SoftBox) -> Search[None]:
         mean = self.cma.mean
-        (score,) = yield from context.raw_values_of(self.columns, mean[None], repair=box.inside)
-        self.mean_score = float(score)
-        self._offer(context, box, mean, self.mean_score)
+        (row,) = yield from context.raw_answers(self.columns, mean[None], repair=box.inside)
+        self.mean_score = float(row[VALUE])
+        self._offer(context, box, mean, float(row[SCORE]))
 
     def _has_ended(self, context: Context, best: float, median: float) -> bool:
         cma, n, spread = self.cma, len(self.columns), median - best
         if not (0 < cma.sigma * cma.scales.max() < math.inf and cma.scales.min() > 0):
             return True
-        noise = self._noise(context)
+        noise = context.noise if context.is_feasible else context.knowledge.noise.of_objective
         is_lost = spread == 0 and self.gap > 10 * noise and cma.generation == 1
         if best >= INFINITE_SCORE or is_lost:
             cma.generation = 0 if is_lost else cma.generation
@@ -179,14 +201,16 @@ class Evolution(Racer):
         return True
 
     def _is_stagnant(self, median: float) -> bool:
-        if median < INFINITE_SCORE:
+        if median < VALUELESS_SCORE:
             self.window_total += median
             self.window_count += 1
         if self.window_count < 60 + 15 * len(self.columns) / self.cma.size:
             return False
         last, self.last_window = self.last_window, self.window_total / self.window_count
         self.window_total, self.window_count = 0.0, 0
-        return self.last_window >= last
+        # Growing multipliers raise the merit, and then only a still one is stagnant.
+        is_growing = self.lagrangian.multipliers.any() and self.last_window > last + 0.01 * abs(self.gap)
+        return self.last_window >= last and not is_growing
 
     def _may_grow(self, context: Context, size: int) -> bool:
         fits = 2 * size * len(self.columns) <= _LARGEST_BATCH_DOUBLES
@@ -207,11 +231,12 @@ class Evolution(Racer):
         zoom, span = _ZOOMS[self.runs % len(_ZOOMS)], context.span[self.columns]
         self.lower, self.upper = context.region(self.columns, _ROOM * max(zoom, 1))
         box = self._box(context)
-        is_snug = span == context.traits.scales.width[self.columns]
+        is_snug = span == context.knowledge.scales.width[self.columns]
         scales = _FIRST_SCALE * np.where(is_snug, span, np.minimum(box.width, zoom * span))
         mean = box.preimage(context.x[self.columns])
         self.cma = Cma.start(mean, scales, size, is_full=n <= LARGEST_FULL_MATRIX)
         self.runs, self.level_generations = self.runs + 1, 0
+        self.lagrangian = AugmentedLagrangian()
         self.gap = self.run_gain = self.window_total = 0.0
         self.window_count, self.last_window = 0, math.inf
         return box

@@ -11,9 +11,9 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
-from hdeoo.methods.auto.numerics.differences import Stencil
-from hdeoo.methods.auto.probes.failures import is_number
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.knowledge.answers import is_number
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import Search
 
@@ -34,7 +34,8 @@ class Filtering(Racer):
         """Where CMA-ES can afford to learn a full matrix, this leads early but ends behind."""
         dim, budget = context.space.dim, context.horizon
         can_learn = dim <= LARGEST_FULL_MATRIX and budget >= _BUDGET_TO_LEARN * dim**2
-        return context.is_coarse and not (can_learn and self.spent > _OPENING_SHARE * budget)
+        has_given_way = can_learn and self.spent > _OPENING_SHARE * budget
+        return context.is_coarse and not has_given_way and not context.is_bound(self.columns)
 
     def turn(self, context: Context) -> Search[None]:
         columns = self.columns
@@ -64,7 +65,7 @@ class Filtering(Racer):
     def _centre_score(self, context: Context) -> Search[float]:
         """Noisy repeats also make it likely that the run's luckiest value falls on this point."""
         repeats = self._rows(len(self.x) // 4) if context.is_random else 1
-        scores = yield from context.values_of(self.columns, np.tile(self.x, (repeats, 1)))
+        scores = yield from context.scores_of(self.columns, np.tile(self.x, (repeats, 1)))
         score = float((scores / repeats).sum())
         context.offer(self.columns, self.x, score)
         return score
@@ -93,7 +94,7 @@ class Filtering(Racer):
             strides = reach * (0.5 + 0.5 * context.space.uniforms(pairs))
             strides = np.concatenate([strides, -strides])
             parts = np.clip(self.x + strides[:, None] * unit, lower, upper)
-            rises = (yield from context.values_of(self.columns, parts)) - score
+            rises = (yield from context.scores_of(self.columns, parts)) - score
             slope = rises @ strides / (strides @ strides)
             bend = rises @ strides**2 / (strides**4).sum()
             if not np.isfinite(slope + bend):

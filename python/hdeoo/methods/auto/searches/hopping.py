@@ -3,19 +3,17 @@
 The kinds of disturbance share the evaluations by their success.
 """
 
-from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Explorer
-from hdeoo.methods.auto.searches.bfgs import Bfgs
-from hdeoo.methods.auto.searches.lbfgs import Lbfgs
+from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
+from hdeoo.methods.auto.searches.settling import Settling
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE = range(5)
@@ -23,24 +21,21 @@ _SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
 _SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
 _LOOSEST = 4  # runs that get the rest; with fewer, the same hop would recur
-_PATIENCE = 8  # a descent goes on while so many times its last gain would reach the best point
 _SAME_BASIN = 1e-6  # of the depth of the hop
-
-
-def patience_for(variables: int) -> float:
-    """Small problems are cheap to follow, and curved valleys are slow."""
-    return _PATIENCE + 3000 / variables**2
+# Tried for each variable, which costs about a third of a descent. SQP's are shorter.
+_RELOCATIONS, _RELOCATIONS_BEFORE_SQP = 10, 2
 
 
 @dataclass(eq=False)
-class Hops(Explorer):
+class Hopping(Explorer):
     needs_a_minimum = True
-    # Tried for each variable, which costs about a third of a descent.
-    relocations: ClassVar[int] = 10
 
+    settling: Settling = field(default_factory=Settling)
+    is_settled: bool = False  # whether the real variables have had their descent
     x: Floats = unset()  # empty between hops
     move: int = _AFRESH
-    first_gap: float = 0.0
+    first_gap: float = 0.0  # how far above the best value this hop began
+    began_outside: bool = False
     hop_gain: float = 0.0
     wins: Floats = field(default_factory=lambda: np.zeros(5))
     costs: Floats = field(default_factory=lambda: np.zeros(5))
@@ -48,16 +43,9 @@ class Hops(Explorer):
     wins_by_length: Indices = field(default_factory=lambda: np.zeros(_LONGEST_RUN + 1, np.int64))
     difference: float = 0.0  # between that basin and those found lately
 
-    @abstractmethod
-    def _prepare(self, context: Context) -> None:
-        """Makes a new descent."""
-
-    @abstractmethod
-    def _descend(self, context: Context, walker: Context) -> Search[bool]:
-        """Some iterations. Returns whether the bottom is reached, or out of reach of the best."""
-
     def suits(self, context: Context) -> bool:
-        return not context.is_coarse
+        has_a_descent = context.is_real[self.columns].any() or context.is_bound(self.columns)
+        return has_a_descent and not context.is_coarse
 
     def stake(self) -> float:
         return self.difference
@@ -72,7 +60,7 @@ class Hops(Explorer):
         columns, walker = self.columns, context.fork()
         if len(self.x):
             walker.x[columns] = self.x
-            walker.score = float((yield from context.values_of(columns, self.x[None]))[0])
+            walker.score = float((yield from context.scores_of(columns, self.x[None]))[0])
         while context.has_time():
             before = context.evaluations
             if not len(self.x):
@@ -93,12 +81,13 @@ class Hops(Explorer):
         best = scores.argmin()
         self.x = walker.x[columns] = parts[best]
         walker.score = float(scores[best])
-        self.first_gap, self.hop_gain = min(abs(walker.score - context.score), 1e300), 0.0
-        self._prepare(context)
+        self.first_gap, self.hop_gain = min(abs(walker.score - context.score), HUGE), 0.0
+        self.began_outside, self.is_settled = not walker.is_feasible, False
+        self.settling.prepare(context, columns)
 
     def _tried(self, context: Context, parts: Floats) -> Search[tuple[Floats, Floats]]:
         parts = np.clip(context.lattice.snapped(self.columns, parts), *context.bounds(self.columns))
-        return parts, (yield from context.values_of(self.columns, parts))
+        return parts, (yield from context.scores_of(self.columns, parts))
 
     def _candidates(self, context: Context, rng: np.random.Generator) -> Floats:
         columns, n = self.columns, len(self.columns)
@@ -108,7 +97,7 @@ class Hops(Explorer):
             lower, upper = context.region(columns, 10 ** max(rng.normal(0, 1.5), 0))
             return lower + rng.random((count, n)) * (upper - lower)
         if self.move == _FROM_HOME:
-            home, normals = context.traits.scales.home[columns], rng.standard_normal((count, n))
+            home, normals = context.knowledge.scales.home[columns], rng.standard_normal((count, n))
             return np.where(
                 home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
             )
@@ -128,7 +117,8 @@ class Hops(Explorer):
         lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
         tickets = np.repeat(lengths, 1 + 2 * self.wins_by_length[lengths])
         self.length = int(rng.choice(tickets))
-        count = min(self.relocations * n, 2**22 // n + 1)
+        each = _RELOCATIONS_BEFORE_SQP if context.is_bound(self.columns) else _RELOCATIONS
+        count = min(each * n, 2**22 // n + 1)
         first = int(_SCOUTING_SHARE * count) + 1
         runs, parts = self._moved(context, rng, rng.integers(n // self.length, size=first))
         parts, scores = yield from self._tried(context, parts)
@@ -151,42 +141,31 @@ class Hops(Explorer):
         np.put_along_axis(parts, places[is_away], values[is_away], axis=1)
         return runs[is_away], parts
 
-    def _report(self, context: Context, walker: Context) -> None:
-        self.x, best = walker.x[self.columns], context.score
-        if context.offer(self.columns, self.x, walker.score):
-            self.hop_gain = min(self.hop_gain + best - walker.score, 1e300)
-
-    def _depth(self) -> float:
-        """How far above the best value this hop began."""
-        return self.first_gap
+    def _descend(self, context: Context, walker: Context) -> Search[bool]:
+        """Some iterations. Returns whether this hop is over."""
+        columns, moves, before = self.columns, IntegerMoves(self.columns), walker.score
+        has_integers = not context.is_real[columns].all() and moves.suits(walker)
+        if self.is_settled:
+            moves.settling, best, was_feasible = self.settling, context.score, context.is_feasible
+            walker.allow(1)
+            yield from moves.turn(walker)
+            if context.offer(columns, walker.x[columns], walker.score) and was_feasible:
+                self.hop_gain = min(self.hop_gain + best - walker.score, HUGE)
+            is_over = not walker.score < before - 4 * walker.noise
+        else:
+            self.is_settled = yield from self.settling.advance(context, walker, columns)
+            self.hop_gain, is_over = self.settling.record_gain, self.is_settled and not has_integers
+        self.x = walker.x[columns]
+        return is_over
 
     def _conclude(self, context: Context, walker: Context) -> None:
-        difference = max(self.hop_gain, min(walker.score - context.score, self._depth()))
-        is_elsewhere = difference > max(_SAME_BASIN * self._depth(), 100 * context.noise)
+        # Beside an infeasible start's score, every gain would look like the same basin again.
+        depth = self.settling.sqp.path.total_gain if self.began_outside else self.first_gap
+        difference = max(self.hop_gain, min(walker.score - context.score, depth))
+        is_elsewhere = difference > max(_SAME_BASIN * depth, 100 * context.noise)
         if is_elsewhere and self.hop_gain > 0:
             self.wins[self.move] += 1
             self.wins_by_length[self.length] += self.move == _RELOCATE
         self.x = np.empty(0)
         self.difference = max(0.8 * self.difference, self.hop_gain if is_elsewhere else 0.0)
-        self._prepare(context)
-
-
-@dataclass(eq=False)
-class Hopping(Hops):
-    # The descent under way is one of these two.
-    small: Bfgs = field(default_factory=lambda: Bfgs(np.empty(0, np.int64)))
-    large: Lbfgs = field(default_factory=lambda: Lbfgs(np.empty(0, np.int64)))
-
-    def _prepare(self, context: Context) -> None:
-        reals = self.columns[context.is_real[self.columns]]
-        self.small, self.large = Bfgs(reals), Lbfgs(reals)
-
-    def _descend(self, context: Context, walker: Context) -> Search[bool]:
-        n, before = len(self.small.columns), walker.score
-        if n == 0:  # all have turned out to be stairs
-            return True
-        walker.allow(3 * n + 6)
-        yield from (self.small if n <= LARGEST_FULL_MATRIX else self.large).turn(walker)
-        self._report(context, walker)
-        gain, gap = before - walker.score, walker.score - context.score
-        return not gain > max(gap / patience_for(n), 4 * walker.noise, 1e-4 * self.hop_gain)
+        self.settling.prepare(context, self.columns)

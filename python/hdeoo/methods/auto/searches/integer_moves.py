@@ -8,14 +8,15 @@ The real variables follow in the model, and are then settled by SQP.
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics.jacobian import OutputStencil
+from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
+from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
+from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
 from hdeoo.methods.auto.searches.arm import Arm
-from hdeoo.methods.auto.searches.sqp import Sqp
+from hdeoo.methods.auto.searches.settling import Settling
 from hdeoo.methods.base import Search
 
 _FIRST_STRIDE = 0.1  # of the span
@@ -29,9 +30,12 @@ _REPAIR_SWEEPS = 12  # of the real variables
 class IntegerMoves(Arm):
     is_descent = True
 
-    sqp: Sqp = field(default_factory=lambda: Sqp(np.empty(0, np.int64)))
+    settling: Settling = field(default_factory=Settling)
     stride: float = _FIRST_STRIDE
     most: int = 2**31  # integers that may move at once
+
+    def suits(self, context: Context) -> bool:
+        return context.is_bound(self.columns) and len(context.knowledge.binding.flags) > 0
 
     def turn(self, context: Context) -> Search[None]:
         integers = self.columns[~context.is_real[self.columns]]
@@ -54,7 +58,7 @@ class IntegerMoves(Arm):
         if len(chosen) > _MOST_CANDIDATES:
             chosen = np.sort(context.space.generator().choice(chosen, _MOST_CANDIDATES, False))
         columns, moves = columns[chosen], moves[chosen]
-        _, (values,) = yield from context.outputs_of(self.columns, x[None, self.columns])
+        values = yield from context.outputs_here()
         if not (np.isfinite(values).all() and len(columns)):
             return False
         rises = yield from OutputStencil(context, columns, x, values).rises(moves)
@@ -80,7 +84,7 @@ class IntegerMoves(Arm):
             values,
             columns,
             (lower, upper),
-            context.inequalities,
+            context.knowledge.binding.inequalities,
             context.tolerance,
         )
         for attempt in range(_ATTEMPTS):
@@ -94,7 +98,7 @@ class IntegerMoves(Arm):
             found = yield from self._try(context, trial, reals)
             if context.score < start:
                 self.most = min(2 * self.most, 2**31)
-                return bool(start - context.score > 2 * context.traits.noise)
+                return bool(start - context.score > 2 * context.noise)
             if attempt % 2 == 0 and is_taken.sum() > 2 and not len(reals):
                 program.allow_for(found - values - rises @ choice)
             else:
@@ -106,15 +110,10 @@ class IntegerMoves(Arm):
     def _try(self, context: Context, trial: Floats, reals: Indices) -> Search[Floats]:
         """Returns the outputs before any repair."""
         walker = context.fork()
-        (score,), (values,) = yield from context.outputs_of(self.columns, trial[None, self.columns])
-        walker.x, walker.score = trial, float(score)
-        if len(reals) and np.isfinite(values).all():
-            self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
-            end = context.evaluations + _REPAIR_SWEEPS * (len(reals) + 4)
-            while context.evaluations < end or walker.score < context.score:
-                walker.allow(1)
-                yield from self.sqp.turn(walker)
-                if not self.sqp.is_under_way or self.sqp.merit - 10 * self.sqp.gain > context.score:
-                    break
-        context.offer(self.columns, walker.x[self.columns], walker.score)
-        return np.asarray(values)
+        (row,) = yield from context.answers(self.columns, trial[None, self.columns])
+        walker.x, walker.score = trial, float(row[SCORE])
+        context.offer(self.columns, trial[self.columns], walker.score)
+        if len(reals) and np.isfinite(row).all():
+            most = _REPAIR_SWEEPS * (len(reals) + 4)
+            yield from self.settling.settle(context, walker, self.columns, most)
+        return np.asarray(row[OUTPUTS])

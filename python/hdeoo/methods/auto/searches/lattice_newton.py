@@ -12,8 +12,8 @@ import numpy as np
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import integer_quadratic
-from hdeoo.methods.auto.probes.failures import is_number
-from hdeoo.methods.auto.saving import no_indices, unset
+from hdeoo.methods.auto.knowledge.answers import is_number
+from hdeoo.methods.auto.numerics.fields import no_indices, unset
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.base import Search
 
@@ -55,7 +55,7 @@ class LatticeNewton(Arm):
         block, steps, base, score = self.block, self.steps, context.x.copy(), context.score
         x = np.clip(context.lattice.snapped(block, base[block]), *context.bounds(block))
         if (x != base[block]).any():  # from a stair's edge, a step could end on the wrong stair
-            base[block], (score,) = x, (yield from context.values_of(block, x[None]))
+            base[block], (score,) = x, (yield from context.scores_of(block, x[None]))
         is_real = context.is_real[block]
         ends = (context.lattice.snapped(block, end) for end in context.bounds(block))
         lower, upper = (
@@ -71,7 +71,7 @@ class LatticeNewton(Arm):
             return np.clip(x + moves * steps, *context.bounds(block))
 
         targets = points(np.array([ahead, behind])).T
-        scores = yield from context.single_moves(block, targets, base)
+        scores = yield from context.scores_of_moves(block, targets, base)
         first, second = np.where(is_number(scores), scores - score, np.nan).T
         curvature = np.where(
             behind != 0, 2 * (first / ahead - second / behind) / (ahead - behind), 0
@@ -87,7 +87,7 @@ class LatticeNewton(Arm):
         parts = points(
             self._candidates(slopes, is_real & ~is_stuck, ~is_real & ~is_stuck, lower, upper)
         )
-        context.offer_best(block, parts, (yield from context.values_of(block, parts, base)))
+        context.offer_best(block, parts, (yield from context.scores_of(block, parts, base)))
 
     def _measure_pairs(
         self,
@@ -101,7 +101,7 @@ class LatticeNewton(Arm):
         pairs = np.column_stack(np.triu_indices(len(targets), 1))
         self.hessian = np.zeros((len(targets),) * 2)
         if len(pairs):
-            scores = yield from context.values_of(self.block[pairs], targets[pairs], base)
+            scores = yield from context.scores_of(self.block[pairs], targets[pairs], base)
             joint = (scores - score - rises[pairs].sum(axis=1)) * signs[pairs].prod(axis=1)
             self.hessian[*pairs.T] = self.hessian[*pairs.T[::-1]] = np.where(
                 np.abs(joint) < 1e150, joint, 0

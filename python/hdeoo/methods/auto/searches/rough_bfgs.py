@@ -10,9 +10,9 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics.differences import Stencil
+from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -29,7 +29,7 @@ class RoughBfgs(Racer):
     reach: float = 1e-8  # of the span
 
     def suits(self, context: Context) -> bool:
-        return context.is_rough and not context.is_coarse
+        return context.is_rough and not (context.is_coarse or context.is_bound(self.columns))
 
     def turn(self, context: Context) -> Search[None]:
         columns = self.columns
@@ -40,7 +40,7 @@ class RoughBfgs(Racer):
             self.memory.clear(len(columns), len(context.x))
             offset = 1e-3 * span * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
             self.x, self.reach = np.clip(context.x[columns] + offset, lower, upper), 1e-8
-        first = score = float((yield from context.values_of(columns, self.x[None]))[0])
+        first = score = float((yield from context.scores_of(columns, self.x[None]))[0])
         if is_fresh:
             self.gradient = yield from Stencil(context, columns, self.x, score).forward(1e-8 * span)
         while context.has_time():
@@ -73,7 +73,7 @@ class RoughBfgs(Racer):
         for attempt in range(_SEARCH_LIMIT):
             strides = np.array([[stride], [stride + nudge]])
             parts = np.fmin(np.fmax(self.x + strides * direction, lower), upper)
-            here, beyond = yield from context.values_of(self.columns, parts)
+            here, beyond = yield from context.scores_of(self.columns, parts)
             if not here < score:
                 high = stride
             elif (beyond - here) / nudge < _WOLFE * slope:

@@ -1,4 +1,4 @@
-"""Finite differences along each of a part's variables, in one batch, without leaving the box."""
+"""Finite differences of the objective alone, in one batch, without leaving the box."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.probes.failures import is_number
+from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.base import Search
 
 _VISIBLE = 1e3  # a change of so many times the noise gives three digits
@@ -25,6 +25,11 @@ class Stencil:
     x: Floats
     score: float
 
+    def rises(self, moves: Floats) -> Search[Floats]:
+        """For moves of all variables at once, as rows. NaN where there is no value."""
+        values = yield from self.context.values_of(self.columns, self.x + moves)
+        return np.where(is_number(values), values - self.score, np.nan)
+
     def _ahead(self, reach: Floats) -> Floats:
         x, upper = self.x, self.context.upper[self.columns]
         longest = 0.24 * self.context.span[self.columns]
@@ -34,7 +39,7 @@ class Stencil:
     def _slopes(self, targets: Floats, chosen: Indices | slice = slice(None)) -> Search[Floats]:
         base = self.context.x.copy()
         base[self.columns] = self.x
-        scores = yield from self.context.single_moves(self.columns[chosen], targets, base)
+        scores = yield from self.context.values_of_moves(self.columns[chosen], targets, base)
         rises = np.where(is_number(scores), scores - self.score, np.nan)
         return rises.T / (targets.T - self.x[chosen])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.methods.auto.saving import no_indices, unset
+from hdeoo.methods.auto.numerics.fields import no_indices, unset
 
 _OVERHANG = 0.4  # of a step: a bound may cut off the middle of the last one
 

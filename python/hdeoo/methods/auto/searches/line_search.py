@@ -75,7 +75,7 @@ def line_search(
         strides = stride * factors
         moves = (directions[:, None] * strides[:, None]).reshape(-1, n)
         parts = np.minimum(np.maximum(x + moves, lower), upper)
-        values = yield from context.values_of(columns, parts)
+        values = yield from context.scores_of(columns, parts)
         context.offer_best(columns, parts, values)
         if len(directions) > 1:
             chosen = int(values.argmin()) // len(strides)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.saving import unset
+from hdeoo.methods.auto.numerics.fields import unset
 
 _SPAN = 4  # times a variable's size
 _SNUG = 50  # a box of up to this many spans was chosen with the problem in mind

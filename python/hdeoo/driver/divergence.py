@@ -1,0 +1,28 @@
+"""Tells a run that has found an answer from one that is running off for ever."""
+
+import numpy as np
+
+from hdeoo.driver.ledger import Ledger
+from hdeoo.driver.setup import Setup
+
+_EDGE_OF_VALUES = 1e300
+_EDGE_OF_POINTS = 1e149  # `auto` goes no farther than ten times this
+_FAR = 1e12  # times the start's size
+_STILL_FALLING = 1e3  # the factor by which the value's size has grown in the run's second half
+
+
+def sign_of_no_optimum(ledger: Ledger, setup: Setup) -> str | None:
+    """For a run whose best point is feasible."""
+    assert ledger.best is not None
+    x, fun, sign = ledger.best.x, ledger.best.fun, -1 if setup.maximize else 1
+    verdict = f"the objective seems unbounded, and to have no {'max' if sign < 0 else 'min'}imum"
+    is_open = np.isinf(np.where(x > 0, setup.upper, setup.lower))
+    if sign * fun == -np.inf or (sign * fun < -_EDGE_OF_VALUES and is_open.any()):
+        return f"{verdict}: its value reached {fun:.3g}"
+    earlier = [value for nfev, value in ledger.marks if 2 * nfev <= ledger.nfev]
+    is_falling = bool(earlier) and sign * fun < -_STILL_FALLING * abs(earlier[-1])
+    start = np.abs(setup.x0).max(axis=0, initial=1.0)
+    has_run_off = (np.abs(x) / _FAR > start) & (is_falling | (np.abs(x) > _EDGE_OF_POINTS))
+    for j in np.flatnonzero(is_open & has_run_off)[:1]:
+        return f"{verdict}: variable {j} ran off to {x[j]:.3g}"
+    return None

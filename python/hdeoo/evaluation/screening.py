@@ -1,0 +1,98 @@
+"""`keep_feasible`: those constraints come first, and the objective is called only where they hold.
+
+They are evaluated in the run's own process, so that workers are sent only the points that pass.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hdeoo._types import Floats, Outcome
+from hdeoo.evaluation import valueless
+from hdeoo.evaluation.base import Evaluator, as_rows
+from hdeoo.evaluation.constrained import distinct, flat_values
+from hdeoo.evaluation.layout import Reading
+from hdeoo.evaluation.rules import Rule
+from hdeoo.kernels.interface import Batch, Kernels
+
+_UNKNOWN = np.array([math.nan])
+
+
+def is_needed(rules: Sequence[Rule]) -> bool:
+    return any(rule.kept is not None for rule in rules)
+
+
+def _comes_first(rule: Rule) -> bool:
+    """A matrix cannot fail anywhere, and its values help to find the way in."""
+    return rule.kept is not None or rule.kind == "linear"
+
+
+def later_rules(rules: Sequence[Rule]) -> Sequence[Rule]:
+    """Those that are evaluated with the objective."""
+    return [rule for rule in rules if not _comes_first(rule)] if is_needed(rules) else rules
+
+
+def _values(rule: Rule, points: Floats, vectorized: bool) -> Sequence[Floats]:
+    if vectorized or rule.kind == "linear":
+        return list(as_rows(rule.values(points), len(points), f"{rule.name} gave"))
+    return [flat_values(rule.name, rule.values(x)) for x in points]
+
+
+class Screen:
+    """Sorts points into those that pass, and those whose evaluation ends here."""
+
+    def __init__(self, rules: Sequence[Rule], points: Floats, vectorized: bool) -> None:
+        self._early = [_values(r, points, vectorized) if _comes_first(r) else None for r in rules]
+        self._passes = np.ones(len(points), bool)
+        for rule, rows in zip(rules, self._early, strict=True):
+            if rule.kept is not None and rows is not None:
+                self._passes &= [
+                    rule.violation(row, rule.kept) == 0 and not np.isnan(row).any() for row in rows
+                ]
+        self.passed = points[self._passes]
+
+    def passed_before(self, row: int) -> int:
+        return int(np.count_nonzero(self._passes[:row]))
+
+    def readings(self, first: int, of_passed: Iterable[Reading]) -> list[Reading]:
+        """From that row on, for as far as the passed points' readings of the later rules reach."""
+        later = ((lengths, row) for lengths, rows in of_passed for row in rows)
+        readings = []
+        for row in range(first, len(self._passes)):
+            value, parts = valueless.marked(0.0, was_skipped=True), iter([_UNKNOWN])
+            if self._passes[row]:
+                if (answer := next(later, None)) is None:
+                    break
+                value, parts = answer[1][0], iter(np.split(answer[1][1:], np.cumsum(answer[0], dtype=int)))
+            whole = [next(parts, _UNKNOWN) if rows is None else rows[row] for rows in self._early]
+            readings.append(Reading(tuple(map(len, whole)), np.hstack([value, *whole])[None]))
+        return readings
+
+
+class Screened(Evaluator):
+    """`inner` gives the readings of the objective and the later rules."""
+
+    _screen: Screen
+    _passed: Batch
+
+    def __init__(
+        self, inner: Evaluator, rules: Sequence[Rule], vectorized: bool, kernels: Kernels
+    ) -> None:
+        self._inner, self._rules, self._vectorized = inner, rules, vectorized
+        self._kernels, self._first_row = kernels, 0
+        self._batch: Batch | None = None
+
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+        if batch is not self._batch:
+            self._screen = Screen(self._rules, batch.rows(start, stop), self._vectorized)
+            self._passed = self._kernels.given_points(self._screen.passed)
+            self._batch, self._first_row = batch, start
+        first, answers, failure = start - self._first_row, np.empty(0), None
+        if (done := self._screen.passed_before(first)) < self._passed.size:
+            answers, failure = self._inner.evaluate(self._passed, done, self._passed.size, seconds)
+        readings = self._screen.readings(first, distinct(answers))
+        return np.fromiter(readings, object, len(readings)), failure
+
+    def close(self) -> None:
+        self._inner.close()

@@ -1,0 +1,1 @@
+"""The one source of slopes, for the objective alone and for all outputs together."""

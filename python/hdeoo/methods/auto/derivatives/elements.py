@@ -1,0 +1,57 @@
+"""The whole Hessians of outputs that read few variables, from moves of two colours at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.derivatives.jacobian import Colouring, OutputStencil
+from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, sparse
+from hdeoo.methods.base import Search
+
+_VISIBLE = 100  # times the noise
+
+
+def cost(colours: int) -> int:
+    return colours * (colours + 3) // 2
+
+
+class Elements(NamedTuple):
+    """For each of some outputs: a variable of each colour, and a matrix in those variables."""
+
+    outputs: Indices
+    variables: Indices
+    sizes: Floats  # the Hessian, with each eigenvalue replaced by its size
+
+    def total(self, weights: Floats, n: int) -> ByColumns:
+        """Their sum, with a weight of at least 0 for each of all outputs."""
+        entries = self.sizes * weights[self.outputs, None, None]
+        elements, first, second = np.nonzero(entries)
+        places = self.variables[elements, first], self.variables[elements, second]
+        return sparse.csc_array((entries[elements, first, second], places), (n, n))
+
+
+def measure(
+    stencil: OutputStencil, colouring: Colouring, reach: Floats, noise: Floats
+) -> Search[Elements]:
+    (pattern, colours), count = colouring, int(colouring.colours.max()) + 1
+    outputs, rows = np.unique(pattern.indices, return_inverse=True)
+    entries, variables = owners(pattern), np.zeros((len(outputs), count), np.int64)
+    is_read = np.zeros(variables.shape, bool)
+    variables[rows, colours[entries]], is_read[rows, colours[entries]] = entries, True
+
+    # Each colour alone, and then each pair. A colour paired with itself moves twice as far.
+    x, moves = stencil.x[stencil.columns], 0.5 * stencil.sides(2 * reach)[0]
+    first, second = np.triu_indices(count)
+    times = np.vstack([np.eye(count), np.eye(count)[first] + np.eye(count)[second]])
+    bounds, rises = stencil.context.bounds(stencil.columns), np.empty((len(times), len(outputs)))
+    for piece in stencil.pieces(len(times)):
+        parts = np.clip(x + moves * times[piece][:, colours], *bounds)
+        rises[piece] = (yield from stencil.rises_at(stencil.columns, parts))[:, outputs]
+    joint = (rises[count:] - rises[first] - rises[second]).T
+    joint[~(np.abs(joint) > _VISIBLE * noise[outputs, None])] = 0
+    hessians = np.zeros((len(outputs), count, count))
+    hessians[:, first, second] = hessians[:, second, first] = joint
+    values, axes = np.linalg.eigh(hessians * is_read[:, None] * is_read[:, :, None])
+    axes = axes * (is_read / moves[variables])[:, :, None]
+    return Elements(outputs, variables, (axes * np.abs(values)[:, None]) @ axes.swapaxes(1, 2))

@@ -1,0 +1,138 @@
+"""Gets the Jacobian of all outputs at a point for as few evaluations as what is known allows.
+
+A given matrix costs none, and nor does an output that has proved a sum of parabolas. If the other
+outputs that matter are sparse, their variables are moved together.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hdeoo._types import Flags, Floats, Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives import elements
+from hdeoo.methods.auto.derivatives.jacobian import (
+    Colouring,
+    OutputStencil,
+    central,
+    given_rows,
+    per_row,
+)
+from hdeoo.methods.auto.derivatives.parabolas import Parabolas
+from hdeoo.methods.auto.numerics.colouring import colours_of
+from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, sparse
+from hdeoo.methods.base import Search
+
+_LEAST_NOISE = 1e-15  # relative to an output's change over the spans
+_WIDEST = 0.03  # of the span
+_SHARE_OF_ROOM = 0.01  # of the distance to a bound, beside which there may be a pole
+_NARROWEST = 1e-3  # of the usual reach, or round-off would spoil the outputs without a pole
+_EXACT_ENOUGH = 1e-11  # relative noise, above which forward differences are too poor
+_WORTH_COLOURING = 0.6  # colours for each variable
+_WORTH_ELEMENTS = 0.4  # evaluations for each variable
+_MOST_COLOURS_FOR_ELEMENTS = 16
+_VISIBLE_BEND = 30  # times the noise
+
+
+class Slopes(NamedTuple):
+    gradient: Floats
+    jacobian: ByRows  # of the constraints
+
+
+@dataclass
+class Lineariser:
+    relative_noise: float = _LEAST_NOISE
+    parabolas: Parabolas = field(default_factory=Parabolas)
+    cost: int = 0  # the evaluations for the last Jacobian
+
+    def share(self, order: int) -> float:
+        """Of the span: the move whose error by noise equals that by the next derivative."""
+        return float(min(3 * self.relative_noise ** (1 / order), _WIDEST))
+
+    def guess_noise(self, context: Context, outputs: Floats) -> None:
+        """Before any slope is known, from the outputs' sizes."""
+        sizes = np.abs(np.nan_to_num(outputs, posinf=0))
+        shares = context.knowledge.noise.of_outputs / np.maximum(sizes, np.median(sizes))
+        self.relative_noise = float(np.clip(np.nan_to_num(shares).max(), 100 * _LEAST_NOISE, 1))
+
+    def slopes(self, stencil: OutputStencil, is_wanted: Flags, is_central: bool) -> Search[Slopes]:
+        """Unwanted rows may be left empty. If all are wanted centrally, none is guessed."""
+        context, columns, outputs = stencil.context, stencil.columns, stencil.outputs
+        before, is_number = context.evaluations, np.isfinite(outputs)
+        is_given, matrix = given_rows(context, columns, len(outputs))
+        is_modelled, colouring = np.zeros(len(outputs), bool), None
+        is_thorough = is_number.all() and is_central and is_wanted.all()
+        if self.parabolas.covers(columns) and not is_thorough:
+            is_modelled = self.parabolas.holds & ~is_given
+        is_wanted = is_wanted & is_number & ~is_given & ~is_modelled
+        if context.knowledge.sparsity.knows(columns) and not is_thorough:
+            colouring = _colouring(context, columns, is_wanted, _WORTH_COLOURING * len(columns))
+        if is_wanted.any():
+            is_central |= self.relative_noise > _EXACT_ENOUGH
+            measured = yield from self._differences(stencil, colouring, is_central)
+            if colouring is None:  # all outputs have been measured
+                is_modelled[:] = False
+            matrix = matrix + per_row(measured, ~is_given) if is_given.any() else measured
+        if is_modelled.any():
+            matrix = matrix + per_row(self.parabolas.jacobian(stencil.x[columns]), is_modelled)
+        self.cost, rows = context.evaluations - before, sparse.csr_array(matrix)
+        return Slopes(rows[:1].toarray()[0], rows[1:])
+
+    def _differences(
+        self, stencil: OutputStencil, colouring: Colouring | None, is_central: bool
+    ) -> Search[ByColumns]:
+        context, columns = stencil.context, stencil.columns
+        x, (lower, upper) = stencil.x[columns], context.bounds(columns)
+        reach = self.share(3 if is_central else 2) * context.span[columns]
+        if self.relative_noise < _EXACT_ENOUGH:
+            room = _SHARE_OF_ROOM * np.minimum(x - lower, upper - x)
+            reach = np.where(room > 0, np.clip(room, _NARROWEST * reach, reach), reach)
+        ahead, behind = stencil.sides(reach)
+        slopes = seen = yield from stencil.slopes(ahead, colouring)
+        is_whole = colouring is None and bool(np.isfinite(stencil.outputs).all())
+        if is_central:
+            other_side = yield from stencil.slopes(behind, colouring)
+            seen = abs(slopes) + abs(other_side)
+            slopes, curvature = central(slopes, other_side, ahead, behind)
+            if is_whole:
+                self._remember(stencil, slopes, curvature, np.abs(ahead))
+        if is_whole:
+            context.knowledge.sparsity.include(seen, columns, len(context.x))
+        return slopes
+
+    def _remember(
+        self, stencil: OutputStencil, slopes: ByColumns, curvature: ByColumns, reach: Floats
+    ) -> None:
+        context, columns = stencil.context, stencil.columns
+        noise, span = context.knowledge.noise.of_outputs, context.span[columns]
+        bends = np.abs(curvature.data) * reach[owners(curvature)] ** 2
+        curvature.data[bends <= _VISIBLE_BEND * noise[curvature.indices]] = 0
+        self.parabolas.fit(columns, stencil.x[columns], slopes, curvature)
+        # What one variable typically does to each output.
+        readers = np.maximum(np.bincount(slopes.indices, minlength=len(noise)), 1)
+        effects = (abs(slopes) @ span + abs(curvature) @ span**2) / readers
+        shares = np.where(effects > 0, noise / effects, 0.0)
+        typical = max(shares[0], np.quantile(shares[1:], 0.9) if len(shares) > 1 else 0)
+        self.relative_noise = float(np.clip(typical, _LEAST_NOISE, 1))
+
+    def elements(self, stencil: OutputStencil, is_wanted: Flags) -> Search[elements.Elements | None]:
+        """Of the curved outputs that read few variables, where that is cheap beside a gradient."""
+        context, columns = stencil.context, stencil.columns
+        budget, sparsity = _WORTH_ELEMENTS * len(columns), context.knowledge.sparsity
+        most = max(c for c in range(_MOST_COLOURS_FOR_ELEMENTS + 1) if elements.cost(c) <= budget)
+        if most < 2 or not self.parabolas.covers(columns) or self.relative_noise > _EXACT_ENOUGH:
+            return None
+        readers = np.bincount(sparsity.pattern(columns, is_wanted).indices, minlength=len(is_wanted))
+        is_curved = ~self.parabolas.holds | (abs(self.parabolas.curvature()).sum(axis=1) > 0)
+        is_narrow = (readers > 0) & (readers <= most) & is_curved
+        if not is_narrow.any() or not (colouring := _colouring(context, columns, is_narrow, most)):
+            return None
+        reach, noise = self.share(3) * context.span[columns], context.knowledge.noise.of_outputs
+        return (yield from elements.measure(stencil, colouring, reach, noise))
+
+
+def _colouring(context: Context, columns: Indices, is_wanted: Flags, most: float) -> Colouring | None:
+    pattern = context.knowledge.sparsity.pattern(columns, is_wanted)
+    colours = colours_of(pattern, int(most))
+    return None if colours is None else Colouring(pattern, colours)

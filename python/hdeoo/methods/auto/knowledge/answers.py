@@ -1,0 +1,36 @@
+"""The table in which `auto` holds what points gave: a row for each, with its score and outputs."""
+
+import numpy as np
+
+from hdeoo._types import Flags, Floats
+from hdeoo.kernels.interface import INFEASIBLE_SCORE
+from hdeoo.methods.base import INFINITE_SCORE
+from hdeoo.methods.outputs import Outputs
+
+SCORE, VALUE = 0, 1  # the objective's value, which is infinite where it has none
+OUTPUTS, CONSTRAINTS = slice(1, None), slice(2, None)
+ENDLESS_SLACK = -1e30  # an inequality's value is kept above this, so that it can be subtracted
+
+
+def is_number(values: Floats) -> Flags:
+    return np.abs(values) < INFINITE_SCORE
+
+
+def table_of(outputs: Outputs, constraints: int) -> Floats:
+    """With columns for so many constraints."""
+    table = np.empty((len(outputs.scores), 2 + constraints), order="F")
+    table[:, SCORE] = table[:, VALUE] = outputs.scores
+    if outputs.constraints is not None:
+        table[:, VALUE] = np.where(np.isnan(outputs.values), np.inf, outputs.values)
+        # Such a point is of no more use to a search than a failed one.
+        table[(outputs.values == np.inf) & (outputs.scores < INFEASIBLE_SCORE), SCORE] = np.inf
+        table[:, CONSTRAINTS] = outputs.constraints[:, :constraints]
+        inequalities = table[:, 2 : 2 + outputs.inequalities]
+        np.maximum(inequalities, ENDLESS_SLACK, out=inequalities)
+    return table
+
+
+def widened(table: Floats, width: int) -> Floats:
+    """Calls that fail before any has succeeded do not show the number of constraints."""
+    missing = width - table.shape[1]
+    return np.pad(table, ((0, 0), (0, missing)), constant_values=np.nan) if missing else table

@@ -1,0 +1,135 @@
+"""Keeps failed calls and outliers out of differences.
+
+A value that stands far apart in its batch is asked for again now and then. If it changes, calls
+fail at random, and from then on all such values are asked for again. If the very same value comes
+from elsewhere too, it is the user's code for a failure, and counts as no value.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from hdeoo._types import Flags, Floats, Indices
+from hdeoo.kernels.interface import VALUELESS_SCORE
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE, widened
+from hdeoo.methods.base import INFINITE_SCORE, Search
+
+Again: TypeAlias = Callable[[Indices], Search[Floats]]
+
+_APART = 100.0  # times a batch's usual spread; smooth functions seldom go beyond
+_APART_UNDER_NOISE = 8.0  # noise of normal shape never goes beyond
+_CONSTRAINT_APART = 1e3  # times the usual size of the worst constraint
+_RETRIES = 3
+_LONGEST_WAIT = 64  # suspicious batches between two tests, which bounds their cost
+_NEW_RECORD = 1e3  # times as far apart as any true value so far: that is tested at once
+
+
+@dataclass
+class Failures:
+    are_sporadic: bool = False
+    code: float = math.inf
+    suspect: float = math.inf  # the last value that stood apart
+    suspects_company: float = math.inf  # the usual value in its batch
+    suspect_constraint: float = math.inf
+    record: float = 0.0  # how far apart a value has stood, and yet been true
+    wait: int = 0
+    waited: int = 0
+
+    def have_failed(self, table: Floats) -> Flags:
+        """A point that has no value because it misses a constraint has not."""
+        return (self._signals(table) >= INFINITE_SCORE) & ~_are_fenced_off(table)
+
+    def _signals(self, table: Floats) -> Floats:
+        """The objective's values, and infinity where any output shows a failure."""
+        if table.shape[1] == 2 and self.code == math.inf:
+            return table[:, VALUE]
+        has_failed = (table[:, OUTPUTS] == self.code).any(axis=1) | (table[:, SCORE] == math.inf)
+        return np.where(has_failed, math.inf, table[:, VALUE])
+
+    def marked(self, table: Floats) -> Floats:
+        """Failures get an infinite score and value."""
+        if self.code < math.inf:
+            is_code = (table[:, OUTPUTS] == self.code).any(axis=1)
+            table[is_code, :2], table[is_code, CONSTRAINTS] = math.inf, math.nan
+        return table
+
+    def cleared(self, table: Floats, usual: float, noise: float, again: Again) -> Search[Floats]:
+        """`usual` is a value nearby, or NaN. `noise` is 0 unless it is random."""
+        if table.shape[1] > 2:
+            self._look_for_code_in_constraints(table)
+        values = self._signals(table)
+        ordered = np.sort(values)
+        # Most of a batch may have failed, but only noise reaches downwards.
+        middle, top = float(ordered[(len(values) - 1) // (2 if noise else 4)]), float(ordered[-1])
+        usual = float(ordered[0]) if math.isnan(usual) else usual
+        if middle >= INFINITE_SCORE or len(values) < 3:
+            middle = min(float(ordered[0]), usual)
+        spread = max(abs(middle - usual), noise or middle - float(ordered[0]))
+        limit = (_APART_UNDER_NOISE if noise and self.are_sporadic else _APART) * spread or math.inf
+        if self.are_sporadic and not noise and len(values) < 3:
+            limit = usual - middle  # with nothing to compare with, any rise is suspect
+        if top >= INFINITE_SCORE or top - middle > limit:
+            if len(values) >= 3:
+                self._look_for_code(top, middle)
+            if not self.are_sporadic:
+                yield from self._test(table, middle, spread, again)
+        table = self.marked(table)
+        if self.are_sporadic:
+            table = yield from self._retried(table, middle, limit, noise > 0, again)
+        return table
+
+    def _look_for_code(self, top: float, middle: float) -> None:
+        if top < INFINITE_SCORE:
+            if top == self.suspect and middle != self.suspects_company:
+                self.code = top
+            self.suspect, self.suspects_company = top, middle
+
+    def _look_for_code_in_constraints(self, table: Floats) -> None:
+        """Only one part of a simulation may fail. The same call's objective tells points apart."""
+        worst = table[:, CONSTRAINTS].max(axis=1)
+        top, least = np.fmax.reduce(worst), np.fmin.reduce(worst)
+        if self.code == math.inf and _CONSTRAINT_APART * (abs(least) + 1) < top < math.inf:
+            if top == self.suspect_constraint and np.ptp(table[worst == top, VALUE]) > 0:
+                self.code = float(top)
+            self.suspect_constraint = float(top)
+
+    def _test(self, table: Floats, middle: float, spread: float, again: Again) -> Search[None]:
+        values = np.where(_are_fenced_off(table), -math.inf, self._signals(table))
+        row = values.argmax()
+        if not (top := float(values[row])) > middle and top < INFINITE_SCORE:
+            return
+        apart = (top - middle) / spread if top < INFINITE_SCORE and spread else 0.0
+        self.waited += 1
+        if self.waited > self.wait or apart > _NEW_RECORD * self.record:
+            (second,) = self._signals((yield from again(np.array([row]))))
+            self.are_sporadic = bool(second < min(INFINITE_SCORE, 0.5 * middle + 0.5 * top))
+            self.record = max(self.record, min(apart, 1e300))
+            self.wait, self.waited = min(2 * self.wait + 1, _LONGEST_WAIT), 0
+
+    def _retried(
+        self, table: Floats, middle: float, limit: float, is_random: bool, again: Again
+    ) -> Search[Floats]:
+        """A value that comes twice stands, unless it is a failure. Noise has two tails."""
+        rows = np.arange(len(table))
+        is_confirmed = np.zeros(len(rows), bool)
+        for _ in range(_RETRIES):
+            old = self._signals(table[rows])
+            is_apart = (np.abs(old - middle) if is_random else old - middle) > limit
+            is_doubtful = (is_apart & ~is_confirmed) | (old >= INFINITE_SCORE)
+            rows, old = rows[is_doubtful], old[is_doubtful]
+            if len(rows) == 0:
+                break
+            fresh = self.marked((yield from again(rows)))
+            table, new = widened(table, fresh.shape[1]), self._signals(fresh)
+            is_confirmed = np.abs(new - old) <= (0.3 if is_random else 1e-9) * np.abs(old - middle)
+            is_likelier = np.abs(new - middle) < np.abs(old - middle) if is_random else new < old
+            table[rows[is_likelier]] = fresh[is_likelier]
+        return table
+
+
+def _are_fenced_off(table: Floats) -> Flags:
+    scores = table[:, SCORE]
+    return (scores >= VALUELESS_SCORE) & (scores < INFINITE_SCORE) & (table[:, VALUE] == math.inf)

@@ -1,0 +1,126 @@
+"""When each probe is worth its evaluations."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.jacobian import learn_sparsity
+from hdeoo.methods.auto.knowledge.structure import Structure
+from hdeoo.methods.auto.probes import noise
+from hdeoo.methods.auto.probes.grouping import Grouping
+from hdeoo.methods.auto.probes.stairs import Stairs
+from hdeoo.methods.base import Search
+
+_LEAST_WAIT, _SWEEPS_BETWEEN = 1000, 3  # evaluations between probes, and for each variable
+_GROUPING_SHARE = 0.1  # of the horizon, for all groupings together
+_FIRST_GROUPING_SHARE = 0.6  # of that; the rest is kept for regrouping
+_REGROUP_BELOW = 1e-5  # of the noise at the last grouping
+_LONG_RUN = 150  # evaluations for each variable, of which one can be spared to look for stairs
+_GROWTH = 4  # of the run or its horizon, after which a finding is tested again
+_TIED_SHARE = 0.9  # of the variables: if constraints join so many, groups are of no use
+_WELL_INSIDE = 1e3  # times the tolerance
+
+
+@dataclass
+class Probing:
+    structure: Structure = field(default_factory=Structure)  # of the objective alone
+    next_noise_check: int = 0
+    spent_on_grouping: int = 0
+    groupings: int = 0
+    evaluations_at_grouping: int = 0
+    horizon_at_grouping: float = 0.0
+    horizon_at_stairs: float = 0.0
+    paid_at_doubt: int = 0  # when exactness was last tested
+
+    def is_due(self, context: Context) -> bool:
+        facts = context.knowledge.noise
+        is_outdated = facts.is_rounded and not facts.is_random and facts.is_outdated(context.score)
+        return is_outdated or context.evaluations >= self.next_noise_check
+
+    def run(self, context: Context, free: Indices) -> Search[None]:
+        knowledge = context.knowledge
+        self._doubt_exactness(context)
+        if knowledge.binding.flags.any() and context.is_feasible:
+            outputs, blur = (yield from context.outputs_here()), knowledge.noise.of_constraints
+            margin = _WELL_INSIDE * context.tolerance + (5 * blur if len(blur) else 0.0)
+            knowledge.binding.review(context.score, outputs[1:], margin)
+        yield from noise.measure_noise(context)
+        if self._should_look_for_stairs(context, free):
+            if (yield from Stairs(context).find()):  # then others may show from the next point
+                knowledge.noise.is_rounded, knowledge.noise.of_objective = False, 0.0
+                knowledge.noise.of_constraints = 0 * knowledge.noise.of_constraints
+                yield from noise.measure_noise(context)
+            else:
+                self.horizon_at_stairs = context.horizon
+        if self._should_group(context, free):
+            yield from self._group(context, free)
+        yield from self.learn_what_constraints_read(context, free)
+        wait = max(_LEAST_WAIT, _SWEEPS_BETWEEN * len(context.x))
+        self.next_noise_check = context.evaluations + wait
+
+    def learn_what_constraints_read(self, context: Context, free: Indices) -> Search[None]:
+        knowledge = context.knowledge
+        is_needed = self.structure.is_known and knowledge.binding.flags.any()
+        if is_needed and not knowledge.sparsity.knows(free):
+            yield from learn_sparsity(context, free)
+
+    def is_all_tied(self, context: Context, free: Indices) -> bool:
+        """Whether the constraints that bind join nearly all variables into one part."""
+        flags, sparsity = context.knowledge.binding.flags, context.knowledge.sparsity
+        if not (flags.any() and len(sparsity.is_known)):
+            return False
+        parts = Structure().joined_by(sparsity.pattern(free, np.append(False, flags)), free)
+        largest = max(map(len, parts.components), default=0)
+        return largest > max(1, _TIED_SHARE * np.count_nonzero(sparsity.is_known[free]))
+
+    def _doubt_exactness(self, context: Context) -> None:
+        """Noise can hide below a large value's last digit, and show once the value has fallen."""
+        facts, memory = context.knowledge.noise, context.knowledge.memory
+        has_grown = facts.is_rounded and context.paid > _GROWTH * self.paid_at_doubt
+        if memory.is_trusted and (facts.is_outdated(context.score) or has_grown):
+            memory.agreements, self.paid_at_doubt = memory.agreements_needed - 1, context.paid
+
+    def _should_look_for_stairs(self, context: Context, free: Indices) -> bool:
+        sparsity = context.knowledge.sparsity
+        has_flat_variable = len(sparsity.is_known) > 0 and not all(
+            sparsity.read_by(np.ones(sparsity.outputs, bool))[free]
+        )
+        is_long = context.horizon > _LONG_RUN * len(free)
+        is_due = context.horizon > _GROWTH * self.horizon_at_stairs
+        is_worth_it = context.is_coarse or is_long or has_flat_variable
+        return is_worth_it and is_due and not context.is_random
+
+    def _should_group(self, context: Context, free: Indices) -> bool:
+        """Again once weak interactions can show, or once a longer run can afford it.
+
+        A kink joins variables only near it, so among kinks also as the run moves on.
+        """
+        structure = self.structure
+        has_separable = structure.is_known and sum(map(len, structure.components)) < len(free)
+        has_moved_on = context.evaluations > _GROWTH * self.evaluations_at_grouping
+        has_cleared = context.noise < _REGROUP_BELOW * structure.noise
+        has_grown = context.horizon > _GROWTH * self.horizon_at_grouping
+        was_cut_short = self.spent_on_grouping >= 0.5 * _GROUPING_SHARE * self.horizon_at_grouping
+        is_due = (
+            (context.is_rough and has_separable and has_moved_on)
+            or (has_cleared and not structure.is_certain)
+            or (has_grown and (was_cut_short or not structure.is_known))
+        )
+        return is_due and context.is_feasible and not self.is_all_tied(context, free)
+
+    def _group(self, context: Context, free: Indices) -> Search[None]:
+        before = context.evaluations
+        allowance = _GROUPING_SHARE * context.horizon - self.spent_on_grouping
+        if self.groupings == 0:
+            allowance *= _FIRST_GROUPING_SHARE
+        elif allowance < 1.3 * self.spent_on_grouping / self.groupings:  # it could not finish
+            return
+        found = yield from Grouping(context, free, allowance).find()
+        self.spent_on_grouping += context.evaluations - before
+        self.groupings += 1
+        self.evaluations_at_grouping, self.horizon_at_grouping = before, context.horizon
+        if found.is_known:
+            self.structure = found
+        self.structure.noise = found.noise

@@ -1,0 +1,80 @@
+"""A descent of the real variables from a point that another search has made."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.searches.bfgs import Bfgs
+from hdeoo.methods.auto.searches.lbfgs import Lbfgs
+from hdeoo.methods.auto.searches.sqp import Sqp
+from hdeoo.methods.base import Search
+
+_PATIENCE = 8  # it goes on while so many times its last gain would reach the best point
+_LOOSE_END = 1e-4  # of its gain over the best point: the part's own descent does the rest
+_NONE = np.empty(0, np.int64)
+
+
+def _patience(variables: int) -> float:
+    """Small problems are cheap to follow, and curved valleys are slow."""
+    return _PATIENCE + 3000 / variables**2
+
+
+@dataclass
+class Settling:
+    """The descent under way is one of the three."""
+
+    small: Bfgs = field(default_factory=lambda: Bfgs(_NONE))
+    large: Lbfgs = field(default_factory=lambda: Lbfgs(_NONE))
+    sqp: Sqp = field(default_factory=lambda: Sqp(_NONE))
+    has_begun_sqp: bool = False
+    record_gain: float = 0.0  # of the best point
+
+    def prepare(self, context: Context, columns: Indices) -> None:
+        reals = columns[context.is_real[columns]]
+        self.small, self.large = Bfgs(reals), Lbfgs(reals)
+        self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
+        self.has_begun_sqp, self.record_gain = False, 0.0
+
+    def advance(self, context: Context, walker: Context, columns: Indices) -> Search[bool]:
+        """Some iterations from the walker's point, whose `columns` are offered to the context.
+
+        Returns whether the bottom is reached, or out of reach of the best point.
+        """
+        n, before = len(self.small.columns), walker.score
+        if n and (self.has_begun_sqp or self.sqp.suits(walker)):
+            if not self.has_begun_sqp:
+                self.has_begun_sqp = True
+                yield from self.sqp.begin(walker, is_loose=True)
+            if self.sqp.is_under_way:
+                yield from self.sqp.iterate(walker)
+        elif n:
+            walker.allow(3 * n + 6)
+            yield from (self.small if n <= LARGEST_FULL_MATRIX else self.large).turn(walker)
+        best, was_feasible = context.score, context.is_feasible
+        if context.offer(columns, walker.x[columns], walker.score) and was_feasible:
+            self.record_gain = min(self.record_gain + best - walker.score, 1e300)
+        if n == 0 or self.has_begun_sqp:
+            return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
+        gain, gap = before - walker.score, walker.score - context.score
+        least = max(gap / _patience(n), 4 * walker.noise, _LOOSE_END * self.record_gain)
+        return not gain > least and not self.sqp.suits(walker)
+
+    def _is_sqp_done(self, context: Context, walker: Context) -> bool:
+        path = self.sqp.path
+        if not context.is_feasible or path.gain == math.inf:
+            return False
+        is_hopeless = path.gain * _patience(len(path.x)) < path.merit - context.score
+        is_settled = path.gain < max(_LOOSE_END * self.record_gain, 1e-7 * path.total_gain)
+        return is_hopeless or (is_settled and walker.is_feasible)
+
+    def settle(self, context: Context, walker: Context, columns: Indices, most: float) -> Search[None]:
+        """A whole descent. It may take more evaluations than `most` only while it is in front."""
+        self.prepare(context, columns)
+        end = context.evaluations + most
+        while not (yield from self.advance(context, walker, columns)):
+            if context.evaluations >= end and walker.score > context.score:
+                return

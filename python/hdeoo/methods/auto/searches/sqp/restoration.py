@@ -1,0 +1,54 @@
+"""Where the linearised constraints cannot be met, SQP ignores the objective and only lessens the
+violation: by Levenberg-Marquardt steps in a trust region.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdeoo.methods.auto.searches.sqp.subproblem import (
+    SOFTNESS_FAR_OFF,
+    Point,
+    Subproblem,
+    evaluated,
+)
+from hdeoo.methods.base import Search
+
+_UNMET = 0.1  # of the distance: if the linearisation leaves more, it cannot be met
+_ATTEMPTS = 8
+_LEAST_HOPE = 1e-6  # of the distance
+_ACCEPTABLE, _GOOD = 0.05, 0.5  # shares of the hoped gain
+_SHRINKING = 0.3  # of a step that failed
+
+
+class Restored(NamedTuple):
+    point: Point
+    growth: float  # of the trust region
+    gain: float  # as a share of the distance
+    is_done: bool
+
+
+def is_needed(problem: Subproblem) -> bool:
+    distance = problem.distance(problem.linear)
+    if distance <= problem.near:
+        return False
+    step = problem.way_back(problem.here.x, problem.linear, SOFTNESS_FAR_OFF)
+    return problem.distance(problem.linear.after(step)) > _UNMET * distance
+
+
+def restore(problem: Subproblem) -> Search[Restored | None]:
+    here, start, growth = problem.here, problem.distance(problem.linear), 1.0
+    for _ in range(_ATTEMPTS):
+        step = problem.way_back(here.x, problem.linear, SOFTNESS_FAR_OFF)
+        hope = start - problem.distance(problem.linear.after(step))
+        if not hope > _LEAST_HOPE * start:
+            break
+        point = yield from evaluated(problem.context, problem.columns, here.x + step)
+        gain = start - problem.distance(problem.at(point))
+        keeps_a_value = np.isfinite(point.outputs[0]) or not np.isfinite(here.outputs[0])
+        if gain > _ACCEPTABLE * hope and keeps_a_value:
+            growth *= 2 if gain > _GOOD * hope else 1
+            return Restored(point, growth, gain / start, hope >= (1 - _UNMET) * start)
+        shrinking = _SHRINKING * float(np.abs(step / problem.reach).max())
+        problem.reach, growth = shrinking * problem.reach, shrinking * growth
+    return None
