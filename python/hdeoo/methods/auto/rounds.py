@@ -57,7 +57,7 @@ class Rounds:
         for _ in range(_ROUNDS_IN_A_STEP):
             paid = self._context.paid
             yield from self._round(may_start=True)
-            if self._context.paid == paid and not self._lanes:  # all came from memory
+            if self._context.paid == paid or self._context.score == -math.inf:
                 break
         while any(lane.job.arm is None for lane in self._lanes):  # a probe cannot be cut short
             yield from self._round(may_start=True)

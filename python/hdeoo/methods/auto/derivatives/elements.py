@@ -23,6 +23,12 @@ class Elements(NamedTuple):
     variables: Indices
     sizes: Floats  # the Hessian, with each eigenvalue replaced by its size
 
+    def largest(self, span: Floats, count: int) -> Floats:
+        """For each of all outputs, about its largest second derivative, in spans."""
+        traces = np.zeros(count)
+        traces[self.outputs] = (self.sizes.diagonal(0, 1, 2) * span[self.variables] ** 2).sum(axis=1)
+        return traces
+
     def total(self, weights: Floats, n: int) -> ByColumns:
         """Their sum, with a weight of at least 0 for each of all outputs."""
         entries = self.sizes * weights[self.outputs, None, None]

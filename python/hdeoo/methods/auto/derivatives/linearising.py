@@ -30,6 +30,7 @@ _SHARE_OF_ROOM = 0.01  # of the distance to a bound, beside which there may be a
 _NARROWEST = 1e-3  # of the usual reach, or round-off would spoil the outputs without a pole
 _EXACT_ENOUGH = 1e-11  # relative noise, above which forward differences are too poor
 _WORTH_COLOURING = 0.6  # colours for each variable
+_CHEAP = 0.05  # likewise: with so few, central differences cost little beside the rest
 _WORTH_ELEMENTS = 0.4  # evaluations for each variable
 _MOST_COLOURS_FOR_ELEMENTS = 16
 _VISIBLE_BEND = 30  # times the noise
@@ -44,11 +45,13 @@ class Slopes(NamedTuple):
 class Lineariser:
     relative_noise: float = _LEAST_NOISE
     parabolas: Parabolas = field(default_factory=Parabolas)
+    bend_radius: float = 1.0  # in spans: the distance over which a constraint's slopes turn
     cost: int = 0  # the evaluations for the last Jacobian
 
     def share(self, order: int) -> float:
         """Of the span: the move whose error by noise equals that by the next derivative."""
-        return float(min(3 * self.relative_noise ** (1 / order), _WIDEST))
+        radius = self.bend_radius
+        return float(min(3 * radius * (self.relative_noise / radius) ** (1 / order), _WIDEST))
 
     def guess_noise(self, context: Context, outputs: Floats) -> None:
         """Before any slope is known, from the outputs' sizes."""
@@ -69,7 +72,8 @@ class Lineariser:
         if context.knowledge.sparsity.knows(columns) and not is_thorough:
             colouring = _colouring(context, columns, is_wanted, _WORTH_COLOURING * len(columns))
         if is_wanted.any():
-            is_central |= self.relative_noise > _EXACT_ENOUGH
+            is_cheap = colouring is not None and colouring.colours.max() < _CHEAP * len(columns) - 1
+            is_central |= self.relative_noise > _EXACT_ENOUGH or is_cheap
             measured = yield from self._differences(stencil, colouring, is_central)
             if colouring is None:  # all outputs have been measured
                 is_modelled[:] = False
@@ -128,7 +132,7 @@ class Lineariser:
         is_narrow = (readers > 0) & (readers <= most) & is_curved
         if not is_narrow.any() or not (colouring := _colouring(context, columns, is_narrow, most)):
             return None
-        reach, noise = self.share(3) * context.span[columns], context.knowledge.noise.of_outputs
+        reach, noise = self.share(4) * context.span[columns], context.knowledge.noise.of_outputs
         return (yield from elements.measure(stencil, colouring, reach, noise))
 
 

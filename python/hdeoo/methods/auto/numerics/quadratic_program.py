@@ -34,6 +34,15 @@ class Linearised(NamedTuple):
         return np.maximum(excess, 0)
 
 
+class Softness(NamedTuple):
+    """How far a constraint gives way for each unit by which its multiplier exceeds the expected one
+    (Wright's stabilised SQP, 1998).
+    """
+
+    relative: float  # for a row of length 1 in the model's units
+    absolute: Floats | float = 0.0
+
+
 class Entries(NamedTuple):
     """Of a sparse matrix. Those in one place add up."""
 
@@ -47,7 +56,7 @@ class Entries(NamedTuple):
         return cls(dense[rows, columns], first_row + rows, first_column + columns)
 
     @classmethod
-    def diagonal(cls, value: float, count: int, row: int = 0, column: int = 0) -> "Entries":
+    def diagonal(cls, value: Floats | float, count: int, row: int = 0, column: int = 0) -> "Entries":
         return cls(np.full(count, value), row + np.arange(count), column + np.arange(count))
 
     @classmethod
@@ -94,13 +103,9 @@ def _in_one_matrix(model: Model) -> tuple[Floats, Entries, Floats]:
 
 
 def best_step(
-    model: Model, constraints: Linearised, lower: Floats, upper: Floats, softness: float
+    model: Model, constraints: Linearised, lower: Floats, upper: Floats, softness: Softness
 ) -> tuple[Floats, Floats]:
-    """The step between `lower` and `upper`, and the constraints' multipliers.
-
-    A constraint whose row has length 1 gives way by `softness` times the excess of its multiplier
-    over the expected one (Wright's stabilised SQP, 1998).
-    """
+    """The step between `lower` and `upper`, and the constraints' multipliers."""
     n, count, jacobian = len(lower), len(constraints.values), constraints.jacobian
     units, hessian, links = _in_one_matrix(model)
     rows, columns = owners(jacobian), jacobian.indices
@@ -111,7 +116,8 @@ def best_step(
     farthest = np.maximum(jacobian.data * lower[columns], jacobian.data * upper[columns])
     can_break = constraints.values + np.bincount(rows, farthest, count) > 0
     is_kept = (lengths > 0) & (is_equality | can_break)
-    distances = constraints.values / lengths + softness * model.multipliers * lengths
+    gives = softness.relative + np.nan_to_num(softness.absolute / lengths**2)
+    distances = constraints.values / lengths + gives * model.multipliers * lengths
     bands = is_equality * constraints.band / lengths
 
     # The solver's tolerances are absolute, so the step is brought to a length of about 1.
@@ -128,7 +134,7 @@ def best_step(
     first_slack, places = n + len(links), np.cumsum(is_kept) - 1
     matrix = Entries.joined(
         Entries((entries / lengths[rows])[is_used], places[rows[is_used]], columns[is_used]),
-        Entries.diagonal(-np.sqrt(softness), len(kept), 0, first_slack),
+        Entries.diagonal(-np.sqrt(gives[kept]), len(kept), 0, first_slack),
         Entries.of(links, len(kept)),
         Entries.diagonal(-1.0, len(links), len(kept), n),
     )

@@ -62,32 +62,27 @@ class LineSearch:
                 return Accepted(point, merit, stride)
             # To the vertex of the merit's parabola.
             rise = (merit - self.start) / (stride * hope) if hope > 0 else math.inf
-            stride *= min(max(0.5 / (1 + rise), 0.1), 0.5) if -1 < rise < math.inf else 0.3
+            stride *= min(max(0.5 / (1 + rise), 0.3 if stride == 1 else 0.1), 0.5) if -1 < rise < math.inf else 0.3
         return None
 
     def _corrected(self, stride: float, step: Floats, hope: float, allowed: float) -> Search[Point]:
-        problem, context, linear = self.problem, self.problem.context, self.problem.linear
+        problem, context = self.problem, self.problem.context
         point = yield from evaluated(context, problem.columns, problem.here.x + stride * step)
-        # A short stride removes only its share of the old violation.
-        excused = (1 - stride) * np.sign(linear.values) * linear.violations()
         for _ in range(self.corrections):
-            actual = problem.at(point)
-            wrong = actual._replace(values=actual.values - excused)
-            distance, error = problem.distance(actual), problem.distance(wrong)
-            is_needed = distance > allowed or point.outputs[0] == math.inf
-            is_needed |= not excused.any() or self._distance < problem.near
-            is_needed &= distance > allowed or self._could_be_best(point)
-            if not 0 < error < math.inf or not (is_needed or self._pays(point, wrong, hope)):
+            wrong = problem.at(point)
+            distance = problem.distance(wrong)
+            is_needed = distance > allowed or self._could_be_best(point)
+            if not 0 < distance < math.inf or not (is_needed or self._pays(point, wrong, hope)):
                 break
-            split = linear.inequalities
+            split = wrong.inequalities
             wrong.values[:split] += _OVERSHOOT * wrong.violations()[:split]
             back = problem.way_back(point.x, wrong)
             trial = yield from evaluated(context, problem.columns, point.x + back)
-            left = problem.distance(actual._replace(values=problem.at(trial).values - excused))
-            if not (left < error if is_needed else self.merit(trial) < self.merit(point)):
+            left = problem.distance(problem.at(trial))
+            if not (left < distance if is_needed else self.merit(trial) < self.merit(point)):
                 break
             point = trial
-            if left > _CONTRACTION * error:
+            if left > _CONTRACTION * distance:
                 break
         return point
 

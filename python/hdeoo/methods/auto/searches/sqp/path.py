@@ -30,6 +30,7 @@ _SETBACKS = 3  # in a row: the first brings central differences, the second a ne
 _CRAWLS = 12  # iterations in a row with next to no gain
 _FINE_STEP = 1e-4  # of the span: for longer ones, forward differences are exact enough
 _NARROWING = 0.9  # of the funnel, in each iteration
+_AFTER_RESTORATION = 0.1  # of the distance from which it had to be restored
 _TRACE = 1e-7  # of the strongest pull: the solver leaves as much on inactive constraints
 _LEAST_PRICE = 0.1  # of the mean one, for a constraint without a multiplier
 
@@ -43,9 +44,10 @@ class Path:
     radius: float = _FIRST_RADIUS
     leashes: Floats = unset()  # each variable's factor on the radius, with its last move's sign
     funnel: float = math.inf
+    damping: float = 1.0  # of restoration's steps, where Hessians are known
     # The model.
     hessian: Hessian = field(default_factory=Hessian)
-    damping: float = 1.0  # the least multiplier with which a known Hessian counts, beside the mean
+    extra_pull: float = 0.0  # multiplier times length, added to each where Hessians are known
     multipliers: Floats = unset()
     prices: Floats = unset()
     lengths: Floats = unset()
@@ -77,10 +79,11 @@ class Path:
         slopes = yield from lineariser.slopes(stencil, is_wanted, is_central)
         elements = yield from lineariser.elements(stencil, is_wanted)
         problem = self._subproblem(stencil, lineariser, slopes, is_wanted, elements)
+        lineariser.bend_radius = problem.bend_radius
         if self.is_restoring or self.outputs[0] == math.inf or restoration.is_needed(problem):
             has_gained = yield from self._restore(problem)
         else:
-            has_gained = yield from self._descend(problem, slopes.gradient, lineariser, elements)
+            has_gained = yield from self._descend(problem, slopes.gradient, lineariser)
         if has_gained and lineariser.parabolas.covers(stencil.columns):
             rises, noise = self.outputs - start.outputs, context.knowledge.noise.of_outputs
             lineariser.parabolas.check(start.x, self.x, rises, noise)
@@ -95,7 +98,7 @@ class Path:
         self.is_careful, self.last_step = True, np.empty(0)
         if self.is_loose and problem.distance(problem.linear) <= problem.near:
             self.setbacks = _SETBACKS
-        elif has_equalities and not self.uses_band:
+        elif has_equalities and not self.uses_band and problem.violation(problem.here) < 1e3 * problem.context.tolerance:
             self.uses_band, self.setbacks = True, 0
         elif self.setbacks == 2:
             self.hessian, self.radius = Hessian(), _FIRST_RADIUS
@@ -130,15 +133,14 @@ class Path:
         margins[binding.inequalities :] = 0
         band = self.uses_band * max(_BAND * context.tolerance - 2 * noise.max(), 0)
         reach = np.minimum(self.radius * np.abs(self.leashes), 1) * span
-        bending = None
-        if elements:
-            bending = elements.total(np.append(0, np.nan_to_num(1 / lengths, posinf=0)), len(span))
         here, relative = Point(self.x, self.outputs), lineariser.relative_noise
         return Subproblem(
-            context, stencil.columns, here, slopes.jacobian, self.lengths, margins, band, relative, reach, bending
+            context, stencil.columns, here, slopes.jacobian, self.lengths, margins, band, relative, reach, elements, self.damping
         )
 
     def _restore(self, problem: Subproblem) -> Search[bool]:
+        if len(self.last_step):  # it went too far astray
+            self.funnel = min(self.funnel, _AFTER_RESTORATION * problem.distance(problem.linear))
         self.last_step, self.merit, self.gain = np.empty(0), math.inf, math.inf
         restored = yield from restoration.restore(problem)
         if restored is None:
@@ -150,12 +152,12 @@ class Path:
         self.leashes = np.copysign(np.clip(np.abs(self.leashes) * factors, 1e-3, 1e3), step)
         self.x, self.outputs = restored.point
         self.radius = min(restored.growth * self.radius, 1.0)
-        self.is_restoring = not restored.is_done
+        self.is_restoring, self.damping = not restored.is_done, problem.damping
         self.crawls = self.crawls + 1 if restored.gain < 3e-3 else 0
         return True
 
     def _descend(
-        self, problem: Subproblem, gradient: Floats, lineariser: Lineariser, elements: Elements | None
+        self, problem: Subproblem, gradient: Floats, lineariser: Lineariser
     ) -> Search[bool]:
         context, jacobian = problem.context, problem.jacobian
         longest = self.radius * float(np.abs(self.leashes).max())
@@ -163,7 +165,7 @@ class Path:
         problem.reach = self.radius * context.span[problem.columns]
         if not len(self.hessian.units):
             self._first_hessian(problem, gradient, lineariser)
-        known = self._known_hessian(elements)
+        known = self._known_hessian(problem.elements)
         if len(self.last_step):
             change = gradient + self.multipliers @ jacobian - self.last_slope
             self.hessian.learn(self.last_step, change, known)
@@ -206,15 +208,15 @@ class Path:
         model = Model(gradient, diagonal(self.multipliers).units)
         multipliers = problem.best_step(model, softness=1e-4)[1]
         self.hessian, self.last_step = diagonal(multipliers), np.empty(0)
-        self.first_multipliers = multipliers
+        self.multipliers = 0 * multipliers
+        self.extra_pull = float(np.mean(np.abs(multipliers) * self.lengths))
 
     def _known_hessian(self, elements: Elements | None) -> ByColumns | None:
         """A constraint whose multiplier happens to be small must not be bent at will."""
         if elements is None:
             return None
-        sizes = np.abs(self.multipliers if len(self.last_step) else getattr(self, "first_multipliers", self.multipliers))
-        least = np.nan_to_num(np.mean(sizes * self.lengths) / self.lengths, posinf=0)
-        return elements.total(np.append(1.0, sizes + self.damping * least), len(self.x))
+        least = np.nan_to_num(self.extra_pull / self.lengths, posinf=0)
+        return elements.total(np.append(1.0, np.abs(self.multipliers) + least), len(self.x))
 
     def _line_search(self, problem: Subproblem, lineariser: Lineariser) -> LineSearch:
         sizes, noise = np.abs(self.multipliers), problem.context.knowledge.noise
@@ -235,9 +237,10 @@ class Path:
         length = float(np.abs(self.last_step / problem.context.span[problem.columns]).max())
         if stride == 1:
             self.radius = min(max(self.radius, 2 * length), 1.0)
-        else:
+        elif not problem.elements:
             self.radius = max(2 * length, 0.7 * self.radius)
-        self.damping = min(0.3 * self.damping if stride == 1 else max(self.damping, 1e-3) / stride, 1e3)
+        least = 1e-3 * float(np.mean(np.abs(self.multipliers) * self.lengths))
+        self.extra_pull = 0.4 * self.extra_pull if stride == 1 else max(self.extra_pull, least) / max(stride, 0.1)
         self.funnel = _NARROWING * min(self.funnel, problem.length(self.last_step) + 1)
         self.is_careful &= length < _FINE_STEP
         band_is_worth = np.abs(self.multipliers[problem.linear.inequalities :]).sum() * problem.context.tolerance

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hdeoo.methods.auto.searches.sqp.subproblem import (
-    SOFTNESS_FAR_OFF,
     Point,
     Subproblem,
     evaluated,
@@ -32,14 +31,14 @@ def is_needed(problem: Subproblem) -> bool:
     distance = problem.distance(problem.linear)
     if distance <= problem.near:
         return False
-    step = problem.way_back(problem.here.x, problem.linear, SOFTNESS_FAR_OFF)
+    step = problem.towards_least_distance()
     return problem.distance(problem.linear.after(step)) > _UNMET * distance
 
 
 def restore(problem: Subproblem) -> Search[Restored | None]:
     here, start, growth = problem.here, problem.distance(problem.linear), 1.0
     for _ in range(_ATTEMPTS):
-        step = problem.way_back(here.x, problem.linear, SOFTNESS_FAR_OFF)
+        step = problem.towards_least_distance()
         hope = start - problem.distance(problem.linear.after(step))
         if not hope > _LEAST_HOPE * start:
             break
@@ -48,7 +47,11 @@ def restore(problem: Subproblem) -> Search[Restored | None]:
         keeps_a_value = np.isfinite(point.outputs[0]) or not np.isfinite(here.outputs[0])
         if gain > _ACCEPTABLE * hope and keeps_a_value:
             growth *= 2 if gain > _GOOD * hope else 1
+            problem.damping *= 0.3 if gain > _GOOD * hope else 1
             return Restored(point, growth, gain / start, hope >= (1 - _UNMET) * start)
+        if problem.elements:
+            problem.damping = 5 * max(problem.damping, 0.1)
+            continue
         shrinking = _SHRINKING * float(np.abs(step / problem.reach).max())
         problem.reach, growth = shrinking * problem.reach, shrinking * growth
     return None

@@ -8,14 +8,16 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.elements import Elements
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows
-from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, best_step
+from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
 from hdeoo.methods.base import Search
 
-# How far a constraint may give way: above the square of the differences' error.
-SOFTNESS, SOFTNESS_FAR_OFF = 1e-9, 1e-7
+_SOFTNESS = 1e-9  # of the constraints: above the square of the differences' error
+_DAMPING = 1e-7  # the price of a step's squared length, beside that of the squared distance
 _NEAR = 1e-4  # spans: so small a distance from the constraints is mended in passing
+_NEAR_BESIDE_BENDS = 0.1  # of their usual radius of curvature
 _FARTHEST = 10  # spans: a constraint that is flat here must not drown the others
 
 
@@ -43,13 +45,22 @@ class Subproblem:
     band: float  # within which an equality counts as met
     relative_noise: float
     reach: Floats  # each variable's longest step
-    bending: ByColumns | None = None  # how much a step bends the constraints, where that is known
+    elements: Elements | None
+    damping: float
+    bend_radius: float = 1.0
 
     def __post_init__(self) -> None:
         inequalities = self.context.knowledge.binding.inequalities
         values = self.here.outputs[1:] + self.margins
         self.linear = Linearised(np.nan_to_num(values), self.jacobian, inequalities, self.band)
-        self._units = np.maximum(self.lengths, self.linear.violations() / _FARTHEST)
+        violations, self.near = self.linear.violations(), max(_NEAR, 100 * self.relative_noise)
+        self._units = np.maximum(self.lengths, violations / _FARTHEST)
+        if self.elements:  # a flat constraint that bends is not far off
+            bends = self.elements.largest(self.context.span[self.columns], 1 + len(violations))[1:]
+            self._units = np.maximum(self._units, np.sqrt(violations * bends))
+            if bends.any():
+                self.bend_radius = float(np.clip(np.median((self._units / bends)[bends > 0]), 1e-6, 1))
+                self.near = min(self.near, _NEAR_BESIDE_BENDS * self.bend_radius)
 
     def at(self, point: Point) -> Linearised:
         """The same slopes from another point. They stand in for values that it lacks."""
@@ -64,10 +75,6 @@ class Subproblem:
         distance = float(np.linalg.norm(np.where(self._units > 0, violations / self._units, 0)))
         return distance if math.isfinite(distance + violations.sum()) else math.inf
 
-    @property
-    def near(self) -> float:
-        return max(_NEAR, 100 * self.relative_noise)
-
     def violation(self, point: Point) -> float:
         """As the driver measures it."""
         return float(self.context.knowledge.binding.excess(point.outputs[1:]).max(initial=0))
@@ -75,20 +82,37 @@ class Subproblem:
     def length(self, step: Floats) -> float:
         return float(np.linalg.norm(step / self.context.span[self.columns]))
 
-    def best_step(self, model: Model, softness: float = SOFTNESS) -> tuple[Floats, Floats]:
+    def best_step(self, model: Model, softness: float = _SOFTNESS) -> tuple[Floats, Floats]:
         """And the constraints' multipliers."""
-        return self._solved(model, self.linear, self.here.x, softness)
+        return self._solved(model, self.linear, self.here.x, Softness(softness))
 
-    def way_back(self, x: Floats, constraints: Linearised, softness: float = SOFTNESS) -> Floats:
-        """The shortest step from x that meets these constraints, or comes nearest."""
-        units = self.reach / np.max(self.reach / self.context.span[self.columns])
-        model = Model(np.zeros(len(x)), units, known=self.bending)
-        return self._solved(model, constraints, x, softness)[0]
+    def way_back(self, x: Floats, constraints: Linearised) -> Floats:
+        """The shortest step from x that meets these constraints, and bends them least."""
+        model = Model(np.zeros(len(x)), self._shape, known=self._bending(1 / self._units))
+        return self._solved(model, constraints, x, Softness(_SOFTNESS))[0]
+
+    def towards_least_distance(self) -> Floats:
+        """Newton's step on the squared distance, with as much of its Hessian as is known."""
+        distances = np.nan_to_num(self.linear.violations() / self._units)
+        usual = np.sqrt(np.mean(distances**2))
+        known = self._bending((distances + self.damping * usual) / self._units)
+        model = Model(np.zeros(len(self.reach)), self._shape / math.sqrt(_DAMPING), known=known)
+        return self._solved(model, self.linear, self.here.x, Softness(0.0, self._units**2))[0]
+
+    @property
+    def _shape(self) -> Floats:
+        """Of the trust region, at the size of the spans."""
+        return np.asarray(self.reach / np.median(self.reach / self.context.span[self.columns]))
+
+    def _bending(self, weights: Floats) -> ByColumns | None:
+        if self.elements is None:
+            return None
+        return self.elements.total(np.append(0, np.nan_to_num(weights, posinf=0)), len(self.reach))
 
     def _solved(
-        self, model: Model, constraints: Linearised, x: Floats, softness: float
+        self, model: Model, constraints: Linearised, x: Floats, softness: Softness
     ) -> tuple[Floats, Floats]:
         lower, upper = self.context.bounds(self.columns)
         lower, upper = np.maximum(lower - x, -self.reach), np.minimum(upper - x, self.reach)
-        softness = max(softness, 0.1 * self.relative_noise)
+        softness = softness._replace(relative=max(softness.relative, 0.1 * self.relative_noise))
         return best_step(model, constraints, lower, upper, softness)
