@@ -4,6 +4,9 @@ The rule: of S2MPJ's problems with an objective, 4 to 8 variables, 1 to 8 constr
 best value and a source of under 15 kB, which keeps out the slowest: all. An open side of the box
 is put at 100 times the start's largest entry. A problem is solved when a point is feasible within
 1e-6, and within 1e-4 of the stated value, relatively so if that is above 1.
+
+`--large` takes the problems of `cutest_large.py` instead, with its reference values, and only SLSQP
+as a rival. A store keeps finished runs, so a changed `auto` needs a new one.
 """
 
 import argparse
@@ -11,7 +14,6 @@ import csv
 import functools
 import re
 from collections import Counter
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +21,14 @@ import numpy as np
 from tabulate import tabulate
 
 import constrained_rivals as rivals
+import cutest_large
+from cutest_large import LIBRARY
 from hdeoo import study
 from practical_problems import Floats
 
-_LIBRARY = Path(str(files("optiprofiler") / "problem_libs" / "s2mpj"))
 _SOLVED = 1e-4
 SWEEPS = (100, 500)
+LARGE_SWEEPS = (100, 200)
 METHODS = {
     "auto": "auto",
     "SLSQP": rivals.slsqp,
@@ -36,7 +40,7 @@ METHODS = {
 def chosen() -> dict[str, float]:
     """Names, with their stated values."""
     stated = {}
-    with next(_LIBRARY.glob("probinfo*.csv")).open() as file:
+    with next(LIBRARY.glob("probinfo*.csv")).open() as file:
         for row in csv.DictReader(file):
             if (
                 row["isfeasibility"] == "0"
@@ -44,7 +48,7 @@ def chosen() -> dict[str, float]:
                 and 4 <= int(row["dim"]) <= 8
                 and 1 <= int(row["mcon"]) <= 8
             ):
-                source = _LIBRARY / "src" / "python_problems" / f"{row['problem_name']}.py"
+                source = LIBRARY / "src" / "python_problems" / f"{row['problem_name']}.py"
                 values = re.findall(
                     r"^# *LO SOLTN +([-+\d.DE]+) *$", source.read_text(), re.MULTILINE
                 )
@@ -70,9 +74,7 @@ def outputs(name: str, size: float, x: Floats) -> tuple[float, Floats, Floats]:
 
 def problem(name: str, stated: float) -> dict[str, Any]:
     p, size = _loaded(name), max(abs(stated), 1)
-    reach = 100 * max(np.abs(p.x0).max(), 1)
-    lower = np.where(np.isfinite(p.xl), p.xl, np.minimum(p.xu, 0) - reach)
-    upper = np.where(np.isfinite(p.xu), p.xu, np.maximum(p.xl, 0) + reach)
+    lower, upper = cutest_large.box(p.x0, p.xl, p.xu)
     return {
         "name": functools.partial(outputs, name, size),
         "label": name,
@@ -83,31 +85,68 @@ def problem(name: str, stated: float) -> dict[str, Any]:
     }
 
 
+def _solved_at(run: study.Record) -> float:
+    assert run.hits is not None and run.optimum is not None
+    return float(run.hits[run.hits[:, 1] <= run.optimum + _SOLVED, 0].min(initial=np.inf))
+
+
+def _outcome(run: study.Record) -> str:
+    assert run.optimum is not None
+    if np.isfinite(count := _solved_at(run)):
+        text = f"{count:.0f} = {count / run.dim:.1f} D"
+    else:
+        text = f"error {run.fun - run.optimum:.1e}, violation {run.violation:.0e}"
+    return f"{run.method}: {text:<32}{run.seconds:6.1f} s"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=list(METHODS), choices=METHODS)
-    parser.add_argument("--store", type=Path, default=Path("hdeoo-results/cutest"))
+    parser.add_argument("--large", action="store_true", help="50 to 1000 variables")
+    parser.add_argument("--only", nargs="+", choices=METHODS)
+    parser.add_argument("--problems", nargs="+", metavar="NAME")
+    parser.add_argument("--store", type=Path)
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=Path("hdeoo-results/cutest-cache"),
+        help="for the large problems' traced functions and reference values",
+    )
     arguments = parser.parse_args()
-    problems = [problem(*entry) for entry in chosen().items()]
+    if arguments.large:
+        problems = cutest_large.problems(arguments.cache)
+        labels, budgets, folder = ["auto", "SLSQP"], LARGE_SWEEPS, "cutest-large"
+    else:
+        problems = [problem(*entry) for entry in chosen().items()]
+        labels, budgets, folder = list(METHODS), SWEEPS, "cutest"
+    labels, store = arguments.only or labels, arguments.store or Path("hdeoo-results", folder)
+    if arguments.problems:
+        names = [entry["label"] for entry in problems]
+        if unknown := set(arguments.problems) - set(names):
+            parser.error(f"no problem {', '.join(sorted(unknown))}; there are {', '.join(names)}")
+        problems = [entry for entry in problems if entry["label"] in arguments.problems]
     plan = {
-        "methods": [{"name": METHODS[label], "label": label} for label in arguments.only],
-        "problems": problems,
+        "methods": [{"name": METHODS[label], "label": label} for label in labels],
         "runs": 1,
-        "evals_per_variable": max(SWEEPS),
+        "evals_per_variable": max(budgets),
         "target_error": _SOLVED,
     }
-    solved, missed = Counter[tuple[str, int]](), []
-    for run in study.run(plan, arguments.store, workers=1).records:
-        assert run.hits is not None and run.optimum is not None
-        times = run.hits[run.hits[:, 1] <= run.optimum + _SOLVED, 0]
-        solved.update(
-            (run.method, sweeps) for sweeps in SWEEPS if (times <= sweeps * run.dim).any()
-        )
-        if run.method == "auto" and not len(times):
-            missed.append(run.problem)
-    rows = [[f"{sweeps} D", *(solved[who, sweeps] for who in arguments.only)] for sweeps in SWEEPS]
-    print(tabulate(rows, [f"Solved, of {len(problems)}", *arguments.only], "github"))
-    print("auto missed:", *missed)
+    solved, seconds = Counter[tuple[str, int]](), dict.fromkeys(labels, 0.0)
+    missed = {label: [entry["label"] for entry in problems] for label in labels}
+    for entry in problems:
+        runs = study.run(plan | {"problems": [entry]}, store, workers=1, progress=False).records
+        _, g, h = entry["name"](np.array(entry["x0"]))
+        size = f"{entry['label']:<9} D {len(entry['x0']):<4} g {len(g):<4} h {len(h):<4}"
+        print(size, *map(_outcome, runs), sep=" | ", flush=True)
+        for run in runs:
+            count = _solved_at(run)
+            solved.update((run.method, sweeps) for sweeps in budgets if count <= sweeps * run.dim)
+            seconds[run.method] += run.seconds
+            if np.isfinite(count):
+                missed[run.method].remove(run.problem)
+    rows = [[f"{sweeps} D", *(solved[who, sweeps] for who in labels)] for sweeps in budgets]
+    print(tabulate(rows, [f"Solved, of {len(problems)}", *labels], "github"))
+    for who in labels:
+        print(f"{who} took {seconds[who]:.0f} s, and missed:", *missed[who])
 
 
 if __name__ == "__main__":
