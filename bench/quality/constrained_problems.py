@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.optimize import minimize, root
 from scipy.spatial.distance import pdist
 
 from practical_problems import Floats
 
 Outputs = tuple[float, Floats, Floats]
 _NONE = np.empty(0)
+_ANCHOR, _PULL = np.array([2.0, 0.0]), np.array([0.3, 1.0])  # of the rods
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,60 @@ def tank(steps: int) -> Constrained:
     return Constrained("an equality for each step", _box((0, 2, steps), (0.01, 5, steps)), outputs)
 
 
+def g02(dim: int = 20) -> Constrained:
+    """Keane's bump, as in CEC'2006, where its record at 20 variables is -0.80361910."""
+    weights = np.arange(1, dim + 1)
+
+    def outputs(x: Floats) -> Outputs:
+        squares, norm = np.cos(x) ** 2, np.sqrt(weights @ x**2)
+        # Only the origin has no norm, and it is infeasible.
+        bump = abs(np.sum(squares**2) - 2 * np.prod(squares)) / norm if norm else 0.0
+        return -float(bump), np.array([0.75 - np.prod(x), x.sum() - 7.5 * dim]), _NONE
+
+    return Constrained("many local minima", _box((0, 10, dim)), outputs)
+
+
+def _loads(count: int) -> Floats:
+    return np.linspace(1, 2, count + 1) / count
+
+
+def rods(count: int) -> Constrained:
+    """A loaded chain of length 3 from (0, 0) to (2, 0), by the places of its inner joints."""
+    loads = _loads(count)
+
+    def outputs(x: Floats) -> Outputs:
+        joints = np.vstack([[0, 0], x.reshape(-1, 2), _ANCHOR])
+        gaps = np.sum(np.diff(joints, axis=0) ** 2, axis=1) * (count / 3) ** 2 - 1
+        return float(loads @ joints @ _PULL), _NONE, gaps
+
+    return Constrained("an equality for each rod", _box((-3, 3, 2 * count - 2)), outputs)
+
+
+def rods_optimum(count: int) -> tuple[float, Floats]:
+    """The least value and its point, from the convex dual in the tension at the far end.
+
+    Each rod lies along the tension less the loads beyond it. Any tension gives a lower bound, which
+    is the optimum if those rods end at the anchor.
+    """
+    beyond = np.outer(np.cumsum(_loads(count)[::-1])[::-1][1:], _PULL)
+
+    def pieces(tension: Floats) -> Floats:
+        forces = tension - beyond
+        return np.asarray(3 / count * forces / np.hypot(*forces.T)[:, None])
+
+    def negated_bound(tension: Floats) -> float:
+        return float(3 / count * np.hypot(*(tension - beyond).T).sum() - tension @ _ANCHOR)
+
+    def gap(tension: Floats) -> Floats:
+        return np.asarray(pieces(tension).sum(axis=0) - _ANCHOR)
+
+    # A search on values stalls at half the digits, so the gradient's root gives the rest.
+    tension = root(gap, minimize(negated_bound, np.ones(2), jac=gap).x, tol=1e-14).x
+    if np.abs(gap(tension)).max() > 1e-10:
+        raise ValueError(f"the dual gives no taut chain of {count} rods")
+    return -negated_bound(tension), np.cumsum(pieces(tension), axis=0)[:-1].reshape(-1)
+
+
 BEAM = beam()
 OSCILLATOR = oscillator()
 PORTFOLIO = portfolio()
@@ -167,3 +223,4 @@ POLYGON = polygon()
 PRINTED = printed()
 NOISY = noisy()
 CIRCLES = circles()
+G02 = g02()
