@@ -96,7 +96,8 @@ def _outcome(run: study.Record) -> str:
         text = f"{count:.0f} = {count / run.dim:.1f} D"
     else:
         text = f"error {run.fun - run.optimum:.1e}, violation {run.violation:.0e}"
-    return f"{run.method}: {text:<32}{run.seconds:6.1f} s"
+        text += f" at {run.nfev / run.dim:.0f} D"
+    return f"{run.method}: {text:<42}{run.seconds:6.1f} s"
 
 
 def main() -> None:
@@ -104,6 +105,7 @@ def main() -> None:
     parser.add_argument("--large", action="store_true", help="50 to 1000 variables")
     parser.add_argument("--only", nargs="+", choices=METHODS)
     parser.add_argument("--problems", nargs="+", metavar="NAME")
+    parser.add_argument("--seconds", type=float, help="for each run, if its time is to be limited")
     parser.add_argument("--store", type=Path)
     parser.add_argument(
         "--cache",
@@ -130,6 +132,8 @@ def main() -> None:
         "evals_per_variable": max(budgets),
         "target_error": _SOLVED,
     }
+    if arguments.seconds:
+        plan["max_time"] = arguments.seconds
     solved, seconds = Counter[tuple[str, int]](), dict.fromkeys(labels, 0.0)
     missed = {label: [entry["label"] for entry in problems] for label in labels}
     for entry in problems:
