@@ -112,7 +112,7 @@ class Lineariser:
         noise, span = context.knowledge.noise.of_outputs, context.span[columns]
         bends = np.abs(curvature.data) * reach[owners(curvature)] ** 2
         curvature.data[bends <= _VISIBLE_BEND * noise[curvature.indices]] = 0
-        self.parabolas.fit(columns, stencil.x[columns], slopes, curvature)
+        self.parabolas.fit(columns, stencil.x[columns], reach, slopes, curvature)
         # What one variable typically does to each output.
         readers = np.maximum(np.bincount(slopes.indices, minlength=len(noise)), 1)
         effects = (abs(slopes) @ span + abs(curvature) @ span**2) / readers

@@ -25,6 +25,7 @@ _CLEAR = 100  # times the allowed error: a smaller change confirms nothing
 class Parabolas:
     columns: Indices = no_indices()  # the variables that it covers
     centre: Floats = unset()
+    reach: Floats = unset()  # of the differences that it came from
     slopes: Stored = field(default_factory=Stored)  # there
     bends: Floats = unset()  # the second derivative, for each entry of the slopes
     # For each output.
@@ -38,11 +39,11 @@ class Parabolas:
     def holds(self) -> Flags:
         return self.is_confirmed & ~self.is_refuted
 
-    def fit(self, columns: Indices, x: Floats, slopes: ByColumns, bends: ByColumns) -> None:
+    def fit(self, columns: Indices, x: Floats, reach: Floats, slopes: ByColumns, bends: ByColumns) -> None:
         if not self.covers(columns):
             self.is_confirmed, self.is_refuted = np.zeros((2, slopes.shape[0]), bool)
         both = sparse.csc_array(slopes + 1j * bends)  # so that they share one pattern
-        self.columns, self.centre = columns, x
+        self.columns, self.centre, self.reach = columns, x, reach
         self.slopes, self.bends = Stored.of(both.real), both.data.imag.copy()
 
     def _matrix(self) -> ByColumns:
@@ -67,7 +68,8 @@ class Parabolas:
         predicted = np.bincount(slopes.indices, step * (slopes.data + change), outputs)
         sizes = np.abs(step) * (np.abs(slopes.data) + np.abs(change))
         size = np.bincount(slopes.indices, sizes, outputs)
-        allowed = _MODEL_ERROR * size + 10 * noise
+        widths = np.bincount(slopes.indices, (step / self.reach[variables]) ** 2, outputs)
+        allowed = _MODEL_ERROR * size + 10 * noise * np.sqrt(1 + widths)
         is_wrong = np.abs(rises - predicted) > allowed
         self.is_refuted = self.is_refuted | (is_wrong & np.isfinite(rises))
         is_constant = np.bincount(slopes.indices, minlength=outputs) == 0

@@ -38,8 +38,11 @@ def seems_known(context: Context) -> Search[bool]:
     return bool(stray <= allowed and (rises.any() or not direction.any()))
 
 
-def measure_noise(context: Context) -> Search[None]:
-    """Of the objective, and of the constraints too once any of them binds."""
+def measure_noise(context: Context, is_brief: bool = False) -> Search[None]:
+    """Of the objective, and of the constraints too once any of them binds.
+
+    A brief probe ends as soon as the objective has shown nothing but round-off.
+    """
     noise, binding = context.knowledge.noise, context.knowledge.binding
     if not context.is_feasible:  # the probe goes by the value, and the score is a violation
         value = float((yield from context.outputs_here())[0])
@@ -47,6 +50,10 @@ def measure_noise(context: Context) -> Search[None]:
         context.score = value if abs(value) < 1e80 else 0.0
     if binding.flags.any() and not len(noise.of_constraints):
         noise.of_constraints = np.zeros(len(binding.flags))
+    if is_brief and not context.is_random:
+        yield from _measure_rounding(context, context.inwards() * context.is_real)
+        if noise.of_objective <= _EXACT * abs(context.score) or noise.is_rounded or not context.score:
+            return
     yield from measure_again(context)
     if not context.is_random and context.is_real.any():
         direction = context.inwards() * (0.2 + 0.8 * context.space.uniforms(len(context.x)))

@@ -71,7 +71,7 @@ class Sqp(Arm):
         columns, knowledge = self.columns, context.knowledge
         if not len(knowledge.noise.of_constraints):
             knowledge.noise.of_constraints = np.zeros(len(knowledge.binding.flags))
-            yield from measure_noise(context)
+            yield from measure_noise(context, is_brief=True)
         x, is_first = context.x[columns], not self.lineariser.parabolas.covers(columns)
         jitter = _JITTER * context.inwards()[columns] * context.space.uniforms(len(x))
         point = yield from evaluated(context, columns, x + jitter if is_first else x)

@@ -19,7 +19,7 @@ _ATTEMPTS = 8
 _SUFFICIENT = 1e-4  # of the hoped gain: Armijo's rule
 _ASTRAY = 0.3  # of a step's length: so far from the constraints, their linearisation has failed
 _CONTRACTION = 0.8  # of the distance: a correction that leaves more is not followed by another
-_OVERSHOOT = 0.2  # of an inequality's violation, so that a correction ends inside
+_OVERSHOOT = 0.2  # of a violation, so that a correction ends inside
 
 
 class Accepted(NamedTuple):
@@ -74,8 +74,9 @@ class LineSearch:
             is_needed = distance > allowed or self._could_be_best(point)
             if not 0 < distance < math.inf or not (is_needed or self._pays(point, wrong, hope)):
                 break
-            split = wrong.inequalities
-            wrong.values[:split] += _OVERSHOOT * wrong.violations()[:split]
+            overshoot = _OVERSHOOT * wrong.violations()
+            overshoot[wrong.inequalities :].clip(max=wrong.band, out=overshoot[wrong.inequalities :])
+            wrong = wrong._replace(values=wrong.values + np.sign(wrong.values) * overshoot)
             back = problem.way_back(point.x, wrong)
             trial = yield from evaluated(context, problem.columns, point.x + back)
             left = problem.distance(problem.at(trial))

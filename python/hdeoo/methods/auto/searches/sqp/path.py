@@ -25,9 +25,10 @@ from hdeoo.methods.base import Search
 
 _FIRST_RADIUS = 0.25  # of the span
 _WITHIN_REACH = 3  # times the last step: an inequality farther off needs no slopes
-_BAND = 0.9  # of the tolerance
+_BAND = 0.999  # of the tolerance
 _SETBACKS = 3  # in a row: the first brings central differences, the second a new Hessian
 _CRAWLS = 12  # iterations in a row with next to no gain
+_STRUGGLING = 0.1  # a shorter stride far from the constraints calls for restoration
 _FINE_STEP = 1e-4  # of the span: for longer ones, forward differences are exact enough
 _NARROWING = 0.9  # of the funnel, in each iteration
 _AFTER_RESTORATION = 0.1  # of the distance from which it had to be restored
@@ -47,6 +48,7 @@ class Path:
     damping: float = 1.0  # of restoration's steps, where Hessians are known
     # The model.
     hessian: Hessian = field(default_factory=Hessian)
+    trust_in_elements: float = 1.0
     extra_pull: float = 0.0  # multiplier times length, added to each where Hessians are known
     multipliers: Floats = unset()
     prices: Floats = unset()
@@ -74,7 +76,8 @@ class Path:
         is_fresh = not len(self.hessian.units) and not self.is_restoring
         is_fenced = context.knowledge.binding.fences.any()
         is_new = not lineariser.parabolas.covers(stencil.columns)
-        is_central = is_new or (not is_fenced and (self.is_careful or (is_fresh and not self.is_loose)))
+        needs_curvature = is_fresh and not self.is_loose and lineariser.bend_radius == 1
+        is_central = is_new or (not is_fenced and (self.is_careful or needs_curvature))
         is_wanted = self._wanted(stencil, is_fresh)
         slopes = yield from lineariser.slopes(stencil, is_wanted, is_central)
         elements = yield from lineariser.elements(stencil, is_wanted)
@@ -84,6 +87,8 @@ class Path:
             has_gained = yield from self._restore(problem)
         else:
             has_gained = yield from self._descend(problem, slopes.gradient, lineariser)
+            if not has_gained and problem.violation(start) > context.tolerance:
+                has_gained = yield from self._restore(problem)
         if has_gained and lineariser.parabolas.covers(stencil.columns):
             rises, noise = self.outputs - start.outputs, context.knowledge.noise.of_outputs
             lineariser.parabolas.check(start.x, self.x, rises, noise)
@@ -165,10 +170,7 @@ class Path:
         problem.reach = self.radius * context.span[problem.columns]
         if not len(self.hessian.units):
             self._first_hessian(problem, gradient, lineariser)
-        known = self._known_hessian(problem.elements)
-        if len(self.last_step):
-            change = gradient + self.multipliers @ jacobian - self.last_slope
-            self.hessian.learn(self.last_step, change, known)
+        known = self._learn(gradient + self.multipliers @ jacobian, problem.elements)
         precision = 0.0 if self.is_careful else 1e-6 * self.gain
         model = self.hessian.model(gradient)._replace(
             multipliers=self.multipliers, precision=precision, known=known
@@ -211,12 +213,22 @@ class Path:
         self.multipliers = 0 * multipliers
         self.extra_pull = float(np.mean(np.abs(multipliers) * self.lengths))
 
-    def _known_hessian(self, elements: Elements | None) -> ByColumns | None:
-        """A constraint whose multiplier happens to be small must not be bent at will."""
-        if elements is None:
-            return None
-        least = np.nan_to_num(self.extra_pull / self.lengths, posinf=0)
-        return elements.total(np.append(1.0, np.abs(self.multipliers) + least), len(self.x))
+    def _learn(self, slope: Floats, elements: Elements | None) -> ByColumns | None:
+        """From the Lagrangian's new gradient. Returns the measured part of its Hessian."""
+        step, n, known = self.last_step, len(slope), None
+        if elements is not None:
+            weights = np.append(1.0, np.abs(self.multipliers))
+            if len(step) and (bend := step @ elements.total(weights, n) @ step) > 0:
+                # Made convex, they overstate the curvature where it has both signs.
+                share = float(step @ (slope - self.last_slope) / bend)
+                least = 0.1 * self.trust_in_elements
+                self.trust_in_elements = 1.0 if share > 0.5 else max(0.5 * share, least, 1e-6)
+            # A constraint whose multiplier happens to be small must not be bent at will.
+            extra = np.append(0.0, np.nan_to_num(self.extra_pull / self.lengths, posinf=0))
+            known = elements.total(self.trust_in_elements * weights + extra, n)
+        if len(step):
+            self.hessian.learn(step, slope - self.last_slope, known)
+        return known
 
     def _line_search(self, problem: Subproblem, lineariser: Lineariser) -> LineSearch:
         sizes, noise = np.abs(self.multipliers), problem.context.knowledge.noise
@@ -241,6 +253,7 @@ class Path:
             self.radius = max(2 * length, 0.7 * self.radius)
         least = 1e-3 * float(np.mean(np.abs(self.multipliers) * self.lengths))
         self.extra_pull = 0.4 * self.extra_pull if stride == 1 else max(self.extra_pull, least) / max(stride, 0.1)
+        self.is_restoring = stride < _STRUGGLING and problem.distance(problem.at(point)) > problem.near
         self.funnel = _NARROWING * min(self.funnel, problem.length(self.last_step) + 1)
         self.is_careful &= length < _FINE_STEP
         band_is_worth = np.abs(self.multipliers[problem.linear.inequalities :]).sum() * problem.context.tolerance

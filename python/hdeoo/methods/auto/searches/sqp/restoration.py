@@ -31,7 +31,7 @@ def is_needed(problem: Subproblem) -> bool:
     distance = problem.distance(problem.linear)
     if distance <= problem.near:
         return False
-    step = problem.towards_least_distance()
+    step = problem.way_back(problem.here.x, problem.linear)
     return problem.distance(problem.linear.after(step)) > _UNMET * distance
 
 
@@ -50,7 +50,7 @@ def restore(problem: Subproblem) -> Search[Restored | None]:
             problem.damping *= 0.3 if gain > _GOOD * hope else 1
             return Restored(point, growth, gain / start, hope >= (1 - _UNMET) * start)
         if problem.elements:
-            problem.damping = 5 * max(problem.damping, 0.1)
+            problem.damping = 5 * max(problem.damping, 0.03)
             continue
         shrinking = _SHRINKING * float(np.abs(step / problem.reach).max())
         problem.reach, growth = shrinking * problem.reach, shrinking * growth

@@ -95,7 +95,7 @@ class Subproblem:
         """Newton's step on the squared distance, with as much of its Hessian as is known."""
         distances = np.nan_to_num(self.linear.violations() / self._units)
         usual = np.sqrt(np.mean(distances**2))
-        known = self._bending((distances + self.damping * usual) / self._units)
+        known = self._bending((min(10 * self.damping, 1) * distances + self.damping * usual) / self._units)
         model = Model(np.zeros(len(self.reach)), self._shape / math.sqrt(_DAMPING), known=known)
         return self._solved(model, self.linear, self.here.x, Softness(0.0, self._units**2))[0]
 
