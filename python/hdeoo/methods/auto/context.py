@@ -120,7 +120,7 @@ class Context:
     def is_on_a_surface(self, columns: Indices) -> bool:
         """Whether equalities keep each of these variables from moving alone."""
         binding = self.knowledge.binding
-        if binding.inequalities == len(binding.flags) or not self.is_feasible:
+        if binding.inequalities == len(binding.flags):
             return False
         is_equality = np.arange(len(binding.flags)) >= binding.inequalities
         return bool(self._read_by(is_equality)[columns].all())
@@ -139,6 +139,13 @@ class Context:
             return noise.at(self.score)
         least = noise.of_constraints.min() if len(noise.of_constraints) else 0.0
         return max(1e3 * EPSILON * self.score, SCORE_PER_VIOLATION * min(least, 1e100))
+
+    @property
+    def slack(self) -> float:
+        """What any search can gain by creeping to the edge of the constraints' tolerance."""
+        if self.space.constraints is None:
+            return 0.0
+        return self.tolerance * float(np.abs(self.knowledge.binding.prices).sum())
 
     @property
     def is_random(self) -> bool:

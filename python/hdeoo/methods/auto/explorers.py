@@ -53,12 +53,11 @@ def _next_in_race(rivals: list[Racer], context: Context) -> Arm:
 
 def _share(arm: Explorer, fellows: list[Explorer]) -> float:
     leader = max(fellows, key=lambda fellow: fellow.merit)
-    most = 1.0 if arm.merit else arm.first_share()
     if arm.needs_patience() or leader.merit == 0:
-        return most
+        return 1.0
     # The longer the leader has been without news, the less its lead counts.
     drought = 1 - leader.spent_at_news / max(leader.spent, 1)
-    return min(max(arm.merit / leader.merit, _LEAST_SHARE, drought**3), most)
+    return max(arm.merit / leader.merit, _LEAST_SHARE, drought**3)
 
 
 def record(arm: Arm, arms: list[Arm], gain: float, spent: int) -> None:
@@ -73,6 +72,8 @@ def record(arm: Arm, arms: list[Arm], gain: float, spent: int) -> None:
             other.merit *= 0.5
     clock = max(member.merit_clock for member in team)
     share = max(_share(member, fellows) for member in team)
+    if not arm.merit or any(other.merit > arm.merit for other in others):
+        share = min(share, arm.largest_share())
     for member in team:
         member.merit_clock = clock + spent / share
     for other in others:

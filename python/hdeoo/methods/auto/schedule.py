@@ -145,6 +145,8 @@ class Schedule:
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
         arm.spent += spent
+        if not arm.is_descent and gain <= 2 * context.slack:
+            gain = 0.0
         explorers.record(arm, arms, gain if gain > _NEW_BASIN_GAIN * context.noise else 0.0, spent)
         arm.last_turn, arm.last_noise = context.evaluations, context.noise
         if gain > _LEAST_GAIN * context.noise:

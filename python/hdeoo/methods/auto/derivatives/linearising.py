@@ -27,7 +27,7 @@ from hdeoo.methods.base import Search
 _LEAST_NOISE = 1e-15  # relative to an output's change over the spans
 _WIDEST = 0.03  # of the span
 _SHARE_OF_ROOM = 0.01  # of the distance to a bound, beside which there may be a pole
-_NARROWEST = 1e-3  # of the usual reach, or round-off would spoil the outputs without a pole
+_NARROWEST = 1e-5  # of the usual reach, or round-off would spoil the outputs without a pole
 _EXACT_ENOUGH = 1e-11  # relative noise, above which forward differences are too poor
 _WORTH_COLOURING = 0.6  # colours for each variable
 _CHEAP = 0.05  # likewise: with so few, central differences cost little beside the rest

@@ -35,7 +35,7 @@ class Hessian:
         factor = np.eye(n) if n <= _LARGEST_WHOLE else np.empty(0)
         return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
 
-    def learn(self, step: Floats, change: Floats, known: ByColumns | None = None) -> None:
+    def learn(self, step: Floats, change: Floats, known: ByColumns | None = None, may_soften: bool = True) -> None:
         """From a step and the change of the Lagrangian's gradient, less what a known part made."""
         if known is not None:
             change = change - known @ step
@@ -46,14 +46,15 @@ class Hessian:
         if known is not None and ratio < _EXPLAINED:
             self.units = self.units / math.sqrt(_LARGEST_SOFTENING**2)
             return
+        least = _LARGEST_SOFTENING if may_soften else 1.0
         if not len(self.factor):
             self.steps = np.vstack([self.steps[1 - _PAIRS :], step])
             self.changes = np.vstack([self.changes[1 - _PAIRS :], change])
             if ratio > 0:
-                self.units = self.units / math.sqrt(min(max(ratio, _LARGEST_SOFTENING), 10))
+                self.units = self.units / math.sqrt(min(max(ratio, least), 10))
             return
         # Too stiff a guess mends only slowly, so it softens in all directions.
-        softening = math.sqrt(min(max(ratio, _LARGEST_SOFTENING), 1)) if ratio > 0 else 1.0
+        softening = math.sqrt(min(max(ratio, least), 1)) if ratio > 0 else 1.0
         self.units, image = self.units / softening, image * softening
         left, right = _update(step / self.units, change * self.units, image, image @ self.factor)
         self.factor = self.factor + np.outer(left, right)

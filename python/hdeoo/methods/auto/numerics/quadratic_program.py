@@ -13,7 +13,9 @@ from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, spar
 
 _TIGHTEST, _LOOSEST = 1e-14, 1e-8  # the solver's tolerances
 _INFINITE = 1e30  # to the solver, which prints a complaint about a limit that large
+_NARROWEST = 0.01  # of the step's length: no variable's range is less
 _ON_A_BOUND = 1e-9  # of the step's length
+_SOFTEST = 1e-4
 _ITERATIONS = 60  # twice what a solvable problem takes
 
 
@@ -87,19 +89,22 @@ class Model(NamedTuple):
     precision: float = np.inf  # that its least value is needed to
 
 
-def _in_one_matrix(model: Model) -> tuple[Floats, Entries, Floats]:
-    """Units, a Hessian and links that include the known part, with a diagonal of about 1."""
-    n, units = len(model.units), model.units
+def _in_one_matrix(model: Model, ranges: Floats) -> tuple[Floats, Entries, Floats]:
+    """Units, a Hessian and links that include the known part, with a diagonal of at most about 1."""
+    n, units, sizes = len(model.units), model.units, np.ones(len(model.units))
     links = np.empty((0, n)) if model.links is None else model.links
     hessian = Entries.diagonal(1.0, n) if model.hessian is None else model.hessian
-    if model.known is None:
-        return units, hessian, links
-    rows, columns = model.known.indices, owners(model.known)
-    known = Entries(model.known.data * units[rows] * units[columns], rows, columns)
-    values, rows, columns = Entries.joined(hessian, Entries(*(a[rows <= columns] for a in known)))
-    sizes = np.append(np.sqrt(1 + model.known.diagonal() * units**2), np.ones(len(links)))
-    hessian = Entries(values / sizes[rows] / sizes[columns], rows, columns)
-    return units / sizes[:n], hessian, links / sizes[:n]
+    if model.known is not None:
+        rows, columns = model.known.indices, owners(model.known)
+        known = Entries(model.known.data * units[rows] * units[columns], rows, columns)
+        hessian = Entries.joined(hessian, Entries(*(part[rows <= columns] for part in known)))
+        sizes = np.sqrt(1 + model.known.diagonal() * units**2)
+    # Where the model is nearly linear, a variable's whole range could vanish in the tolerance.
+    ranges = ranges * sizes / units
+    length = min(np.abs(model.gradient * units / sizes).max(), ranges.max())
+    sizes = np.append(sizes * np.clip(_NARROWEST * length / ranges, 1, 1e30), np.ones(len(links)))
+    values = hessian.values / sizes[hessian.rows] / sizes[hessian.columns]
+    return units / sizes[:n], hessian._replace(values=values), links / sizes[:n]
 
 
 def best_step(
@@ -107,15 +112,16 @@ def best_step(
 ) -> tuple[Floats, Floats]:
     """The step between `lower` and `upper`, and the constraints' multipliers."""
     n, count, jacobian = len(lower), len(constraints.values), constraints.jacobian
-    units, hessian, links = _in_one_matrix(model)
+    units, hessian, links = _in_one_matrix(model, upper - lower)
     rows, columns = owners(jacobian), jacobian.indices
     entries = jacobian.data * units[columns]
-    lengths = np.sqrt(np.bincount(rows, entries**2, count))
+    squares = np.bincount(rows, entries**2, count)
+    lengths = np.sqrt(squares + softness.absolute)
     is_equality = np.arange(count) >= constraints.inequalities
     # An inequality that no allowed step can break only costs time.
     farthest = np.maximum(jacobian.data * lower[columns], jacobian.data * upper[columns])
     can_break = constraints.values + np.bincount(rows, farthest, count) > 0
-    is_kept = (lengths > 0) & (is_equality | can_break)
+    is_kept = (squares > 0) & (is_equality | can_break)
     gives = softness.relative + np.nan_to_num(softness.absolute / lengths**2)
     distances = constraints.values / lengths + gives * model.multipliers * lengths
     bands = is_equality * constraints.band / lengths
@@ -148,6 +154,9 @@ def best_step(
     costs = np.append(gradient / size, np.zeros(len(free)))
     found = _solution(hessian, costs, matrix, (least[:ranged], most), box, tolerance)
 
+    if found.info.status.name.endswith("INFEASIBLE") and softness.relative < _SOFTEST:
+        softer = softness._replace(relative=max(1e3 * softness.relative, 1e-9))
+        return best_step(model, constraints, lower, upper, softer)  # it was only ill-conditioned
     duals = np.concatenate([found.z_u - found.z_l, found.y])[: len(kept)]
     multipliers[kept] = np.nan_to_num(duals * size / lengths[kept])
     step = np.clip(np.nan_to_num(found.x[:n]) * size * units, lower, upper)

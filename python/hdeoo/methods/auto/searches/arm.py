@@ -88,8 +88,8 @@ class Explorer(Arm):
     spent_at_news: int = 0  # at its last gain that mattered
     merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
 
-    def first_share(self) -> float:
-        """Its share, beside another's 1, for as long as it has gained nothing."""
+    def largest_share(self) -> float:
+        """Beside another's 1, unless its gains are the greatest."""
         return 1.0
 
     def needs_patience(self) -> bool:

@@ -27,7 +27,7 @@ _ZOOMS = (1.0, 100.0, 1.0, 10.0, 0.1, 1e4, 1e7)  # of the spans, run by run, whe
 _LEVEL_GENERATIONS = 30  # that a run of integers alone outlasts
 _ROOM = 3  # spans that a run may travel there
 _PATIENCE = 400  # evaluations for each variable, in which its first runs can end
-_LEVEL_WITH_SQP = 4  # variables; with more, it falls ever further behind on smooth constraints
+_LEVEL_WITH_SQP = 2  # variables; with more, it falls ever further behind on smooth constraints
 _NOISY = 1e-9  # of an output's spread
 
 
@@ -74,8 +74,8 @@ class Evolution(Racer):
             return True
         return False if self.runs > 2 else None
 
-    def first_share(self) -> float:
-        return min(1.0, _LEVEL_WITH_SQP / len(self.columns)) if self.has_rival else 1.0
+    def largest_share(self) -> float:
+        return min(max(_LEVEL_WITH_SQP / len(self.columns), 0.05), 1.0) if self.has_rival else 1.0
 
     def needs_patience(self) -> bool:
         is_young = self.runs < 3 and self.spent < _PATIENCE * len(self.columns)

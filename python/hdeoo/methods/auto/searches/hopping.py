@@ -9,6 +9,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE, widened
 from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Explorer
@@ -24,6 +25,16 @@ _LOOSEST = 4  # runs that get the rest; with fewer, the same hop would recur
 _SAME_BASIN = 1e-6  # of the depth of the hop
 # Tried for each variable, which costs about a third of a descent. SQP's are shorter.
 _RELOCATIONS, _RELOCATIONS_BEFORE_SQP = 10, 2
+
+
+def _merits(context: Context, answers: Floats) -> Floats:
+    """A descent will mend a violation, at about the price that the best point has shown."""
+    binding, prices = context.knowledge.binding, np.abs(context.knowledge.binding.prices)
+    if not prices.any():
+        return answers[:, SCORE]
+    prices = np.where(prices > 0, prices, np.median(prices[prices > 0]))
+    merits = answers[:, VALUE] + np.maximum(binding.excess(answers[:, CONSTRAINTS]), 0) @ prices
+    return np.where(np.isnan(merits), np.inf, merits)
 
 
 @dataclass(eq=False)
@@ -46,6 +57,9 @@ class Hopping(Explorer):
     def suits(self, context: Context) -> bool:
         has_a_descent = context.is_real[self.columns].any() or context.is_bound(self.columns)
         return has_a_descent and not context.is_coarse
+
+    def expected_gain(self, context: Context) -> float:
+        return self.settling.sqp.expected_gain(context) if len(self.x) else 0.0
 
     def stake(self) -> float:
         return self.difference
@@ -75,24 +89,26 @@ class Hopping(Explorer):
         prospects[_FROM_HOME] *= len(context.space.x0) > 0
         self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
         if self.move == _RELOCATE:
-            parts, scores = yield from self._relocate(context, rng)
+            parts, answers = yield from self._relocate(context, rng)
         else:
-            parts, scores = yield from self._tried(context, self._candidates(context, rng))
-        best = scores.argmin()
+            parts, answers = yield from self._tried(context, self._candidates(context, rng))
+        best = _merits(context, answers).argmin()
         self.x = walker.x[columns] = parts[best]
-        walker.score = float(scores[best])
+        walker.score = float(answers[best, SCORE])
         self.first_gap, self.hop_gain = min(abs(walker.score - context.score), HUGE), 0.0
         self.began_outside, self.is_settled = not walker.is_feasible, False
         self.settling.prepare(context, columns)
 
     def _tried(self, context: Context, parts: Floats) -> Search[tuple[Floats, Floats]]:
         parts = np.clip(context.lattice.snapped(self.columns, parts), *context.bounds(self.columns))
-        return parts, (yield from context.scores_of(self.columns, parts))
+        return parts, (yield from context.answers(self.columns, parts))
 
     def _candidates(self, context: Context, rng: np.random.Generator) -> Floats:
         columns, n = self.columns, len(self.columns)
         x, span = context.x[columns], context.span[columns]
-        count = min(3 + n // 2, 2**20 // n + 1)
+        # The least violation of a few says nothing of the basin, and keeps to the same ones.
+        is_bound = context.is_bound(columns)
+        count = 1 if is_bound else min(3 + n // 2, 2**20 // n + 1)
         if self.move == _AFRESH:
             lower, upper = context.region(columns, 10 ** max(rng.normal(0, 1.5), 0))
             return lower + rng.random((count, n)) * (upper - lower)
@@ -102,11 +118,11 @@ class Hopping(Explorer):
                 home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
             )
         size = float(np.exp(rng.uniform(*np.log(_SIZES[self.move]))))
-        moves = size * span * rng.standard_normal((3, n))
+        moves = size * span * rng.standard_normal((1 if is_bound else 3, n))
         if (units := context.lattice.units(columns)).any():
             # Or integers with few values would never move.
             chances = np.maximum(size, 1 / np.count_nonzero(units))
-            moves += np.sign(moves) * units * (rng.random((3, n)) < chances)
+            moves += np.sign(moves) * units * (rng.random(moves.shape) < chances)
         return x + moves
 
     def _relocate(
@@ -121,11 +137,12 @@ class Hopping(Explorer):
         count = min(each * n, 2**22 // n + 1)
         first = int(_SCOUTING_SHARE * count) + 1
         runs, parts = self._moved(context, rng, rng.integers(n // self.length, size=first))
-        parts, scores = yield from self._tried(context, parts)
-        loosest = list(dict.fromkeys(runs[scores.argsort(kind="stable")].tolist()))[:_LOOSEST]
+        parts, answers = yield from self._tried(context, parts)
+        order = _merits(context, answers).argsort(kind="stable")
+        loosest = list(dict.fromkeys(runs[order].tolist()))[:_LOOSEST]
         _, more = self._moved(context, rng, rng.choice(loosest, max(count - first, 1)))
-        more, more_scores = yield from self._tried(context, more)
-        return np.vstack([parts, more]), np.concatenate([scores, more_scores])
+        more, more_answers = yield from self._tried(context, more)
+        return np.vstack([parts, more]), np.vstack([widened(answers, more_answers.shape[1]), more_answers])
 
     def _moved(
         self, context: Context, rng: np.random.Generator, runs: Indices

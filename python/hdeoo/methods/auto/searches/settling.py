@@ -15,6 +15,7 @@ from hdeoo.methods.base import Search
 
 _PATIENCE = 8  # it goes on while so many times its last gain would reach the best point
 _LOOSE_END = 1e-4  # of its gain over the best point: the part's own descent does the rest
+_SAME_PLACE = 0.01  # of the span: so near the best point, it would only find that again
 _NONE = np.empty(0, np.int64)
 
 
@@ -69,6 +70,9 @@ class Settling:
             return False
         is_hopeless = path.gain * _patience(len(path.x)) < path.merit - context.score
         is_settled = path.gain < max(_LOOSE_END * self.record_gain, 1e-7 * path.total_gain)
+        columns = self.sqp.columns
+        is_back = np.abs((path.x - context.x[columns]) / context.span[columns]).max() < _SAME_PLACE
+        is_hopeless |= is_back and path.merit > context.score and (walker.x == context.x)[~context.is_real].all()
         return is_hopeless or (is_settled and walker.is_feasible)
 
     def settle(self, context: Context, walker: Context, columns: Indices, most: float) -> Search[None]:

@@ -39,9 +39,9 @@ class Sqp(Arm):
         path = self.path
         if not self.is_under_way or path.setbacks or path.crawls:
             return 0.0
-        if context.is_feasible and path.merit < math.inf:
-            return max(context.score - path.merit, 0.0)
-        return abs(context.score) + 1 if self.spent == 0 or not context.is_feasible else 0.0
+        if not context.is_feasible:
+            return context.score
+        return max(context.score - path.merit - 2 * context.slack, 0.0)
 
     def turn(self, context: Context) -> Search[None]:
         if self.is_under_way and context.score < self.best_seen:
@@ -53,8 +53,11 @@ class Sqp(Arm):
             if not context.has_time():
                 break
         self.best_seen, binding = context.score, context.knowledge.binding
-        if context.is_feasible and len(self.path.multipliers):
+        if context.is_feasible and len(self.path.lengths):
             binding.flags = binding.flags | (self.path.multipliers != 0)
+            if self.path.merit < context.score + context.slack + 0.01 * self.path.total_gain:
+                is_own = self.path.lengths > 0
+                binding.prices = np.where(is_own, self.path.multipliers, binding.prices)
 
     def _take_news(self, context: Context) -> Search[None]:
         """Other variables may have moved, and another search may have overtaken this one."""
@@ -63,7 +66,7 @@ class Sqp(Arm):
             before = path.outputs[0]
             _, path.outputs = yield from evaluated(context, self.columns, path.x)
             path.merit += np.nan_to_num(path.outputs[0] - before)
-        is_overtaken = context.is_feasible and context.score < path.merit - 10 * context.noise
+        is_overtaken = context.is_feasible and context.score < path.merit - 10 * context.noise - 2 * context.slack
         if is_overtaken or not np.isfinite(path.outputs[1:]).all():
             self.path = Path()
 

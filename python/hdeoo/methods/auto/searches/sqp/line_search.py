@@ -35,6 +35,7 @@ class LineSearch:
     blur: float  # of the merit, by noise
     funnel: float
     corrections: int  # at most, for each trial point
+    was_blocked: bool = False  # whether the whole step failed by its violation alone
 
     def __post_init__(self) -> None:
         problem = self.problem
@@ -60,6 +61,7 @@ class LineSearch:
             is_mended = merit <= self.start + self.blur and distance < 0.5 * self._distance
             if has_gained or (self.is_unmet and is_mended):
                 return Accepted(point, merit, stride)
+            self.was_blocked |= stride == 1 and bool(point.outputs[0] < self.start - 0.5 * hope)
             # To the vertex of the merit's parabola.
             rise = (merit - self.start) / (stride * hope) if hope > 0 else math.inf
             stride *= min(max(0.5 / (1 + rise), 0.3 if stride == 1 else 0.1), 0.5) if -1 < rise < math.inf else 0.3

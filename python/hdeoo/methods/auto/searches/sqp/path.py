@@ -20,7 +20,8 @@ from hdeoo.methods.auto.numerics.matrices import ByColumns
 from hdeoo.methods.auto.numerics.quadratic_program import Model
 from hdeoo.methods.auto.searches.sqp import restoration
 from hdeoo.methods.auto.searches.sqp.line_search import Accepted, LineSearch
-from hdeoo.methods.auto.searches.sqp.subproblem import Point, Subproblem
+from hdeoo.methods.auto.searches.sqp.subproblem import Point, Subproblem, evaluated
+from hdeoo.methods.auto.searches.sqp.watchdog import Watchdog
 from hdeoo.methods.base import Search
 
 _FIRST_RADIUS = 0.25  # of the span
@@ -29,6 +30,7 @@ _BAND = 0.999  # of the tolerance
 _SETBACKS = 3  # in a row: the first brings central differences, the second a new Hessian
 _CRAWLS = 12  # iterations in a row with next to no gain
 _STRUGGLING = 0.1  # a shorter stride far from the constraints calls for restoration
+_NEGLIGIBLE = 1e-4  # of what the constraints' tolerance is worth
 _FINE_STEP = 1e-4  # of the span: for longer ones, forward differences are exact enough
 _NARROWING = 0.9  # of the funnel, in each iteration
 _AFTER_RESTORATION = 0.1  # of the distance from which it had to be restored
@@ -54,8 +56,10 @@ class Path:
     prices: Floats = unset()
     lengths: Floats = unset()
     last_step: Floats = unset()
+    stride: float = 1.0  # its share of the model's step
     last_slope: Floats = unset()  # the Lagrangian's gradient before that step
     # How it is getting on.
+    watchdog: Watchdog = field(default_factory=Watchdog)
     is_restoring: bool = False
     is_careful: bool = False  # whether it takes central differences
     uses_band: bool = False
@@ -92,6 +96,9 @@ class Path:
         if has_gained and lineariser.parabolas.covers(stencil.columns):
             rises, noise = self.outputs - start.outputs, context.knowledge.noise.of_outputs
             lineariser.parabolas.check(start.x, self.x, rises, noise)
+        if earlier := self.watchdog.verdict(Point(self.x, self.outputs), problem, self.prices):
+            (self.x, self.outputs), self.last_step, has_gained = earlier, np.empty(0), True
+            self.is_restoring = False
         self.setbacks = 0 if has_gained else self.setbacks + 1
         if self.setbacks:
             self._recover(problem)
@@ -101,9 +108,11 @@ class Path:
     def _recover(self, problem: Subproblem) -> None:
         has_equalities = problem.linear.inequalities < len(self.multipliers)
         self.is_careful, self.last_step = True, np.empty(0)
-        if self.is_loose and problem.distance(problem.linear) <= problem.near:
+        violation, tolerance = problem.violation(problem.here), problem.context.tolerance
+        is_almost_met = problem.distance(problem.linear) <= problem.near
+        if self.is_loose and (violation <= tolerance or not is_almost_met):
             self.setbacks = _SETBACKS
-        elif has_equalities and not self.uses_band and problem.violation(problem.here) < 1e3 * problem.context.tolerance:
+        elif has_equalities and not self.uses_band and violation < 1e3 * tolerance:
             self.uses_band, self.setbacks = True, 0
         elif self.setbacks == 2:
             self.hessian, self.radius = Hessian(), _FIRST_RADIUS
@@ -183,7 +192,17 @@ class Path:
         search = self._line_search(problem, lineariser)
         mended = problem.linear.violations() - problem.linear.after(step).violations()
         hope = float(self.prices @ mended - gradient @ step)
+        worth = np.abs(multipliers).sum() * min(context.tolerance, 1e-6)
+        if 0 <= hope < _NEGLIGIBLE * worth and not search.is_unmet:
+            self.merit, self.setbacks = search.start, self.setbacks + self.is_careful
+            return False
+        if self.watchdog.is_due(context.horizon / (lineariser.cost + 1)):
+            point = yield from evaluated(context, problem.columns, self.x + step)
+            if self.watchdog.lets_pass(problem.here, point):
+                (self.x, self.outputs), self.last_step = point, np.empty(0)
+                return True
         accepted = yield from search.run(step, hope)
+        self.watchdog.note(search.was_blocked)
         if accepted:
             self._advance(problem, search.start, accepted)
         else:
@@ -227,7 +246,7 @@ class Path:
             extra = np.append(0.0, np.nan_to_num(self.extra_pull / self.lengths, posinf=0))
             known = elements.total(self.trust_in_elements * weights + extra, n)
         if len(step):
-            self.hessian.learn(step, slope - self.last_slope, known)
+            self.hessian.learn(step, slope - self.last_slope, known, may_soften=self.stride == 1)
         return known
 
     def _line_search(self, problem: Subproblem, lineariser: Lineariser) -> LineSearch:
@@ -238,12 +257,14 @@ class Path:
         blur = noise.of_objective + np.linalg.norm(self.multipliers * noise.of_constraints)
         blur += 1e-15 * abs(self.outputs[0])
         corrections = int(np.clip(1 + len(self.x) // 5, 1, max(4, min(lineariser.cost // 6, 10))))
+        if problem.bend_radius < 1:
+            self.funnel = min(self.funnel, problem.bend_radius * math.sqrt(len(prices)))
         return LineSearch(problem, prices, float(blur), self.funnel, corrections)
 
     def _advance(self, problem: Subproblem, start: float, accepted: Accepted) -> None:
         point, self.merit, stride = accepted
-        gain, self.last_step = start - self.merit, point.x - self.x
-        self.gain = gain if self.gain == math.inf else max(gain, 0.3 * self.gain)
+        gain, self.last_step, self.stride = start - self.merit, point.x - self.x, stride
+        self.gain = gain if self.gain == math.inf else max(gain / stride, 0.1 * self.gain)
         self.total_gain = min(self.total_gain + gain, HUGE)
         self.crawls = self.crawls + 1 if stride < 0.02 or gain < 1e-14 * self.total_gain else 0
         length = float(np.abs(self.last_step / problem.context.span[problem.columns]).max())

@@ -89,7 +89,7 @@ class Subproblem:
     def way_back(self, x: Floats, constraints: Linearised) -> Floats:
         """The shortest step from x that meets these constraints, and bends them least."""
         model = Model(np.zeros(len(x)), self._shape, known=self._bending(1 / self._units))
-        return self._solved(model, constraints, x, Softness(_SOFTNESS))[0]
+        return self._solved(model, constraints, x, Softness(_SOFTNESS, self._flatness()))[0]
 
     def towards_least_distance(self) -> Floats:
         """Newton's step on the squared distance, with as much of its Hessian as is known."""
@@ -98,6 +98,10 @@ class Subproblem:
         known = self._bending((min(10 * self.damping, 1) * distances + self.damping * usual) / self._units)
         model = Model(np.zeros(len(self.reach)), self._shape / math.sqrt(_DAMPING), known=known)
         return self._solved(model, self.linear, self.here.x, Softness(0.0, self._units**2))[0]
+
+    def _flatness(self) -> Floats:
+        """A constraint whose slopes could never meet it gives way freely."""
+        return np.where(self.lengths * _FARTHEST < self.linear.violations(), self._units**2, 0)
 
     @property
     def _shape(self) -> Floats:
