@@ -115,7 +115,11 @@ class Context:
         """Whether a search of these variables has to mind the constraints."""
         if self.space.constraints is None:
             return False
-        return not self.is_feasible or bool(self._read_by(self.knowledge.binding.flags)[columns].any())
+        return not self.is_feasible or self.is_read_by_constraints(columns)
+
+    def is_read_by_constraints(self, columns: Indices) -> bool:
+        """By those that bind."""
+        return bool(self._read_by(self.knowledge.binding.flags)[columns].any())
 
     def is_on_a_surface(self, columns: Indices) -> bool:
         """Whether equalities keep each of these variables from moving alone."""

@@ -21,6 +21,7 @@ _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey"
 _FAILURES_TO_SLEEP = 2
 _WAKING_FALL = 0.01  # of the noise: what was too small to see may then show
 _LEAST_GAIN, _CLEAR_GAIN, _NEW_BASIN_GAIN = 2, 10, 100  # times the noise
+_SLACK_FOR_DESCENTS = 1e-3  # they find the last digits, where others only creep
 _SLOW_DESCENT = 400  # evaluations for each variable, after which it is not waited for
 _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlikely to be needed
 _TRUST_IN_PROMISES = 0.1  # beside gains that were really made
@@ -74,10 +75,13 @@ class _Candidates:
             self._last_gains[arm.component] = max(earlier, arm.last_gain)
         suited = [arm for arm in arms if arm.suits(context)]
         descending = {arm.component for arm in suited if _is_descending(arm)}
+        # An explorer that has found a better basin follows it down by itself.
+        taken = {arm.component for arm in suited if arm.is_explorer and arm.is_under_way}
         self.arms = [
             arm
             for arm in suited
             if arm not in busy
+            and not (arm.is_descent and arm.component in taken)
             and not (arm.needs_a_minimum and arm.component in descending and not arm.spent)
         ]
 
@@ -145,7 +149,7 @@ class Schedule:
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
         arm.spent += spent
-        if not arm.is_descent and gain <= 2 * context.slack:
+        if gain <= (_SLACK_FOR_DESCENTS if arm.is_descent else 2) * context.slack:
             gain = 0.0
         explorers.record(arm, arms, gain if gain > _NEW_BASIN_GAIN * context.noise else 0.0, spent)
         arm.last_turn, arm.last_noise = context.evaluations, context.noise

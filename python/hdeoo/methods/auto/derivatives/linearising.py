@@ -128,8 +128,7 @@ class Lineariser:
         if most < 2 or not self.parabolas.covers(columns) or self.relative_noise > _EXACT_ENOUGH:
             return None
         readers = np.bincount(sparsity.pattern(columns, is_wanted).indices, minlength=len(is_wanted))
-        is_curved = ~self.parabolas.holds | (abs(self.parabolas.curvature()).sum(axis=1) > 0)
-        is_narrow = (readers > 0) & (readers <= most) & is_curved
+        is_narrow = (readers > 0) & (readers <= most) & ~self.parabolas.are_linear
         if not is_narrow.any() or not (colouring := _colouring(context, columns, is_narrow, most)):
             return None
         reach, noise = self.share(4) * context.span[columns], context.knowledge.noise.of_outputs

@@ -39,6 +39,11 @@ class Parabolas:
     def holds(self) -> Flags:
         return self.is_confirmed & ~self.is_refuted
 
+    @property
+    def are_linear(self) -> Flags:
+        is_bent = np.bincount(self.slopes.rows, self.bends != 0, len(self.is_refuted)) > 0
+        return self.holds & ~is_bent
+
     def fit(self, columns: Indices, x: Floats, reach: Floats, slopes: ByColumns, bends: ByColumns) -> None:
         if not self.covers(columns):
             self.is_confirmed, self.is_refuted = np.zeros((2, slopes.shape[0]), bool)

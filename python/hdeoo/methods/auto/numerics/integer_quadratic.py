@@ -1,21 +1,108 @@
 """Good whole-number minimisers of `slopes @ k + k @ hessian @ k / 2` between two limits."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Flags, Floats
+from hdeoo.methods.auto.numerics.quadratic_program import Entries, Linearised, Model, Softness, best_step
 
 _SOFTEST = 1e-9  # of the largest curvature
+_STRIDES = (1.0, 0.5, 0.2)
+_HELD_BY_REALS = 1e4  # times the model's curvature, across a constraint that reals can meet exactly
 
 
-def convex_inverse(hessian: Floats) -> Floats:
-    """The inverse, after each eigenvalue has been replaced by its size."""
-    sizes = np.sqrt(
-        np.maximum(np.abs(hessian.diagonal()), _SOFTEST * np.abs(hessian).max(initial=0) or 1)
-    )
+def convex(hessian: Floats, power: int = 1) -> Floats:
+    """With each eigenvalue replaced by its size. The power -1 gives the inverse of that."""
+    least = _SOFTEST * np.abs(hessian).max(initial=0) or 1
+    sizes = np.sqrt(np.maximum(np.abs(hessian.diagonal()), least))
     values, axes = np.linalg.eigh(hessian / sizes / sizes[:, None])
     values = np.maximum(np.abs(values), _SOFTEST * max(np.abs(values).max(initial=0), 1))
-    inverse: Floats = (axes / values) @ axes.T / sizes / sizes[:, None]
-    return inverse
+    matrix: Floats = (axes * values**power) @ axes.T * np.outer(sizes, sizes) ** power
+    return matrix
+
+
+@dataclass
+class MixedModel:
+    """In some whole and some real variables, perhaps under linear constraints.
+
+    Constraints that hold the relaxed minimum become stiff springs, so that rounding keeps to them.
+    """
+
+    slopes: Floats
+    hessian: Floats
+    is_real: Flags
+    lower: Floats
+    upper: Floats
+    constraints: Linearised | None
+
+    def __post_init__(self) -> None:
+        slopes, hessian, self.multipliers = self.slopes, self.hessian, np.empty(0)
+        self._inwards = np.zeros(len(slopes))  # a pull that leaves the inequalities half a step
+        is_held = self.is_real & np.where(slopes > 0, self.lower >= 0, self.upper <= 0)
+        if self.constraints is not None:
+            slopes, hessian, is_held = self._with_springs(self.constraints)
+        is_free = (self.lower < self.upper) & ~is_held
+        self._reals = reals = np.flatnonzero(self.is_real & is_free)
+        self._wholes = wholes = np.flatnonzero(~self.is_real & is_free)
+        inverse = convex(hessian[np.ix_(reals, reals)], -1)
+        self._following = -inverse @ hessian[np.ix_(reals, wholes)]
+        self._settling = -inverse @ slopes[reals]
+        across = hessian[np.ix_(wholes, reals)] @ self._following
+        self._reduced = hessian[np.ix_(wholes, wholes)] + across
+        self._pull = slopes[wholes] + slopes[reals] @ self._following
+        self._inverse = convex(self._reduced, -1)
+        (self.relaxed,) = self._with_reals([-self._inverse @ self._pull])
+        self.relaxed_gain = float(-0.5 * slopes @ self.relaxed)
+
+    def _with_springs(self, constraints: Linearised) -> tuple[Floats, Floats, Flags]:
+        reach = np.minimum(self.upper - self.lower, 1e6) + 1
+        hessian = convex(self.hessian + np.diag(np.abs(self.slopes) / reach))
+        units = hessian.diagonal() ** -0.5
+        model = Model(self.slopes, units, Entries.of(np.triu(hessian * np.outer(units, units))))
+        target, self.multipliers = best_step(model, constraints, self.lower, self.upper, Softness(1e-8))
+        rows = constraints.jacobian.toarray()
+        pulls = np.abs(self.multipliers) * np.abs(rows).max(axis=1)
+        is_equality = np.arange(len(rows)) >= constraints.inequalities
+        is_active = (pulls > 1e-6 * np.abs(self.slopes).max()) | (is_equality & rows.any(axis=1))
+        self.multipliers = self.multipliers * is_active
+        is_held = self.is_real & ((target <= self.lower) | (target >= self.upper)) & (target == 0)
+        rows, prices = rows[is_active], np.abs(self.multipliers[is_active])
+        # A slack of one step costs about its price, unless it can or must be taken up.
+        is_exact = is_equality[is_active] | rows[:, self.is_real & ~is_held].any(axis=1)
+        widths = np.abs(rows).max(axis=1, initial=0)
+        stiffness = np.where(is_exact, _HELD_BY_REALS / (rows**2 @ units**2), 2 * prices / widths)
+        hessian = hessian + (rows.T * stiffness) @ rows
+        self._inwards = (~is_exact * prices) @ rows
+        return -hessian @ target, hessian, is_held
+
+    def _with_reals(self, choices: list[Floats]) -> Floats:
+        moves = np.zeros((len(choices), len(self.slopes)))
+        moves[:, self._wholes] = np.reshape(choices, (len(choices), len(self._wholes)))
+        moves[:, self._reals] = moves[:, self._wholes] @ self._following.T + self._settling
+        return np.nan_to_num(moves)
+
+    def candidates(self, is_thorough: bool) -> Floats:
+        """The minimum within trust regions of several sizes, as rows."""
+        lower, upper = self.lower[self._wholes], self.upper[self._wholes]
+        relaxed, inverse, reduced = self.relaxed[self._wholes], self._inverse, self._reduced
+        if not (is_thorough and len(relaxed)):
+            return self._with_reals([np.clip(np.rint(t * relaxed), lower, upper) for t in _STRIDES])
+        choices = [rounded_in_turn(t * relaxed, inverse, lower, upper) for t in _STRIDES]
+        near = np.maximum(lower, -1), np.minimum(upper, 1)
+        choices.append(improved(choices[0], self._pull, reduced, lower, upper))
+        choices.append(improved(0 * relaxed, self._pull, reduced, *near))
+        for share in (0.5, 1, 2) if self._inwards.any() else ():
+            pull = self._pull + share * self._inwards[self._wholes]
+            choices.append(improved(choices[0], pull, reduced, lower, upper))
+        return self._with_reals(choices)
+
+    def neighbours(self) -> Floats:
+        """The two most promising moves of one whole variable by one step."""
+        steps = np.vstack([np.eye(len(self._wholes)), -np.eye(len(self._wholes))])
+        rises = steps @ self._pull + 0.5 * np.tile(self._reduced.diagonal(), 2)
+        is_inside = np.append(self.upper[self._wholes] >= 1, self.lower[self._wholes] <= -1)
+        return self._with_reals([*steps[is_inside][rises[is_inside].argsort(kind="stable")[:2]]])
 
 
 def rounded_in_turn(relaxed: Floats, inverse: Floats, lower: Floats, upper: Floats) -> Floats:

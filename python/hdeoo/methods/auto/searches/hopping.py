@@ -9,9 +9,10 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE, widened
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE, widened
 from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.reflection import mirrored_inside
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
 from hdeoo.methods.auto.searches.settling import Settling
@@ -58,8 +59,15 @@ class Hopping(Explorer):
         has_a_descent = context.is_real[self.columns].any() or context.is_bound(self.columns)
         return has_a_descent and not context.is_coarse
 
+    @property
+    def is_under_way(self) -> bool:
+        return len(self.x) > 0 and self.hop_gain > 0 and self.settling.sqp.is_under_way
+
     def expected_gain(self, context: Context) -> float:
-        return self.settling.sqp.expected_gain(context) if len(self.x) else 0.0
+        sqp = self.settling.sqp
+        if self.is_under_way and sqp.path.gain < np.inf:
+            return max(sqp.expected_gain(context), sqp.path.gain)
+        return sqp.expected_gain(context) if len(self.x) else 0.0
 
     def stake(self) -> float:
         return self.difference
@@ -92,12 +100,30 @@ class Hopping(Explorer):
             parts, answers = yield from self._relocate(context, rng)
         else:
             parts, answers = yield from self._tried(context, self._candidates(context, rng))
-        best = _merits(context, answers).argmin()
+        best = int(_merits(context, answers).argmin())
+        if (inside := self._inside(context, parts[best], answers[best])) is not None:
+            (parts, answers), best = (yield from self._tried(context, inside[None])), 0
         self.x = walker.x[columns] = parts[best]
         walker.score = float(answers[best, SCORE])
         self.first_gap, self.hop_gain = min(abs(walker.score - context.score), HUGE), 0.0
         self.began_outside, self.is_settled = not walker.is_feasible, False
+        if self.began_outside and not context.is_real[columns].all():
+            self.is_settled = True  # the integers come first, since the reals may not be to blame
         self.settling.prepare(context, columns)
+
+    def _inside(self, context: Context, part: Floats, answer: Floats) -> Floats | None:
+        """The point, mirrored in the inequalities that it misses and that have proved linear."""
+        model, is_real = self.settling.sqp.lineariser.parabolas, context.is_real[self.columns]
+        if not (is_real.any() and model.covers(reals := self.columns[is_real])):
+            return None
+        rows = 1 + np.flatnonzero(model.are_linear[1 : 1 + context.knowledge.binding.inequalities])
+        if not (values := answer[OUTPUTS][rows]).max(initial=0) > 0:
+            return None
+        matrix, inside = model.jacobian(part[is_real]).tocsr()[rows], part.copy()
+        inside[is_real] = mirrored_inside(
+            part[is_real], values, matrix, context.span[reals], context.bounds(reals)
+        )
+        return inside
 
     def _tried(self, context: Context, parts: Floats) -> Search[tuple[Floats, Floats]]:
         parts = np.clip(context.lattice.snapped(self.columns, parts), *context.bounds(self.columns))
@@ -168,7 +194,10 @@ class Hopping(Explorer):
             yield from moves.turn(walker)
             if context.offer(columns, walker.x[columns], walker.score) and was_feasible:
                 self.hop_gain = min(self.hop_gain + best - walker.score, HUGE)
-            is_over = not walker.score < before - 4 * walker.noise
+            is_over = not walker.score < before - 4 * (walker.noise + context.slack)
+            if is_over and self.began_outside:
+                self.is_settled = self.began_outside = is_over = False
+                self.settling.prepare(context, columns)
         else:
             self.is_settled = yield from self.settling.advance(context, walker, columns)
             self.hop_gain, is_over = self.settling.record_gain, self.is_settled and not has_integers

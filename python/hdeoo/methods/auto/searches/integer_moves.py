@@ -11,7 +11,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
+from hdeoo.methods.auto.derivatives.jacobian import OutputStencil, learn_sparsity
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
 from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
@@ -21,6 +21,7 @@ from hdeoo.methods.base import Search
 
 _FIRST_STRIDE = 0.1  # of the span
 _REAL_REACH = 0.3  # of the span
+_ANY_NUMBER = 2**31
 _ATTEMPTS = 10  # on one model
 _MOST_CANDIDATES = 2000  # moves in one program; of more, a random share is tried
 _REPAIR_SWEEPS = 12  # of the real variables
@@ -32,7 +33,7 @@ class IntegerMoves(Arm):
 
     settling: Settling = field(default_factory=Settling)
     stride: float = _FIRST_STRIDE
-    most: int = 2**31  # integers that may move at once
+    most: int = _ANY_NUMBER  # integers that may move at once
 
     def suits(self, context: Context) -> bool:
         return context.is_bound(self.columns) and len(context.knowledge.binding.flags) > 0
@@ -43,10 +44,10 @@ class IntegerMoves(Arm):
             strides = np.maximum(np.round(self.stride * context.span[integers]), 1)
             has_gained = yield from self._iterate(context, integers, strides)
             if not has_gained and strides.max() == 1:
-                self.most = 2**31
+                self.most = _ANY_NUMBER
                 return
             if not has_gained:
-                self.stride, self.most = self.stride / 3, 2**31
+                self.stride, self.most = self.stride / 3, _ANY_NUMBER
             elif not context.has_time():
                 return
 
@@ -61,10 +62,13 @@ class IntegerMoves(Arm):
         values = yield from context.outputs_here()
         if not (np.isfinite(values).all() and len(columns)):
             return False
+        if not context.knowledge.sparsity.knows(self.columns):
+            yield from learn_sparsity(context, self.columns)
         rises = yield from OutputStencil(context, columns, x, values).rises(moves)
         is_usable = np.isfinite(rises.sum(axis=0))
         rises, columns, moves = rises[:, is_usable], columns[is_usable], moves[is_usable]
         reals = self.columns[context.is_real[self.columns]]
+        reals = reals if context.is_read_by_constraints(reals) else reals[:0]
         if len(reals):
             stencil, reach = (
                 OutputStencil(context, reals, x, values),
@@ -87,18 +91,21 @@ class IntegerMoves(Arm):
             context.knowledge.binding.inequalities,
             context.tolerance,
         )
+        # Single moves leave an equality's surface, and may say little of the values on it.
+        is_unsure = context.is_on_a_surface(integers) and strides.max() == 1
         for attempt in range(_ATTEMPTS):
-            if (choice := program.solve(self.most)) is None:
+            if (choice := program.solve(self.most)) is None and is_unsure:
+                self.most, program.must_gain, is_unsure = 2, False, False
+                choice = program.solve(self.most)
+            if choice is None:
                 break
             is_taken, trial = choice[: len(columns)] > 0.5, x.copy()
             trial[columns[is_taken]] += moves[is_taken]
-            trial[reals] = np.clip(
-                x[reals] + choice[len(columns) :] * reach, *context.bounds(reals)
-            )
-            found = yield from self._try(context, trial, reals)
+            trial[reals] = np.clip(x[reals] + choice[len(columns) :] * reach, *context.bounds(reals))
+            found = yield from self._try(context, trial[self.columns], reals)
             if context.score < start:
-                self.most = min(2 * self.most, 2**31)
-                return bool(start - context.score > 2 * context.noise)
+                self.most = min(2 * self.most, _ANY_NUMBER)
+                return bool(start - context.score > 2 * (context.noise + context.slack))
             if attempt % 2 == 0 and is_taken.sum() > 2 and not len(reals):
                 program.allow_for(found - values - rises @ choice)
             else:
@@ -107,13 +114,11 @@ class IntegerMoves(Arm):
             program.forbid(is_taken)
         return False
 
-    def _try(self, context: Context, trial: Floats, reals: Indices) -> Search[Floats]:
+    def _try(self, context: Context, part: Floats, reals: Indices) -> Search[Floats]:
         """Returns the outputs before any repair."""
-        walker = context.fork()
-        (row,) = yield from context.answers(self.columns, trial[None, self.columns])
-        walker.x, walker.score = trial, float(row[SCORE])
-        context.offer(self.columns, trial[self.columns], walker.score)
+        (row,) = yield from context.answers(self.columns, part[None])
+        context.offer(self.columns, part, row[SCORE])
         if len(reals) and np.isfinite(row).all():
             most = _REPAIR_SWEEPS * (len(reals) + 4)
-            yield from self.settling.settle(context, walker, self.columns, most)
+            yield from self.settling.settle(context, self.columns, part, most)
         return np.asarray(row[OUTPUTS])

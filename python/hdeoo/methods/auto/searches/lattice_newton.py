@@ -1,26 +1,38 @@
-"""Newton's method on whole steps: a quadratic model from moves of one and of two variables.
+"""A descent that moves integers and reals together: Newton's method on whole steps.
 
-The model's whole-number minimum is sought with the real variables following, so an integer can
-move along a valley that is narrower than its step. Of a large part it takes a random block.
+It keeps a quadratic model of the Lagrangian, and seeks its whole-number minimum with the real
+variables following. So an integer can move along a valley that is narrower than its step. The
+Hessian comes from moves of two variables where the budget allows, and otherwise from SR1 updates
+along a path that may go uphill. Of a very large part it takes a random block.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Flags, Floats, Indices
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import integer_quadratic
-from hdeoo.methods.auto.knowledge.answers import is_number
+from hdeoo.methods.auto.derivatives.whole_steps import StepStencil
+from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE, is_number
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
+from hdeoo.methods.auto.numerics.integer_quadratic import MixedModel
+from hdeoo.methods.auto.numerics.matrices import sparse
+from hdeoo.methods.auto.numerics.quadratic_program import Linearised
 from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.settling import Settling
 from hdeoo.methods.base import Search
 
-_LARGEST_BLOCK = 300
-_MODEL_SHARE = 0.15  # of the horizon, for one model
+_LARGEST_BLOCK = 400
+# Of the horizon, for measuring all pairs: at once, and after the updates have had their chance.
+_CHEAP_SHARE, _DEAR_SHARE = 0.15, 0.4
+_CHANCE = 0.2  # of what the pairs would cost
 _REAL_STEP = 0.02  # of the span
-_STRIDES = (1.0, 0.5, 0.2)
+_STIFFEST = 1e3  # a real step's curvature, beside the integers': more would not be quadratic
+_LENGTHENED_EVERY = 3  # steps: rounding hides the soft directions from the updates
+_SAFE_UPDATE = 1e-6  # the least cosine at which SR1 is stable
+_SETTLING_SWEEPS = 10  # of the real variables
+_RETRIES = 3  # with the reals settled: of the model's minimum, and then its best single steps
 
 
 @dataclass(eq=False)
@@ -28,6 +40,21 @@ class LatticeNewton(Arm):
     block: Indices = no_indices()
     steps: Floats = unset()  # of each variable: the model's units
     hessian: Floats = unset()  # empty when it must be measured again
+    multipliers: Floats = unset()
+    settling: Settling = field(default_factory=Settling)
+    # While the Hessian is being learnt: the path's point, and the slopes at the one before.
+    x: Floats = unset()
+    bends: Floats = unset()
+    last_x: Floats = unset()
+    last_slopes: Floats = unset()
+    updates: int = 0
+    promise: float = 0.0
+
+    def suits(self, context: Context) -> bool:
+        return not context.is_bound(self.columns) or len(context.knowledge.binding.flags) > 0
+
+    def expected_gain(self, context: Context) -> float:
+        return self.promise if len(self.x) else 0.0
 
     def turn(self, context: Context) -> Search[None]:
         while True:
@@ -35,100 +62,122 @@ class LatticeNewton(Arm):
                 self._choose_block(context)
             score = context.score
             yield from self._iterate(context)
-            if not score - context.score > 2 * context.noise:
+            if not (len(self.x) or score - context.score > 2 * (context.noise + context.slack)):
                 self.hessian = np.empty(0)
                 return
             if not context.has_time():
                 return
 
     def _choose_block(self, context: Context) -> None:
-        size = min(_LARGEST_BLOCK, max(2, int(math.sqrt(2 * _MODEL_SHARE * context.horizon))))
-        self.block = self.columns
-        if len(self.columns) > size:
-            self.block = np.sort(
-                context.space.generator().choice(self.columns, size // 3 + 2, False)
-            )
+        self.block, self.updates = self.columns, 0
+        if len(self.columns) > _LARGEST_BLOCK:
+            size = min(_LARGEST_BLOCK, int(math.sqrt(2 * _CHEAP_SHARE * context.horizon))) // 3 + 2
+            self.block = np.sort(context.space.generator().choice(self.columns, size, False))
         units = context.lattice.units(self.block)
         self.steps = np.where(units > 0, units, _REAL_STEP * context.span[self.block])
 
+    def _stencil(self, context: Context) -> Search[StepStencil]:
+        """From a stair's edge, a step could end on the wrong stair, so it starts in the middle."""
+        block, base, outputs = self.block, context.x.copy(), np.array([context.score])
+        x = self.x if len(self.x) else base[block]
+        base[block] = np.clip(context.lattice.snapped(block, x), *context.bounds(block))
+        if (is_bound := context.is_bound(block)) or (base != context.x).any():
+            (outputs,) = yield from context.outputs_of(block, base[None, block])
+        return StepStencil(context, block, self.steps, base, outputs if is_bound else outputs[:1])
+
     def _iterate(self, context: Context) -> Search[None]:
-        block, steps, base, score = self.block, self.steps, context.x.copy(), context.score
-        x = np.clip(context.lattice.snapped(block, base[block]), *context.bounds(block))
-        if (x != base[block]).any():  # from a stair's edge, a step could end on the wrong stair
-            base[block], (score,) = x, (yield from context.scores_of(block, x[None]))
-        is_real = context.is_real[block]
-        ends = (context.lattice.snapped(block, end) for end in context.bounds(block))
-        lower, upper = (
-            np.where(is_real, k, np.rint(k)) for k in ((end - x) / steps for end in ends)
-        )
-        # Each variable's two moves, in steps. The second is 0 if it has two values only.
-        ahead = np.where(upper >= 1, 1.0, -1.0)
-        behind = np.where(
-            (lower <= -1) & (upper >= 1), -1.0, np.where(upper - lower >= 2, 2 * ahead, 0)
-        )
+        start, score, is_learning = context.x.copy(), context.score, len(self.x) > 0
+        stencil = yield from self._stencil(context)
+        if len(self.multipliers) != len(stencil.outputs) - 1:
+            self.multipliers, is_learning = np.zeros(len(stencil.outputs) - 1), False
+        slopes, self.bends = yield from stencil.slopes(self.bends if is_learning else None)
+        if not len(self.hessian) and self._shorten_real_steps(context):
+            stencil = yield from self._stencil(context)
+            slopes, self.bends = yield from stencil.slopes()
+        is_learning = yield from self._learn(context, stencil, slopes, is_learning)
+        model = self._model(context, stencil, slopes)
+        self.multipliers, self.x = model.multipliers, np.empty(0)
+        parts = stencil.points(model.candidates(is_thorough=not is_learning or self.updates % 8 == 0))
+        answers = yield from context.answers(self.block, parts, stencil.base)
+        context.offer_best(self.block, parts, answers[:, SCORE])
+        if is_learning:
+            self._walk_on(context, stencil, model, parts, answers)
+        elif context.is_real[self.block].any():
+            yield from self._follow_valley(context, start, score, [parts[0], *stencil.points(model.neighbours())])
 
-        def points(moves: Floats) -> Floats:
-            return np.clip(x + moves * steps, *context.bounds(block))
+    def _shorten_real_steps(self, context: Context) -> bool:
+        is_real, bends = context.is_real[self.block], np.abs(self.bends[:, 0])
+        usual = max(np.median(bends[~is_real]) if not is_real.all() else 0, 1e3 * context.noise)
+        is_stiff = is_real & (bends > _STIFFEST * usual)
+        self.steps = self.steps * np.where(is_stiff, np.maximum(np.sqrt(usual / bends), 1e-4), 1)
+        return bool(is_stiff.any())
 
-        targets = points(np.array([ahead, behind])).T
-        scores = yield from context.scores_of_moves(block, targets, base)
-        first, second = np.where(is_number(scores), scores - score, np.nan).T
-        curvature = np.where(
-            behind != 0, 2 * (first / ahead - second / behind) / (ahead - behind), 0
-        )
-        best = np.unravel_index(scores.argmin(), scores.shape)
-        context.offer(block, np.where(np.arange(len(x)) == best[0], targets[best], x), scores[best])
-        if not len(self.hessian):
-            yield from self._measure_pairs(context, base, score, targets[:, 0], first, ahead)
-        curvature = np.nan_to_num(curvature, posinf=0, neginf=0)
-        np.fill_diagonal(self.hessian, curvature)
-        slopes = np.nan_to_num(first / ahead - 0.5 * ahead * curvature)
-        is_stuck = np.isnan(first) | (is_real & np.where(slopes > 0, lower >= 0, upper <= 0))
-        parts = points(
-            self._candidates(slopes, is_real & ~is_stuck, ~is_real & ~is_stuck, lower, upper)
-        )
-        context.offer_best(block, parts, (yield from context.scores_of(block, parts, base)))
+    def _learn(
+        self, context: Context, stencil: StepStencil, slopes: Floats, is_learning: bool
+    ) -> Search[bool]:
+        """Brings the Hessian up to date. Returns whether it still rests on updates."""
+        n, is_new = len(self.block), not len(self.hessian)
+        if is_new:
+            self.hessian = np.diag(self.bends[:, 0])
+            self.multipliers = self._model(context, stencil, slopes).multipliers
+        weights, cost = np.append(1.0, self.multipliers), n * (n - 1) / 2
+        had_its_chance = is_learning and self.updates * n > _CHANCE * cost
+        if cost <= context.horizon * (_CHEAP_SHARE if is_new else _DEAR_SHARE * had_its_chance):
+            self.hessian, is_new, is_learning = (yield from stencil.mixed_bends(weights)), False, False
+        if is_learning:
+            step = (stencil.x - self.last_x) / self.steps
+            error = np.nan_to_num((slopes - self.last_slopes) @ weights) - self.hessian @ step
+            if abs(error @ step) > _SAFE_UPDATE * np.linalg.norm(error) * np.linalg.norm(step):
+                self.hessian = self.hessian + np.outer(error, error / (error @ step))
+            self.updates += 1
+        else:
+            np.fill_diagonal(self.hessian, self.bends @ weights)
+        self.last_x, self.last_slopes = stencil.x, slopes
+        return is_new or is_learning
 
-    def _measure_pairs(
-        self,
-        context: Context,
-        base: Floats,
-        score: float,
-        targets: Floats,
-        rises: Floats,
-        signs: Floats,
+    def _model(self, context: Context, stencil: StepStencil, slopes: Floats) -> MixedModel:
+        is_stuck, constraints = np.isnan(slopes).any(axis=1), None
+        slopes, split = np.nan_to_num(slopes), context.knowledge.binding.inequalities
+        if len(stencil.outputs) > 1:
+            values = np.nan_to_num(stencil.outputs[1:], posinf=0)
+            constraints = Linearised(values, sparse.csr_array(slopes[:, 1:].T), split)
+        limits = stencil.lower * ~is_stuck, stencil.upper * ~is_stuck
+        return MixedModel(slopes[:, 0], self.hessian, context.is_real[self.block], *limits, constraints)
+
+    def _walk_on(
+        self, context: Context, stencil: StepStencil, model: MixedModel, parts: Floats, answers: Floats
+    ) -> None:
+        """Even a worse point's slopes teach the Hessian."""
+        merits = answers[:, OUTPUTS][:, : len(stencil.outputs)] @ np.append(1.0, self.multipliers)
+        has_moved = (parts != stencil.x).any(axis=1) & is_number(answers[:, VALUE])
+        self.promise = min(model.relaxed_gain, abs(context.score))
+        if not has_moved.any() or self.updates > 2 * len(self.block) or not self.promise > context.noise:
+            return
+        self.x = parts[np.where(has_moved, merits, np.inf).argmin()]
+        if self.updates % _LENGTHENED_EVERY == _LENGTHENED_EVERY - 1:
+            longest = np.abs(model.relaxed).max()
+            self.x = stencil.points(model.relaxed * max(3 / longest, 1) if longest else model.relaxed)
+
+    def _follow_valley(
+        self, context: Context, start: Floats, score: float, parts: list[Floats]
     ) -> Search[None]:
-        pairs = np.column_stack(np.triu_indices(len(targets), 1))
-        self.hessian = np.zeros((len(targets),) * 2)
-        if len(pairs):
-            scores = yield from context.scores_of(self.block[pairs], targets[pairs], base)
-            joint = (scores - score - rises[pairs].sum(axis=1)) * signs[pairs].prod(axis=1)
-            self.hessian[*pairs.T] = self.hessian[*pairs.T[::-1]] = np.where(
-                np.abs(joint) < 1e150, joint, 0
-            )
-            part = base[self.block]
-            part[pairs[scores.argmin()]] = targets[pairs[scores.argmin()]]
-            context.offer(self.block, part, scores.min())
+        """Where the valley bends, the reals must find its floor again. A move that gains doubles."""
+        block, is_whole = self.block, ~context.is_real[self.block]
+        least = 2 * (context.noise + context.slack)
 
-    def _candidates(
-        self, slopes: Floats, is_real: Flags, is_whole: Flags, lower: Floats, upper: Floats
-    ) -> Floats:
-        """Moves, in steps: the model's minimum within trust regions of several sizes."""
-        reals, wholes, hessian = np.flatnonzero(is_real), np.flatnonzero(is_whole), self.hessian
-        inverse = integer_quadratic.convex_inverse(hessian[np.ix_(reals, reals)])
-        following, settling = -inverse @ hessian[np.ix_(reals, wholes)], -inverse @ slopes[reals]
-        reduced = hessian[np.ix_(wholes, wholes)] + hessian[np.ix_(wholes, reals)] @ following
-        pull = slopes[wholes] + slopes[reals] @ following
-        inverse = integer_quadratic.convex_inverse(reduced)
-        lower, upper, relaxed = lower[wholes], upper[wholes], -inverse @ pull
-        choices = [
-            integer_quadratic.rounded_in_turn(t * relaxed, inverse, lower, upper) for t in _STRIDES
-        ]
-        if len(wholes):
-            near = np.maximum(lower, -1), np.minimum(upper, 1)
-            choices.append(integer_quadratic.improved(choices[0], pull, reduced, lower, upper))
-            choices.append(integer_quadratic.improved(0 * pull, pull, reduced, *near))
-        moves = np.zeros((len(choices), len(slopes)))
-        moves[:, wholes] = choices
-        moves[:, reals] = moves[:, wholes] @ following.T + settling
-        return np.nan_to_num(moves)
+        def has_gained() -> bool:
+            return context.score < score - least and (context.x != start)[block[is_whole]].any()
+
+        others = {part[is_whole].tobytes(): part for part in parts if (part != start[block])[is_whole].any()}
+        for part in [*others.values()][:_RETRIES]:
+            if has_gained():
+                break
+            yield from self._settled(context, part)
+        while has_gained():
+            onward = context.lattice.snapped(block, 3 * context.x[block] - 2 * start[block])
+            start, score = context.x.copy(), context.score
+            yield from self._settled(context, onward)
+
+    def _settled(self, context: Context, part: Floats) -> Search[None]:
+        most = _SETTLING_SWEEPS * (np.count_nonzero(context.is_real[self.block]) + 3)
+        yield from self.settling.settle(context, self.block, part, most)

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Indices
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.sqp import Sqp
-from hdeoo.methods.base import Search
+from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _PATIENCE = 8  # it goes on while so many times its last gain would reach the best point
+_SQP_PATIENCE = 3  # times as much: its gains are more uneven
 _LOOSE_END = 1e-4  # of its gain over the best point: the part's own descent does the rest
 _SAME_PLACE = 0.01  # of the span: so near the best point, it would only find that again
 _NONE = np.empty(0, np.int64)
@@ -52,7 +53,7 @@ class Settling:
                 yield from self.sqp.begin(walker, is_loose=True)
             if self.sqp.is_under_way:
                 yield from self.sqp.iterate(walker)
-        elif n:
+        elif n and walker.is_feasible:
             walker.allow(3 * n + 6)
             yield from (self.small if n <= LARGEST_FULL_MATRIX else self.large).turn(walker)
         best, was_feasible = context.score, context.is_feasible
@@ -68,17 +69,19 @@ class Settling:
         path = self.sqp.path
         if not context.is_feasible or path.gain == math.inf:
             return False
-        is_hopeless = path.gain * _patience(len(path.x)) < path.merit - context.score
+        is_hopeless = path.gain * _SQP_PATIENCE * _patience(len(path.x)) < path.merit - context.score
         is_settled = path.gain < max(_LOOSE_END * self.record_gain, 1e-7 * path.total_gain)
         columns = self.sqp.columns
         is_back = np.abs((path.x - context.x[columns]) / context.span[columns]).max() < _SAME_PLACE
         is_hopeless |= is_back and path.merit > context.score and (walker.x == context.x)[~context.is_real].all()
         return is_hopeless or (is_settled and walker.is_feasible)
 
-    def settle(self, context: Context, walker: Context, columns: Indices, most: float) -> Search[None]:
+    def settle(self, context: Context, columns: Indices, part: Floats, most: float) -> Search[None]:
         """A whole descent. It may take more evaluations than `most` only while it is in front."""
+        walker, end = context.fork(), context.evaluations + most
+        walker.x[columns] = part = np.clip(part, *context.bounds(columns))
+        walker.score = float((yield from context.scores_of(columns, part[None]))[0])
         self.prepare(context, columns)
-        end = context.evaluations + most
-        while not (yield from self.advance(context, walker, columns)):
+        while walker.score < INFINITE_SCORE and not (yield from self.advance(context, walker, columns)):
             if context.evaluations >= end and walker.score > context.score:
                 return

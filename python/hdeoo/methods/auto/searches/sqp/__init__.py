@@ -33,7 +33,7 @@ class Sqp(Arm):
         return len(self.path.x) > 0
 
     def suits(self, context: Context) -> bool:
-        return context.is_bound(self.columns) and len(context.knowledge.binding.flags) > 0
+        return context.is_read_by_constraints(self.columns)
 
     def expected_gain(self, context: Context) -> float:
         path = self.path

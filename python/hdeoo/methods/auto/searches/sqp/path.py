@@ -31,6 +31,7 @@ _SETBACKS = 3  # in a row: the first brings central differences, the second a ne
 _CRAWLS = 12  # iterations in a row with next to no gain
 _STRUGGLING = 0.1  # a shorter stride far from the constraints calls for restoration
 _NEGLIGIBLE = 1e-4  # of what the constraints' tolerance is worth
+_BOLDNESS = 0.1
 _FINE_STEP = 1e-4  # of the span: for longer ones, forward differences are exact enough
 _NARROWING = 0.9  # of the funnel, in each iteration
 _AFTER_RESTORATION = 0.1  # of the distance from which it had to be restored
@@ -194,7 +195,7 @@ class Path:
         hope = float(self.prices @ mended - gradient @ step)
         worth = np.abs(multipliers).sum() * min(context.tolerance, 1e-6)
         if 0 <= hope < _NEGLIGIBLE * worth and not search.is_unmet:
-            self.merit, self.setbacks = search.start, self.setbacks + self.is_careful
+            self.merit, self.setbacks = search.start, self.setbacks + 2 * self.is_careful
             return False
         if self.watchdog.is_due(context.horizon / (lineariser.cost + 1)):
             point = yield from evaluated(context, problem.columns, self.x + step)
@@ -224,6 +225,8 @@ class Path:
                 bends = np.abs(np.append(1.0, multipliers) @ parabolas.curvature()) * span**2
             is_seen = bends > blur * np.minimum(pull, usual) + 1e-9 * usual
             stiffness = np.where(is_seen, np.maximum(bends, pull), usual / _FIRST_RADIUS) / span**2
+            if self.is_loose:  # that curvature is from elsewhere, and bold steps find better basins
+                stiffness = _BOLDNESS * np.mean(stiffness * span**2) / span**2
             return Hessian.diagonal(np.clip(stiffness, 1e-280, 1e280))
 
         model = Model(gradient, diagonal(self.multipliers).units)
@@ -271,7 +274,7 @@ class Path:
         if stride == 1:
             self.radius = min(max(self.radius, 2 * length), 1.0)
         elif not problem.elements:
-            self.radius = max(2 * length, 0.7 * self.radius)
+            self.radius = min(max(5 * length, 0.7 * self.radius), self.radius)
         least = 1e-3 * float(np.mean(np.abs(self.multipliers) * self.lengths))
         self.extra_pull = 0.4 * self.extra_pull if stride == 1 else max(self.extra_pull, least) / max(stride, 0.1)
         self.is_restoring = stride < _STRUGGLING and problem.distance(problem.at(point)) > problem.near
