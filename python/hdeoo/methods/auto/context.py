@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -208,13 +209,10 @@ class Context:
         if len(table) == 0:
             return table
 
-        def again(rows: Indices) -> Search[Floats]:
-            own = columns if columns.ndim == 1 else columns[rows]
-            return self.raw_answers(own, parts[rows], base, afresh=True)
-
         usual = self.score if self.is_feasible else math.nan
         noise = self.knowledge.noise.of_objective if self.is_random else 0.0
-        return (yield from self.knowledge.failures.cleared(table, usual, noise, again))
+        points = _Points(self, columns, parts, self.x if base is None else base)
+        return (yield from self.knowledge.failures.cleared(table, usual, noise, points))
 
     def scores_of(
         self, columns: Indices, parts: Floats, base: Floats | None = None
@@ -283,3 +281,19 @@ class Context:
         self.offer(columns[:1], places[:1], scores[helpful[0]])
         if len(parts):
             self.offer_best(columns, parts, joint)
+
+
+class _Points(NamedTuple):
+    context: Context
+    columns: Indices
+    parts: Floats
+    base: Floats
+
+    def again(self, rows: Indices) -> Search[Floats]:
+        columns = self.columns if self.columns.ndim == 1 else self.columns[rows]
+        return self.context.raw_answers(columns, self.parts[rows], self.base, afresh=True)
+
+    def key(self, row: int) -> int:
+        x = self.base.copy()
+        x[self.columns if self.columns.ndim == 1 else self.columns[row]] = self.parts[row]
+        return self.context.oracle.keys(self.context.space.kernels.given_points(x[None]))[0]

@@ -6,9 +6,8 @@ from elsewhere too, it is the user's code for a failure, and counts as no value.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 
@@ -17,7 +16,13 @@ from hdeoo.kernels.interface import VALUELESS_SCORE
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE, widened
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
-Again: TypeAlias = Callable[[Indices], Search[Floats]]
+
+class Points(Protocol):
+    """Those that gave a table's rows."""
+
+    def again(self, rows: Indices) -> Search[Floats]: ...
+    def key(self, row: int) -> int: ...
+
 
 _APART = 100.0  # times a batch's usual spread; smooth functions seldom go beyond
 _APART_UNDER_NOISE = 8.0  # noise of normal shape never goes beyond
@@ -34,6 +39,7 @@ class Failures:
     suspect: float = math.inf  # the last value that stood apart
     suspects_company: float = math.inf  # the usual value in its batch
     suspect_constraint: float = math.inf
+    suspects_key: int = 0  # of its point
     record: float = 0.0  # how far apart a value has stood, and yet been true
     wait: int = 0
     waited: int = 0
@@ -56,7 +62,7 @@ class Failures:
             table[is_code, :2], table[is_code, CONSTRAINTS] = math.inf, math.nan
         return table
 
-    def cleared(self, table: Floats, usual: float, noise: float, again: Again) -> Search[Floats]:
+    def cleared(self, table: Floats, usual: float, noise: float, points: Points) -> Search[Floats]:
         """`usual` is a value nearby, or NaN. `noise` is 0 unless it is random."""
         if table.shape[1] > 2:
             self._look_for_code_in_constraints(table)
@@ -73,19 +79,19 @@ class Failures:
             limit = usual - middle  # with nothing to compare with, any rise is suspect
         if top >= INFINITE_SCORE or top - middle > limit:
             if len(values) >= 3:
-                self._look_for_code(top, middle)
+                self._look_for_code(top, middle, points.key(int(values.argmax())))
             if not self.are_sporadic:
-                yield from self._test(table, middle, spread, again)
+                yield from self._test(table, middle, spread, points)
         table = self.marked(table)
         if self.are_sporadic:
-            table = yield from self._retried(table, middle, limit, noise > 0, again)
+            table = yield from self._retried(table, middle, limit, noise > 0, points)
         return table
 
-    def _look_for_code(self, top: float, middle: float) -> None:
+    def _look_for_code(self, top: float, middle: float, key: int) -> None:
         if top < INFINITE_SCORE:
-            if top == self.suspect and middle != self.suspects_company:
+            if top == self.suspect and middle != self.suspects_company and key != self.suspects_key:
                 self.code = top
-            self.suspect, self.suspects_company = top, middle
+            self.suspect, self.suspects_company, self.suspects_key = top, middle, key
 
     def _look_for_code_in_constraints(self, table: Floats) -> None:
         """Only one part of a simulation may fail. The same call's objective tells points apart."""
@@ -96,7 +102,7 @@ class Failures:
                 self.code = float(top)
             self.suspect_constraint = float(top)
 
-    def _test(self, table: Floats, middle: float, spread: float, again: Again) -> Search[None]:
+    def _test(self, table: Floats, middle: float, spread: float, points: Points) -> Search[None]:
         values = np.where(_are_fenced_off(table), -math.inf, self._signals(table))
         row = values.argmax()
         if not (top := float(values[row])) > middle and top < INFINITE_SCORE:
@@ -104,13 +110,13 @@ class Failures:
         apart = (top - middle) / spread if top < INFINITE_SCORE and spread else 0.0
         self.waited += 1
         if self.waited > self.wait or apart > _NEW_RECORD * self.record:
-            (second,) = self._signals((yield from again(np.array([row]))))
+            (second,) = self._signals((yield from points.again(np.array([row]))))
             self.are_sporadic = bool(second < min(INFINITE_SCORE, 0.5 * middle + 0.5 * top))
             self.record = max(self.record, min(apart, 1e300))
             self.wait, self.waited = min(2 * self.wait + 1, _LONGEST_WAIT), 0
 
     def _retried(
-        self, table: Floats, middle: float, limit: float, is_random: bool, again: Again
+        self, table: Floats, middle: float, limit: float, is_random: bool, points: Points
     ) -> Search[Floats]:
         """A value that comes twice stands, unless it is a failure. Noise has two tails."""
         rows = np.arange(len(table))
@@ -122,7 +128,7 @@ class Failures:
             rows, old = rows[is_doubtful], old[is_doubtful]
             if len(rows) == 0:
                 break
-            fresh = self.marked((yield from again(rows)))
+            fresh = self.marked((yield from points.again(rows)))
             table, new = widened(table, fresh.shape[1]), self._signals(fresh)
             is_confirmed = np.abs(new - old) <= (0.3 if is_random else 1e-9) * np.abs(old - middle)
             is_likelier = np.abs(new - middle) < np.abs(old - middle) if is_random else new < old

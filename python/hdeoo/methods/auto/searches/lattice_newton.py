@@ -27,11 +27,12 @@ _LARGEST_BLOCK = 400
 # Of the horizon, for measuring all pairs: at once, and after the updates have had their chance.
 _CHEAP_SHARE, _DEAR_SHARE = 0.15, 0.4
 _CHANCE = 0.2  # of what the pairs would cost
+_FEW = 20  # variables
 _REAL_STEP = 0.02  # of the span
 _STIFFEST = 1e3  # a real step's curvature, beside the integers': more would not be quadratic
 _LENGTHENED_EVERY = 3  # steps: rounding hides the soft directions from the updates
 _SAFE_UPDATE = 1e-6  # the least cosine at which SR1 is stable
-_SETTLING_SWEEPS = 10  # of the real variables
+_SETTLING_SWEEPS = 6  # of the real variables
 _RETRIES = 3  # with the reals settled: of the model's minimum, and then its best single steps
 
 
@@ -177,6 +178,8 @@ class LatticeNewton(Arm):
             onward = context.lattice.snapped(block, 3 * context.x[block] - 2 * start[block])
             start, score = context.x.copy(), context.score
             yield from self._settled(context, onward)
+            if len(block) <= _FEW:  # the valley has turned, and a new model costs little
+                self.hessian = np.empty(0)
 
     def _settled(self, context: Context, part: Floats) -> Search[None]:
         most = _SETTLING_SWEEPS * (np.count_nonzero(context.is_real[self.block]) + 3)

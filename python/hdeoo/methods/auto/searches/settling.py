@@ -16,6 +16,7 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 _PATIENCE = 8  # it goes on while so many times its last gain would reach the best point
 _SQP_PATIENCE = 3  # times as much: its gains are more uneven
 _LOOSE_END = 1e-4  # of its gain over the best point: the part's own descent does the rest
+_LOOSE_END_ON_THE_WAY = 0.1  # likewise, where the integers will move on
 _SAME_PLACE = 0.01  # of the span: so near the best point, it would only find that again
 _NONE = np.empty(0, np.int64)
 
@@ -33,13 +34,14 @@ class Settling:
     large: Lbfgs = field(default_factory=lambda: Lbfgs(_NONE))
     sqp: Sqp = field(default_factory=lambda: Sqp(_NONE))
     has_begun_sqp: bool = False
+    loose_end: float = _LOOSE_END
     record_gain: float = 0.0  # of the best point
 
     def prepare(self, context: Context, columns: Indices) -> None:
         reals = columns[context.is_real[columns]]
         self.small, self.large = Bfgs(reals), Lbfgs(reals)
         self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
-        self.has_begun_sqp, self.record_gain = False, 0.0
+        self.has_begun_sqp, self.record_gain, self.loose_end = False, 0.0, _LOOSE_END
 
     def advance(self, context: Context, walker: Context, columns: Indices) -> Search[bool]:
         """Some iterations from the walker's point, whose `columns` are offered to the context.
@@ -62,7 +64,7 @@ class Settling:
         if n == 0 or self.has_begun_sqp:
             return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
         gain, gap = before - walker.score, walker.score - context.score
-        least = max(gap / _patience(n), 4 * walker.noise, _LOOSE_END * self.record_gain)
+        least = max(gap / _patience(n), 4 * walker.noise, self.loose_end * self.record_gain)
         return not gain > least and not self.sqp.suits(walker)
 
     def _is_sqp_done(self, context: Context, walker: Context) -> bool:
@@ -70,7 +72,7 @@ class Settling:
         if not context.is_feasible or path.gain == math.inf:
             return False
         is_hopeless = path.gain * _SQP_PATIENCE * _patience(len(path.x)) < path.merit - context.score
-        is_settled = path.gain < max(_LOOSE_END * self.record_gain, 1e-7 * path.total_gain)
+        is_settled = path.gain < max(self.loose_end * self.record_gain, 1e-7 * path.total_gain)
         columns = self.sqp.columns
         is_back = np.abs((path.x - context.x[columns]) / context.span[columns]).max() < _SAME_PLACE
         is_hopeless |= is_back and path.merit > context.score and (walker.x == context.x)[~context.is_real].all()
@@ -82,6 +84,7 @@ class Settling:
         walker.x[columns] = part = np.clip(part, *context.bounds(columns))
         walker.score = float((yield from context.scores_of(columns, part[None]))[0])
         self.prepare(context, columns)
+        self.loose_end = _LOOSE_END_ON_THE_WAY
         while walker.score < INFINITE_SCORE and not (yield from self.advance(context, walker, columns)):
             if context.evaluations >= end and walker.score > context.score:
                 return
