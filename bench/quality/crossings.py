@@ -29,7 +29,9 @@ def main() -> None:
                 row[mix.variables] = row.get(mix.variables, 0) + (error < _SOLVED)
                 if not error < _SOLVED:
                     print("missed:", *mix, shape, seed, f"{error:.2g}", flush=True)
-    rows = [{f"Solved, of {16 * len(arguments.seeds)}": name, **row} for name, row in solved.items()]
+    rows = [
+        {f"Solved, of {16 * len(arguments.seeds)}": name, **row} for name, row in solved.items()
+    ]
     print(tabulate(rows, "keys", "github"))
 
 

@@ -30,7 +30,7 @@ class Walk(base.Method):
         space = self.space
         moves = self.spread * space.generator().normal(size=(10, space.dim))
         points = np.clip(self.x + moves, space.box.lower, space.box.upper)
-        scores = yield space.kernels.given_points(points)
+        scores = (yield space.kernels.given_points(points)).scores
         if scores.min() < self.score:
             self.x, self.score = points[scores.argmin()], scores.min()
 
@@ -42,8 +42,7 @@ class Walk(base.Method):
 
     def carry_over(self, old_state, x, score, evaluations):
         self.x, self.score = x, score
-        constraints = self.space.constraints
-        Walk.carried = x, score, evaluations, constraints and constraints.latest
+        Walk.carried = x, score, evaluations
 
     def points(self):
         return self.x[None].copy()
@@ -87,9 +86,8 @@ def test_best_point_count_and_history_are_whole(change, from_journal, constraint
     with pytest.warns(RuntimeWarning, match=CHANGED):
         after = optimizer_for("walk", max_evals=300, checkpoint=path, constraints=constraints)
     assert after.result.to_dict() == before.to_dict()
-    x, score, evaluations, outputs = Walk.carried
+    x, score, evaluations = Walk.carried
     assert (x.tolist(), score, evaluations) == (before.x.tolist(), before.fun, 90)
-    assert constraints is None or outputs.g.tolist() == [constraints(x)]
 
     after.tell(bowl(after.ask()))
     again = hdeoo.Optimizer.load(path, constraints=constraints)  # replays, so there is no warning

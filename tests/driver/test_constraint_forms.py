@@ -51,8 +51,7 @@ def test_forms_of_one_equality():
 def test_what_a_method_sees(monkeypatch):
     def start(self):
         points = np.array([[1.0, 2, 3, -4, 5, 100]])
-        yield self.space.kernels.given_points(points)
-        seen.extend([points[0], self.space])
+        seen.extend([points[0], self.space, (yield self.space.kernels.given_points(points))])
         yield self.space.kernels.given_points(points)
 
     seen = []
@@ -64,8 +63,9 @@ def test_what_a_method_sees(monkeypatch):
     ]
     given = {"constraints": constraints, "integrality": ROW > 0, "constraint_tolerance": 0.25}
     result = hdeoo.maximize(lambda x: (9, [0.5], [-20]), BOUNDS, method="de", max_evals=1, **given)
-    x, space = seen
-    f, g, h, violation = space.constraints.latest
+    x, space, outputs = seen
+    f, violation = outputs.values, outputs.violations
+    g, h = np.hsplit(outputs.constraints, [outputs.inequalities])
     assert (f.tolist(), violation.tolist(), space.constraints.tolerance) == ([-9], [20], 0.25)
     assert (g.tolist(), h.tolist()) == ([[4, -5, 3, 0.5, 0.5, -1]], [[-5, -20, 3]])
     for (matrix, offsets), first in zip(

@@ -85,11 +85,21 @@ def test_violations_and_their_scores(inequalities, equalities, key):
     values, table = rng.choice(numbers, 40), rng.choice(numbers, (40, inequalities + equalities))
     violations, _ = assert_twins_agree(lambda kernels: kernels.violations(table, inequalities))
     scores = assert_twins_agree(lambda kernels: kernels.feasible_first(values, violations, 1e-6))
-    places = [
-        (2, 0) if np.isnan([f, v]).any() else (0, f) if v <= 1e-6 else (1, v)
-        for f, v in zip(values, violations, strict=True)
-    ]
+
+    def place(f, v):
+        if np.isnan(f) and v > 0:
+            return 2, v
+        return (3, 0) if np.isnan([f, v]).any() else (0, f) if v <= 1e-6 else (1, v)
+
+    places = list(map(place, values, violations))
     assert np.array_equal(scores[:, None] < scores, [[a < b for b in places] for a in places])
+
+
+@given(keys, st.integers(1, 40))
+def test_fingerprints_tell_points_apart(key, dim):
+    points = np.random.default_rng(key).choice([0.0, -0.0, 1, -1, 2, 0.5, 1e300], (300, dim))
+    hashes = assert_twins_agree(lambda kernels: kernels.fingerprints(kernels.given_points(points)))
+    assert np.array_equal(hashes[:, None] == hashes, (points[:, None] == points).all(axis=2))
 
 
 @given(keys, st.integers(8, 1000))

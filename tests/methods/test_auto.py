@@ -143,13 +143,13 @@ def test_cma_es_converges_as_fast_as_pycma(is_full):
 
 
 def test_batches_under_noise_stay_linear_in_the_dimension(monkeypatch):
-    sizes, values_of, noise = [], Context.values_of, np.random.default_rng(1)
+    sizes, values_of, noise = [], Context.answers, np.random.default_rng(1)
 
     def spy(self, columns, rows, *rest, **named):
         sizes.append(rows.size)
         return values_of(self, columns, rows, *rest, **named)
 
-    monkeypatch.setattr(Context, "values_of", spy)
+    monkeypatch.setattr(Context, "answers", spy)
     monkeypatch.setattr(parts, "ARMS", {"filtering": parts.ARMS["filtering"]})
     auto(lambda x: x[:, 0] + noise.random(len(x)), 1000, bounds=[(0, 1)] * 8000)
     assert 2**21 < max(sizes) <= 2**23

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import hdeoo
-from hdeoo.methods.auto.probes.lattice import Lattice
-from hdeoo.methods.auto.searches.constrained_hopping import ConstrainedHopping
+from hdeoo.methods.auto.knowledge.lattice import Lattice
+from hdeoo.methods.auto.searches.hopping import Hopping
 
 rng = np.random.default_rng(0)
 AXES = np.linalg.qr(rng.standard_normal((20, 20)))[0] * np.logspace(0, 1.5, 20)
@@ -104,7 +104,7 @@ def test_a_hop_from_an_infeasible_start_is_credited_with_its_gain(monkeypatch):
         angle = np.arctan2(x[1], x[0])
         return np.cos(15 * angle) + 0.1 * angle**2, [], [x @ x - 1]
 
-    conclude, credited = ConstrainedHopping._conclude, []
+    conclude, credited = Hopping._conclude, []
 
     def watched(self, context, walker):
         wins, gain = self.wins.sum(), self.hop_gain
@@ -112,7 +112,7 @@ def test_a_hop_from_an_infeasible_start_is_credited_with_its_gain(monkeypatch):
         if gain > 1e-3:
             credited.append(self.wins.sum() == wins + 1)
 
-    monkeypatch.setattr(ConstrainedHopping, "_conclude", watched)
+    monkeypatch.setattr(Hopping, "_conclude", watched)
     given = {"constraints": "returned", "x0": [-0.8, 0.6], "max_evals": 1000}
     for seed in range(3):
         hdeoo.minimize(on_a_wavy_ring, [(-2, 2)] * 2, method="auto", seed=seed, **given)

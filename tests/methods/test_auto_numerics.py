@@ -7,17 +7,20 @@ import pytest
 
 from hdeoo import kernels
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.knowledge import Knowledge
+from hdeoo.methods.auto.knowledge.scales import Scales
 from hdeoo.methods.auto.numerics.cma import Cma
-from hdeoo.methods.auto.numerics.differences import Stencil
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
-from hdeoo.methods.auto.numerics.line_search import line_search, next_stride
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
+from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import noise
-from hdeoo.methods.auto.probes.scales import Scales
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
+from hdeoo.methods.auto.searches.line_search import line_search, next_stride
 from hdeoo.methods.base import Space
+from hdeoo.methods.outputs import Outputs
 
 N = 6
 ALL = np.arange(N)
@@ -38,19 +41,21 @@ class Bench:
         chosen, lower, upper = kernels.get("cpp"), -np.ones(N), np.ones(N)
         space = Space(chosen, chosen.box(lower, upper), N, chosen.random_stream(1), x[None], 1e4)
         self.fun, self.batches = fun, 0
-        self.context = Context(space, lower, upper, x.copy(), fun(x), batch=batch)
-        self.context.traits.scales = Scales.around(x, True, lower, upper)
+        knowledge = Knowledge(scales=Scales.around(x, True, lower, upper))
+        oracle = Oracle(space, knowledge)
+        self.context = Context(space, knowledge, oracle, lower, upper, x.copy(), fun(x), batch)
         self.stencil = Stencil(self.context, ALL, x, self.context.score)
 
     def run(self, search):
-        scores = None
+        outputs = None
         try:
             while True:
                 with np.errstate(all="ignore"):
-                    batch = search.send(scores)
+                    batch = search.send(outputs)
                 points = batch.rows(0, batch.size)
                 assert np.abs(points).max() <= 1
                 scores = np.nan_to_num([self.fun(x) for x in points], nan=np.inf)
+                outputs = Outputs(scores, scores)
                 self.batches += 1
         except StopIteration as end:
             return end.value

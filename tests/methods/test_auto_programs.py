@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from hdeoo.methods.auto.derivatives.jacobian import central
 from hdeoo.methods.auto.numerics import hessian, integer_quadratic
 from hdeoo.methods.auto.numerics.augmented_lagrangian import AugmentedLagrangian
-from hdeoo.methods.auto.numerics.jacobian import central
+from hdeoo.methods.auto.numerics.colouring import colours_of
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
-from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, best_step
-from hdeoo.methods.auto.probes.sparsity import colours_of
+from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
 
 rng = np.random.default_rng(0)
 FACTOR = rng.standard_normal((5, 5))
@@ -22,7 +22,7 @@ def step_for(model, rows, values, inequalities=0, reach=1e3):
     n = len(model.gradient)
     jacobian = sparse.csr_array(np.array(rows, float).reshape(-1, n))
     constraints = Linearised(np.array(values, float), jacobian, inequalities)
-    return best_step(model, constraints, np.full(n, -reach), np.full(n, reach), 1e-10)
+    return best_step(model, constraints, np.full(n, -reach), np.full(n, reach), Softness(1e-10))
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
@@ -89,7 +89,7 @@ def test_the_whole_minimum_of_a_quadratic_is_found():
     slopes, limit = -MATRIX @ np.array([1.4, -0.6, 0.3, 2.6, -1.5]), np.full(5, 2.0)
     grid = np.array(list(itertools.product(range(-2, 3), repeat=5)))
     values = grid @ slopes + 0.5 * np.sum(grid @ MATRIX * grid, axis=1)
-    inverse = integer_quadratic.convex_inverse(MATRIX)
+    inverse = integer_quadratic.convex(MATRIX, -1)
     with np.errstate(all="ignore"):  # as within a run
         rounded = integer_quadratic.rounded_in_turn(-inverse @ slopes, inverse, -limit, limit)
     found = integer_quadratic.improved(rounded, slopes, MATRIX, -limit, limit)

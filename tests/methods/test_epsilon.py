@@ -24,7 +24,7 @@ def test_members_are_always_scored_at_the_present_level(method):
     while not optimizer.done:
         points = optimizer.ask()
         optimizer.tell(bowl(points), equalities=points[:, 0] - 1)
-        levels.append(searcher.space.constraints.level)
+        levels.append(searcher.selection.level)
         members = searcher.points()
         scores = searcher.space.kernels.feasible_first(
             bowl(members), np.abs(members[:, 0] - 1), levels[-1]
@@ -36,4 +36,4 @@ def test_members_are_always_scored_at_the_present_level(method):
 def test_inequalities_need_no_level():
     optimizer = optimizer_for("de", constraints=lambda x: 4.9 - x[0])
     optimizer.tell(bowl(optimizer.ask()))
-    assert optimizer._run.method.space.constraints.level == 1e-6
+    assert optimizer._run.method.selection.level == 1e-6

@@ -64,7 +64,10 @@ class Screen:
             if self._passes[row]:
                 if (answer := next(later, None)) is None:
                     break
-                value, parts = answer[1][0], iter(np.split(answer[1][1:], np.cumsum(answer[0], dtype=int)))
+                value, parts = (
+                    answer[1][0],
+                    iter(np.split(answer[1][1:], np.cumsum(answer[0], dtype=int))),
+                )
             whole = [next(parts, _UNKNOWN) if rows is None else rows[row] for rows in self._early]
             readings.append(Reading(tuple(map(len, whole)), np.hstack([value, *whole])[None]))
         return readings

@@ -208,7 +208,11 @@ class PopulationMethod(Method[P]):
 
     def state(self) -> Tree:
         population = self.population
-        return {"points": population.points(), "scores": population.scores(), **self.selection.state()}
+        return {
+            "points": population.points(),
+            "scores": population.scores(),
+            **self.selection.state(),
+        }
 
     def restore(self, state: Tree) -> None:
         kernels = self.space.kernels

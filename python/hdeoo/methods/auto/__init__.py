@@ -56,7 +56,9 @@ class Auto(base.Method[AutoSettings]):
         )
         knowledge = Knowledge(lattice=Lattice.of_integers(space.integers, lower, upper))
         oracle, middle = Oracle(space, knowledge), sampling.middle(lower, upper)
-        self._context = Context(space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch)
+        self._context = Context(
+            space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch
+        )
         self._agenda = Agenda(np.flatnonzero(lower < upper))
         self._agenda.arrange(self._context)
 

@@ -28,7 +28,7 @@ _LEAST_PAID_SHARE = 0.25  # of a turn; more answers from memory would only take 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    search: Callable[[Context], Search[None]]
+    search: Callable[[Context], Search[object]]
     arm: Arm | None = None  # None for a probe
     purpose: str | None = None  # the schedule's; None for what comes before all else
 
@@ -68,14 +68,16 @@ class Agenda:
             self._start_afresh()
         self.was_feasible &= context.is_feasible
         if self.opening.is_on:
-            descent = next((a for a in self.arms if a.is_descent and a.suits(context)), None)
+            waiting = (arm for arm in self.arms if arm.is_descent and not arm.has_opened)
+            descent = next((arm for arm in waiting if arm.suits(context)), None)
             if descent is None:  # one may yet suit, once a point has shown all its outputs
-                self.opening.is_on = not context.is_feasible
+                self.opening.is_on = not context.is_feasible and context.oracle.width == 2
             elif descent not in busy:
                 return Job(lambda context: self._open(descent, context), descent)
-        elif may_probe and self.probing.is_due(context):
+        if not self.opening.is_on and may_probe and self.probing.is_due(context):
             return Job(self._probe)
-        elif may_probe and (context.knowledge.binding.flags.sum() > self.joining.sum()):
+        has_new_ties = context.knowledge.binding.flags.sum() > self.joining.sum()
+        if not self.opening.is_on and may_probe and has_new_ties:
             return Job(self._rejoin)
         if (choice := self.schedule.choose(self.arms, busy, context)) is None:
             return None if running else Job(self._probe)
@@ -100,23 +102,23 @@ class Agenda:
             if not (yield from noise.seems_known(context)):
                 yield from noise.measure_noise(context)
         score, was_feasible = context.score, context.is_feasible
-        yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
+        descent = yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
         gain = min(score - context.score, HUGE)
         opening.gain += gain if was_feasible else 0.0
         least_gain = _OPENING_ENDS_BELOW * opening.gain
         if context.is_coarse:
             least_gain = max(least_gain, _CLEAR_GAIN * context.noise)
         is_gaining = descent.is_under_way or (descent.failures == 0 and gain > least_gain)
-        has_time = descent.spent < self._opening_length(context)
-        # One that has run into a constraint hands over to one that can follow it.
-        opening.is_on = (is_gaining and has_time) or not descent.suits(context)
+        has_time = descent.spent < self._opening_length(descent, context)
+        descent.has_opened = not (is_gaining and has_time)
 
-    def _opening_length(self, context: Context) -> float:
+    def _opening_length(self, descent: Arm, context: Context) -> float:
         """A long run on many variables gains more from knowing the structure early."""
         n = len(self.free)
-        if not context.is_real.all() and context.is_feasible:
+        if len(descent.columns) < n and context.is_feasible:
             return _OPENING_BESIDE_INTEGERS * n
-        if not context.is_feasible or self.probing.is_all_tied(context, self.free):
+        is_tied = self.probing.is_all_tied(context, self.free)
+        if is_tied or not (context.is_feasible and context.is_real.all()):
             return _OPENING_UNDER_TIES * context.horizon
         return n * min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
 
@@ -134,7 +136,7 @@ class Agenda:
         to_fill_rounds = 6 * context.batch * size // len(context.x)
         return max(_SHORTEST_TURN, int(sweeps * min(size, 200 + size // 4)), to_fill_rounds)
 
-    def _give_turn(self, arm: Arm, context: Context, evaluations: int = 0) -> Search[None]:
+    def _give_turn(self, arm: Arm, context: Context, evaluations: int = 0) -> Search[Arm]:
         before, paid, score = context.evaluations, context.paid, context.score
         x, was_feasible = context.x.copy(), context.is_feasible
         context.allow(evaluations or self._turn_length(len(arm.columns), context))
@@ -155,6 +157,7 @@ class Agenda:
         owed = int(_LEAST_PAID_SHARE * spent) - (context.paid - paid)
         if owed > 0 and not context.is_real[self.free].any():
             yield from sampling.try_new_points(context, owed)
+        return arm
 
     def _guarded_turn(self, arm: Arm, context: Context) -> Search[Arm]:
         """Returns the arm, or the new one that replaces it if its numbers have gone bad."""

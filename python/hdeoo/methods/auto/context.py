@@ -203,7 +203,9 @@ class Context:
         if self.parent:
             self.parent.count(evaluations)
 
-    def answers(self, columns: Indices, parts: Floats, base: Floats | None = None) -> Search[Floats]:
+    def answers(
+        self, columns: Indices, parts: Floats, base: Floats | None = None
+    ) -> Search[Floats]:
         """Cleared of failures, as far as asking again can do that."""
         table = yield from self.raw_answers(columns, parts, base)
         if len(table) == 0:

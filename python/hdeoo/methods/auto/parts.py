@@ -4,8 +4,8 @@ import numpy as np
 
 from hdeoo._types import Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.knowledge.structure import Structure
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.coordinate_scan import CoordinateScan
@@ -51,7 +51,9 @@ def _pooled(components: list[Indices]) -> list[Indices]:
     return parts
 
 
-def arms_for(structure: Structure, free: Indices, context: Context, old_arms: list[Arm]) -> list[Arm]:
+def arms_for(
+    structure: Structure, free: Indices, context: Context, old_arms: list[Arm]
+) -> list[Arm]:
     """Arms whose part has not changed keep what they have learnt."""
     wanted: dict[tuple[str, bytes], tuple[Indices, int, bool]] = {}
 

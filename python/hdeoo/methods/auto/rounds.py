@@ -26,7 +26,7 @@ class Lane:
     job: Job
     context: Context
     start: tuple[Floats, float]
-    search: Search[None]
+    search: Search[object]
     batch: Batch | None = None  # None when the job is done
     answers: list[Outputs] = field(default_factory=list)  # to the batch's first rows
     waiting: int = 0  # the batch's last rows, which have not been given out

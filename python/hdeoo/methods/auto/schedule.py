@@ -115,7 +115,9 @@ class _Candidates:
         return min(awake, key=lambda arm: arm.last_turn, default=None)
 
     def survey(self) -> Arm | None:
-        return min(self.arms, key=lambda a: a.spent * (1 if a.is_explorer else _SURVEY_OF_EXPLORERS))
+        return min(
+            self.arms, key=lambda a: a.spent * (1 if a.is_explorer else _SURVEY_OF_EXPLORERS)
+        )
 
 
 @dataclass

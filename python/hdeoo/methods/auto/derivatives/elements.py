@@ -26,7 +26,9 @@ class Elements(NamedTuple):
     def largest(self, span: Floats, count: int) -> Floats:
         """For each of all outputs, about its largest second derivative, in spans."""
         traces = np.zeros(count)
-        traces[self.outputs] = (self.sizes.diagonal(0, 1, 2) * span[self.variables] ** 2).sum(axis=1)
+        traces[self.outputs] = (self.sizes.diagonal(0, 1, 2) * span[self.variables] ** 2).sum(
+            axis=1
+        )
         return traces
 
     def total(self, weights: Floats, n: int) -> ByColumns:

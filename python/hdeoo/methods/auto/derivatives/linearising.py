@@ -120,14 +120,18 @@ class Lineariser:
         typical = max(shares[0], np.quantile(shares[1:], 0.9) if len(shares) > 1 else 0)
         self.relative_noise = float(np.clip(typical, _LEAST_NOISE, 1))
 
-    def elements(self, stencil: OutputStencil, is_wanted: Flags) -> Search[elements.Elements | None]:
+    def elements(
+        self, stencil: OutputStencil, is_wanted: Flags
+    ) -> Search[elements.Elements | None]:
         """Of the curved outputs that read few variables, where that is cheap beside a gradient."""
         context, columns = stencil.context, stencil.columns
         budget, sparsity = _WORTH_ELEMENTS * len(columns), context.knowledge.sparsity
         most = max(c for c in range(_MOST_COLOURS_FOR_ELEMENTS + 1) if elements.cost(c) <= budget)
         if most < 2 or not self.parabolas.covers(columns) or self.relative_noise > _EXACT_ENOUGH:
             return None
-        readers = np.bincount(sparsity.pattern(columns, is_wanted).indices, minlength=len(is_wanted))
+        readers = np.bincount(
+            sparsity.pattern(columns, is_wanted).indices, minlength=len(is_wanted)
+        )
         is_narrow = (readers > 0) & (readers <= most) & ~self.parabolas.are_linear
         if not is_narrow.any() or not (colouring := _colouring(context, columns, is_narrow, most)):
             return None
@@ -135,7 +139,9 @@ class Lineariser:
         return (yield from elements.measure(stencil, colouring, reach, noise))
 
 
-def _colouring(context: Context, columns: Indices, is_wanted: Flags, most: float) -> Colouring | None:
+def _colouring(
+    context: Context, columns: Indices, is_wanted: Flags, most: float
+) -> Colouring | None:
     pattern = context.knowledge.sparsity.pattern(columns, is_wanted)
     colours = colours_of(pattern, int(most))
     return None if colours is None else Colouring(pattern, colours)

@@ -44,7 +44,9 @@ class Parabolas:
         is_bent = np.bincount(self.slopes.rows, self.bends != 0, len(self.is_refuted)) > 0
         return self.holds & ~is_bent
 
-    def fit(self, columns: Indices, x: Floats, reach: Floats, slopes: ByColumns, bends: ByColumns) -> None:
+    def fit(
+        self, columns: Indices, x: Floats, reach: Floats, slopes: ByColumns, bends: ByColumns
+    ) -> None:
         if not self.covers(columns):
             self.is_confirmed, self.is_refuted = np.zeros((2, slopes.shape[0]), bool)
         both = sparse.csc_array(slopes + 1j * bends)  # so that they share one pattern

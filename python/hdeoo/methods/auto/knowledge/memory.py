@@ -91,7 +91,10 @@ class Memory:
         size = min(2 * (kept + more), capacity)
         keys, rows = np.zeros(size, np.int64), np.zeros((size, width))
         if kept:
-            keys[:kept], rows[:kept] = self.keys[count - kept : count], self.rows[count - kept : count]
+            keys[:kept], rows[:kept] = (
+                self.keys[count - kept : count],
+                self.rows[count - kept : count],
+            )
         if kept < self.count:
             vars(self).pop("_places", None)
         self.keys, self.rows, self.count = keys, rows, kept

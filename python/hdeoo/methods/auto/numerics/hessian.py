@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.matrices import ByColumns
 from hdeoo.methods.auto.numerics.quadratic_program import Entries, Model
-from hdeoo.methods.auto.numerics.fields import unset
 
 _LARGEST_WHOLE = 400  # variables; beyond, factoring it takes longer than the differences
 _PAIRS = 12
@@ -35,7 +35,9 @@ class Hessian:
         factor = np.eye(n) if n <= _LARGEST_WHOLE else np.empty(0)
         return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
 
-    def learn(self, step: Floats, change: Floats, known: ByColumns | None = None, may_soften: bool = True) -> None:
+    def learn(
+        self, step: Floats, change: Floats, known: ByColumns | None = None, may_soften: bool = True
+    ) -> None:
         """From a step and the change of the Lagrangian's gradient, less what a known part made."""
         if known is not None:
             change = change - known @ step

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Flags, Floats
-from hdeoo.methods.auto.numerics.quadratic_program import Entries, Linearised, Model, Softness, best_step
+from hdeoo.methods.auto.numerics.quadratic_program import (
+    Entries,
+    Linearised,
+    Model,
+    Softness,
+    best_step,
+)
 
 _SOFTEST = 1e-9  # of the largest curvature
 _STRIDES = (1.0, 0.5, 0.2)
@@ -60,7 +66,9 @@ class MixedModel:
         hessian = convex(self.hessian + np.diag(np.abs(self.slopes) / reach))
         units = hessian.diagonal() ** -0.5
         model = Model(self.slopes, units, Entries.of(np.triu(hessian * np.outer(units, units))))
-        target, self.multipliers = best_step(model, constraints, self.lower, self.upper, Softness(1e-8))
+        target, self.multipliers = best_step(
+            model, constraints, self.lower, self.upper, Softness(1e-8)
+        )
         rows = constraints.jacobian.toarray()
         pulls = np.abs(self.multipliers) * np.abs(rows).max(axis=1)
         is_equality = np.arange(len(rows)) >= constraints.inequalities

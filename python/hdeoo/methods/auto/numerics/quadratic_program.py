@@ -58,7 +58,9 @@ class Entries(NamedTuple):
         return cls(dense[rows, columns], first_row + rows, first_column + columns)
 
     @classmethod
-    def diagonal(cls, value: Floats | float, count: int, row: int = 0, column: int = 0) -> "Entries":
+    def diagonal(
+        cls, value: Floats | float, count: int, row: int = 0, column: int = 0
+    ) -> "Entries":
         return cls(np.full(count, value), row + np.arange(count), column + np.arange(count))
 
     @classmethod
@@ -149,7 +151,10 @@ def best_step(
     least = np.where(is_equality, np.maximum((-bands - distances) / size, -1e12), -np.inf)[kept]
     ranged = len(kept) if constraints.band else int((~is_equality[kept]).sum())
     free = np.full(len(links) + len(kept), np.inf)
-    box = np.append(np.maximum(low / size, -1e12), -free), np.append(np.minimum(high / size, 1e12), free)
+    box = (
+        np.append(np.maximum(low / size, -1e12), -free),
+        np.append(np.minimum(high / size, 1e12), free),
+    )
     tolerance = min(max(model.precision / size / size, _TIGHTEST), _LOOSEST)
     costs = np.append(gradient / size, np.zeros(len(free)))
     found = _solution(hessian, costs, matrix, (least[:ranged], most), box, tolerance)
@@ -161,7 +166,10 @@ def best_step(
     multipliers[kept] = np.nan_to_num(duals * size / lengths[kept])
     step = np.clip(np.nan_to_num(found.x[:n]) * size * units, lower, upper)
     # An interior-point method only comes near a bound, and a pole may lie in that gap.
-    for end, pull, gap in ((lower, found.z_bl, found.x - box[0]), (upper, found.z_bu, box[1] - found.x)):
+    for end, pull, gap in (
+        (lower, found.z_bl, found.x - box[0]),
+        (upper, found.z_bu, box[1] - found.x),
+    ):
         step = np.where((gap[:n] < _ON_A_BOUND) & (pull[:n] > gap[:n]), end, step)
     return step, multipliers
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.auto.knowledge.structure import Structure
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
-from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.base import Search
 
 _NOISE_MARGIN = 30

@@ -52,7 +52,11 @@ def measure_noise(context: Context, is_brief: bool = False) -> Search[None]:
         noise.of_constraints = np.zeros(len(binding.flags))
     if is_brief and not context.is_random:
         yield from _measure_rounding(context, context.inwards() * context.is_real)
-        if noise.of_objective <= _EXACT * abs(context.score) or noise.is_rounded or not context.score:
+        if (
+            noise.of_objective <= _EXACT * abs(context.score)
+            or noise.is_rounded
+            or not context.score
+        ):
             return
     yield from measure_again(context)
     if not context.is_random and context.is_real.any():

@@ -35,7 +35,9 @@ class Stairs:
             self.matters = np.append(True, context.knowledge.binding.flags)[: len(here)]
         (level,) = self._levels(here[None])
         nudged = self.x[reals] + _FLAT * inwards[reals]
-        levels = self._levels((yield from context.outputs_of(reals[:, None], nudged[:, None], self.x)))
+        levels = self._levels(
+            (yield from context.outputs_of(reals[:, None], nudged[:, None], self.x))
+        )
         found: dict[int, tuple[float, float]] = {}
         misses, steps = 0, None
         for j in reals[levels == level].tolist():
@@ -63,7 +65,9 @@ class Stairs:
 
     def _along(self, j: int, places: Floats, base: Floats) -> Search[Indices]:
         places = np.clip(places, self.context.lower[j], self.context.upper[j])
-        return self._levels((yield from self.context.outputs_of(np.array([j]), places[:, None], base)))
+        return self._levels(
+            (yield from self.context.outputs_of(np.array([j]), places[:, None], base))
+        )
 
     def _measure(self, j: int, span: float, level: int) -> Search[tuple[float, float] | None]:
         """A step's width, and the middle of one."""

@@ -24,16 +24,18 @@ class Arm(ABC):
     last_gain: int = 0  # likewise, its last turn that gained
     last_noise: float = 0.0
     component: int = 0  # arms in different components cannot affect each other
-
+    has_opened: bool = False  # whether its part in the run's opening is over
     is_reserve: bool = False  # unlikely to be needed, so it gets no turns to explore
 
     # An explorer looks for a better basin, and may need long before it gains anything.
     is_explorer: ClassVar[bool] = False
-    # A descent goes straight to the bottom of the basin that it is in.
-    is_descent: ClassVar[bool] = False
-
     # One that starts from the bottom of a basin waits until its part's descent is there.
     needs_a_minimum: ClassVar[bool] = False
+
+    @property
+    def is_descent(self) -> bool:
+        """Whether it goes straight to the bottom of the basin that it is in."""
+        return False
 
     @property
     def is_under_way(self) -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.descent import Descent
+from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.base import Search
 
 _CENTRAL_EVERY = 15  # iterations
@@ -91,7 +91,10 @@ class Bfgs(Descent):
         self, context: Context, x: Floats, reach: Floats, is_central: bool
     ) -> Search[Floats | float]:
         """Central differences also bring each axis to unit curvature. Returns those factors."""
-        moves, rises = self.axes * reach[:, None], Stencil(context, self.columns, x, context.score).rises
+        moves, rises = (
+            self.axes * reach[:, None],
+            Stencil(context, self.columns, x, context.score).rises,
+        )
 
         self.gradient, stretch = np.empty(0), np.ones(len(x))
         if is_central:

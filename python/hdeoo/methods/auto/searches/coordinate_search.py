@@ -6,8 +6,8 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.base import Search
 

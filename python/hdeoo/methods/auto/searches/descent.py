@@ -8,9 +8,9 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.searches.line_search import Step, line_search
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.line_search import Step, line_search
 from hdeoo.methods.base import Search
 
 # After a failure, differences are taken over these multiples of the usual distance in turn.
@@ -26,14 +26,16 @@ _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 
 @dataclass(eq=False)
 class Descent(Arm):
-    is_descent = True
-
     first_reach: float = _LOCAL_REACH
     x: Floats = unset()  # where the slopes were last measured
     score: float = np.inf
     gain: float = 0.0  # of recent iterations
     stride: float = 1.0
     iterations: int = 0
+
+    @property
+    def is_descent(self) -> bool:
+        return True
 
     def suits(self, context: Context) -> bool:
         return not context.is_bound(self.columns)
@@ -85,7 +87,11 @@ class Descent(Arm):
             else:
                 retries, self.stride = retries + 1, 1.0
             may_retry = context.has_time() or len(columns) <= _FEW
-            if retries == len(_RETRY_FACTORS) or (retries and not may_retry) or not self.suits(context):
+            if (
+                retries == len(_RETRY_FACTORS)
+                or (retries and not may_retry)
+                or not self.suits(context)
+            ):
                 return
             yield from self._measure_here(context, retries, step if has_gained else None)
             if not context.has_time() and not (retries and may_retry):

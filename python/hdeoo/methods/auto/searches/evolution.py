@@ -15,8 +15,8 @@ from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE
 from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.augmented_lagrangian import AugmentedLagrangian
 from hdeoo.methods.auto.numerics.cma import Cma
-from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -132,7 +132,9 @@ class Evolution(Racer):
         return np.where(merits < VALUELESS_SCORE, merits, np.maximum(scores, VALUELESS_SCORE))
 
     def _behind(self, context: Context, merit: float) -> float:
-        is_comparable = context.is_feasible and not (context.is_bound(self.columns) and merit > 1e80)
+        is_comparable = context.is_feasible and not (
+            context.is_bound(self.columns) and merit > 1e80
+        )
         return min(merit - context.score, HUGE) if is_comparable else 0.0
 
     def _update(self, context: Context, z: Floats, points: Floats, order: Indices) -> None:
@@ -209,7 +211,9 @@ class Evolution(Racer):
         last, self.last_window = self.last_window, self.window_total / self.window_count
         self.window_total, self.window_count = 0.0, 0
         # Growing multipliers raise the merit, and then only a still one is stagnant.
-        is_growing = self.lagrangian.multipliers.any() and self.last_window > last + 0.01 * abs(self.gap)
+        is_growing = self.lagrangian.multipliers.any() and self.last_window > last + 0.01 * abs(
+            self.gap
+        )
         return self.last_window >= last and not is_growing
 
     def _may_grow(self, context: Context, size: int) -> bool:

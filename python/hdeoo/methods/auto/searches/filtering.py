@@ -10,9 +10,9 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.knowledge.answers import is_number
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import Search

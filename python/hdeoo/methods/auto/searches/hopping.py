@@ -168,7 +168,9 @@ class Hopping(Explorer):
         loosest = list(dict.fromkeys(runs[order].tolist()))[:_LOOSEST]
         _, more = self._moved(context, rng, rng.choice(loosest, max(count - first, 1)))
         more, more_answers = yield from self._tried(context, more)
-        return np.vstack([parts, more]), np.vstack([widened(answers, more_answers.shape[1]), more_answers])
+        return np.vstack([parts, more]), np.vstack(
+            [widened(answers, more_answers.shape[1]), more_answers]
+        )
 
     def _moved(
         self, context: Context, rng: np.random.Generator, runs: Indices

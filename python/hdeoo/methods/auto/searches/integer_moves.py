@@ -22,18 +22,19 @@ from hdeoo.methods.base import Search
 _FIRST_STRIDE = 0.1  # of the span
 _REAL_REACH = 0.3  # of the span
 _ANY_NUMBER = 2**31
-_ATTEMPTS = 10  # on one model
+_ATTEMPTS, _ATTEMPTS_WITH_REALS = 10, 5  # on one model
 _MOST_CANDIDATES = 2000  # moves in one program; of more, a random share is tried
-_REPAIR_SWEEPS = 12  # of the real variables
 
 
 @dataclass(eq=False)
 class IntegerMoves(Arm):
-    is_descent = True
-
     settling: Settling = field(default_factory=Settling)
     stride: float = _FIRST_STRIDE
     most: int = _ANY_NUMBER  # integers that may move at once
+
+    @property
+    def is_descent(self) -> bool:
+        return True
 
     def suits(self, context: Context) -> bool:
         return context.is_bound(self.columns) and len(context.knowledge.binding.flags) > 0
@@ -92,8 +93,8 @@ class IntegerMoves(Arm):
             context.tolerance,
         )
         # Single moves leave an equality's surface, and may say little of the values on it.
-        is_unsure = context.is_on_a_surface(integers) and strides.max() == 1
-        for attempt in range(_ATTEMPTS):
+        is_unsure = context.is_on_a_surface(integers) and strides.max() == 1 and not len(reals)
+        for attempt in range(_ATTEMPTS_WITH_REALS if len(reals) else _ATTEMPTS):
             if (choice := program.solve(self.most)) is None and is_unsure:
                 self.most, program.must_gain, is_unsure = 2, False, False
                 choice = program.solve(self.most)
@@ -101,7 +102,9 @@ class IntegerMoves(Arm):
                 break
             is_taken, trial = choice[: len(columns)] > 0.5, x.copy()
             trial[columns[is_taken]] += moves[is_taken]
-            trial[reals] = np.clip(x[reals] + choice[len(columns) :] * reach, *context.bounds(reals))
+            trial[reals] = np.clip(
+                x[reals] + choice[len(columns) :] * reach, *context.bounds(reals)
+            )
             found = yield from self._try(context, trial[self.columns], reals)
             if context.score < start:
                 self.most = min(2 * self.most, _ANY_NUMBER)
@@ -119,6 +122,5 @@ class IntegerMoves(Arm):
         (row,) = yield from context.answers(self.columns, part[None])
         context.offer(self.columns, part, row[SCORE])
         if len(reals) and np.isfinite(row).all():
-            most = _REPAIR_SWEEPS * (len(reals) + 4)
-            yield from self.settling.settle(context, self.columns, part, most)
+            yield from self.settling.settle(context, self.columns, part)
         return np.asarray(row[OUTPUTS])

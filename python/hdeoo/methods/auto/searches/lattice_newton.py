@@ -29,10 +29,9 @@ _CHEAP_SHARE, _DEAR_SHARE = 0.15, 0.4
 _CHANCE = 0.2  # of what the pairs would cost
 _FEW = 20  # variables
 _REAL_STEP = 0.02  # of the span
-_STIFFEST = 1e3  # a real step's curvature, beside the integers': more would not be quadratic
+_STIFFEST = 30  # a real step's curvature, beside the integers': more would not be quadratic
 _LENGTHENED_EVERY = 3  # steps: rounding hides the soft directions from the updates
 _SAFE_UPDATE = 1e-6  # the least cosine at which SR1 is stable
-_SETTLING_SWEEPS = 6  # of the real variables
 _RETRIES = 3  # with the reals settled: of the model's minimum, and then its best single steps
 
 
@@ -50,6 +49,11 @@ class LatticeNewton(Arm):
     last_slopes: Floats = unset()
     updates: int = 0
     promise: float = 0.0
+
+    @property
+    def is_descent(self) -> bool:
+        """A model of many variables is too dear to be made before their structure is known."""
+        return len(self.columns) <= _FEW
 
     def suits(self, context: Context) -> bool:
         return not context.is_bound(self.columns) or len(context.knowledge.binding.flags) > 0
@@ -98,13 +102,17 @@ class LatticeNewton(Arm):
         is_learning = yield from self._learn(context, stencil, slopes, is_learning)
         model = self._model(context, stencil, slopes)
         self.multipliers, self.x = model.multipliers, np.empty(0)
-        parts = stencil.points(model.candidates(is_thorough=not is_learning or self.updates % 8 == 0))
+        parts = stencil.points(
+            model.candidates(is_thorough=not is_learning or self.updates % 8 == 0)
+        )
         answers = yield from context.answers(self.block, parts, stencil.base)
         context.offer_best(self.block, parts, answers[:, SCORE])
         if is_learning:
             self._walk_on(context, stencil, model, parts, answers)
         elif context.is_real[self.block].any():
-            yield from self._follow_valley(context, start, score, [parts[0], *stencil.points(model.neighbours())])
+            yield from self._follow_valley(
+                context, start, score, [parts[0], *stencil.points(model.neighbours())]
+            )
 
     def _shorten_real_steps(self, context: Context) -> bool:
         is_real, bends = context.is_real[self.block], np.abs(self.bends[:, 0])
@@ -124,7 +132,11 @@ class LatticeNewton(Arm):
         weights, cost = np.append(1.0, self.multipliers), n * (n - 1) / 2
         had_its_chance = is_learning and self.updates * n > _CHANCE * cost
         if cost <= context.horizon * (_CHEAP_SHARE if is_new else _DEAR_SHARE * had_its_chance):
-            self.hessian, is_new, is_learning = (yield from stencil.mixed_bends(weights)), False, False
+            self.hessian, is_new, is_learning = (
+                (yield from stencil.mixed_bends(weights)),
+                False,
+                False,
+            )
         if is_learning:
             step = (stencil.x - self.last_x) / self.steps
             error = np.nan_to_num((slopes - self.last_slopes) @ weights) - self.hessian @ step
@@ -143,21 +155,34 @@ class LatticeNewton(Arm):
             values = np.nan_to_num(stencil.outputs[1:], posinf=0)
             constraints = Linearised(values, sparse.csr_array(slopes[:, 1:].T), split)
         limits = stencil.lower * ~is_stuck, stencil.upper * ~is_stuck
-        return MixedModel(slopes[:, 0], self.hessian, context.is_real[self.block], *limits, constraints)
+        return MixedModel(
+            slopes[:, 0], self.hessian, context.is_real[self.block], *limits, constraints
+        )
 
     def _walk_on(
-        self, context: Context, stencil: StepStencil, model: MixedModel, parts: Floats, answers: Floats
+        self,
+        context: Context,
+        stencil: StepStencil,
+        model: MixedModel,
+        parts: Floats,
+        answers: Floats,
     ) -> None:
         """Even a worse point's slopes teach the Hessian."""
         merits = answers[:, OUTPUTS][:, : len(stencil.outputs)] @ np.append(1.0, self.multipliers)
         has_moved = (parts != stencil.x).any(axis=1) & is_number(answers[:, VALUE])
         self.promise = min(model.relaxed_gain, abs(context.score))
-        if not has_moved.any() or self.updates > 2 * len(self.block) or not self.promise > context.noise:
+        if (
+            not has_moved.any()
+            or self.updates > 2 * len(self.block)
+            or not self.promise > context.noise
+        ):
             return
         self.x = parts[np.where(has_moved, merits, np.inf).argmin()]
         if self.updates % _LENGTHENED_EVERY == _LENGTHENED_EVERY - 1:
             longest = np.abs(model.relaxed).max()
-            self.x = stencil.points(model.relaxed * max(3 / longest, 1) if longest else model.relaxed)
+            self.x = stencil.points(
+                model.relaxed * max(3 / longest, 1) if longest else model.relaxed
+            )
 
     def _follow_valley(
         self, context: Context, start: Floats, score: float, parts: list[Floats]
@@ -169,18 +194,18 @@ class LatticeNewton(Arm):
         def has_gained() -> bool:
             return context.score < score - least and (context.x != start)[block[is_whole]].any()
 
-        others = {part[is_whole].tobytes(): part for part in parts if (part != start[block])[is_whole].any()}
+        others = {
+            part[is_whole].tobytes(): part
+            for part in parts
+            if (part != start[block])[is_whole].any()
+        }
         for part in [*others.values()][:_RETRIES]:
             if has_gained():
                 break
-            yield from self._settled(context, part)
+            yield from self.settling.settle(context, block, part)
         while has_gained():
             onward = context.lattice.snapped(block, 3 * context.x[block] - 2 * start[block])
             start, score = context.x.copy(), context.score
-            yield from self._settled(context, onward)
+            yield from self.settling.settle(context, block, onward, is_on_the_way=True)
             if len(block) <= _FEW:  # the valley has turned, and a new model costs little
                 self.hessian = np.empty(0)
-
-    def _settled(self, context: Context, part: Floats) -> Search[None]:
-        most = _SETTLING_SWEEPS * (np.count_nonzero(context.is_real[self.block]) + 3)
-        yield from self.settling.settle(context, self.block, part, most)

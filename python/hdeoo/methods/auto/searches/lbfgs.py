@@ -7,10 +7,10 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
-from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
 from hdeoo.methods.auto.searches.descent import Descent
+from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.base import Search
 
 _CENTRAL_EVERY = 20  # iterations

@@ -11,8 +11,8 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 

@@ -14,16 +14,13 @@ from hdeoo.methods.auto.searches.sqp import Sqp
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _PATIENCE = 8  # it goes on while so many times its last gain would reach the best point
+_FOR_SMALL_PROBLEMS = 3000  # over the square of their size: they are cheap to follow
 _SQP_PATIENCE = 3  # times as much: its gains are more uneven
 _LOOSE_END = 1e-4  # of its gain over the best point: the part's own descent does the rest
 _LOOSE_END_ON_THE_WAY = 0.1  # likewise, where the integers will move on
+_SWEEPS = 8  # of the real variables
 _SAME_PLACE = 0.01  # of the span: so near the best point, it would only find that again
 _NONE = np.empty(0, np.int64)
-
-
-def _patience(variables: int) -> float:
-    """Small problems are cheap to follow, and curved valleys are slow."""
-    return _PATIENCE + 3000 / variables**2
 
 
 @dataclass
@@ -35,6 +32,7 @@ class Settling:
     sqp: Sqp = field(default_factory=lambda: Sqp(_NONE))
     has_begun_sqp: bool = False
     loose_end: float = _LOOSE_END
+    patience: float = 0.0
     record_gain: float = 0.0  # of the best point
 
     def prepare(self, context: Context, columns: Indices) -> None:
@@ -42,6 +40,7 @@ class Settling:
         self.small, self.large = Bfgs(reals), Lbfgs(reals)
         self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
         self.has_begun_sqp, self.record_gain, self.loose_end = False, 0.0, _LOOSE_END
+        self.patience = _PATIENCE + _FOR_SMALL_PROBLEMS / max(len(reals), 1) ** 2
 
     def advance(self, context: Context, walker: Context, columns: Indices) -> Search[bool]:
         """Some iterations from the walker's point, whose `columns` are offered to the context.
@@ -64,27 +63,41 @@ class Settling:
         if n == 0 or self.has_begun_sqp:
             return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
         gain, gap = before - walker.score, walker.score - context.score
-        least = max(gap / _patience(n), 4 * walker.noise, self.loose_end * self.record_gain)
+        least = max(gap / self.patience, 4 * walker.noise, self.loose_end * self.record_gain)
         return not gain > least and not self.sqp.suits(walker)
 
     def _is_sqp_done(self, context: Context, walker: Context) -> bool:
         path = self.sqp.path
         if not context.is_feasible or path.gain == math.inf:
             return False
-        is_hopeless = path.gain * _SQP_PATIENCE * _patience(len(path.x)) < path.merit - context.score
+        is_hopeless = path.gain * _SQP_PATIENCE * self.patience < path.merit - context.score
         is_settled = path.gain < max(self.loose_end * self.record_gain, 1e-7 * path.total_gain)
         columns = self.sqp.columns
         is_back = np.abs((path.x - context.x[columns]) / context.span[columns]).max() < _SAME_PLACE
-        is_hopeless |= is_back and path.merit > context.score and (walker.x == context.x)[~context.is_real].all()
+        is_hopeless |= (
+            is_back
+            and path.merit > context.score
+            and (walker.x == context.x)[~context.is_real].all()
+        )
         return is_hopeless or (is_settled and walker.is_feasible)
 
-    def settle(self, context: Context, columns: Indices, part: Floats, most: float) -> Search[None]:
-        """A whole descent. It may take more evaluations than `most` only while it is in front."""
-        walker, end = context.fork(), context.evaluations + most
+    def settle(
+        self, context: Context, columns: Indices, part: Floats, is_on_the_way: bool = False
+    ) -> Search[None]:
+        """A whole descent. It takes only a few gradients, unless it gets in front."""
+        walker = context.fork()
         walker.x[columns] = part = np.clip(part, *context.bounds(columns))
         walker.score = float((yield from context.scores_of(columns, part[None]))[0])
         self.prepare(context, columns)
-        self.loose_end = _LOOSE_END_ON_THE_WAY
-        while walker.score < INFINITE_SCORE and not (yield from self.advance(context, walker, columns)):
-            if context.evaluations >= end and walker.score > context.score:
+        self.loose_end = _LOOSE_END_ON_THE_WAY if is_on_the_way else _LOOSE_END
+        self.patience, end = (
+            _PATIENCE,
+            context.evaluations + _SWEEPS * (len(self.small.columns) + 3),
+        )
+        while walker.score < INFINITE_SCORE and not (
+            yield from self.advance(context, walker, columns)
+        ):
+            is_in_front = walker.score <= context.score or self.sqp.expected_gain(context) > 0
+            is_stuck = self.sqp.path.is_restoring or not is_in_front
+            if context.evaluations >= end and is_stuck:
                 return

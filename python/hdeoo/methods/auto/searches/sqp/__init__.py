@@ -22,11 +22,13 @@ _JITTER = 1e-3  # of the span: zeros and symmetry hide slopes
 
 @dataclass(eq=False)
 class Sqp(Arm):
-    is_descent = True
-
     lineariser: Lineariser = field(default_factory=Lineariser)
     path: Path = field(default_factory=Path)
     best_seen: float = math.inf  # the context's score when the last turn ended
+
+    @property
+    def is_descent(self) -> bool:
+        return True
 
     @property
     def is_under_way(self) -> bool:
@@ -66,7 +68,10 @@ class Sqp(Arm):
             before = path.outputs[0]
             _, path.outputs = yield from evaluated(context, self.columns, path.x)
             path.merit += np.nan_to_num(path.outputs[0] - before)
-        is_overtaken = context.is_feasible and context.score < path.merit - 10 * context.noise - 2 * context.slack
+        is_overtaken = (
+            context.is_feasible
+            and context.score < path.merit - 10 * context.noise - 2 * context.slack
+        )
         if is_overtaken or not np.isfinite(path.outputs[1:]).all():
             self.path = Path()
 
@@ -82,7 +87,9 @@ class Sqp(Arm):
             point = yield from evaluated(context, columns, x)
         if is_first:
             self.lineariser.guess_noise(context, point.outputs)
-        has_a_lead = np.isfinite(point.outputs[1:]).any() and not (point.outputs[1:] == np.inf).any()
+        has_a_lead = (
+            np.isfinite(point.outputs[1:]).any() and not (point.outputs[1:] == np.inf).any()
+        )
         self.path = Path.starting(point, is_loose) if has_a_lead else Path()
 
     def iterate(self, context: Context) -> Search[None]:

@@ -64,7 +64,11 @@ class LineSearch:
             self.was_blocked |= stride == 1 and bool(point.outputs[0] < self.start - 0.5 * hope)
             # To the vertex of the merit's parabola.
             rise = (merit - self.start) / (stride * hope) if hope > 0 else math.inf
-            stride *= min(max(0.5 / (1 + rise), 0.3 if stride == 1 else 0.1), 0.5) if -1 < rise < math.inf else 0.3
+            stride *= (
+                min(max(0.5 / (1 + rise), 0.3 if stride == 1 else 0.1), 0.5)
+                if -1 < rise < math.inf
+                else 0.3
+            )
         return None
 
     def _corrected(self, stride: float, step: Floats, hope: float, allowed: float) -> Search[Point]:
@@ -77,7 +81,9 @@ class LineSearch:
             if not 0 < distance < math.inf or not (is_needed or self._pays(point, wrong, hope)):
                 break
             overshoot = _OVERSHOOT * wrong.violations()
-            overshoot[wrong.inequalities :].clip(max=wrong.band, out=overshoot[wrong.inequalities :])
+            overshoot[wrong.inequalities :].clip(
+                max=wrong.band, out=overshoot[wrong.inequalities :]
+            )
             wrong = wrong._replace(values=wrong.values + np.sign(wrong.values) * overshoot)
             back = problem.way_back(point.x, wrong)
             trial = yield from evaluated(context, problem.columns, point.x + back)

@@ -141,7 +141,9 @@ class Path:
         context, span = stencil.context, stencil.context.span[stencil.columns]
         binding, noise = context.knowledge.binding, context.knowledge.noise.of_constraints
         lengths = np.sqrt(slopes.jacobian.power(2) @ span**2)
-        self.lengths = np.where(is_wanted[1:], lengths, self.lengths) if len(self.lengths) else lengths
+        self.lengths = (
+            np.where(is_wanted[1:], lengths, self.lengths) if len(self.lengths) else lengths
+        )
         # Inequalities are aimed inside by their noise, and fences by the length of a difference.
         margins = np.maximum(2 * noise + 1e-15 * self.lengths - 0.5 * context.tolerance, 0)
         margins += binding.fences * 2 * lineariser.share(2) * self.lengths
@@ -150,7 +152,17 @@ class Path:
         reach = np.minimum(self.radius * np.abs(self.leashes), 1) * span
         here, relative = Point(self.x, self.outputs), lineariser.relative_noise
         return Subproblem(
-            context, stencil.columns, here, slopes.jacobian, self.lengths, margins, band, relative, reach, elements, self.damping
+            context,
+            stencil.columns,
+            here,
+            slopes.jacobian,
+            self.lengths,
+            margins,
+            band,
+            relative,
+            reach,
+            elements,
+            self.damping,
         )
 
     def _restore(self, problem: Subproblem) -> Search[bool]:
@@ -176,7 +188,10 @@ class Path:
     ) -> Search[bool]:
         context, jacobian = problem.context, problem.jacobian
         longest = self.radius * float(np.abs(self.leashes).max())
-        self.radius, self.leashes = max(self.radius, min(longest, _FIRST_RADIUS)), np.ones(len(gradient))
+        self.radius, self.leashes = (
+            max(self.radius, min(longest, _FIRST_RADIUS)),
+            np.ones(len(gradient)),
+        )
         problem.reach = self.radius * context.span[problem.columns]
         if not len(self.hessian.units):
             self._first_hessian(problem, gradient, lineariser)
@@ -276,10 +291,17 @@ class Path:
         elif not problem.elements:
             self.radius = min(max(5 * length, 0.7 * self.radius), self.radius)
         least = 1e-3 * float(np.mean(np.abs(self.multipliers) * self.lengths))
-        self.extra_pull = 0.4 * self.extra_pull if stride == 1 else max(self.extra_pull, least) / max(stride, 0.1)
-        self.is_restoring = stride < _STRUGGLING and problem.distance(problem.at(point)) > problem.near
+        self.extra_pull = (
+            0.4 * self.extra_pull if stride == 1 else max(self.extra_pull, least) / max(stride, 0.1)
+        )
+        self.is_restoring = (
+            stride < _STRUGGLING and problem.distance(problem.at(point)) > problem.near
+        )
         self.funnel = _NARROWING * min(self.funnel, problem.length(self.last_step) + 1)
         self.is_careful &= length < _FINE_STEP
-        band_is_worth = np.abs(self.multipliers[problem.linear.inequalities :]).sum() * problem.context.tolerance
+        band_is_worth = (
+            np.abs(self.multipliers[problem.linear.inequalities :]).sum()
+            * problem.context.tolerance
+        )
         self.uses_band |= bool(self.gain < 10 * band_is_worth)
         self.x, self.outputs = point

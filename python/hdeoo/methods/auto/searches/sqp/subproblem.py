@@ -59,7 +59,9 @@ class Subproblem:
             bends = self.elements.largest(self.context.span[self.columns], 1 + len(violations))[1:]
             self._units = np.maximum(self._units, np.sqrt(violations * bends))
             if bends.any():
-                self.bend_radius = float(np.clip(np.median((self._units / bends)[bends > 0]), 1e-6, 1))
+                self.bend_radius = float(
+                    np.clip(np.median((self._units / bends)[bends > 0]), 1e-6, 1)
+                )
                 self.near = min(self.near, _NEAR_BESIDE_BENDS * self.bend_radius)
 
     def at(self, point: Point) -> Linearised:
@@ -95,7 +97,9 @@ class Subproblem:
         """Newton's step on the squared distance, with as much of its Hessian as is known."""
         distances = np.nan_to_num(self.linear.violations() / self._units)
         usual = np.sqrt(np.mean(distances**2))
-        known = self._bending((min(10 * self.damping, 1) * distances + self.damping * usual) / self._units)
+        known = self._bending(
+            (min(10 * self.damping, 1) * distances + self.damping * usual) / self._units
+        )
         model = Model(np.zeros(len(self.reach)), self._shape / math.sqrt(_DAMPING), known=known)
         return self._solved(model, self.linear, self.here.x, Softness(0.0, self._units**2))[0]
 

@@ -40,7 +40,11 @@ class Watchdog:
             return None
         earlier, self.iterations = Point(self.x, self.outputs), self.iterations + 1
         before, after = problem.at(earlier), problem.at(now)
-        gain = earlier.outputs[0] - now.outputs[0] + prices @ (before.violations() - after.violations())
+        gain = (
+            earlier.outputs[0]
+            - now.outputs[0]
+            + prices @ (before.violations() - after.violations())
+        )
         is_near = problem.distance(after) <= max(problem.distance(before), problem.near)
         if self.iterations > 1 and gain > 0 and is_near:
             self.x = np.empty(0)
