@@ -18,7 +18,7 @@ import integers
 import practical_problems
 from hdeoo import study
 from hdeoo.methods import auto
-from hdeoo.methods.auto import agenda, parts
+from hdeoo.methods.auto import agenda, parts, probing
 from hdeoo.methods.auto.probes import stairs
 from ledger_file import remembered
 from practical_problems import Floats
@@ -103,11 +103,11 @@ def final_value(name: str, without: str, seed: int) -> float:
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
         if without == "grouping":
-            stack.enter_context(mock.patch.object(agenda, "_GROUPING_SHARE", 0))
+            stack.enter_context(mock.patch.object(probing, "_GROUPING_SHARE", 0))
         if without == "stairs":
             stack.enter_context(mock.patch.object(stairs, "_SHARE", 0))
         if without == "opening":
-            closed = partial(agenda.Agenda, progress=agenda.Progress(is_opening=False))
+            closed = partial(agenda.Agenda, opening=agenda.Opening(is_on=False))
             stack.enter_context(mock.patch.object(auto, "Agenda", closed))
         if name in SMALL:
             return _small(name, seed)

@@ -1,6 +1,5 @@
 // The functions that make batches.
 #include "bindings/calls.hpp"
-#include "operators/fingerprint.hpp"
 #include "operators/opposition.hpp"
 #include "operators/orthogonal.hpp"
 #include "operators/rounding.hpp"
@@ -38,7 +37,7 @@ py::array bound_array(size_t levels, size_t factors) {
 
 py::array bound_fingerprints(BatchPtr points) {
     auto hashes = new_array<Index>(points->size);
-    fingerprints(*points, hashes.mutable_data());
+    points->write_fingerprints(hashes.mutable_data());
     return hashes;
 }
 

@@ -84,6 +84,16 @@ void Batch::evaluate(Session& session, size_t first, size_t last, double* scratc
 
 void Batch::write_targets(Index* out) const { std::iota(out, out + size, Index{0}); }
 
+void Batch::write_fingerprints(Index* out) const {
+    std::vector<double> x(dim);
+    for (size_t row = 0; row < size; ++row) {
+        write(row, x.data());
+        std::uint64_t sum = 0;
+        for (size_t j = 0; j < dim; ++j) sum += hash_of(j, x[j]);
+        out[row] = static_cast<Index>(sum);
+    }
+}
+
 BatchPtr given_points(View<double> points, std::shared_ptr<void> owner) {
     return std::make_shared<GivenPoints>(points, std::move(owner));
 }

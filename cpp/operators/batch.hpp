@@ -2,6 +2,7 @@
 // So a trial is built and evaluated in one cached row or in none, and only winners are stored.
 #pragma once
 
+#include <cstring>
 #include <optional>
 
 #include "operators/box.hpp"
@@ -18,6 +19,17 @@ struct Session {
     bool may_overwrite = false;               // its argument
     const ShiftedFormula* formula = nullptr;  // all that it computes, if that is a plain formula
 };
+
+// Both zeros count as one number. The shifts bring a whole number's few bits down to where a
+// product can spread them.
+inline std::uint64_t hash_of(size_t column, double coordinate) {
+    const double plain = coordinate + 0.0;
+    std::uint64_t z;
+    std::memcpy(&z, &plain, sizeof z);
+    z = ((z ^ (z >> 32)) + (column + 1) * std::uint64_t{0x9e3779b97f4a7c15}) * 0xbf58476d1ce4e5b9;
+    z = (z ^ (z >> 29)) * 0x94d049bb133111eb;
+    return z ^ (z >> 32);
+}
 
 class Batch {
 public:
@@ -38,6 +50,8 @@ public:
                           double* values) const;
     // The member that each row competes with in selection.
     virtual void write_targets(Index* out) const;
+    // A hash of each row: the sum of `hash_of` over its coordinates.
+    virtual void write_fingerprints(Index* out) const;
     // The spare of this population in which the row is stored already, if any.
     virtual std::optional<size_t> spare_with(size_t, const Population&) const { return {}; }
 

@@ -25,6 +25,26 @@ struct Embedded : Lifted {
         const size_t* columns = indices.data() + (indices.size() == count ? 0 : row * count);
         for (size_t k = 0; k < count; ++k) out[columns[k]] = part[k];
     }
+    // Only the coordinates that a row changes are hashed again. A column may come twice.
+    void write_fingerprints(Index* out) const override {
+        const size_t count = inner->dim;
+        std::vector<std::uint64_t> terms(dim), replaced(count);
+        std::vector<double> part(count);
+        std::uint64_t whole = 0;
+        for (size_t j = 0; j < dim; ++j) whole += terms[j] = hash_of(j, point[j]);
+        for (size_t row = 0; row < size; ++row) {
+            inner->write(row, part.data());
+            const size_t* columns = indices.data() + (indices.size() == count ? 0 : row * count);
+            std::uint64_t sum = whole;
+            for (size_t k = 0; k < count; ++k) {
+                replaced[k] = terms[columns[k]];
+                terms[columns[k]] = hash_of(columns[k], part[k]);
+                sum += terms[columns[k]] - replaced[k];
+            }
+            for (size_t k = count; k-- > 0;) terms[columns[k]] = replaced[k];
+            out[row] = static_cast<Index>(sum);
+        }
+    }
 };
 
 struct Weighted : Lifted {

@@ -52,7 +52,9 @@ def test_every_point_is_inside_any_box(method, ends):
 @pytest.mark.parametrize("bounds", [[(0.1, 0.1)], [(0.1, 0.1), (-1, 1), (1 / 3, 1 / 3)]])
 def test_equal_bounds_fix_a_variable(method, bounds):
     spy = Spy()
-    assert solve(method, spy, bounds).nfev == 1500
+    result = solve(method, spy, bounds)
+    has_one_point = method == "auto" and len(bounds) == 1
+    assert "every point" in result.message if has_one_point else result.nfev == 1500
     assert {(point[0], point[-1]) for point in spy.points} == {(0.1, bounds[-1][0])}
 
 

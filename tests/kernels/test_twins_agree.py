@@ -100,6 +100,13 @@ def test_fingerprints_tell_points_apart(key, dim):
     points = np.random.default_rng(key).choice([0.0, -0.0, 1, -1, 2, 0.5, 1e300], (300, dim))
     hashes = assert_twins_agree(lambda kernels: kernels.fingerprints(kernels.given_points(points)))
     assert np.array_equal(hashes[:, None] == hashes, (points[:, None] == points).all(axis=2))
+    columns = np.random.default_rng(key).integers(dim, size=(300, 3))
+
+    def of_embedded(kernels):
+        parts = kernels.given_points(np.tile(points[:, :1], 3))
+        return kernels.fingerprints(kernels.embedded(parts, points[0], columns))
+
+    assert_twins_agree(of_embedded)
 
 
 @given(keys, st.integers(8, 1000))

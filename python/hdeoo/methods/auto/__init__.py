@@ -148,7 +148,11 @@ class Auto(base.Method[AutoSettings]):
         agenda.probing.horizon_at_stairs = 0.0
         # What a search has learnt under constraints rests on knowledge that is not kept.
         known = [] if self.space.constraints else old_state["arms"]
-        agenda.arms = [saving.from_tree(parts.ARMS[arm["kind"]], arm) for arm in known]
+        agenda.arms = [
+            saving.from_tree(parts.ARMS[arm["kind"]], arm)
+            for arm in known
+            if arm["kind"] in parts.ARMS
+        ]
         agenda.arrange(context)
 
     def points(self) -> Floats:

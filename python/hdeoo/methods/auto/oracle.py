@@ -36,9 +36,12 @@ class Oracle:
         if self._knowledge.noise.is_random:
             return (yield from self._paid_for(batch, best_score))
         keys = self.keys(batch)
-        if afresh or not memory.is_trusted or memory.are_all_new(keys):
-            table = yield from self._paid_for(batch, best_score)
-            self._remember(keys, table)
+        if (are_new := memory.are_all_new(keys)) or afresh or not memory.is_trusted:
+            count, table = memory.count, (yield from self._paid_for(batch, best_score))
+            if are_new and count == memory.count:  # or another search has added some meanwhile
+                memory.add_new(keys, table)
+            else:
+                self._remember(keys, table)
             return table
         places, is_new = memory.find(keys, failures), memory.are_new(keys, failures)
         table = np.full((batch.size, self.width), np.nan)

@@ -55,9 +55,8 @@ class Rounds:
 
     def run(self) -> Search[None]:
         for _ in range(_ROUNDS_IN_A_STEP):
-            paid = self._context.paid
-            yield from self._round(may_start=True)
-            if self._context.paid == paid or self._context.score == -math.inf:
+            has_evaluated = yield from self._round(may_start=True)
+            if not has_evaluated or self._context.score == -math.inf:
                 break
         while any(lane.job.arm is None for lane in self._lanes):  # a probe cannot be cut short
             yield from self._round(may_start=True)
@@ -80,7 +79,8 @@ class Rounds:
         clock = self._agenda.schedule.clocks[job.purpose] if job.purpose else -math.inf
         return clock, -job.arm.rate if job.arm else -math.inf
 
-    def _round(self, may_start: bool) -> Search[None]:
+    def _round(self, may_start: bool) -> Search[bool]:
+        """Returns whether there was anything to evaluate."""
         context = self._context
         self._vacancies += len(self._done)
         self._done = [lane for lane in self._done if not self._settle(lane)]
@@ -91,7 +91,7 @@ class Rounds:
             self._start_jobs(context.batch - joining.waiting)
         served = self._served(joining)
         if not served:
-            return
+            return False
         outputs = yield context.space.kernels.given_points(np.vstack([*served.values()]))
         ends = np.cumsum([0, *map(len, served.values())]).tolist()
         for lane, (start, end) in zip(served, itertools.pairwise(ends), strict=True):
@@ -101,6 +101,7 @@ class Rounds:
                 if lane.batch is None and lane is not joining:
                     self._lanes.remove(lane)
                     self._done.append(lane)
+        return True
 
     def _start_jobs(self, room: int) -> None:
         # A job that has ended is replaced even if others could fill the round.

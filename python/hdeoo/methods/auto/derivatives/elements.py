@@ -43,7 +43,7 @@ def measure(
     stencil: OutputStencil, colouring: Colouring, reach: Floats, noise: Floats
 ) -> Search[Elements]:
     (pattern, colours), count = colouring, int(colouring.colours.max()) + 1
-    outputs, rows = np.unique(pattern.indices, return_inverse=True)
+    outputs, rows = np.unique(pattern.indices.astype(np.int64), return_inverse=True)
     entries, variables = owners(pattern), np.zeros((len(outputs), count), np.int64)
     is_read = np.zeros(variables.shape, bool)
     variables[rows, colours[entries]], is_read[rows, colours[entries]] = entries, True

@@ -63,6 +63,7 @@ class Lineariser:
         """Unwanted rows may be left empty. If all are wanted centrally, none is guessed."""
         context, columns, outputs = stencil.context, stencil.columns, stencil.outputs
         before, is_number = context.evaluations, np.isfinite(outputs)
+        is_central |= not self.parabolas.covers(columns)
         is_given, matrix = given_rows(context, columns, len(outputs))
         is_modelled, colouring = np.zeros(len(outputs), bool), None
         is_thorough = is_number.all() and is_central and is_wanted.all()

@@ -49,8 +49,8 @@ class Binding:
         if len(rows) == 0:
             return
         blame = np.where(is_missed[rows], excess[rows], 0.0)
-        is_explained = (is_missed[rows] & self.flags).any(axis=1)
-        culprits = np.where(is_explained[:, None] & ~self.flags, 0.0, blame).argmax(axis=1)
+        is_explained = (is_missed[rows] & self.flags).any(axis=1, keepdims=True)
+        culprits = np.where(is_explained & ~self.flags, 0.0, blame).argmax(axis=1)
         self.flags[culprits] = True
         np.minimum.at(self.ruled_out, culprits, values[rows])
 

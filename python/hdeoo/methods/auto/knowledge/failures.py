@@ -138,4 +138,5 @@ class Failures:
 
 def _are_fenced_off(table: Floats) -> Flags:
     scores = table[:, SCORE]
-    return (scores >= VALUELESS_SCORE) & (scores < INFINITE_SCORE) & (table[:, VALUE] == math.inf)
+    is_valueless: Flags = (scores >= VALUELESS_SCORE) & (table[:, VALUE] == math.inf)
+    return is_valueless & (scores < INFINITE_SCORE)

@@ -7,8 +7,9 @@ repeat each other, up to the error of their differences, take no freedom away.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Floats
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, sparse
 
 _TIGHTEST, _LOOSEST = 1e-14, 1e-8  # the solver's tolerances
@@ -49,8 +50,8 @@ class Entries(NamedTuple):
     """Of a sparse matrix. Those in one place add up."""
 
     values: Floats
-    rows: Indices
-    columns: Indices
+    rows: NDArray[np.integer]
+    columns: NDArray[np.integer]
 
     @classmethod
     def of(cls, dense: Floats, first_row: int = 0, first_column: int = 0) -> "Entries":
@@ -92,14 +93,15 @@ class Model(NamedTuple):
 
 
 def _in_one_matrix(model: Model, ranges: Floats) -> tuple[Floats, Entries, Floats]:
-    """Units, a Hessian and links that include the known part, with a diagonal of at most about 1."""
+    """Units, a Hessian and links that include the known part, with a diagonal of up to 1."""
     n, units, sizes = len(model.units), model.units, np.ones(len(model.units))
     links = np.empty((0, n)) if model.links is None else model.links
     hessian = Entries.diagonal(1.0, n) if model.hessian is None else model.hessian
     if model.known is not None:
         rows, columns = model.known.indices, owners(model.known)
-        known = Entries(model.known.data * units[rows] * units[columns], rows, columns)
-        hessian = Entries.joined(hessian, Entries(*(part[rows <= columns] for part in known)))
+        values, is_upper = model.known.data * units[rows] * units[columns], rows <= columns
+        known = Entries(values[is_upper], rows[is_upper], columns[is_upper])
+        hessian = Entries.joined(hessian, known)
         sizes = np.sqrt(1 + model.known.diagonal() * units**2)
     # Where the model is nearly linear, a variable's whole range could vanish in the tolerance.
     ranges = ranges * sizes / units

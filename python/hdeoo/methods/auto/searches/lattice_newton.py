@@ -187,7 +187,7 @@ class LatticeNewton(Arm):
     def _follow_valley(
         self, context: Context, start: Floats, score: float, parts: list[Floats]
     ) -> Search[None]:
-        """Where the valley bends, the reals must find its floor again. A move that gains doubles."""
+        """Where the valley bends, the reals must find its floor again. Good moves are doubled."""
         block, is_whole = self.block, ~context.is_real[self.block]
         least = 2 * (context.noise + context.slack)
 

@@ -54,12 +54,17 @@ class Sqp(Arm):
             yield from self.iterate(context)
             if not context.has_time():
                 break
-        self.best_seen, binding = context.score, context.knowledge.binding
+        self.best_seen = context.score
         if context.is_feasible and len(self.path.lengths):
-            binding.flags = binding.flags | (self.path.multipliers != 0)
-            if self.path.merit < context.score + context.slack + 0.01 * self.path.total_gain:
-                is_own = self.path.lengths > 0
-                binding.prices = np.where(is_own, self.path.multipliers, binding.prices)
+            self._tell_what_binds(context)
+
+    def _tell_what_binds(self, context: Context) -> None:
+        path, binding = self.path, context.knowledge.binding
+        multipliers = path.lagrangian.multipliers
+        binding.flags = binding.flags | (multipliers != 0)
+        is_near_the_best = path.merit < context.score + context.slack + 0.01 * path.total_gain
+        if is_near_the_best:
+            binding.prices = np.where(path.lengths > 0, multipliers, binding.prices)
 
     def _take_news(self, context: Context) -> Search[None]:
         """Other variables may have moved, and another search may have overtaken this one."""

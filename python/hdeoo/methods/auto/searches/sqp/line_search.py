@@ -5,13 +5,13 @@ inside the funnel, a cap on its distance from them, since small prices would exc
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised
+from hdeoo.methods.auto.searches.sqp.lagrangian import Lagrangian
 from hdeoo.methods.auto.searches.sqp.subproblem import Point, Subproblem, evaluated
 from hdeoo.methods.base import Search
 
@@ -28,19 +28,16 @@ class Accepted(NamedTuple):
     stride: float
 
 
-@dataclass
 class LineSearch:
-    problem: Subproblem
-    prices: Floats
-    blur: float  # of the merit, by noise
-    funnel: float
-    corrections: int  # at most, for each trial point
-    was_blocked: bool = False  # whether the whole step failed by its violation alone
-
-    def __post_init__(self) -> None:
-        problem = self.problem
+    def __init__(self, problem: Subproblem, lagrangian: Lagrangian, corrections: int) -> None:
+        """Each trial point gets at most so many `corrections`."""
+        self.problem, self.corrections = problem, corrections
+        self.prices, noise = lagrangian.all_prices(problem.lengths), problem.context.knowledge.noise
+        of_constraints = float(np.linalg.norm(lagrangian.multipliers * noise.of_constraints))
+        self.blur = noise.of_objective + of_constraints + 1e-15 * abs(problem.here.outputs[0])
         self.start, self._distance = self.merit(problem.here), problem.distance(problem.linear)
         self.is_unmet = problem.violation(problem.here) > problem.context.tolerance
+        self.was_blocked = False  # whether the whole step failed by its violation alone
 
     def merit(self, point: Point) -> float:
         merit = float(point.outputs[0] + self.prices @ self.problem.at(point).violations())
@@ -52,7 +49,7 @@ class LineSearch:
         for _ in range(_ATTEMPTS):
             if not (stride * hope > self.blur or (self.is_unmet and stride == 1)):
                 break
-            allowed = min(_ASTRAY * stride * problem.length(step), self.funnel)
+            allowed = min(_ASTRAY * stride * problem.length(step), problem.region.funnel)
             allowed = max(allowed, (1 - 0.1 * stride) * self._distance, problem.near)
             point = yield from self._corrected(stride, step, stride * hope, allowed)
             distance = problem.distance(problem.at(point))

@@ -17,12 +17,12 @@ _UNMET = 0.1  # of the distance: if the linearisation leaves more, it cannot be 
 _ATTEMPTS = 8
 _LEAST_HOPE = 1e-6  # of the distance
 _ACCEPTABLE, _GOOD = 0.05, 0.5  # shares of the hoped gain
+_FIRST_DAMPING = 0.15  # after an undamped step has failed
 _SHRINKING = 0.3  # of a step that failed
 
 
 class Restored(NamedTuple):
     point: Point
-    growth: float  # of the trust region
     gain: float  # as a share of the distance
     is_done: bool
 
@@ -46,11 +46,12 @@ def restore(problem: Subproblem) -> Search[Restored | None]:
         gain = start - problem.distance(problem.at(point))
         keeps_a_value = np.isfinite(point.outputs[0]) or not np.isfinite(here.outputs[0])
         if gain > _ACCEPTABLE * hope and keeps_a_value:
-            growth *= 2 if gain > _GOOD * hope else 1
-            problem.damping *= 0.3 if gain > _GOOD * hope else 1
-            return Restored(point, growth, gain / start, hope >= (1 - _UNMET) * start)
+            if gain > _GOOD * hope:
+                growth, problem.region.damping = 2 * growth, _SHRINKING * problem.region.damping
+            problem.region.after_restoration(step, growth)
+            return Restored(point, gain / start, hope >= (1 - _UNMET) * start)
         if problem.elements:
-            problem.damping = 5 * max(problem.damping, 0.03)
+            problem.region.damping = max(5 * problem.region.damping, _FIRST_DAMPING)
             continue
         shrinking = _SHRINKING * float(np.abs(step / problem.reach).max())
         problem.reach, growth = shrinking * problem.reach, shrinking * growth

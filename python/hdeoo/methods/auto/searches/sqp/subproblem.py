@@ -1,7 +1,6 @@
 """The constraints as SQP sees them from one point: linearised, and within a trust region."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,17 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.elements import Elements
+from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
+from hdeoo.methods.auto.derivatives.linearising import Lineariser
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
+from hdeoo.methods.auto.searches.sqp.trust_region import TrustRegion
 from hdeoo.methods.base import Search
 
 _SOFTNESS = 1e-9  # of the constraints: above the square of the differences' error
 _DAMPING = 1e-7  # the price of a step's squared length, beside that of the squared distance
+_BAND = 0.999  # of the tolerance
 _NEAR = 1e-4  # spans: so small a distance from the constraints is mended in passing
 _NEAR_BESIDE_BENDS = 0.1  # of their usual radius of curvature
 _FARTHEST = 10  # spans: a constraint that is flat here must not drown the others
@@ -34,39 +37,47 @@ def evaluated(context: Context, columns: Indices, x: Floats) -> Search[Point]:
     return Point(x, row[OUTPUTS])
 
 
-@dataclass
 class Subproblem:
-    context: Context
-    columns: Indices
-    here: Point
-    jacobian: ByRows
-    lengths: Floats  # of the constraints' gradients, in spans
-    margins: Floats  # by which each inequality is aimed inside
-    band: float  # within which an equality counts as met
-    relative_noise: float
-    reach: Floats  # each variable's longest step
-    elements: Elements | None
-    damping: float
-    bend_radius: float = 1.0
+    def __init__(
+        self,
+        stencil: OutputStencil,
+        lineariser: Lineariser,
+        jacobian: ByRows,
+        lengths: Floats,
+        elements: Elements | None,
+        region: TrustRegion,
+        uses_band: bool,
+    ) -> None:
+        """`lengths` are those of the constraints' gradients, in spans."""
+        self.context, self.columns = context, columns = stencil.context, stencil.columns
+        self.here, self.span = Point(stencil.x[columns], stencil.outputs), context.span[columns]
+        self.jacobian, self.lengths, self.elements = jacobian, lengths, elements
+        self.region, self.reach = region, region.reach(self.span)
+        self._noise = lineariser.relative_noise
+        binding, noise = context.knowledge.binding, context.knowledge.noise.of_constraints
 
-    def __post_init__(self) -> None:
-        inequalities = self.context.knowledge.binding.inequalities
-        values = self.here.outputs[1:] + self.margins
-        self.linear = Linearised(np.nan_to_num(values), self.jacobian, inequalities, self.band)
-        violations, self.near = self.linear.violations(), max(_NEAR, 100 * self.relative_noise)
-        self._units = np.maximum(self.lengths, violations / _FARTHEST)
-        if self.elements:  # a flat constraint that bends is not far off
-            bends = self.elements.largest(self.context.span[self.columns], 1 + len(violations))[1:]
+        # Inequalities are aimed inside by their noise, and fences by the length of a difference.
+        self._margins = np.maximum(2 * noise + 1e-15 * lengths - 0.5 * context.tolerance, 0)
+        self._margins += binding.fences * 2 * lineariser.share(2) * lengths
+        self._margins[binding.inequalities :] = 0
+        band = uses_band * max(_BAND * context.tolerance - 2 * noise.max(), 0)
+        values = np.nan_to_num(self.here.outputs[1:] + self._margins)
+        self.linear = Linearised(values, jacobian, binding.inequalities, band)
+
+        # What each constraint changes by over one span, and the distance that counts as near.
+        violations, self.near = self.linear.violations(), max(_NEAR, 100 * self._noise)
+        self._units = np.maximum(lengths, violations / _FARTHEST)
+        lineariser.bend_radius = 1.0
+        if elements and (bends := elements.largest(self.span, 1 + len(lengths))[1:]).any():
             self._units = np.maximum(self._units, np.sqrt(violations * bends))
-            if bends.any():
-                self.bend_radius = float(
-                    np.clip(np.median((self._units / bends)[bends > 0]), 1e-6, 1)
-                )
-                self.near = min(self.near, _NEAR_BESIDE_BENDS * self.bend_radius)
+            radius = float(np.clip(np.median((self._units / bends)[bends > 0]), 1e-6, 1))
+            self.near, lineariser.bend_radius = min(self.near, _NEAR_BESIDE_BENDS * radius), radius
+            if radius < 1:  # farther off, the linearisation says nothing
+                region.funnel = min(region.funnel, radius * math.sqrt(len(lengths)))
 
     def at(self, point: Point) -> Linearised:
         """The same slopes from another point. They stand in for values that it lacks."""
-        values = point.outputs[1:] + self.margins
+        values = point.outputs[1:] + self._margins
         if (is_unknown := np.isnan(values)).any() and not is_unknown.all():
             values[is_unknown] = self.linear.after(point.x - self.here.x).values[is_unknown]
         return self.linear._replace(values=values)
@@ -82,7 +93,7 @@ class Subproblem:
         return float(self.context.knowledge.binding.excess(point.outputs[1:]).max(initial=0))
 
     def length(self, step: Floats) -> float:
-        return float(np.linalg.norm(step / self.context.span[self.columns]))
+        return float(np.linalg.norm(step / self.span))
 
     def best_step(self, model: Model, softness: float = _SOFTNESS) -> tuple[Floats, Floats]:
         """And the constraints' multipliers."""
@@ -98,7 +109,8 @@ class Subproblem:
         distances = np.nan_to_num(self.linear.violations() / self._units)
         usual = np.sqrt(np.mean(distances**2))
         known = self._bending(
-            (min(10 * self.damping, 1) * distances + self.damping * usual) / self._units
+            (min(10 * self.region.damping, 1) * distances + self.region.damping * usual)
+            / self._units
         )
         model = Model(np.zeros(len(self.reach)), self._shape / math.sqrt(_DAMPING), known=known)
         return self._solved(model, self.linear, self.here.x, Softness(0.0, self._units**2))[0]
@@ -110,7 +122,7 @@ class Subproblem:
     @property
     def _shape(self) -> Floats:
         """Of the trust region, at the size of the spans."""
-        return np.asarray(self.reach / np.median(self.reach / self.context.span[self.columns]))
+        return np.asarray(self.reach / np.median(self.reach / self.span))
 
     def _bending(self, weights: Floats) -> ByColumns | None:
         if self.elements is None:
@@ -122,5 +134,5 @@ class Subproblem:
     ) -> tuple[Floats, Floats]:
         lower, upper = self.context.bounds(self.columns)
         lower, upper = np.maximum(lower - x, -self.reach), np.minimum(upper - x, self.reach)
-        softness = softness._replace(relative=max(softness.relative, 0.1 * self.relative_noise))
+        softness = softness._replace(relative=max(softness.relative, 0.1 * self._noise))
         return best_step(model, constraints, lower, upper, softness)
