@@ -55,7 +55,7 @@ class Auto(base.Method[AutoSettings]):
             for end in (lower, upper)
         )
         knowledge = Knowledge(lattice=Lattice.of_integers(space.integers, lower, upper))
-        oracle, middle = Oracle(space, knowledge), sampling.middle(lower, upper)
+        oracle, middle = Oracle(space, knowledge, settings.batch > 1), sampling.middle(lower, upper)
         self._context = Context(
             space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch
         )
@@ -107,7 +107,8 @@ class Auto(base.Method[AutoSettings]):
             context.knowledge.scales = scales
 
     def is_on_its_way(self) -> bool:
-        return self._agenda.is_on_its_way(self._context)
+        has_a_value = abs(self._context.score) < INFINITE_SCORE
+        return has_a_value and len(self._agenda.free) > 0 and self._agenda.is_on_its_way(self._context)
 
     def state(self) -> Tree:
         context, agenda = self._context, self._agenda

@@ -52,6 +52,9 @@ class Agenda:
     joining: Flags = unset(bool)
     was_feasible: bool = True
 
+    def __post_init__(self) -> None:
+        self._descents_at_work = 0  # that gained in their last turn
+
     def arrange(self, context: Context) -> None:
         """Makes the arms that the structure calls for. Those that it has already are kept."""
         knowledge, self.structure = context.knowledge, self.probing.structure
@@ -85,6 +88,9 @@ class Agenda:
         return Job(lambda context: self._give_turn(arm, context), arm, purpose)
 
     def is_on_its_way(self, context: Context) -> bool:
+        """One gradient can take longer than the user's patience, and an infeasible path too."""
+        if self._descents_at_work or (self.opening.is_on and context.is_feasible):
+            return True
         return any(arm.expected_gain(context) > context.noise for arm in self.arms)
 
     def _start_afresh(self) -> None:
@@ -140,7 +146,10 @@ class Agenda:
         before, paid, score = context.evaluations, context.paid, context.score
         x, was_feasible = context.x.copy(), context.is_feasible
         context.allow(evaluations or self._turn_length(len(arm.columns), context))
+        is_gaining = arm.is_descent and arm.spent > 0 and arm.failures == 0
+        self._descents_at_work += is_gaining
         arm = yield from self._guarded_turn(arm, context)
+        self._descents_at_work -= is_gaining
         if context.is_random and context.is_feasible and context.score < score:
             may_be_luck = score - context.score < _CLEAR_GAIN * context.noise
             if may_be_luck or context.knowledge.noise.is_outdated(context.score):

@@ -11,8 +11,10 @@ from hdeoo.methods.base import Search, Space
 
 
 class Oracle:
-    def __init__(self, space: Space, knowledge: Knowledge) -> None:
+    def __init__(self, space: Space, knowledge: Knowledge, is_shared: bool = False) -> None:
+        """Searches that share it side by side yield an empty batch to wait for each other."""
         self._space, self._knowledge = space, knowledge
+        self._awaited: set[int] | None = set() if is_shared else None
         if space.integers is not None:
             self._integers = np.flatnonzero(space.integers)
             lower, upper = space.box.lower[self._integers], space.box.upper[self._integers]
@@ -32,10 +34,24 @@ class Oracle:
         return keys
 
     def answers(self, batch: Batch, best_score: float, afresh: bool) -> Search[Floats]:
-        memory, failures = self._knowledge.memory, self._knowledge.failures
+        memory = self._knowledge.memory
         if self._knowledge.noise.is_random:
             return (yield from self._paid_for(batch, best_score))
         keys = self.keys(batch)
+        if self._awaited is None or afresh or not memory.is_trusted:
+            return (yield from self._recalled(batch, keys, best_score, afresh))
+        while not self._awaited.isdisjoint(keys):
+            yield self._space.kernels.given_points(np.empty((0, self._space.dim)))
+        self._awaited.update(keys)
+        try:
+            return (yield from self._recalled(batch, keys, best_score, afresh))
+        finally:
+            self._awaited.difference_update(keys)
+
+    def _recalled(
+        self, batch: Batch, keys: list[int], best_score: float, afresh: bool
+    ) -> Search[Floats]:
+        memory, failures = self._knowledge.memory, self._knowledge.failures
         if (are_new := memory.are_all_new(keys)) or afresh or not memory.is_trusted:
             count, table = memory.count, (yield from self._paid_for(batch, best_score))
             if are_new and count == memory.count:  # or another search has added some meanwhile

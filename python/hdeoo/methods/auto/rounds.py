@@ -89,19 +89,19 @@ class Rounds:
         joining.advance()
         if may_start:
             self._start_jobs(context.batch - joining.waiting)
-        served = self._served(joining)
-        if not served:
-            return False
-        outputs = yield context.space.kernels.given_points(np.vstack([*served.values()]))
-        ends = np.cumsum([0, *map(len, served.values())]).tolist()
-        for lane, (start, end) in zip(served, itertools.pairwise(ends), strict=True):
-            lane.answers.append(outputs.take(slice(start, end)))
+        if served := self._served(joining):
+            outputs = yield context.space.kernels.given_points(np.vstack([*served.values()]))
+            ends = np.cumsum([0, *map(len, served.values())]).tolist()
+            for lane, (start, end) in zip(served, itertools.pairwise(ends), strict=True):
+                lane.answers.append(outputs.take(slice(start, end)))
+        paused = [lane for lane in self._lanes if not (lane.waiting or lane in served)]
+        for lane in [*served, *paused]:
             if lane.waiting == 0:
                 lane.advance()
                 if lane.batch is None and lane is not joining:
                     self._lanes.remove(lane)
                     self._done.append(lane)
-        return True
+        return bool(served)
 
     def _start_jobs(self, room: int) -> None:
         # A job that has ended is replaced even if others could fill the round.
