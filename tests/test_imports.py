@@ -18,7 +18,7 @@ LAYERS = [
     {"evaluation", "methods"},
     {"problems"},
     {"kernels", "_reading", "_workers"},
-    {"_core", "_guards", "_system"},
+    {"_core", "_guards", "_losses", "_system"},
     {"_types", "_version"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

@@ -1,4 +1,7 @@
-"""`auto` on NIST's 27 certified nonlinear regressions, from both starts, given the sum alone."""
+"""NIST's 27 certified nonlinear regressions, from both starts.
+
+`minimize` is given the sum of squares alone, and `fit` and SciPy's `least_squares` the residuals.
+"""
 
 import argparse
 import re
@@ -9,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 from tabulate import tabulate
 
 import hdeoo
@@ -23,7 +27,12 @@ class Fit:
     name: str
     starts: Floats
     certified: float
-    squares: Callable[[Floats], float]
+    deviations: Floats  # of the parameters
+    residuals: Callable[[Floats], Floats]
+
+    def squares(self, b: Floats) -> float:
+        with np.errstate(all="ignore"):
+            return float((residuals := self.residuals(b)) @ residuals)
 
     @property
     def target(self) -> float:
@@ -46,19 +55,18 @@ def read(path: Path) -> Fit:
     if not re.fullmatch(rf"(b\d|x\d?|{'|'.join(_FUNCTIONS)}|[\d.*/+() -])+", formula):
         raise SystemExit(f"{path} has a model that is more than arithmetic")
     model = compile(formula, path.name, "eval")
-    starts = np.array(re.findall(r"b\d\s*=\s*(\S+)\s+(\S+)\s+\S+\s+\S+\n", text), float).T
+    table = np.array(re.findall(r"b\d\s*=\s*(\S+)\s+(\S+)\s+\S+\s+(\S+)\n", text), float).T
     (certified,) = _found(r"Residual Sum of Squares:\s*(\S+)", text, path)
     header, *rows = text.rsplit("Data:", 1)[1].splitlines()
     data = dict(zip(header.split(), np.loadtxt(rows).T, strict=True))
     measured = data["y"] if side == "y" else np.log(data["y"])
 
-    def squares(b: Floats) -> float:
+    def residuals(b: Floats) -> Floats:
         parameters = {f"b{number}": value for number, value in enumerate(b, 1)}
         with np.errstate(all="ignore"):
-            residuals = eval(model, _FUNCTIONS | data | parameters) - measured
-            return float(residuals @ residuals)
+            return np.asarray(eval(model, _FUNCTIONS | data | parameters) - measured)
 
-    return Fit(path.stem, starts, float(certified), squares)
+    return Fit(path.stem, table[:2], float(certified), table[2], residuals)
 
 
 BOXES: dict[str, Callable[[Fit], Any]] = {
@@ -81,15 +89,60 @@ def evaluations_to_solve(fit: Fit, start: Floats, box: str, seed: int) -> int | 
     return result.nfev if result.fun <= fit.target else None
 
 
+def by_scipy(fit: Fit, start: Floats) -> tuple[float, int]:
+    """The value, and the calls."""
+    calls = []
+
+    def counted(b: Floats) -> Floats:
+        calls.append(b)
+        return fit.residuals(b)
+
+    with np.errstate(all="ignore"):
+        return 2 * least_squares(counted, start).cost, len(calls)
+
+
+def table_of_fits(fits: list[Fit], seed: int) -> None:
+    """Without bounds. Lanczos1's residuals are round-off, so its errors are not compared."""
+    runs = {f"{f.name}/{k}": (f, start) for f in fits for k, start in enumerate(f.starts, 1)}
+    peers = {name: by_scipy(*run) for name, run in runs.items()}
+    rows, budgets = [], {"fit, with a budget": _EVALUATIONS, "fit, with no stop": None}
+    for label, each in budgets.items():
+        missed, calls, errors = [], [], []
+        for name, (fit, start) in runs.items():
+            result = hdeoo.fit(
+                fit.residuals, x0=start, max_evals=each and each * len(start), seed=seed
+            )
+            calls.append(result.nfev)
+            if not result.fun <= fit.target:
+                missed.append(name)
+            elif fit.name != "Lanczos1" and result.standard_errors is not None:
+                # A sum of like terms may be found in another order.
+                ratios = np.sort(result.standard_errors) / np.sort(fit.deviations)
+                errors.append(np.abs(ratios - 1).max())
+        ratio = statistics.median(
+            n / peer[1] for n, peer in zip(calls, peers.values(), strict=True)
+        )
+        cost = "" if each else f"{statistics.median(calls):g} ({ratio:.1f} times SciPy's)"
+        rows.append(
+            [label, len(runs) - len(missed), cost, f"{np.max(errors):.2%}", " ".join(missed)]
+        )
+    missed = [name for name, (fit, _) in runs.items() if not peers[name][0] <= fit.target]
+    cost = f"{statistics.median(peer[1] for peer in peers.values()):g}"
+    rows.append(["least_squares", len(runs) - len(missed), cost, "", " ".join(missed)])
+    heads = ["", f"Solved, of {len(runs)}", "Median calls", "Worst standard error", "Missed"]
+    print(tabulate(rows, heads, "github"), "\n")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="with NIST's .dat files")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--boxes", nargs="+", default=list(BOXES), choices=BOXES)
+    parser.add_argument("--boxes", nargs="*", default=list(BOXES), choices=BOXES)
     arguments = parser.parse_args()
     fits = [read(path) for path in sorted(arguments.folder.glob("*.dat"))]
     if not fits:
         parser.error(f"{arguments.folder} holds no .dat file")
+    table_of_fits(fits, arguments.seed)
     rows = []
     for box in arguments.boxes:
         costs = {

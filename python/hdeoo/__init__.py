@@ -2,7 +2,7 @@
 
 from hdeoo import methods, problems
 from hdeoo._version import __version__
-from hdeoo.driver.minimize import maximize, minimize
+from hdeoo.driver.minimize import fit, maximize, minimize
 from hdeoo.driver.optimizer import Optimizer
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.scipy_method import scipy_method
@@ -13,6 +13,7 @@ __all__ = [
     "Result",
     "State",
     "__version__",
+    "fit",
     "maximize",
     "methods",
     "minimize",

@@ -103,7 +103,9 @@ def test_an_infinitely_good_value_is_no_success(method, sign):
 
 
 @pytest.mark.parametrize("evaluations", [400, 20_000])
-@pytest.mark.parametrize("fun", [lambda x: x[0] + x[1] ** 2, lambda x: x[1] ** 2 - abs(x[0]) ** 1.5])
+@pytest.mark.parametrize(
+    "fun", [lambda x: x[0] + x[1] ** 2, lambda x: x[1] ** 2 - abs(x[0]) ** 1.5]
+)
 def test_running_off_is_no_success(fun, evaluations):
     result = hdeoo.minimize(fun, x0=[1, 1], method="auto", max_evals=evaluations, seed=1)
     assert not result.success and "unbounded" in result.message

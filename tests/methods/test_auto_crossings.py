@@ -27,7 +27,9 @@ def test_an_idle_constraint_changes_nothing(idle, batch):
 
 def test_a_constraint_that_binds_joins_only_its_own_variables():
     def blocks(x):
-        return rosen(x[:4]) + rosen(x[4:8]) + np.sum(10 * (1 - np.cos(x[8:] - 1)) + (x[8:] - 1) ** 2)
+        return (
+            rosen(x[:4]) + rosen(x[4:8]) + np.sum(10 * (1 - np.cos(x[8:] - 1)) + (x[8:] - 1) ** 2)
+        )
 
     def limits(x):
         return [x[20] + x[21] - 1, x.sum() - 1e4]

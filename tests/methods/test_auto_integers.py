@@ -29,7 +29,9 @@ def test_integers_tied_to_reals(monkeypatch, may_measure_pairs):
         whole, real = np.split(x - best, 2)
         return whole @ whole + 200 * np.sum((real - whole) ** 2 + (real - whole[partner]) ** 2)
 
-    assert auto(cost, [(0, 60)] * 50, 15_000, integrality=np.arange(50) < 25, target=1e-6).fun < 1e-6
+    assert (
+        auto(cost, [(0, 60)] * 50, 15_000, integrality=np.arange(50) < 25, target=1e-6).fun < 1e-6
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -108,7 +108,7 @@ def test_a_line_search_ends_near_the_bottom(stride, batch):
 
 def test_the_limited_memory_is_bfgs():
     memory, steps = Memory(), np.random.default_rng(1).standard_normal((30, N))
-    memory.clear(N, N)
+    memory.clear(N, 3 * N)
     for step in steps:
         memory.add(step, HESSIAN @ step)
     last = HESSIAN @ steps[-1]

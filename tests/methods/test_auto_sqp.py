@@ -33,7 +33,11 @@ def test_a_hanging_chain_from_no_start(power):
 @pytest.mark.parametrize("sweeps", [8, 12, 20])
 def test_a_short_run_ends_feasible_and_well_on_its_way(sweeps):
     rng = np.random.default_rng(2)
-    prices, loads, twists = rng.uniform(1, 2, 40), rng.random((15, 40)) ** 4, rng.normal(size=(15, 40))
+    prices, loads, twists = (
+        rng.uniform(1, 2, 40),
+        rng.random((15, 40)) ** 4,
+        rng.normal(size=(15, 40)),
+    )
 
     def design(x):
         stress = loads @ x**-2.0 / loads.sum(axis=1) * np.exp(0.5 * np.sin(twists @ x / 4))

@@ -12,6 +12,7 @@ from hdeoo.driver import checkpoint, journal, resuming
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.run import Run, Tape
 from hdeoo.driver.setup import Setup
+from hdeoo.evaluation.rules import extra_of
 
 _SECONDS_BETWEEN_APPENDS = 0.02
 # Values that come faster than this are cheaper to make again than to write.
@@ -27,6 +28,12 @@ def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: b
             raise FileNotFoundError(f"the checkpoint's folder {path.parent} does not exist")
         return Run(setup, limits, backend, is_taped=True)
     saved = checkpoint.Saved.read(path)
+    if (
+        extra_of(saved.setup.rules) is None
+        and setup.rules[-1:]
+        and setup.rules[-1].kind == "gradient"
+    ):
+        setup = dataclasses.replace(setup, rules=setup.rules[:-1])  # the run began without its jac
     saved.require_same(dataclasses.replace(setup, seed=saved.setup.seed) if any_seed else setup)
     before, now = saved.setup.objective, setup.objective
     if before and now and before != now:

@@ -13,6 +13,7 @@ from hdeoo._version import __version__
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.run import Run
 from hdeoo.driver.setup import Setup
+from hdeoo.evaluation.rules import Rule, extra_of, has_constraints
 
 FORMAT, VERSION = "hdeoo checkpoint", 3
 
@@ -44,6 +45,13 @@ def write(path: Path, run: Run) -> str:
 
 def _choices(setup: Setup) -> Tree:
     aim = "to maximize" if setup.maximize else "to minimize"
+    if extra := extra_of(setup.rules):
+        loss = extra.loss
+        aim = (
+            f"to fit with the {loss.name} loss at scale {loss.scale:g}"
+            if loss
+            else f"{aim} with a {extra.kind}"
+        )
     return {"method": setup.method, "seed": setup.seed, "aim": aim}
 
 
@@ -60,7 +68,7 @@ def _differences(saved: Setup, wanted: Setup) -> list[str]:
         theirs |= dataclasses.asdict(saved.settings)
     if saved.problem and wanted.problem:
         ours["problem"], theirs["problem"] = wanted.problem, saved.problem
-    if saved.rules:
+    if has_constraints(saved.rules):
         ours["constraint_tolerance"] = wanted.tolerance
         theirs["constraint_tolerance"] = saved.tolerance
     found += [f"its {k} is {theirs[k]!r}, not {ours[k]!r}" for k in ours if ours[k] != theirs[k]]
@@ -68,9 +76,9 @@ def _differences(saved: Setup, wanted: Setup) -> list[str]:
         found.append("its x0 differs")
     if not np.array_equal(np.asarray(saved.integers), np.asarray(wanted.integers)):
         found.append("its integrality differs")
-    pairs = zip(saved.rules, wanted.rules, strict=False)
-    if len(saved.rules) != len(wanted.rules) or not all(old.is_like(new) for old, new in pairs):
-        found.append("its constraints differ" if saved.rules else "it has no constraints")
+    old, new = ([rule for rule in setup.rules if not rule.is_extra] for setup in (saved, wanted))
+    if len(old) != len(new) or not all(map(Rule.is_like, old, new)):
+        found.append("its constraints differ" if old else "it has no constraints")
     return found
 
 

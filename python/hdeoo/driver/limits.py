@@ -22,6 +22,7 @@ class Limits:
     max_time: float | None
     target: float | None
     patience: int | None = None
+    until_converged: bool = False  # for a fit that was given no stop
 
     @classmethod
     def checked(

@@ -24,6 +24,7 @@ from hdeoo.driver.scipy_names import explaining_keywords
 from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation.base import Evaluator
+from hdeoo.evaluation.extras import Fitting
 from hdeoo.methods.base import Settings
 from hdeoo.problems import Problem
 
@@ -35,8 +36,12 @@ _SLICE_SECONDS = 0.1
 _LEAST_SECONDS_BETWEEN_SAVES = 0.001
 
 
-class _ToMaximize(NamedTuple):
+class _Aim(NamedTuple):
+    """How `maximize` and `fit` hand their function to `minimize`."""
+
     fun: Any
+    maximize: bool = False
+    fitting: Fitting | None = None
 
 
 @explaining_keywords
@@ -56,6 +61,7 @@ def minimize(
     seed: int | np.random.Generator | None = None,
     x0: ArrayLike | None = None,
     args: tuple[Any, ...] = (),
+    jac: bool | Callable[..., Any] | None = None,
     vectorized: bool = False,
     workers: int | Executor | Any = 1,
     callback: Callable[[State], object] | None = None,
@@ -71,7 +77,8 @@ def minimize(
         bounds: A (lower, upper) pair for each variable, or `scipy.optimize.Bounds`. A problem
             brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
             needed.
-        method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade".
+        method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade". The default
+            is "hdeoo", or "auto" where a bound is missing or `jac` is given.
         options: The method's options, as a dict or its settings object.
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
             `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns
@@ -85,6 +92,8 @@ def minimize(
         seed: An integer or a NumPy Generator. None draws one, which the result reports.
         x0: One start point, or several as rows.
         args: More arguments for `fun`, or a compiled function's user data.
+        jac: The objective's gradient: True if `fun` returns `(f, gradient)`, or a function
+            `jac(x, *args)`. Only "auto" uses it.
         vectorized: Whether `fun` maps an (n, D) array to n values, and constraints to n rows.
         workers: A number of processes (threads for built-in and compiled objectives), -1 for all
             cores, a `concurrent.futures` executor or a Dask client.
@@ -96,8 +105,7 @@ def minimize(
     Any exception that ends the run, Ctrl-C included, carries the result so far as its attribute
     `hdeoo_result`.
     """
-    maximizes = isinstance(fun, _ToMaximize)
-    fun = fun.fun if maximizes else fun
+    fun, maximizes, fitting = fun if isinstance(fun, _Aim) else _Aim(fun)
     problem = fun if isinstance(fun, Problem) else None
     args = args if isinstance(args, tuple) else (args,)
     setup, limits = prepare(
@@ -113,6 +121,9 @@ def minimize(
         integrality=foreign.own_integrality(fun) if integrality is None else integrality,
         constraints=foreign.with_own_constraints(fun, constraints),
         tolerance=constraint_tolerance,
+        fitting=fitting,
+        jac=jac,
+        args=args,
     )
     if callback is None:
         limits.require_an_end()
@@ -170,7 +181,36 @@ def maximize(fun: Any, *arguments: Any, **keywords: Any) -> Result:
     Every value that you give or see keeps your sign: `target`, `Result.fun`, the history, and what
     a callback is shown. Constraints are still g <= 0.
     """
-    return minimize(_ToMaximize(fun), *arguments, **keywords)
+    return minimize(_Aim(fun, maximize=True), *arguments, **keywords)
+
+
+def fit(
+    fun: Any,
+    bounds: Any = None,
+    *,
+    loss: str = "linear",
+    loss_scale: float = 1.0,
+    sparsity: Any = None,
+    **keywords: Any,
+) -> Result:
+    """Minimises the sum of squares of the residuals that `fun` returns, by default with "auto".
+
+    With no stop given, it ends once it has converged. With a budget, it goes on to look for other
+    basins. The result has `residuals`, `standard_errors` and `covariance`.
+
+    Args:
+        fun: `fun(x, *args)` returns residuals of any shape, or `(residuals, g, h)` with
+            `constraints="returned"`. A NaN among them is a failed call.
+        bounds: As for `minimize`. With `x0`, none are needed.
+        loss: "linear", or "huber", "soft_l1" or "cauchy" to give outliers less weight, as in
+            SciPy's `least_squares`. `Result.fun` is twice SciPy's `cost`.
+        loss_scale: The size from which a residual counts as an outlier.
+        sparsity: A matrix, dense or sparse, that is not 0 where a residual (row) reads a variable
+            (column). It is learnt if it is not given.
+        keywords: Those of `minimize`, but for `jac`.
+    """
+    aim = _Aim(fun, fitting=Fitting(loss, loss_scale, sparsity))
+    return minimize(aim, bounds, **keywords)
 
 
 @contextmanager

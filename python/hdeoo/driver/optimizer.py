@@ -22,8 +22,9 @@ from hdeoo.driver.scipy_names import explaining_keywords
 from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation import screening
-from hdeoo.evaluation.base import as_numbers, as_rows, as_values
-from hdeoo.evaluation.constrained import completed
+from hdeoo.evaluation.base import as_numbers, as_values
+from hdeoo.evaluation.constrained import completed, told_rows
+from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.layout import Reading
 from hdeoo.evaluation.rules import are_returned, rules_from
 from hdeoo.methods.base import Settings
@@ -36,7 +37,8 @@ class Optimizer:
 
     With `constraints="returned"`, `tell` takes their values too. Constraints in any other form are
     evaluated by `tell`, one point at a time. `ask` gives out no point that misses a constraint with
-    `keep_feasible`.
+    `keep_feasible`. With `residuals=True` it is a fit, and `tell` takes a row of residuals for each
+    point. With `jac=True`, it takes their gradients too.
 
     >>> optimizer = Optimizer([(-5, 5)] * 10, max_evals=1000, seed=1)
     >>> while not optimizer.done:
@@ -61,6 +63,8 @@ class Optimizer:
         constraint_tolerance: float = DEFAULT_TOLERANCE,
         integrality: ArrayLike | None = None,
         maximize: bool = False,
+        residuals: bool = False,
+        jac: bool = False,
         max_evals: float | None = None,
         max_time: float | None = None,
         target: float | None = None,
@@ -70,6 +74,8 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
         backend: str = "cpp",
     ) -> None:
+        if callable(jac):
+            raise ValueError("an Optimizer takes jac=True, and then tell(values, gradients=...)")
         setup, limits = prepare(
             bounds,
             method,
@@ -81,6 +87,8 @@ class Optimizer:
             integrality=integrality,
             constraints=constraints,
             tolerance=constraint_tolerance,
+            fitting=Fitting() if residuals else None,
+            jac=jac,
         )
         limits.require_an_end()
         self._hints = hints(method, setup)
@@ -108,7 +116,7 @@ class Optimizer:
 
     def _lacks_functions(self) -> bool:
         rules = self._run.setup.rules
-        return any(rule.kind == "function" and rule.function is None for rule in rules)
+        return any(rule.lacks_function for rule in rules)
 
     @property
     def done(self) -> bool:
@@ -149,6 +157,7 @@ class Optimizer:
         values: ArrayLike,
         inequalities: ArrayLike | None = None,
         equalities: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
     ) -> None:
         """Takes a value for each point of the last `ask`, in order.
 
@@ -161,9 +170,7 @@ class Optimizer:
         if run.rows_asked is None:
             raise RuntimeError("tell() needs the points of an ask() before it")
         count = len(self._screen.passed) if self._screen else run.rows_asked - run.rows_told
-        checked = as_values(values, count, "tell() was given")
-        if run.layout or inequalities is not None or equalities is not None:
-            checked = self._table(checked, inequalities, equalities)
+        checked = self._table(count, values, (inequalities, equalities), gradients)
         are_old = run.holds_old_points
         try:
             run.tell(checked)
@@ -179,18 +186,22 @@ class Optimizer:
                 RuntimeWarning,
             )
 
-    def _table(self, values: Floats, inequalities: object, equalities: object) -> Floats:
-        run, rules, told = self._run, screening.later_rules(self._run.setup.rules), []
-        is_given = inequalities is not None or equalities is not None
-        if are_returned(rules):
-            if not is_given and np.isfinite(values).any():
-                raise ValueError('with constraints="returned", tell() needs their values too')
-            told = [
-                as_rows(inequalities, len(values), "the inequalities have"),
-                as_rows(equalities, len(values), "the equalities have"),
-            ]
-        elif is_given:
+    def _table(self, count: int, values: object, limits: tuple[Any, Any], gradients: Any) -> Floats:
+        run, rules, parts = self._run, screening.later_rules(self._run.setup.rules), [values]
+        takes_gradients = any(rule.kind == "returned gradient" for rule in rules)
+        has_limits = any(part is not None for part in limits)
+        if has_limits and not are_returned(rules):
             raise ValueError('to tell constraint values, give the Optimizer constraints="returned"')
+        if gradients is not None and not takes_gradients:
+            raise ValueError("to tell gradients, give the Optimizer jac=True")
+        parts += [gradients] * takes_gradients + [*limits] * are_returned(rules)
+        values, told = told_rows(rules, parts, count)
+        if not run.layout:
+            return values
+        if are_returned(rules) and not has_limits and np.isfinite(values).any():
+            raise ValueError('with constraints="returned", tell() needs their values too')
+        if takes_gradients and gradients is None and np.isfinite(values).any():
+            raise ValueError("with jac=True, tell() needs the gradients too")
         if self._lacks_functions():
             raise ValueError(_NO_FUNCTIONS)
         pending = map(run.batch.point, range(run.rows_told, run.rows))
@@ -260,6 +271,8 @@ class Optimizer:
             limits.require_an_end()
         if constraints is not None:
             setup = dataclasses.replace(saved.setup, rules=rules_from(constraints, dim))
+            extra = [rule for rule in saved.setup.rules[:1] if rule.is_extra]
+            setup = dataclasses.replace(setup, rules=(*extra, *setup.rules))
             saved.require_same(setup)
             saved = dataclasses.replace(saved, setup=setup)
         optimizer = cls.__new__(cls)

@@ -15,6 +15,7 @@ from hdeoo._types import Floats
 from hdeoo.driver.ledger import Best
 from hdeoo.evaluation import valueless
 from hdeoo.evaluation.layout import Layout
+from hdeoo.evaluation.rules import extra_of
 from hdeoo.kernels.interface import VALUELESS_SCORE, Kernels
 from hdeoo.methods.base import INFINITE_SCORE, Constraints, Linear
 from hdeoo.methods.outputs import Outputs
@@ -58,21 +59,49 @@ class ByValue:
         return None
 
 
-class FeasibleFirst(ByValue):
-    """For runs with constraints, which are told a row of the layout's table for each point."""
+class WithExtras(ByValue):
+    """For runs that are told a row of the layout's table for each point."""
+
+    def __init__(self, kernels: Kernels, maximize: bool, layout: Layout) -> None:
+        super().__init__(kernels, maximize)
+        self._layout, self._has_extras = layout, extra_of(layout.rules) is not None
+
+    def rank(self, told: Floats) -> Ranked:
+        ranked = super().rank(told[:, 0].copy())
+        ranked[0].extras = self._extras(told)
+        return ranked
+
+    def _extras(self, told: Floats) -> Floats | None:
+        if not self._has_extras:
+            return None
+        extras = self._whole(told)[:, self._layout.extras]
+        return -extras if self._maximize else extras
+
+    def _whole(self, told: Floats) -> Floats:
+        return told if told.shape[1] == self._layout.width else self.stacked([told])
+
+    def best(self, told: Floats, outputs: Outputs, index: int, x: Floats) -> Best:
+        violation = 0.0 if outputs.violations is None else outputs.violations.item(index)
+        score, row = outputs.scores.item(index), told[index].copy()
+        return Best(score, told.item(index, 0), x, violation, row)
+
+    def stacked(self, pieces: Sequence[Floats]) -> Floats:
+        return self._layout.stacked(pieces)
+
+
+class FeasibleFirst(WithExtras):
+    """For runs with constraints, and perhaps extras."""
 
     constraints: Constraints
 
     def __init__(self, kernels: Kernels, maximize: bool, layout: Layout, tolerance: float) -> None:
-        super().__init__(kernels, maximize)
-        self._layout, self._tolerance = layout, tolerance
+        super().__init__(kernels, maximize, layout)
+        self._tolerance = tolerance
         linear = [Linear(*part) if len(part[1]) else None for part in layout.linear_part() or []]
         self.constraints = Constraints(tolerance, *linear)
 
     def rank(self, told: Floats) -> Ranked:
-        kernels, layout = self._kernels, self._layout
-        if told.shape[1] != layout.width:
-            told = self.stacked([told])
+        kernels, layout, told = self._kernels, self._layout, self._whole(told)
         values = -told[:, 0] if self._maximize else told[:, 0].copy()
         constraints = layout.standard(told)
         violations, _ = kernels.violations(constraints, layout.inequalities)
@@ -85,16 +114,10 @@ class FeasibleFirst(ByValue):
         scores = kernels.feasible_first(values, violations, self._tolerance)
         index, lowest, _ = kernels.lowest(scores)
         has_finite = bool(np.isfinite(values[violations <= self._tolerance]).any())
-        outputs = Outputs(scores, values, constraints, violations, layout.inequalities)
+        outputs = Outputs(
+            scores, values, constraints, violations, layout.inequalities, self._extras(told)
+        )
         return outputs, index, lowest, has_finite, failed
-
-    def best(self, told: Floats, outputs: Outputs, index: int, x: Floats) -> Best:
-        assert outputs.violations is not None
-        score, violation = outputs.scores.item(index), outputs.violations.item(index)
-        return Best(score, told.item(index, 0), x, violation, told[index].copy())
-
-    def stacked(self, pieces: Sequence[Floats]) -> Floats:
-        return self._layout.stacked(pieces)
 
     def complaint(self, best: Best) -> str | None:
         if best.violation <= self._tolerance:

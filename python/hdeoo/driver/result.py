@@ -10,6 +10,7 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.driver import summary
 from hdeoo.driver.ledger import Best
+from hdeoo.driver.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +49,7 @@ class Result:
         seed: Repeats the run.
         history: Rows of (evaluations, value of the best point so far), thinned to some hundreds.
         groups: From `auto`: an array of indices for each group of interacting variables.
+        residuals: From a fit: those at `x`, as a flat array.
     """
 
     x: Floats = field(repr=False)
@@ -61,18 +63,46 @@ class Result:
     seed: int
     history: Floats = field(repr=False)
     groups: list[Indices] | None = field(default=None, repr=False)
+    residuals: Floats | None = field(default=None, repr=False)
     _about: About = field(default=About(), repr=False)
+    _uncertainty: Uncertainty | None = field(default=None, repr=False)
+
+    @property
+    def standard_errors(self) -> Floats | None:
+        """From a fit by `auto`. NaN for a parameter that has none, and the summary says why."""
+        return self._uncertainty.standard_errors if self._uncertainty else None
+
+    @property
+    def covariance(self) -> Floats | None:
+        """From a fit by `auto`: s² (JᵀJ)⁻¹, in the parameters' own units."""
+        return self._uncertainty.covariance if self._uncertainty else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as JSON can hold them: lists for arrays, and None for NaN and infinity."""
-        return {name: _for_json(value) for name, value in vars(self).items() if name != "_about"}
+        """The attributes as JSON can hold them: lists for arrays, and None for NaN and infinity.
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws the best value against evaluations, on new axes if none are given."""
+        The covariance is left out, and so are the standard errors of a very large fit.
+        """
+        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        is_cheap = self._uncertainty is not None and self._uncertainty.is_cheap
+        fields["standard_errors"] = self.standard_errors if is_cheap else None
+        return {name: _for_json(value) for name, value in fields.items()}
+
+    def plot(self, ax: "Axes | None" = None, *, residuals: bool = False) -> "Axes":
+        """Draws the best value against evaluations, or a fit's residuals in their order.
+
+        It makes new axes if none are given.
+        """
+        if residuals and self.residuals is None:
+            raise ValueError("only the result of a fit has residuals")
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.subplots()[1]
+        if residuals and self.residuals is not None:
+            ax.axhline(0, color="0.6", linewidth=0.8)
+            ax.plot(self.residuals, ".")
+            ax.set(xlabel="index", ylabel="residual")
+            return ax
         evaluations, values = self.history[np.isfinite(self.history[:, 1])].T
         marker = "o" if len(values) == 1 else None
         ax.step(evaluations, values, where="post", marker=marker, label=self._about.method)

@@ -13,18 +13,21 @@ from hdeoo.driver.divergence import sign_of_no_optimum
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger
 from hdeoo.driver.limits import Limits
-from hdeoo.driver.ranking import ByValue, FeasibleFirst
+from hdeoo.driver.ranking import ByValue, FeasibleFirst, WithExtras
 from hdeoo.driver.result import About, Result
 from hdeoo.driver.setup import Setup
+from hdeoo.driver.uncertainty import Uncertainty
 from hdeoo.evaluation.layout import Layout
+from hdeoo.evaluation.rules import extra_of, has_constraints
 from hdeoo.kernels.interface import Batch, Kernels
 from hdeoo.methods import METHODS
-from hdeoo.methods.base import Search, Space
+from hdeoo.methods.base import Residuals, Search, Space
 from hdeoo.methods.outputs import Outputs
 
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
 _SNAPSHOT_SHARE_OF_TIME = 0.003
 _LONG_TAPE = 100_000  # values
+_HEAVY_TAPE, _POINTS_IN_A_STATE = 2**22, 30  # beyond these, a snapshot takes less memory
 
 
 @dataclass
@@ -50,6 +53,8 @@ def ranking_for(
     if not setup.rules:
         return None, ByValue(chosen, setup.maximize)
     layout = Layout(setup.rules, lengths)
+    if not has_constraints(setup.rules):
+        return layout, WithExtras(chosen, setup.maximize, layout)
     return layout, FeasibleFirst(chosen, setup.maximize, layout, setup.tolerance)
 
 
@@ -92,7 +97,7 @@ class Run:
         self._begin(self._first_step(snapshot["method"], snapshot.get("carried")))
 
     def _space(self) -> Space:
-        setup, rounding = self.setup, self._rounding
+        setup, rounding, extra = self.setup, self._rounding, extra_of(self.setup.rules)
         return Space(
             self._kernels,
             rounding.box if rounding else self._kernels.box(setup.lower, setup.upper),
@@ -102,6 +107,9 @@ class Run:
             setup.first_budget,
             setup.integers,
             self.ranking.constraints,
+            Residuals(extra.loss, extra.pattern) if extra and extra.loss else None,
+            extra is not None and extra.loss is None,
+            -1 if setup.maximize else 1,
         )
 
     def _first_step(self, state: Tree | None, carried: Tree | None) -> Search[None]:
@@ -214,7 +222,8 @@ class Run:
         taped = nfev - tape.snapshot["ledger"]["nfev"]
         width = self.layout.width if self.layout else 1
         is_ending = taped * width > _LONG_TAPE and taped > 100 * (self.limits.max_evals - nfev)
-        return is_ending or perf_counter() >= self._next_snapshot
+        is_heavy = taped * width > _HEAVY_TAPE + _POINTS_IN_A_STATE * len(self.setup.lower)
+        return is_ending or is_heavy or perf_counter() >= self._next_snapshot
 
     def _take_snapshot(self) -> None:
         began = perf_counter()
@@ -238,6 +247,15 @@ class Run:
             return False
         return best.fun >= target if self.setup.maximize else best.fun <= target
 
+    def _has_converged(self) -> bool:
+        """Where the method cannot tell, a long time without a gain does."""
+        ledger, method = self.ledger, self.method
+        if not ledger.saw_finite:
+            return False
+        wait = method.quiet_evaluations()
+        is_quiet = ledger.nfev - ledger.last_gain >= wait and not method.is_on_its_way()
+        return is_quiet or method.has_converged()
+
     def _has_lost_patience(self) -> bool:
         patience, waited = self.limits.patience, self.ledger.nfev - self.ledger.last_gain
         return patience is not None and waited >= patience and not self.method.is_on_its_way()
@@ -252,6 +270,8 @@ class Run:
             self.stop_reason = f"used all {limits.max_evals} evaluations (max_evals)"
         elif self._has_ended:
             self.stop_reason = self.method.reason_to_end
+        elif limits.until_converged and is_between and self._has_converged():
+            self.stop_reason = "the fit has converged"
         elif is_between and self._has_lost_patience():
             self.stop_reason = f"no gain in {ledger.nfev - ledger.last_gain} evaluations (patience)"
         elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
@@ -259,6 +279,7 @@ class Run:
 
     def result(self, failure: BaseException | None = None) -> Result:
         ledger, best, setup = self.ledger, self.ledger.best, self.setup
+        is_constrained, extra = has_constraints(setup.rules), extra_of(setup.rules)
         message = self.stop_reason or "still running"
         if failure is not None:
             message = f"interrupted by {type(failure).__name__}"
@@ -266,11 +287,25 @@ class Run:
         if complaint:
             message += f"; {complaint}"
         elif not ledger.saw_finite:
-            message += "; no finite value was seen" + (" at a feasible point" * bool(setup.rules))
+            message += "; no finite value was seen" + " at a feasible point" * is_constrained
+        residuals = uncertainty = None
+        if extra and extra.loss and self.layout and best and best.row is not None:
+            residuals = self.layout.stacked([best.row[None]])[0, self.layout.extras]
+            if self.method.uses_extras and math.isfinite(best.fun):
+                sensitivity = self.method.sensitivity(best.x)
+                uncertainty = Uncertainty(
+                    setup.lower,
+                    setup.upper,
+                    setup.integers,
+                    best.x,
+                    residuals.copy(),
+                    extra.loss,
+                    sensitivity,
+                )
         return Result(
             x=best.x.copy() if best else np.full(len(setup.lower), math.nan),
             fun=ledger.fun,
-            violation=best.violation if best else math.nan if setup.rules else 0.0,
+            violation=best.violation if best else math.nan if is_constrained else 0.0,
             nfev=ledger.nfev,
             nit=ledger.nit,
             nfail=ledger.nfail,
@@ -279,5 +314,7 @@ class Run:
             seed=setup.seed,
             history=ledger.history(),
             groups=self.method.groups(),
-            _about=About(setup.method, setup.maximize, bool(setup.rules), self.hints),
+            _about=About(setup.method, setup.maximize, is_constrained, self.hints),
+            residuals=residuals,
+            _uncertainty=uncertainty,
         )

@@ -17,9 +17,8 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "ftol": "tol"}
-# What concerns derivatives, and the inner workings of L-BFGS-B.
+# What concerns second derivatives and differences, and the inner workings of L-BFGS-B.
 _UNUSED = (
-    "jac",
     "hess",
     "hessp",
     "gtol",
@@ -106,7 +105,7 @@ def scipy_method(
     `options` holds keywords of `hdeoo.minimize` and options of the method, side by side. SciPy's
     `maxfev` and `maxfun` stand for `max_evals`, and `disp` for `progress`. `maxiter` counts
     generations. `tol` and `ftol` end a run whose relative gain has long been that small.
-    Derivatives are not used. Where a bound is missing, the default method is "auto".
+    Where a bound is missing, the default method is "auto", which also uses `jac`.
     """
     given = {_SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED}
     feasible = given.get("constraint_tolerance", DEFAULT_TOLERANCE)
@@ -125,10 +124,13 @@ def scipy_method(
         start = np.clip(start, pairs[:, 0], pairs[:, 1])
     if np.isinf(pairs).any():
         keywords.setdefault("method", "auto")
+    keywords.setdefault("method", "hdeoo")  # a jac does not change it here
+    if not callable(keywords.get("jac")):  # or the name of a scheme of differences
+        keywords.pop("jac", None)
     keywords |= {"constraints": constraints, "callback": stops if stops.is_needed else None}
     result = minimize(fun, pairs, x0=start, args=args, **keywords)
 
-    fields = {name: value for name, value in vars(result).items() if name != "_about"}
+    fields = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     fields |= {"status": 0 if result.success else 1, "maxcv": result.violation}
     if not result.success and "status" not in stops.outcome and stops.outcome:
         stops.outcome["message"] += "; " + result.message.partition("; ")[2]

@@ -16,6 +16,7 @@ from hdeoo._types import Flags, Floats, Tree
 from hdeoo.driver import scipy_names
 from hdeoo.driver.integers import Rounding, checked_flags
 from hdeoo.driver.limits import Limits
+from hdeoo.evaluation import extras
 from hdeoo.evaluation.rules import Rule, rules_from
 from hdeoo.methods.base import Settings
 
@@ -143,13 +144,18 @@ def prepare(
     integrality: object = None,
     constraints: object = None,
     tolerance: object = DEFAULT_TOLERANCE,
+    fitting: extras.Fitting | None = None,
+    jac: object = None,
+    args: tuple[Any, ...] = (),
 ) -> tuple[Setup, Limits]:
     """`stops` is (max_evals, max_time, target), and perhaps patience."""
     if not isinstance(maximize, bool | np.bool_):
         raise ValueError(f"maximize must be True or False, not {maximize!r}")
     scipy_names.refuse_in_options(options)
+    pairs, has_jac = bound_pairs(bounds, x0), callable(jac) or bool(np.any(jac))
+    if method is DEFAULT_METHOD and (fitting or has_jac or np.isinf(pairs).any()):
+        method = "auto"
     name, settings = methods.resolve(method, options)
-    pairs = bound_pairs(bounds, x0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
         is_by_side = pairs.ndim == 2 and len(pairs) == 2
         raise ValueError(
@@ -168,7 +174,14 @@ def prepare(
         raise ValueError(f"x0 has {len(starts)} points, more than max_evals = {limits.max_evals}")
     if (integers := checked_flags(integrality, lower, upper)) is not None:
         starts = Rounding(kernels.get("cpp"), integers, lower, upper).points(starts)
-    rules = rules_from(constraints, dim)
+    if has_jac and not methods.METHODS[name].uses_extras:
+        blame.warn(f'{name} cannot use jac; method="auto" does')
+        jac = None if callable(jac) else jac
+    if fitting and maximize:
+        raise ValueError("a fit cannot be maximized")
+    if fitting and all(stop is None for stop in stops):
+        limits = dataclasses.replace(limits, until_converged=True)
+    rules = extras.with_extras(rules_from(constraints, dim), dim, fitting, jac, args)
     tolerance = checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max)
     setup = Setup(
         lower=lower,

@@ -8,12 +8,11 @@ import hdeoo._core as _core
 import hdeoo._workers as _workers
 import hdeoo.kernels as kernels
 from hdeoo._types import Outcome
-from hdeoo.evaluation import constrained, pointers, screening
+from hdeoo.evaluation import constrained, extras, pointers, screening
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithArguments
 from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.native import Native, Threaded
-from hdeoo.evaluation.rules import are_returned
 from hdeoo.evaluation.swallowed import Watched
 from hdeoo.kernels.interface import Batch, Objective
 from hdeoo.problems import Problem
@@ -91,11 +90,15 @@ def with_constraints(
 ) -> Evaluator:
     """Gives a row of the layout's table for each point."""
     evaluator: Evaluator
+    extras.refuse_two_tuples(layout.rules)
     rules, is_built_in = screening.later_rules(layout.rules), isinstance(fun, Problem)
     pool = workers if _workers.is_executor(workers) else None
     if is_built_in or pointers.is_native(fun):
-        if are_returned(rules):
-            raise ValueError('a built-in or compiled objective cannot have constraints="returned"')
+        if any(rule.comes_with_value for rule in rules):
+            raise ValueError(
+                'a built-in or compiled objective cannot have constraints="returned", residuals '
+                "or jac=True: it gives one number"
+            )
         if not is_built_in:
             objective = for_function(fun, args, False, workers, backend, dim)
         elif pool is None:

@@ -22,7 +22,7 @@ from hdeoo._types import Floats
 # A program that has never worked by then is more likely broken than unlucky.
 FIRST_CALLS = 10
 _SHOWN_CHARACTERS = 300
-_BYTES_FOR_A_NUMBER, _BYTES_OF_BLANKS = 64, 4096
+_BYTES_OF_BLANKS, _LONGEST_LINE = 4096, 2**28
 
 
 class NeverWorked(RuntimeError):
@@ -78,6 +78,14 @@ def _tail(file: IO[bytes], size: int) -> str:
     return file.read(size).decode(errors="replace").replace("\ufeff", "").strip()
 
 
+def _last_lines(file: IO[bytes]) -> str:
+    """Enough of the output's end to hold the whole of its last line that is not blank."""
+    size, length = _BYTES_OF_BLANKS, file.seek(0, os.SEEK_END)
+    while not re.search(r"[\r\n]", text := _tail(file, size)) and size < min(length, _LONGEST_LINE):
+        size *= 16
+    return text
+
+
 def _ending(status: int) -> str:
     if status < 0:
         return f"was killed by signal {-status} ({signal.strsignal(-status)})"
@@ -94,7 +102,10 @@ class Command:
         equalities: int,
         timeout: float | None,
         report: Callable[[str], object],
+        gives_residuals: bool = False,
     ) -> None:
+        """Residuals take the place of the one value, and there may be any number of them."""
+        self._gives_residuals = gives_residuals
         self._words = _words(line)
         self.__name__ = shlex.join(self._words)
         self._inequalities = checks.whole_number("inequalities", inequalities, 0, 10**6)
@@ -118,8 +129,12 @@ class Command:
         except _CallFailed as failure:
             self._note(str(failure))
             values = [math.nan] * self._count
-        split = 1 + self._inequalities
-        return (values[0], values[1:split], values[split:]) if self.has_constraints else values[0]
+        first = len(values) - self._count + 1
+        own, split = (
+            values[:first] if self._gives_residuals else values[0],
+            first + self._inequalities,
+        )
+        return (own, values[first:split], values[split:]) if self.has_constraints else own
 
     def _note(self, failure: str) -> None:
         with self._lock:
@@ -140,13 +155,17 @@ class Command:
             scratch = Path(folder, "point.txt")
             scratch.write_text(" ".join(map(points.exact, x.tolist())) + "\n")
             fault = self._run(scratch, out, err)
-            printed = _tail(out, _BYTES_OF_BLANKS + _BYTES_FOR_A_NUMBER * self._count)
+            printed = _last_lines(out)
             complaint = _tail(err, _BYTES_OF_BLANKS)
         words = re.findall(r"[^\s,;]+", re.split(r"[\r\n]", printed)[-1])
         values = [value for value in map(numbers.printed, words) if value is not None]
-        if not fault and len(values) == len(words) == self._count:
+        has_enough = (
+            len(words) >= self._count if self._gives_residuals else len(words) == self._count
+        )
+        if not fault and len(values) == len(words) and has_enough:
             return values
         wanted = "one number" if self._count == 1 else f"{self._count} numbers"
+        wanted += " or more" * self._gives_residuals
         raise _CallFailed(
             (fault or f"did not print {wanted} alone on its last line")
             + (f"; last output: {printed[-_SHOWN_CHARACTERS:]!r}" if printed else "; no output")

@@ -13,43 +13,66 @@ from typing import Any, cast
 
 import numpy as np
 
+from hdeoo._losses import Loss
 from hdeoo._types import Floats, Outcome
-from hdeoo.evaluation.base import Evaluator, as_constraint_values, as_rows, as_value, as_values
+from hdeoo.evaluation.base import (
+    Evaluator,
+    as_constraint_values,
+    as_numbers,
+    as_rows,
+    as_value,
+    as_values,
+)
 from hdeoo.evaluation.callables import WholeBatch
 from hdeoo.evaluation.layout import Layout, Reading
-from hdeoo.evaluation.rules import Rule, are_returned
+from hdeoo.evaluation.rules import Rule
 from hdeoo.kernels.interface import Batch
 
 _NONE, _FAILED = np.empty(0), np.array([math.nan])
 
 
-def _three(returned: Any) -> tuple[Any, Any, Any]:
-    """f, g and h. A call that failed may return NaN or infinity alone."""
-    if isinstance(returned, tuple | list) and len(returned) in (2, 3):
-        return returned[0], returned[1], returned[2] if len(returned) == 3 else None
+def _parts(returned: Any, rules: Sequence[Rule]) -> list[Any]:
+    """The value, or the residuals, and then the values of the rules that come with it.
+
+    A call that failed may return NaN or infinity alone.
+    """
+    is_fit = bool(rules) and rules[0].kind == "residuals"
+    wanted = 1 + sum(rule.comes_with_value for rule in rules) - is_fit
+    if wanted == 1:
+        return [returned]
+    if isinstance(returned, tuple | list) and len(returned) in (2, wanted):
+        return [*returned, None][:wanted]
     if isinstance(returned, float | np.floating) and not math.isfinite(returned):
-        return returned, None, None
-    raise ValueError(
-        'with constraints="returned", the objective must return (f, g) or (f, g, h), '
-        f"not {reprlib.repr(returned)}"
-    )
+        return [returned, None, None][:wanted]
+    f = "residuals" if is_fit else "f"
+    form = f'with constraints="returned", the objective must return ({f}, g) or ({f}, g, h)'
+    if wanted == 2:
+        form = "with jac=True, the objective must return (f, gradient)"
+    raise ValueError(f"{form}, not {reprlib.repr(returned)}")
 
 
-def flat_values(name: str, returned: object) -> Floats:
+def flat_values(rule: Rule, returned: object) -> Floats:
     if isinstance(returned, float):
         return np.array((returned,))
     if type(returned) is np.ndarray and returned.dtype == np.float64:
         return returned.flatten()
-    return as_constraint_values(f"{name} gave", returned, "(k,)").flatten()
+    if returned is None and rule.comes_with_value and rule.kind != "residuals":
+        return _NONE
+    if rule.is_extra:
+        return as_numbers(f"{rule.name} gave", returned, "(k,)").flatten()
+    return as_constraint_values(f"{rule.name} gave", returned, "(k,)").flatten()
 
 
 def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats) -> Reading:
     """`told` are the values of the first rules, which came with f."""
-    if told and not math.isfinite(f) and not any(map(len, told)):
-        told = _FAILED, _NONE
-    parts = [*told]
+    parts, has_value = [*told], math.isfinite(f)
+    if told and not has_value:
+        # Marks a call that failed without its other values, so that their lengths do not count.
+        is_alone = len(told[0]) == 1 if rules[0].kind == "residuals" else not any(map(len, told))
+        parts[0] = _FAILED if is_alone else parts[0]
     for rule in rules[len(told) :]:
-        parts.append(flat_values(rule.name, rule.values(x)))
+        is_pointless = rule.kind == "gradient" and not has_value
+        parts.append(_FAILED if is_pointless else flat_values(rule, rule.values(x)))
     return Reading(tuple(map(len, parts)), np.concatenate([(f,), *parts])[None])
 
 
@@ -82,14 +105,27 @@ class ConstrainedPoints(Evaluator):
         return _gathered((self._read(batch.point(row)) for row in range(start, stop)), seconds)
 
     def _read(self, x: Floats) -> Reading:
-        f, told = self.function(x.copy()), []
-        if are_returned(self.rules):
-            f, g, h = _three(f)
-            told = [
-                _NONE if g is None else flat_values(self.rules[0].name, g),
-                _NONE if h is None else flat_values(self.rules[1].name, h),
-            ]
+        parts, loss = _parts(self.function(x.copy()), self.rules), _loss_of(self.rules)
+        told = list(map(flat_values, self.rules, parts if loss else parts[1:]))
+        f = float(loss.total(told[0])) if loss else parts[0]
         return _reading(f if isinstance(f, float) else as_value(f), told, self.rules, x)
+
+
+def _loss_of(rules: Sequence[Rule]) -> Loss | None:
+    return rules[0].loss if rules else None
+
+
+def told_rows(
+    rules: Sequence[Rule], parts: Sequence[Any], count: int, dim: int | None = None
+) -> tuple[Floats, list[Floats]]:
+    """The values of a batch, and a table for each rule that comes with them."""
+    loss = _loss_of(rules)
+    tables = [
+        as_rows(part, count, f"{rule.name} {'gave' if rule.is_extra else 'have'}")
+        for rule, part in zip(rules, parts if loss else parts[1:], strict=False)
+    ]
+    source = "the objective returned" if dim else "tell() was given"
+    return loss.total(tables[0]) if loss else as_values(parts[0], count, source, dim), tables
 
 
 class ConstrainedBatch(WholeBatch):
@@ -98,14 +134,8 @@ class ConstrainedBatch(WholeBatch):
         self._rules = rules
 
     def _values(self, points: Floats) -> Floats:
-        (count, dim), f, parts = points.shape, self._function(points.copy()), []
-        if are_returned(self._rules):
-            f, *told = _three(f)
-            parts = [
-                as_rows(part, count, f"{rule.name} have")
-                for rule, part in zip(self._rules, told, strict=False)
-            ]
-        values = as_values(f, count, dim=dim)
+        (count, dim), returned = points.shape, self._function(points.copy())
+        values, parts = told_rows(self._rules, _parts(returned, self._rules), count, dim)
         for rule in self._rules[len(parts) :]:
             if (given := rule.values(points)) is None:
                 raise ValueError(f"{rule.name} gave None; expected real numbers")

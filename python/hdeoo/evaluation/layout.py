@@ -1,5 +1,6 @@
 """Lays out what the constraints gave as a table, and as inequalities and equalities."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices, Outcome
 from hdeoo.evaluation import valueless
-from hdeoo.evaluation.rules import Rule, are_returned
+from hdeoo.evaluation.rules import Rule
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -45,6 +46,12 @@ class _Sides(NamedTuple):
         return cls(columns[order], signs[order], offsets[order], len(above) + len(below))
 
 
+def _amount(rule: Rule, length: int) -> str:
+    if rule.is_extra and rule.kind != "residuals":
+        return f"a gradient of {length} entries"
+    return f"{length} {'residuals' if rule.is_extra else 'values'}"
+
+
 class Layout:
     """The number of each rule's values is learnt from the first evaluation that gives them all.
 
@@ -54,17 +61,27 @@ class Layout:
     def __init__(self, rules: Sequence[Rule], lengths: Sequence[int] | None = None) -> None:
         self.rules = rules
         self.lengths: tuple[int, ...] | None = None
-        self.width = 1
+        self.width, self.extras = 1, slice(1, 1)  # the columns of residuals or a gradient
         self._sides = _Sides.of([], [])
         if lengths is not None:
             self.learn(lengths)
 
     def learn(self, lengths: Sequence[int]) -> None:
         for rule, length in zip(self.rules, lengths, strict=True):
+            if rule.kind == "residuals" and length == 0:
+                raise ValueError("the model gave no residuals")
+            if rule.size not in (None, length):
+                what = "rows of sparsity" if rule.kind == "residuals" else "variables"
+                raise ValueError(f"{rule.name} gave {_amount(rule, length)} for {rule.size} {what}")
             if len(rule.lower) not in (1, length):
                 raise ValueError(f"{rule.name} gave {length} values for {len(rule.lower)} limits")
         self._sides = _Sides.of(self.rules, lengths)
         self.width, self.lengths = 1 + sum(lengths), tuple(lengths)
+        for rule, length, end in zip(
+            self.rules, lengths, itertools.accumulate(lengths), strict=True
+        ):
+            if rule.is_extra:
+                self.extras = slice(1 + end - length, 1 + end)
 
     def tabulated(self, readings: Sequence[Reading]) -> Outcome:
         """The readings' rows, up to the first whose lengths are wrong."""
@@ -84,22 +101,31 @@ class Layout:
             return self._without_value(lengths, row)
         if lengths == self.lengths:
             return row
-        if np.isnan(row).any():
-            return row[:1]
-        if self.lengths is None:
+        if self.lengths is None and not self._has_failed(lengths, row):
             self.learn(lengths)
             return row
+        if self.lengths is None or np.isnan(row).any():
+            return row[:1]
         changed = int(np.argmax(np.not_equal(lengths, self.lengths)))
+        rule = self.rules[changed]
         raise ValueError(
-            f"{self.rules[changed].name} gave {lengths[changed]} values for a point, and "
+            f"{rule.name} gave {_amount(rule, lengths[changed])} for a point, and "
             f"{self.lengths[changed]} before; their number must not change"
         )
+
+    def _has_failed(self, lengths: tuple[int, ...], row: Floats) -> bool:
+        """A gradient of the right length may have a NaN, as at a kink."""
+        parts = zip(self.rules, np.split(row[1:], np.cumsum(lengths)[:-1]), strict=True)
+        return any(np.isnan(part).any() and rule.size != len(part) for rule, part in parts)
 
     def _without_value(self, lengths: tuple[int, ...], row: Floats) -> Floats:
         """Keeps what the constraints gave, since it may show the way to where there are values."""
         parts = np.split(row[1:], np.cumsum(lengths)[:-1])
         # What a failed call returns beside its NaN may be a placeholder of any length.
-        is_whole = not are_returned(self.rules) and not np.isnan(row[1:]).any()
+        is_whole = (
+            not any(rule.comes_with_value or rule.is_extra for rule in self.rules)
+            and not np.isnan(row[1:]).any()
+        )
         if self.lengths is None and is_whole:
             self.learn(lengths)
         value, violation = row[0], max(map(Rule.violation, self.rules, parts))
@@ -136,10 +162,10 @@ class Layout:
         rule, length = self.rules[index], self.lengths[index]
         k = source - (ends[index] - length)
         if rule.kind == "returned":
-            return f"{'equality' if index else 'inequality'} {k}"
+            return f"{'equality' if rule.lower[0] == 0 else 'inequality'} {k}"
         if length == 1:
             return rule.name
-        return f"constraint {k}" if len(self.rules) == 1 else f"value {k} of {rule.name}"
+        return f"constraint {k}" if rule.name == "the constraint" else f"value {k} of {rule.name}"
 
     def linear_part(self) -> "list[tuple[csr_array, Floats]] | None":
         """(A, b) for the first columns of g, which are A x - b, and likewise for h."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._losses import Loss
 from hdeoo._types import Flags, Floats, Tree
 from hdeoo.evaluation.callables import WithArguments
 
@@ -21,32 +22,53 @@ _FORMS = 'a function g(x) <= 0, a LinearConstraint, a NonlinearConstraint, a dic
 
 @dataclass(frozen=True)
 class Rule:
-    """One source of constraint values. A checkpoint holds all of it but its function."""
+    """One source of constraint values, or of extras. A checkpoint holds all but its function."""
 
     name: str
-    kind: Literal["returned", "linear", "function"]
+    kind: Literal["returned", "linear", "function", "residuals", "gradient", "returned gradient"]
     lower: Floats  # one number for all values, or one for each
     upper: Floats
     matrix: "csr_array | None" = None
     function: Callable[[Floats], Any] | None = None
     kept: Flags | None = None  # the values that must be within their limits for f to be called
+    loss: Loss | None = None  # of residuals
+    pattern: "csr_array | None" = None  # which variables each residual reads
+    size: int | None = None  # how many values an extra must have
+
+    @property
+    def is_extra(self) -> bool:
+        return self.kind in ("residuals", "gradient", "returned gradient")
+
+    @property
+    def comes_with_value(self) -> bool:
+        return self.kind in ("returned", "residuals", "returned gradient")
+
+    @property
+    def lacks_function(self) -> bool:
+        return self.kind in ("function", "gradient") and self.function is None
 
     def to_tree(self) -> Tree:
         tree = {"name": self.name, "kind": self.kind, "lower": self.lower, "upper": self.upper}
-        if self.kept is not None:
-            tree["kept"] = self.kept
+        optional = {"kept": self.kept, "size": self.size, "loss": self.loss and vars(self.loss)}
+        tree |= {key: value for key, value in optional.items() if value is not None}
+        if self.pattern is not None:
+            tree["pattern"] = [self.pattern.indices, self.pattern.indptr]
         if self.matrix is not None:
             tree["matrix"] = [self.matrix.data, self.matrix.indices, self.matrix.indptr]
         return tree
 
     @classmethod
     def from_tree(cls, tree: Tree, dim: int) -> "Rule":
-        if "matrix" not in tree:
-            return cls(**tree)
-        from scipy.sparse import csr_array
+        fields = {**tree, "loss": Loss(**tree["loss"]) if "loss" in tree else None}
+        if "matrix" in tree or "pattern" in tree:
+            from scipy.sparse import csr_array
 
-        matrix = csr_array(tuple(tree["matrix"]), shape=(len(tree["lower"]), dim))
-        return cls(**{**tree, "matrix": matrix})
+            if "matrix" in tree:
+                fields["matrix"] = csr_array(tuple(tree["matrix"]), shape=(len(tree["lower"]), dim))
+            else:
+                entries = np.ones(len(tree["pattern"][0]), bool), *tree["pattern"]
+                fields["pattern"] = csr_array(entries, shape=(tree["size"], dim))
+        return cls(**fields)
 
     def is_like(self, other: "Rule") -> bool:
         """Whether all but the functions are the same."""
@@ -54,7 +76,8 @@ class Rule:
             [t["lower"], t["upper"], *t.get("matrix", ())]
             for t in (self.to_tree(), other.to_tree())
         )
-        return self.kind == other.kind and all(map(np.array_equal, ours, theirs))
+        is_same_kind = (self.kind, self.loss) == (other.kind, other.loss)
+        return is_same_kind and all(map(np.array_equal, ours, theirs))
 
     def violation(self, values: Floats, counted: Flags | bool = True) -> float:
         """Of the counted values that are numbers. It is 0 if they do not fit the limits."""
@@ -146,8 +169,16 @@ def _with_kept(rule: Rule, keep_feasible: Any) -> Rule:
 
 
 def are_returned(rules: Sequence[Rule]) -> bool:
-    """Whether the objective returns constraint values, which are then the first two rules'."""
-    return bool(rules) and rules[0].kind == "returned"
+    """Whether the objective returns constraint values."""
+    return any(rule.kind == "returned" for rule in rules)
+
+
+def has_constraints(rules: Sequence[Rule]) -> bool:
+    return not all(rule.is_extra for rule in rules)
+
+
+def extra_of(rules: Sequence[Rule]) -> Rule | None:
+    return next((rule for rule in rules if rule.is_extra), None)
 
 
 def as_list(constraints: object) -> list[Any]:

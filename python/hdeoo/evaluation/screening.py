@@ -36,7 +36,7 @@ def later_rules(rules: Sequence[Rule]) -> Sequence[Rule]:
 def _values(rule: Rule, points: Floats, vectorized: bool) -> Sequence[Floats]:
     if vectorized or rule.kind == "linear":
         return list(as_rows(rule.values(points), len(points), f"{rule.name} gave"))
-    return [flat_values(rule.name, rule.values(x)) for x in points]
+    return [flat_values(rule, rule.values(x)) for x in points]
 
 
 class Screen:

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeAlias,
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._losses import Loss
 from hdeoo._types import Flags, Floats, Indices, Tree
 from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
 from hdeoo.methods.outputs import Outputs
 from hdeoo.methods.selection import Selection
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array, csr_array
 
 T = TypeVar("T")
 # A piece of search that ends with a T. It runs inside another with `yield from`.
@@ -76,6 +77,19 @@ class Constraints:
     linear_h: Linear | None = None  # likewise the first equalities
 
 
+class Residuals(NamedTuple):
+    loss: Loss
+    pattern: "csr_array | None"  # which variables each reads, if the user has said so
+
+
+class Sensitivity(NamedTuple):
+    """The residuals' Jacobian at a point, for some of the variables."""
+
+    columns: Indices
+    jacobian: "csc_array"
+    error: float  # of its entries, relative to their columns
+
+
 @dataclass(frozen=True)
 class Space:
     """All that a method knows of its problem.
@@ -93,6 +107,10 @@ class Space:
     budget: float  # as first given, so extending a run does not change it; may be infinite
     integers: Flags | None = None  # a flag for each variable; None if all are real
     constraints: Constraints | None = None
+    # What the extras of its outputs are, if there are any.
+    residuals: Residuals | None = None
+    has_gradient: bool = False
+    sign: int = 1  # -1 where the user maximises, for messages
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)
@@ -118,6 +136,8 @@ class Method(ABC, Generic[S]):
     batches_are_iterations: ClassVar[bool] = False
     # Whether `space.box` may reach to infinity. The points must still be finite.
     takes_infinite_bounds: ClassVar[bool] = False
+    # Whether it makes use of residuals and gradients.
+    uses_extras: ClassVar[bool] = False
     # Raised by a release that changes the method's path or state. That needs `carry_over`.
     revision: ClassVar[int] = 1
 
@@ -164,6 +184,18 @@ class Method(ABC, Generic[S]):
     def groups(self) -> list[Indices] | None:
         """The groups of interacting variables, from a method that looks for them."""
         return None
+
+    def sensitivity(self, x: Floats) -> Sensitivity | None:
+        """In a fit, from a method that has measured it at x or close by."""
+        return None
+
+    def quiet_evaluations(self) -> int:
+        """So many without a gain suggest that it has converged: some hundreds of generations."""
+        return 20_000 + 200 * self.space.dim
+
+    def has_converged(self) -> bool:
+        """Whether it knows that it is at the bottom of a basin."""
+        return False
 
     def is_on_its_way(self) -> bool:
         """Whether it follows a path whose gain comes at the end. Patience waits for that."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Outputs:
             number, and from then on they never change.
         violations: The most by which each point misses a constraint.
         inequalities: How many there are.
+        extras: The residuals or the gradient, if the run has them. Columns may be missing likewise.
     """
 
     scores: Floats
@@ -30,31 +32,22 @@ class Outputs:
     constraints: Floats | None = None
     violations: Floats | None = None
     inequalities: int = 0
+    extras: Floats | None = None
 
     def take(self, rows: slice | Indices) -> "Outputs":
-        constraints = None if self.constraints is None else self.constraints[rows]
-        violations = None if self.violations is None else self.violations[rows]
-        return Outputs(
-            self.scores[rows], self.values[rows], constraints, violations, self.inequalities
-        )
+        fields = (getattr(self, name) for name in self.__slots__)
+        return Outputs(*(f[rows] if isinstance(f, np.ndarray) else f for f in fields))
 
     @staticmethod
     def joined(pieces: Sequence["Outputs"]) -> "Outputs":
         """Earlier pieces get NaN in the columns that they lack."""
-        last = pieces[-1]
-        if len(pieces) == 1:
-            return last
-        scores = np.concatenate([piece.scores for piece in pieces])
-        values = np.concatenate([piece.values for piece in pieces])
-        if last.constraints is None:
-            return Outputs(scores, values)
-        width = last.constraints.shape[1]
-        tables = [
-            table if table.shape[1] == width else np.full((len(table), width), np.nan)
-            for piece in pieces
-            if (table := piece.constraints) is not None
-        ]
-        violations = [piece.violations for piece in pieces if piece.violations is not None]
-        return Outputs(
-            scores, values, np.vstack(tables), np.concatenate(violations), last.inequalities
-        )
+
+        def joined(name: str) -> Any:
+            *earlier, last = (getattr(piece, name) for piece in pieces)
+            if not isinstance(last, np.ndarray):
+                return last
+            row = last.shape[1:]
+            full = (a if a.shape[1:] == row else np.full((len(a), *row), np.nan) for a in earlier)
+            return np.concatenate([*full, last])
+
+        return pieces[0] if len(pieces) == 1 else Outputs(*map(joined, Outputs.__slots__))

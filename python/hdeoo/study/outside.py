@@ -78,6 +78,7 @@ def run(
         integrality=problem.get("integrality", foreign.own_integrality(fun)),
         constraints=foreign.with_own_constraints(fun, problem.get("constraints")),
         tolerance=problem.get("constraint_tolerance", DEFAULT_TOLERANCE),
+        fitting=problem.get("fitting"),
     )
     bounds = np.column_stack([setup.lower, setup.upper])
     with closing(Referee(problem, setup, limits, backend, hits)) as referee:
@@ -90,7 +91,7 @@ def run(
     return {
         "fun": ledger.fun,
         "x": best.x if best else np.full(len(bounds), math.nan),
-        "violation": best.violation if best else math.nan if setup.rules else 0.0,
+        "violation": best.violation if best else math.nan if referee.has_constraints else 0.0,
         "nfev": ledger.nfev,
         "history": ledger.history(),
         "outside": referee.outside,

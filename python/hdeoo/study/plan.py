@@ -146,6 +146,7 @@ def _check_runs(plan: Plan, subject: Subject) -> None:
                 seed=0,
                 x0=given.get("x0"),
                 integrality=given.get("integrality"),
+                fitting=given.get("fitting"),
                 tolerance=given.get("constraint_tolerance", DEFAULT_TOLERANCE),
             )
 

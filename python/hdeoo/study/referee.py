@@ -18,6 +18,7 @@ from hdeoo.driver.limits import Limits
 from hdeoo.driver.run import ranking_for
 from hdeoo.driver.setup import Setup
 from hdeoo.evaluation.base import Evaluator
+from hdeoo.evaluation.rules import has_constraints
 from hdeoo.problems import Problem
 from hdeoo.study.hits import Hits
 
@@ -47,7 +48,7 @@ class Referee:
         self.integrality = np.zeros(len(setup.lower), bool) | (
             False if setup.integers is None else setup.integers
         )
-        self.has_constraints = bool(setup.rules)
+        self.has_constraints = has_constraints(setup.rules)
         self.ledger, self.outside = Ledger(), 0
         self.failure: BaseException | None = None
         self.is_over = threading.Event()

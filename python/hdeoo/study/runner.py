@@ -4,6 +4,7 @@ import platform
 import sys
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from hdeoo._guards import blame
 from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo._workers import blas, processes
-from hdeoo.driver.minimize import minimize
+from hdeoo.driver.minimize import fit, minimize
 from hdeoo.study import coco, dispatch, outside
 from hdeoo.study.hits import Hits
 from hdeoo.study.plan import Job, Plan
@@ -22,7 +23,8 @@ from hdeoo.study.store import Store
 
 
 def _by_ours(job: Job, problem: Tree, target: float | None, hits: Hits) -> Tree:
-    result = minimize(
+    fitting = problem.pop("fitting", None)
+    result = (partial(fit, **fitting._asdict()) if fitting else minimize)(
         **problem,
         method=job.contender.method,
         options=job.contender.options,

@@ -12,6 +12,7 @@ from hdeoo._guards import checks
 from hdeoo._reading import points, variables
 from hdeoo._types import Floats, Tree
 from hdeoo.driver.foreign import own_bounds
+from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.pointers import is_native
 from hdeoo.evaluation.rules import as_list
 from hdeoo.problems import Problem, catalogue
@@ -22,7 +23,7 @@ from hdeoo.study.digest import digest
 _COMMON_KEYS = ("label", "x0", "encoding", "constraint_tolerance")
 _PROBLEM_KEYS = ("name", *_COMMON_KEYS, "constraints", "integrality", "optimum")
 _BUILT_IN_KEYS = (*_PROBLEM_KEYS, "shift", "instance", "data")
-_OWN_KEYS = (*_PROBLEM_KEYS, "bounds", "variables", "vectorized")
+_OWN_KEYS = (*_PROBLEM_KEYS, "bounds", "variables", "vectorized", "fit", "loss", "loss_scale")
 _SUITE_KEYS = ("suite", *_COMMON_KEYS, "functions", "instance", "dimensions")
 _ALL_KEYS = tuple(dict.fromkeys(_BUILT_IN_KEYS + _OWN_KEYS + _SUITE_KEYS))
 
@@ -185,7 +186,15 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
         "source": digest(function),
     }
     dimensions = [len(bounds)] if bounds.ndim == 2 else defaults.dimensions
-    given = {"bounds": bounds, "vectorized": vectorized}
+    given: Tree = {"bounds": bounds, "vectorized": vectorized}
+    if not isinstance(is_fit := fields.get("fit", False), bool):
+        raise ValueError(f"fit must be true or false, not {is_fit!r}")
+    loss = {key: fields[key] for key in ("loss", "loss_scale") if key in fields}
+    if is_fit:
+        settings |= {"fit": True, **loss}
+        given["fitting"] = Fitting(**loss)
+    elif loss:
+        raise ValueError(f"{name} has a loss, which needs fit = true")
     return Subject(
         plan_file.label(fields, name), settings, _Packed(cargo), dimensions, bounds, given
     )

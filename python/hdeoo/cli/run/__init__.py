@@ -4,8 +4,10 @@ import argparse
 import math
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from hdeoo._guards import blame
 from hdeoo._system import signals
 from hdeoo.cli.arguments import count
 from hdeoo.cli.run import inputs, outputs
-from hdeoo.driver.minimize import maximize, minimize
+from hdeoo.driver.minimize import fit, maximize, minimize
 from hdeoo.driver.result import Result
 from hdeoo.driver.setup import DEFAULT_METHOD
 from hdeoo.evaluation.command import Command, NeverWorked
@@ -39,7 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
     add = parser.add_argument_group("the search").add_argument
     add("--maximize", action="store_true", help="seek the largest value")
-    add("--method", help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD})")
+    add(
+        "--method",
+        help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD}, "
+        "or auto for --fit and for infinite bounds)",
+    )
     add(
         "--option",
         type=_option,
@@ -70,10 +76,17 @@ def _workers_for(task: inputs.Task, workers: int, stack: ExitStack) -> Any:
     return pool
 
 
+def _solver(arguments: argparse.Namespace) -> Callable[..., Result]:
+    if not arguments.fit:
+        return maximize if arguments.maximize else minimize
+    scale = 1.0 if arguments.loss_scale is None else arguments.loss_scale
+    return partial(fit, loss=arguments.loss or "linear", loss_scale=scale)
+
+
 def _solve(arguments: argparse.Namespace, task: inputs.Task) -> tuple[Result, BaseException | None]:
     try:
         with ExitStack() as stack:
-            return (maximize if arguments.maximize else minimize)(
+            return _solver(arguments)(
                 task.fun,
                 task.bounds,
                 x0=task.x0,
@@ -106,7 +119,8 @@ def _explained(failure: Exception, task: inputs.Task) -> str:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    method, _ = methods.resolve(arguments.method or DEFAULT_METHOD, dict(arguments.option))
+    if arguments.method:
+        methods.resolve(arguments.method, dict(arguments.option))
     outputs.check(arguments)
     task = inputs.task(arguments)
     is_fresh = arguments.checkpoint and not arguments.checkpoint.exists()
@@ -118,7 +132,7 @@ def execute(arguments: argparse.Namespace) -> int:
             Path(f"{arguments.checkpoint}{suffix}").unlink(missing_ok=True)
     is_saved = True
     if result.nfev > (result.nfail if isinstance(failure, NeverWorked) else 0):
-        is_saved = outputs.deliver(arguments, task, method, result, time.perf_counter() - began)
+        is_saved = outputs.deliver(arguments, task, result, time.perf_counter() - began)
     if isinstance(failure, Exception):
         print(f"hdeoo: error: {_explained(failure, task)}", file=sys.stderr)
     elif failure:

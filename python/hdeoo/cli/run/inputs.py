@@ -88,6 +88,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"also for a program (default: {DEFAULT_TOLERANCE:g})",
     )
 
+    add = parser.add_argument_group("a fit").add_argument
+    add("--fit", action="store_true", help="the function or program gives residuals, not one value")
+    add("--loss", metavar="NAME", help="huber, soft_l1 or cauchy, for data with outliers")
+    add("--loss-scale", type=float, metavar="S", help="the size of an outlier (default: 1)")
+
     add = parser.add_argument_group("built-in problems").add_argument
     add("--shift", type=count, metavar="SEED", help="move the optimum off centre")
     add("--instance", type=count, metavar="SEED", help="a generated CEC'2013 instance")
@@ -97,7 +102,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _refuse(arguments: argparse.Namespace, flags: tuple[str, ...], reason: str) -> None:
     for flag in flags:
         if (value := getattr(arguments, flag)) is not None and value is not False:
-            raise ValueError(f"--{flag} {reason}")
+            raise ValueError(f"--{flag.replace('_', '-')} {reason}")
 
 
 def _failure_reporter() -> Callable[[str], None]:
@@ -129,7 +134,9 @@ def _objective(arguments: argparse.Namespace, dim: int | None) -> tuple[Any, str
     if name is None:
         _refuse(arguments, ("vectorized", "constraints"), "is not for --command")
         counts = arguments.inequalities or 0, arguments.equalities or 0
-        command = Command(arguments.program, *counts, arguments.timeout, _failure_reporter())
+        command = Command(
+            arguments.program, *counts, arguments.timeout, _failure_reporter(), arguments.fit
+        )
         return command, arguments.program
     function = loading.find(name, Path.cwd()).function
     if not callable(function) and not is_native(function):
@@ -148,6 +155,10 @@ def _constraints(source: str | None, fun: Any) -> Any:
 
 
 def task(arguments: argparse.Namespace) -> Task:
+    if arguments.fit:
+        _refuse(arguments, ("maximize",), "is not for --fit")
+    else:
+        _refuse(arguments, ("loss", "loss_scale"), "is for --fit")
     dim, bounds = arguments.dim, arguments.bounds
     names = x0 = integrality = None
     if arguments.variables:

@@ -86,16 +86,14 @@ def _write(path: Path, content: bytes) -> bool:
     return True
 
 
-def deliver(
-    arguments: argparse.Namespace, task: Task, method: str, result: Result, seconds: float
-) -> bool:
+def deliver(arguments: argparse.Namespace, task: Task, result: Result, seconds: float) -> bool:
     """Returns whether every file was written. A closed pipe does not cost the files."""
     is_plain = isinstance(task.fun, Problem) and not (arguments.maximize or task.constraints)
     facts = {
         "problem": task.title,
         "dim": len(result.x),
         "f_opt": task.fun.f_opt if is_plain else None,
-        "method": method,
+        "method": result._about.method,
         "seconds": seconds,
     }
     is_saved = True

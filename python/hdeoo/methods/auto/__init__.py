@@ -11,6 +11,7 @@ from hdeoo.methods import base
 from hdeoo.methods.auto import parts, saving
 from hdeoo.methods.auto.agenda import Agenda
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.residuals import is_near
 from hdeoo.methods.auto.isolation import isolated
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.lattice import Lattice
@@ -26,6 +27,7 @@ __all__: list[str] = []
 _LARGEST_BOUND = 1e150  # squares of distances must not overflow
 _UNPAID_JOBS = 8  # in a row, after which new points are sought outright
 _NEW_POINTS = 30
+_CLOSE_ENOUGH = 0.01  # of the span, for a Jacobian to stand for that at the best point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class Auto(base.Method[AutoSettings]):
     settings_type = AutoSettings
     batches_are_iterations = True
     takes_infinite_bounds = True
+    uses_extras = True
     revision = 3
     reason_to_end = "evaluated every point in the box"
 
@@ -73,6 +76,8 @@ class Auto(base.Method[AutoSettings]):
         context, points = self._context, self.space.x0
         if not len(points):
             points = np.vstack([context.x, sampling.random_points(context, 1)])
+            if self.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
+                points = points[:2]
         yield from sampling.try_points(context, points)
 
     def _step(self) -> Search[None]:
@@ -106,9 +111,25 @@ class Auto(base.Method[AutoSettings]):
             scales = Scales.around(context.x, has_guess, context.lower, context.upper)
             context.knowledge.scales = scales
 
+    def sensitivity(self, x: Floats) -> base.Sensitivity | None:
+        facts = self._context.knowledge.extras
+        if not is_near(self._context, x, _CLOSE_ENOUGH + facts.share):
+            return None
+        columns = facts.jacobian_columns
+        jacobian = facts.jacobian.matrix((facts.count, len(columns)))
+        return base.Sensitivity(columns, jacobian, min(max(facts.jacobian_error, 1e-9), 1e-3))
+
+    def quiet_evaluations(self) -> int:
+        return 500 + 100 * self.space.dim
+
+    def has_converged(self) -> bool:
+        return self._agenda.has_converged(self._context)
+
     def is_on_its_way(self) -> bool:
         has_a_value = abs(self._context.score) < INFINITE_SCORE
-        return has_a_value and len(self._agenda.free) > 0 and self._agenda.is_on_its_way(self._context)
+        return (
+            has_a_value and len(self._agenda.free) > 0 and self._agenda.is_on_its_way(self._context)
+        )
 
     def state(self) -> Tree:
         context, agenda = self._context, self._agenda
@@ -142,13 +163,14 @@ class Auto(base.Method[AutoSettings]):
             probing = old_state["agenda"]["probing"]
         else:  # revisions 1 and 2
             probing = {**old_state["progress"], "structure": old_state["structure"]}
-        agenda.probing = saving.from_tree(Probing, probing | {"next_noise_check": 0})
+        agenda.probing = saving.from_tree(Probing, probing | {"next_noise_check": 0, "slopes": {}})
         agenda.opening.is_on = not agenda.probing.groupings
         if agenda.probing.structure.is_known:
             agenda.probing.horizon_at_grouping = context.horizon
         agenda.probing.horizon_at_stairs = 0.0
-        # What a search has learnt under constraints rests on knowledge that is not kept.
-        known = [] if self.space.constraints else old_state["arms"]
+        # What a search has learnt of other outputs rests on knowledge that is not kept.
+        has_more = self.space.constraints or self.space.residuals or self.space.has_gradient
+        known = [] if has_more else old_state["arms"]
         agenda.arms = [
             saving.from_tree(parts.ARMS[arm["kind"]], arm)
             for arm in known

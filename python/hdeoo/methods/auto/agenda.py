@@ -22,6 +22,7 @@ _OPENING_BESIDE_INTEGERS = 3  # likewise: the integers have most of the say
 _OPENING_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait for
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
+_STEP_DOUBLES = 2**22  # of residuals or gradients in a turn, since a checkpoint holds them all
 _SHORTEST_TURN = 60  # evaluations
 _LEAST_PAID_SHARE = 0.25  # of a turn; more answers from memory would only take time
 
@@ -79,6 +80,12 @@ class Agenda:
                 return Job(lambda context: self._open(descent, context), descent)
         if not self.opening.is_on and may_probe and self.probing.is_due(context):
             return Job(self._probe)
+        if (
+            not self.opening.is_on
+            and may_probe
+            and self.probing.needs_sensitivity(context, self.free)
+        ):
+            return Job(lambda context: self.probing.measure_sensitivity(context, self.free))
         has_new_ties = context.knowledge.binding.flags.sum() > self.joining.sum()
         if not self.opening.is_on and may_probe and has_new_ties:
             return Job(self._rejoin)
@@ -93,6 +100,12 @@ class Agenda:
             return True
         return any(arm.expected_gain(context) > context.noise for arm in self.arms)
 
+    def has_converged(self, context: Context) -> bool:
+        return any(
+            arm.is_at_the_bottom(context) and len(arm.columns) == len(self.free)
+            for arm in self.arms
+        )
+
     def _start_afresh(self) -> None:
         """Gains in violation say nothing about the gains in value that are to come."""
         self.arms = [arm.without_record() for arm in self.arms]
@@ -103,7 +116,7 @@ class Agenda:
         if descent.spent == 0 and not len(context.space.x0):
             descent.expect_no_guess()
         is_check_due = descent.spent >= opening.next_noise_check or context.is_coarse
-        if is_check_due and not context.is_bound(descent.columns):
+        if is_check_due and descent.needs_noise_checks:
             opening.next_noise_check = 2 * descent.spent + 1
             if not (yield from noise.seems_known(context)):
                 yield from noise.measure_noise(context)
@@ -121,8 +134,16 @@ class Agenda:
     def _opening_length(self, descent: Arm, context: Context) -> float:
         """A long run on many variables gains more from knowing the structure early."""
         n = len(self.free)
-        if len(descent.columns) < n and context.is_feasible:
+        if (
+            len(descent.columns) < n
+            and context.is_feasible
+            and (descent.needs_noise_checks or context.is_bound(descent.columns))
+        ):
             return _OPENING_BESIDE_INTEGERS * n
+        if context.knowledge.extras.count and not (
+            descent.needs_noise_checks or context.is_bound(descent.columns)
+        ):
+            return context.horizon  # it is fast, and ends by itself
         is_tied = self.probing.is_all_tied(context, self.free)
         if is_tied or not (context.is_feasible and context.is_real.all()):
             return _OPENING_UNDER_TIES * context.horizon
@@ -145,7 +166,12 @@ class Agenda:
     def _give_turn(self, arm: Arm, context: Context, evaluations: int = 0) -> Search[Arm]:
         before, paid, score = context.evaluations, context.paid, context.score
         x, was_feasible = context.x.copy(), context.is_feasible
-        context.allow(evaluations or self._turn_length(len(arm.columns), context))
+        most = (
+            _STEP_DOUBLES // context.oracle.full_width + 1
+            if context.knowledge.extras.count
+            else np.inf
+        )
+        context.allow(min(evaluations or self._turn_length(len(arm.columns), context), most))
         is_gaining = arm.is_descent and arm.spent > 0 and arm.failures == 0
         self._descents_at_work += is_gaining
         arm = yield from self._guarded_turn(arm, context)

@@ -109,6 +109,15 @@ class Context:
         return self.score < INFEASIBLE_SCORE or self.space.constraints is None
 
     @property
+    def has_gradient(self) -> bool:
+        facts = self.knowledge.extras
+        return self.space.has_gradient and facts.count > 0 and not facts.is_gradient_wrong
+
+    def can_move_each(self, columns: Indices) -> bool:
+        """Whether a checkpoint can hold the outputs of a move of each of these variables."""
+        return len(columns) * self.knowledge.extras.count <= _BATCH_DOUBLES // 4
+
+    @property
     def tolerance(self) -> float:
         return self.space.constraints.tolerance if self.space.constraints else 0.0
 
@@ -174,12 +183,13 @@ class Context:
         base: Floats | None = None,
         repair: Callable[[Batch], Batch] | None = None,
         afresh: bool = False,
+        with_extras: bool = False,
     ) -> Search[Floats]:
         """As the objective gave them, which is enough for a search that only ranks."""
         if not np.isfinite(parts).all():
             raise FloatingPointError("a search made a point that is not finite")
         kernels, base = self.space.kernels, self.x if base is None else base
-        most = max(1, _BATCH_DOUBLES // max(len(base), self.oracle.width))
+        most = max(1, _BATCH_DOUBLES // max(len(base), self.oracle.full_width))
         is_everything = columns.shape == base.shape and (columns[1:] > columns[:-1]).all()
         tables = []
         for start in range(0, len(parts), most):
@@ -192,10 +202,12 @@ class Context:
                     batch, base, columns if columns.ndim == 1 else columns[rows]
                 )
             self.count(batch.size)
-            tables.append((yield from self.oracle.answers(batch, self.root.score, afresh)))
+            table = yield from self.oracle.answers(batch, self.root.score, afresh)
+            is_wide = table.shape[1] > self.oracle.width and not with_extras
+            tables.append(table[:, : self.oracle.width].copy() if is_wide else table)
         if len(tables) == 1:
             return tables[0]
-        width = self.oracle.width
+        width = self.oracle.full_width if with_extras else self.oracle.width
         return np.vstack([np.empty((0, width)), *(widened(table, width) for table in tables)])
 
     def count(self, evaluations: int) -> None:
@@ -204,16 +216,16 @@ class Context:
             self.parent.count(evaluations)
 
     def answers(
-        self, columns: Indices, parts: Floats, base: Floats | None = None
+        self, columns: Indices, parts: Floats, base: Floats | None = None, with_extras: bool = False
     ) -> Search[Floats]:
         """Cleared of failures, as far as asking again can do that."""
-        table = yield from self.raw_answers(columns, parts, base)
+        table = yield from self.raw_answers(columns, parts, base, with_extras=with_extras)
         if len(table) == 0:
             return table
 
         usual = self.score if self.is_feasible else math.nan
         noise = self.knowledge.noise.of_objective if self.is_random else 0.0
-        points = _Points(self, columns, parts, self.x if base is None else base)
+        points = _Points(self, columns, parts, self.x if base is None else base, with_extras)
         return (yield from self.knowledge.failures.cleared(table, usual, noise, points))
 
     def scores_of(
@@ -231,6 +243,20 @@ class Context:
     ) -> Search[Floats]:
         """For each point a row: the value, then the inequalities, and then the equalities."""
         return (yield from self.answers(columns, parts, base))[:, OUTPUTS]
+
+    def extras_of(
+        self, columns: Indices, parts: Floats, base: Floats | None = None
+    ) -> Search[tuple[Floats, Floats]]:
+        """The answers, and for each point a row of its residuals or its gradient."""
+        table = yield from self.answers(columns, parts, base, with_extras=True)
+        return table[:, : self.oracle.width], table[:, self.oracle.width :]
+
+    def extras_at(self, x: Floats) -> Search[tuple[float, Floats]]:
+        """The value, and the residuals or the gradient. Any earlier call at x will do."""
+        row = self.oracle.last_answer(x)
+        if row is None:
+            (row,) = yield from self.answers(np.arange(len(x)), x[None], with_extras=True)
+        return float(row[VALUE]), row[self.oracle.width :].copy()
 
     def outputs_here(self) -> Search[Floats]:
         outputs: Floats = (yield from self.outputs_of(np.zeros(1, int), self.x[None, :1]))[0]
@@ -290,10 +316,13 @@ class _Points(NamedTuple):
     columns: Indices
     parts: Floats
     base: Floats
+    with_extras: bool
 
     def again(self, rows: Indices) -> Search[Floats]:
         columns = self.columns if self.columns.ndim == 1 else self.columns[rows]
-        return self.context.raw_answers(columns, self.parts[rows], self.base, afresh=True)
+        return self.context.raw_answers(
+            columns, self.parts[rows], self.base, None, True, self.with_extras
+        )
 
     def key(self, row: int) -> int:
         x = self.base.copy()

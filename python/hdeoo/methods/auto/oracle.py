@@ -5,9 +5,10 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods.auto.knowledge import Knowledge
-from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, VALUE, table_of, widened
+from hdeoo.methods.auto.knowledge.answers import VALUE, table_of, widened
 from hdeoo.methods.auto.knowledge.binding import Binding
 from hdeoo.methods.base import Search, Space
+from hdeoo.methods.outputs import Outputs
 
 
 class Oracle:
@@ -22,8 +23,12 @@ class Oracle:
 
     @property
     def width(self) -> int:
-        """Of a table of answers."""
+        """Of a table of answers, without residuals or a gradient."""
         return 2 + len(self._knowledge.binding.flags)
+
+    @property
+    def full_width(self) -> int:
+        return self.width + self._knowledge.extras.count
 
     def keys(self, batch: Batch) -> list[int]:
         """Of the points as they would be evaluated."""
@@ -32,6 +37,13 @@ class Oracle:
             batch = kernels.rounded(batch, self._integers, self._ranges)
         keys: list[int] = kernels.fingerprints(batch).tolist()
         return keys
+
+    def last_answer(self, x: Floats) -> Floats | None:
+        """If it is remembered and no failure, whether or not the outputs are exact."""
+        memory, failures = self._knowledge.memory, self._knowledge.failures
+        (place,) = memory.find(self.keys(self._space.kernels.given_points(x[None])), failures)
+        is_known = place >= 0 and memory.rows.shape[1] == self.full_width
+        return memory.rows[place] if is_known and not self._knowledge.noise.is_random else None
 
     def answers(self, batch: Batch, best_score: float, afresh: bool) -> Search[Floats]:
         memory = self._knowledge.memory
@@ -60,9 +72,9 @@ class Oracle:
                 self._remember(keys, table)
             return table
         places, is_new = memory.find(keys, failures), memory.are_new(keys, failures)
-        table = np.full((batch.size, self.width), np.nan)
+        table = np.full((batch.size, self.full_width), np.nan)
         if len(known := np.flatnonzero(places >= 0)):
-            table[known] = widened(memory.rows[places[known]], self.width)
+            table[known] = widened(memory.rows[places[known]], self.full_width)
         new = np.flatnonzero(is_new).tolist()
         memory.spared += batch.size - len(new)
         if new:
@@ -70,7 +82,7 @@ class Oracle:
             fresh = yield from self._paid_for(points, best_score)
             self._remember([keys[row] for row in new], fresh)
             source = {keys[row]: place for place, row in enumerate(new)}
-            table, unknown = widened(table, self.width), np.flatnonzero(places < 0)
+            table, unknown = widened(table, self.full_width), np.flatnonzero(places < 0)
             table[unknown] = fresh[[source[keys[row]] for row in unknown]]
         return table
 
@@ -83,15 +95,23 @@ class Oracle:
 
     def _paid_for(self, batch: Batch, best_score: float) -> Search[Floats]:
         outputs, knowledge = (yield batch), self._knowledge
-        if outputs.constraints is None or outputs.violations is None:
-            return table_of(outputs, 0)
-        if self.width == 2 and not np.isnan(outputs.constraints).all():
-            knowledge.binding = Binding.of(outputs.constraints.shape[1], outputs.inequalities)
-        table = table_of(outputs, self.width - 2)
-        if self.width > 2 and (outputs.violations > 0).any():
+        if self.full_width == 2 and (outputs.constraints is not None or outputs.extras is not None):
+            self._learn_widths(outputs)
+        table = table_of(outputs, self.width - 2, knowledge.extras.count)
+        if self.width > 2 and outputs.violations is not None and (outputs.violations > 0).any():
             assert self._space.constraints
             tolerance, marked = self._space.constraints.tolerance, knowledge.failures.marked(table)
             knowledge.binding.observe(
-                marked[:, VALUE], marked[:, CONSTRAINTS], best_score, tolerance
+                marked[:, VALUE], marked[:, 2 : self.width], best_score, tolerance
             )
         return table
+
+    def _learn_widths(self, outputs: Outputs) -> None:
+        """Calls that failed do not show them, though a replay gives those calls all columns."""
+        knowledge, constraints, extras = self._knowledge, outputs.constraints, outputs.extras
+        has_constraints = constraints is not None and not np.isnan(constraints).all()
+        if has_constraints or (extras is not None and np.isfinite(outputs.values).any()):
+            if constraints is not None:
+                knowledge.binding = Binding.of(constraints.shape[1], outputs.inequalities)
+            knowledge.extras.count = 0 if extras is None else extras.shape[1]
+            knowledge.failures.width = self.width

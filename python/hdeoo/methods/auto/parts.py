@@ -12,8 +12,11 @@ from hdeoo.methods.auto.searches.coordinate_scan import CoordinateScan
 from hdeoo.methods.auto.searches.coordinate_search import CoordinateSearch
 from hdeoo.methods.auto.searches.evolution import Evolution
 from hdeoo.methods.auto.searches.filtering import Filtering
+from hdeoo.methods.auto.searches.gauss_newton import GaussNewton
+from hdeoo.methods.auto.searches.gradient_descent import GradientDescent
 from hdeoo.methods.auto.searches.hopping import Hopping
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
+from hdeoo.methods.auto.searches.interpolation import MOST_VARIABLES, Interpolation
 from hdeoo.methods.auto.searches.lattice_newton import LatticeNewton
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.rough_bfgs import RoughBfgs
@@ -21,6 +24,9 @@ from hdeoo.methods.auto.searches.sqp import Sqp
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
 ARMS: dict[str, type[Arm]] = {
+    "interpolation": Interpolation,
+    "gauss_newton": GaussNewton,
+    "gradient_descent": GradientDescent,
     "bfgs": Bfgs,
     "lbfgs": Lbfgs,
     "coordinate_search": CoordinateSearch,
@@ -33,7 +39,15 @@ ARMS: dict[str, type[Arm]] = {
     "sqp": Sqp,
     "integer_moves": IntegerMoves,
 }
-_ON_DIFFERENCES = ("descent", "lbfgs", "sqp", "rough_bfgs", "filtering")  # these move no integers
+_ON_EXTRAS = ("interpolation", "gauss_newton", "gradient_descent")
+_ON_DIFFERENCES = (
+    *_ON_EXTRAS,
+    "descent",
+    "lbfgs",
+    "sqp",
+    "rough_bfgs",
+    "filtering",
+)  # these move no integers
 _ON_INTEGERS = ("lattice_newton", "integer_moves")
 _FOR_CONSTRAINTS = ("sqp", "integer_moves")
 _FOR_GROUPS = ("descent", "sqp", "evolution", "rough_bfgs", "filtering", *_ON_INTEGERS)
@@ -70,6 +84,15 @@ def arms_for(
                 wanted.setdefault((kind, own.tobytes()), (own, component, is_reserve))
 
     parts = _pooled(structure.components) if structure.is_known else [free]
+    # These gain nothing from parts, and come first in the opening.
+    whole, is_few = (
+        _WHOLE if structure.is_known else 0,
+        context.is_real[free].sum() <= MOST_VARIABLES,
+    )
+    if context.space.residuals:
+        add(free, whole, *["interpolation"] * bool(is_few), "gauss_newton")
+    if context.space.has_gradient:
+        add(free, whole, "gradient_descent")
     separable = np.setdiff1d(free, np.concatenate([free[:0], *parts]))
     add(separable, _SEPARABLE, "coordinate_search", "coordinate_scan")
     small = [free[:0]]

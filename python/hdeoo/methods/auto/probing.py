@@ -7,6 +7,7 @@ import numpy as np
 from hdeoo._types import Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.jacobian import learn_sparsity
+from hdeoo.methods.auto.derivatives.residuals import ResidualSlopes, is_near, residuals_here
 from hdeoo.methods.auto.knowledge.structure import Structure
 from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.probes.grouping import Grouping
@@ -20,6 +21,8 @@ _REGROUP_BELOW = 1e-5  # of the noise at the last grouping
 _LONG_RUN = 150  # evaluations for each variable, of which one can be spared to look for stairs
 _GROWTH = 4  # of the run or its horizon, after which a finding is tested again
 _TIED_SHARE = 0.9  # of the variables: if constraints join so many, groups are of no use
+_BETWEEN_JACOBIANS = 20  # times the cost of one
+_MOVED = 1e-4  # of the span
 _WELL_INSIDE = 1e3  # times the tolerance
 
 
@@ -32,6 +35,8 @@ class Probing:
     evaluations_at_grouping: int = 0
     horizon_at_grouping: float = 0.0
     horizon_at_stairs: float = 0.0
+    slopes: ResidualSlopes = field(default_factory=ResidualSlopes)
+    measured_at: int = 0  # a fit's Jacobian
     paid_at_doubt: int = 0  # when exactness was last tested
 
     def is_due(self, context: Context) -> bool:
@@ -59,6 +64,27 @@ class Probing:
         yield from self.learn_what_constraints_read(context, free)
         wait = max(_LEAST_WAIT, _SWEEPS_BETWEEN * len(context.x))
         self.next_noise_check = context.evaluations + wait
+
+    def needs_sensitivity(self, context: Context, free: Indices) -> bool:
+        """A fit's standard errors need the Jacobian at the best point, whoever has found it."""
+        facts, reals = context.knowledge.extras, free[context.is_real[free]]
+        if not (context.space.residuals and facts.count and len(reals) and context.is_feasible):
+            return False
+        cost = max(self.slopes.cost, min(2 * len(reals), 100))
+        is_ending = (
+            context.space.budget - context.paid < 3 * cost + 200
+            and context.paid > self.measured_at + cost
+        )
+        is_due = context.paid > self.measured_at + _BETWEEN_JACOBIANS * cost or is_ending
+        return is_due and not is_near(context, context.x, _MOVED)
+
+    def measure_sensitivity(self, context: Context, free: Indices) -> Search[None]:
+        reals, residuals = free[context.is_real[free]], (yield from residuals_here(context))
+        if np.isfinite(residuals).all():
+            if not (yield from self.slopes.prepare(context, reals, residuals)):
+                return
+            yield from self.slopes.jacobian(context, reals, residuals, is_central=True)
+        self.measured_at = context.paid
 
     def learn_what_constraints_read(self, context: Context, free: Indices) -> Search[None]:
         knowledge = context.knowledge
@@ -90,7 +116,7 @@ class Probing:
         is_long = context.horizon > _LONG_RUN * len(free)
         is_due = context.horizon > _GROWTH * self.horizon_at_stairs
         is_worth_it = context.is_coarse or is_long or has_flat_variable
-        return is_worth_it and is_due and not context.is_random
+        return is_worth_it and is_due and not context.is_random and context.can_move_each(free)
 
     def _should_group(self, context: Context, free: Indices) -> bool:
         """Again once weak interactions can show, or once a longer run can afford it.
@@ -108,7 +134,8 @@ class Probing:
             or (has_cleared and not structure.is_certain)
             or (has_grown and (was_cut_short or not structure.is_known))
         )
-        return is_due and context.is_feasible and not self.is_all_tied(context, free)
+        is_possible = context.is_feasible and context.can_move_each(free)
+        return is_due and is_possible and not self.is_all_tied(context, free)
 
     def _group(self, context: Context, free: Indices) -> Search[None]:
         before = context.evaluations

@@ -19,6 +19,7 @@ from hdeoo.methods.outputs import Outputs
 
 # A step's jobs must all end before a checkpoint can be taken, and those last rounds are not full.
 _ROUNDS_IN_A_STEP = 200
+_STEP_DOUBLES = 2**22  # of residuals or gradients, since a checkpoint holds all of a step's
 
 
 @dataclass(eq=False)
@@ -52,9 +53,10 @@ class Rounds:
         self._lanes: list[Lane] = []
         self._done: list[Lane] = []  # not yet joined
         self._vacancies = 0
+        self._round_doubles = 1 + context.batch * context.knowledge.extras.count
 
     def run(self) -> Search[None]:
-        for _ in range(_ROUNDS_IN_A_STEP):
+        for _ in range(min(_ROUNDS_IN_A_STEP, 1 + _STEP_DOUBLES // self._round_doubles)):
             has_evaluated = yield from self._round(may_start=True)
             if not has_evaluated or self._context.score == -math.inf:
                 break

@@ -5,7 +5,12 @@ from hdeoo.study.reports.document import Number, Table, Value
 
 _LIMITS = ("max_time", "target", "target_error", "seed")
 _PLAIN_KEYS = ("shift", "instance", "constraint_tolerance", "optimum")
-_NOTED_KEYS = {"x0": "a start point", "integrality": "integers", "constraints": "constraints"}
+_NOTED_KEYS = {
+    "x0": "a start point",
+    "integrality": "integers",
+    "constraints": "constraints",
+    "fit": "residuals",
+}
 
 
 def _listed(settings: dict[str, object]) -> list[str]:

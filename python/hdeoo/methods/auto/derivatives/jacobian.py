@@ -1,4 +1,6 @@
-"""Differences of all outputs together, as sparse matrices. Row 0 is the objective's."""
+"""Differences of all outputs together, as sparse matrices. Row 0 is the objective's,
+unless the outputs are residuals.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -45,6 +47,7 @@ class OutputStencil:
     columns: Indices
     x: Floats
     outputs: Floats
+    of_residuals: bool = False  # whether those are its outputs
 
     def sides(self, reach: Floats) -> tuple[Floats, Floats]:
         """Two moves inside the box: opposite ones where there is room."""
@@ -59,9 +62,14 @@ class OutputStencil:
         size = max(1, _PIECE_DOUBLES // width // batch) * batch
         return (slice(start, start + size) for start in range(0, count, size))
 
+    def outputs_at(self, columns: Indices, parts: Floats) -> Search[Floats]:
+        if self.of_residuals:
+            return (yield from self.context.extras_of(columns, parts, self.x))[1]
+        return (yield from self.context.outputs_of(columns, parts, self.x))
+
     def rises_at(self, columns: Indices, parts: Floats) -> Search[Floats]:
         """A row for each point. Failures are NaN."""
-        outputs = yield from self.context.outputs_of(columns, parts, self.x)
+        outputs = yield from self.outputs_at(columns, parts)
         rises = np.where(np.isfinite(outputs), outputs - self.outputs, np.nan)
         rises[:, ~(np.isfinite(self.outputs) & (self.outputs != ENDLESS_SLACK))] = 0
         rises[outputs == ENDLESS_SLACK] = 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives import elements
+from hdeoo.methods.auto.derivatives import elements, given
 from hdeoo.methods.auto.derivatives.jacobian import (
     Colouring,
     OutputStencil,
@@ -20,6 +20,7 @@ from hdeoo.methods.auto.derivatives.jacobian import (
     per_row,
 )
 from hdeoo.methods.auto.derivatives.parabolas import Parabolas
+from hdeoo.methods.auto.derivatives.pattern import FEWEST_VARIABLES, PatternProbe
 from hdeoo.methods.auto.numerics.colouring import colours_of
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, sparse
 from hdeoo.methods.base import Search
@@ -69,13 +70,27 @@ class Lineariser:
         is_thorough = is_number.all() and is_central and is_wanted.all()
         if self.parabolas.covers(columns) and not is_thorough:
             is_modelled = self.parabolas.holds & ~is_given
+        if (
+            context.has_gradient
+            and is_number[0]
+            and not context.knowledge.extras.is_gradient_checked
+        ):
+            yield from given.check(context, columns, stencil.x)
+        if context.has_gradient and is_number[0]:
+            gradient = (yield from given.gradient_at(context, stencil.x))[1][columns]
+            matrix = matrix + sparse.csc_array(
+                (gradient, (0 * columns, np.arange(len(columns)))), matrix.shape
+            )
+            is_given[0], is_modelled[0] = True, False
         is_wanted = is_wanted & is_number & ~is_given & ~is_modelled
-        if context.knowledge.sparsity.knows(columns) and not is_thorough:
+        if is_first := is_wanted.any() and not context.knowledge.sparsity.knows(columns):
+            is_first = yield from _learn_pattern(stencil, is_wanted)
+        if context.knowledge.sparsity.knows(columns) and (is_first or not is_thorough):
             colouring = _colouring(context, columns, is_wanted, _WORTH_COLOURING * len(columns))
         if is_wanted.any():
             is_cheap = colouring is not None and colouring.colours.max() < _CHEAP * len(columns) - 1
             is_central |= self.relative_noise > _EXACT_ENOUGH or is_cheap
-            measured = yield from self._differences(stencil, colouring, is_central)
+            measured = yield from self._differences(stencil, colouring, is_central, is_first)
             if colouring is None:  # all outputs have been measured
                 is_modelled[:] = False
             matrix = matrix + per_row(measured, ~is_given) if is_given.any() else measured
@@ -85,7 +100,7 @@ class Lineariser:
         return Slopes(rows[:1].toarray()[0], rows[1:])
 
     def _differences(
-        self, stencil: OutputStencil, colouring: Colouring | None, is_central: bool
+        self, stencil: OutputStencil, colouring: Colouring | None, is_central: bool, is_first: bool
     ) -> Search[ByColumns]:
         context, columns = stencil.context, stencil.columns
         x, (lower, upper) = stencil.x[columns], context.bounds(columns)
@@ -95,7 +110,7 @@ class Lineariser:
             reach = np.where(room > 0, np.clip(room, _NARROWEST * reach, reach), reach)
         ahead, behind = stencil.sides(reach)
         slopes = seen = yield from stencil.slopes(ahead, colouring)
-        is_whole = colouring is None and bool(np.isfinite(stencil.outputs).all())
+        is_whole = (colouring is None or is_first) and bool(np.isfinite(stencil.outputs).all())
         if is_central:
             other_side = yield from stencil.slopes(behind, colouring)
             seen = abs(slopes) + abs(other_side)
@@ -138,6 +153,25 @@ class Lineariser:
             return None
         reach, noise = self.share(4) * context.span[columns], context.knowledge.noise.of_outputs
         return (yield from elements.measure(stencil, colouring, reach, noise))
+
+
+def _learn_pattern(stencil: OutputStencil, is_wanted: Flags) -> Search[bool]:
+    """Returns whether it has: one dense output that is wanted needs single moves anyway."""
+    context, columns, probe = stencil.context, stencil.columns, PatternProbe()
+    if len(columns) < 2 * FEWEST_VARIABLES or not np.isfinite(stencil.outputs).all():
+        return False
+    while not probe.is_done:
+        yield from probe.advance(stencil)
+        if len(probe.seen) and probe.is_dense[is_wanted].any():
+            return False
+    if probe.unresolved[is_wanted].any():
+        return False
+    full = sparse.csc_array(
+        sparse.csr_array(probe.unresolved[:, None] * 1.0)
+        @ sparse.csr_array(np.ones((1, len(columns))))
+    )
+    context.knowledge.sparsity.include(probe.pattern(context) + full, columns, len(context.x))
+    return True
 
 
 def _colouring(

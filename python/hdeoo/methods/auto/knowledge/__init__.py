@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from hdeoo.methods.auto.knowledge.binding import Binding
+from hdeoo.methods.auto.knowledge.extras import Extras
 from hdeoo.methods.auto.knowledge.failures import Failures
 from hdeoo.methods.auto.knowledge.lattice import Lattice
 from hdeoo.methods.auto.knowledge.memory import Memory
@@ -21,5 +22,6 @@ class Knowledge:
     noise: Noise = field(default_factory=Noise)
     sparsity: Sparsity = field(default_factory=Sparsity)
     binding: Binding = field(default_factory=Binding)
+    extras: Extras = field(default_factory=Extras)
     # Of the points.
     memory: Memory = field(default_factory=Memory)

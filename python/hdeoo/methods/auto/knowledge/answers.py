@@ -1,4 +1,7 @@
-"""The table in which `auto` holds what points gave: a row for each, with its score and outputs."""
+"""The table in which `auto` holds what points gave: a row for each, with its score and outputs.
+
+Residuals or a gradient follow those, where a search has asked for them.
+"""
 
 import numpy as np
 
@@ -16,15 +19,17 @@ def is_number(values: Floats) -> Flags:
     return np.abs(values) < INFINITE_SCORE
 
 
-def table_of(outputs: Outputs, constraints: int) -> Floats:
-    """With columns for so many constraints."""
-    table = np.empty((len(outputs.scores), 2 + constraints), order="F")
+def table_of(outputs: Outputs, constraints: int, extras: int) -> Floats:
+    """With columns for so many of each."""
+    table = np.empty((len(outputs.scores), 2 + constraints + extras), order="C" if extras else "F")
+    if extras and outputs.extras is not None:
+        table[:, -extras:] = outputs.extras
     table[:, SCORE] = table[:, VALUE] = outputs.scores
     if outputs.constraints is not None:
         table[:, VALUE] = np.where(np.isnan(outputs.values), np.inf, outputs.values)
         # Such a point is of no more use to a search than a failed one.
         table[(outputs.values == np.inf) & (outputs.scores < INFEASIBLE_SCORE), SCORE] = np.inf
-        table[:, CONSTRAINTS] = outputs.constraints[:, :constraints]
+        table[:, 2 : 2 + constraints] = outputs.constraints[:, :constraints]
         inequalities = table[:, 2 : 2 + outputs.inequalities]
         np.maximum(inequalities, ENDLESS_SLACK, out=inequalities)
     return table

@@ -13,7 +13,7 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.kernels.interface import VALUELESS_SCORE
-from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE, widened
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE, widened
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 
@@ -34,6 +34,7 @@ _NEW_RECORD = 1e3  # times as far apart as any true value so far: that is tested
 
 @dataclass
 class Failures:
+    width: int = 2  # of a table, without residuals or a gradient
     are_sporadic: bool = False
     code: float = math.inf
     suspect: float = math.inf  # the last value that stood apart
@@ -50,21 +51,23 @@ class Failures:
 
     def _signals(self, table: Floats) -> Floats:
         """The objective's values, and infinity where any output shows a failure."""
-        if table.shape[1] == 2 and self.code == math.inf:
+        if self.width == 2 and self.code == math.inf:
             return table[:, VALUE]
-        has_failed = (table[:, OUTPUTS] == self.code).any(axis=1) | (table[:, SCORE] == math.inf)
+        has_failed = (table[:, 1 : self.width] == self.code).any(axis=1) | (
+            table[:, SCORE] == math.inf
+        )
         return np.where(has_failed, math.inf, table[:, VALUE])
 
     def marked(self, table: Floats) -> Floats:
         """Failures get an infinite score and value."""
         if self.code < math.inf:
-            is_code = (table[:, OUTPUTS] == self.code).any(axis=1)
+            is_code = (table[:, 1 : self.width] == self.code).any(axis=1)
             table[is_code, :2], table[is_code, CONSTRAINTS] = math.inf, math.nan
         return table
 
     def cleared(self, table: Floats, usual: float, noise: float, points: Points) -> Search[Floats]:
         """`usual` is a value nearby, or NaN. `noise` is 0 unless it is random."""
-        if table.shape[1] > 2:
+        if min(table.shape[1], self.width) > 2:
             self._look_for_code_in_constraints(table)
         values = self._signals(table)
         ordered = np.sort(values)
@@ -95,7 +98,7 @@ class Failures:
 
     def _look_for_code_in_constraints(self, table: Floats) -> None:
         """Only one part of a simulation may fail. The same call's objective tells points apart."""
-        worst = table[:, CONSTRAINTS].max(axis=1)
+        worst = table[:, 2 : self.width].max(axis=1)
         top, least = np.fmax.reduce(worst), np.fmin.reduce(worst)
         if self.code == math.inf and _CONSTRAINT_APART * (abs(least) + 1) < top < math.inf:
             if top == self.suspect_constraint and np.ptp(table[worst == top, VALUE]) > 0:

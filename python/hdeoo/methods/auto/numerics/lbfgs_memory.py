@@ -8,6 +8,11 @@ from hdeoo.methods.auto.numerics.fields import unset
 _LATEST_PAIRS = 20
 
 
+def capacity_for(size: int, dim: int) -> int:
+    """For a part of `size` variables out of `dim`, so that all parts' memories stay small."""
+    return max(5, min(3 * size, 300, 5_000_000 // dim))
+
+
 @dataclass
 class Memory:
     """The last steps and gradient changes, in the compact form of Byrd, Nocedal and Schnabel."""
@@ -17,9 +22,7 @@ class Memory:
     inverse_overlaps: Floats = unset()  # of the upper triangle of steps @ changes.T
     count: int = 0
 
-    def clear(self, size: int, dim: int) -> None:
-        """For a part of `size` variables out of `dim`, so that all parts' memories stay small."""
-        capacity = max(5, min(3 * size, 300, 5_000_000 // dim))
+    def clear(self, size: int, capacity: int) -> None:
         self.steps, self.changes = np.zeros((2, capacity, size))
         self.inverse_overlaps = np.zeros((capacity, capacity))
         self.count = 0

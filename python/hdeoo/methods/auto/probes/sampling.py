@@ -73,7 +73,7 @@ def _all_points(context: Context) -> Floats | None:
         return None
     first = np.where(is_free, context.lattice.first, context.lower)
     counts = np.where(is_free, context.lattice.last - first + 1, 1)
-    if math.prod(counts.tolist()) > context.knowledge.memory.capacity(context.oracle.width):
+    if math.prod(counts.tolist()) > context.knowledge.memory.capacity(context.oracle.full_width):
         return None
     periods = np.cumprod(counts)
     return np.asarray(first + np.arange(periods[-1])[:, None] // (periods / counts) % counts)

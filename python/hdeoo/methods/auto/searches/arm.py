@@ -29,6 +29,8 @@ class Arm(ABC):
 
     # An explorer looks for a better basin, and may need long before it gains anything.
     is_explorer: ClassVar[bool] = False
+    # One that takes differences of the value must know its noise. Others see to that themselves.
+    needs_noise_checks: ClassVar[bool] = False
     # One that starts from the bottom of a basin waits until its part's descent is there.
     needs_a_minimum: ClassVar[bool] = False
 
@@ -49,6 +51,10 @@ class Arm(ABC):
     def suits(self, context: Context) -> bool:
         """Whether it is of use, given what is known of the outputs."""
         return True
+
+    def is_at_the_bottom(self, context: Context) -> bool:
+        """Whether it has shown that the best point is the lowest of its basin."""
+        return False
 
     def expect_no_guess(self) -> None:  # noqa: B027
         """Before a first turn that starts from an arbitrary point."""

@@ -26,6 +26,8 @@ _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 
 @dataclass(eq=False)
 class Descent(Arm):
+    needs_noise_checks = True
+
     first_reach: float = _LOCAL_REACH
     x: Floats = unset()  # where the slopes were last measured
     score: float = np.inf
@@ -38,7 +40,8 @@ class Descent(Arm):
         return True
 
     def suits(self, context: Context) -> bool:
-        return not context.is_bound(self.columns)
+        has_a_better = context.has_gradient or not context.can_move_each(self.columns)
+        return not (has_a_better or context.is_bound(self.columns))
 
     def expect_no_guess(self) -> None:
         self.first_reach = _SURVEYING_REACH

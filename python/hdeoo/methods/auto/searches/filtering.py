@@ -35,7 +35,13 @@ class Filtering(Racer):
         dim, budget = context.space.dim, context.horizon
         can_learn = dim <= LARGEST_FULL_MATRIX and budget >= _BUDGET_TO_LEARN * dim**2
         has_given_way = can_learn and self.spent > _OPENING_SHARE * budget
-        return context.is_coarse and not has_given_way and not context.is_bound(self.columns)
+        is_affordable = context.can_move_each(self.columns)
+        return (
+            context.is_coarse
+            and is_affordable
+            and not has_given_way
+            and not context.is_bound(self.columns)
+        )
 
     def turn(self, context: Context) -> Search[None]:
         columns = self.columns

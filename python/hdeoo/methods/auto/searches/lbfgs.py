@@ -8,7 +8,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.searches.descent import Descent
 from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.base import Search
@@ -26,7 +26,7 @@ class Lbfgs(Descent):
     def _adopt(
         self, context: Context, curvature: Floats, stiffness: Floats, gradient: Floats
     ) -> None:
-        self.memory.clear(len(self.columns), len(context.x))
+        self.memory.clear(len(gradient), capacity_for(len(gradient), len(context.x)))
         self.curvature, self.stiffness, self.gradient = curvature, stiffness, gradient
 
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
@@ -51,5 +51,5 @@ class Lbfgs(Descent):
         if step:
             self.memory.add(x - self.x, (gradient - self.gradient) * (x != self.x))
         elif retries == 2:
-            self.memory.clear(len(x), len(context.x))
+            self.memory.clear(len(x), capacity_for(len(x), len(context.x)))
         self.gradient = gradient

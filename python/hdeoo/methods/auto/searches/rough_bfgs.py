@@ -12,7 +12,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -29,6 +29,8 @@ class RoughBfgs(Racer):
     reach: float = 1e-8  # of the span
 
     def suits(self, context: Context) -> bool:
+        if context.has_gradient or not context.can_move_each(self.columns):
+            return False
         return context.is_rough and not (context.is_coarse or context.is_bound(self.columns))
 
     def turn(self, context: Context) -> Search[None]:
@@ -37,7 +39,7 @@ class RoughBfgs(Racer):
         span = context.span[columns]
         is_fresh = not len(self.x) or self.stalls % _STALLS_TO_RESTART == _STALLS_TO_RESTART - 1
         if is_fresh:
-            self.memory.clear(len(columns), len(context.x))
+            self.memory.clear(len(columns), capacity_for(len(columns), len(context.x)))
             offset = 1e-3 * span * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
             self.x, self.reach = np.clip(context.x[columns] + offset, lower, upper), 1e-8
         first = score = float((yield from context.scores_of(columns, self.x[None]))[0])

@@ -9,6 +9,8 @@ from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.searches.bfgs import Bfgs
+from hdeoo.methods.auto.searches.gauss_newton import GaussNewton
+from hdeoo.methods.auto.searches.gradient_descent import GradientDescent
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.sqp import Sqp
 from hdeoo.methods.base import INFINITE_SCORE, Search
@@ -25,10 +27,12 @@ _NONE = np.empty(0, np.int64)
 
 @dataclass
 class Settling:
-    """The descent under way is one of the three."""
+    """The descent under way is one of these."""
 
     small: Bfgs = field(default_factory=lambda: Bfgs(_NONE))
     large: Lbfgs = field(default_factory=lambda: Lbfgs(_NONE))
+    fitting: GaussNewton = field(default_factory=lambda: GaussNewton(_NONE))
+    given: GradientDescent = field(default_factory=lambda: GradientDescent(_NONE))
     sqp: Sqp = field(default_factory=lambda: Sqp(_NONE))
     has_begun_sqp: bool = False
     loose_end: float = _LOOSE_END
@@ -38,6 +42,10 @@ class Settling:
     def prepare(self, context: Context, columns: Indices) -> None:
         reals = columns[context.is_real[columns]]
         self.small, self.large = Bfgs(reals), Lbfgs(reals)
+        self.fitting, self.given = (
+            GaussNewton(reals, slopes=self.fitting.slopes),
+            GradientDescent(reals),
+        )
         self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
         self.has_begun_sqp, self.record_gain, self.loose_end = False, 0.0, _LOOSE_END
         self.patience = _PATIENCE + _FOR_SMALL_PROBLEMS / max(len(reals), 1) ** 2
@@ -47,13 +55,15 @@ class Settling:
 
         Returns whether the bottom is reached, or out of reach of the best point.
         """
-        n, before = len(self.small.columns), walker.score
+        n, before, fast = len(self.small.columns), walker.score, self._fast_descent(walker)
         if n and (self.has_begun_sqp or self.sqp.suits(walker)):
             if not self.has_begun_sqp:
                 self.has_begun_sqp = True
                 yield from self.sqp.begin(walker, is_loose=True)
             if self.sqp.is_under_way:
                 yield from self.sqp.iterate(walker)
+        elif fast:
+            yield from fast.iterate(walker)
         elif n and walker.is_feasible:
             walker.allow(3 * n + 6)
             yield from (self.small if n <= LARGEST_FULL_MATRIX else self.large).turn(walker)
@@ -63,8 +73,19 @@ class Settling:
         if n == 0 or self.has_begun_sqp:
             return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
         gain, gap = before - walker.score, walker.score - context.score
+        if fast:
+            gain = fast.outlook if fast.is_under_way else 0.0
         least = max(gap / self.patience, 4 * walker.noise, self.loose_end * self.record_gain)
         return not gain > least and not self.sqp.suits(walker)
+
+    def _fast_descent(self, walker: Context) -> GaussNewton | GradientDescent | None:
+        if not len(self.small.columns) or walker.is_bound(self.small.columns):
+            return None
+        if walker.space.residuals and np.array_equal(
+            walker.knowledge.extras.columns, self.small.columns
+        ):
+            return self.fitting
+        return self.given if walker.has_gradient else None
 
     def _is_sqp_done(self, context: Context, walker: Context) -> bool:
         path = self.sqp.path

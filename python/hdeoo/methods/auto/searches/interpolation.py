@@ -1,0 +1,209 @@
+"""Gauss-Newton on residuals that are interpolated between n + 1 points (Cartis and Roberts, 2019).
+
+After the first points, a step costs one evaluation. The points stay as far apart as the steps are
+long, which also clears noise. It leaves the last digits to differences.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.residuals import record, residuals_here
+from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
+from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.least_squares import LeastSquares
+from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.base import Search
+
+MOST_VARIABLES = 60  # beyond, the secant rule does as well in less time
+_FIRST_RADIUS = 0.1  # of a variable's size, which is a quarter of its span
+_LAST_FLOOR = 1e-4
+_POOR, _GOOD = 0.1, 0.7  # shares of the hoped gain
+_FARTHEST = 1e8  # times the best value: so bad a point would spoil the model
+_SWEEPS = 30  # times n + 1 evaluations, after which differences are the better bet
+# Under noise a failed step says little, so everything shrinks slowly, and it starts anew.
+_SHRINKING, _NOISY_SHRINKING = 0.5, 0.9
+_NOISY_RADII = (1.0, 0.3, 2.0, 0.1)  # of the first, in turn
+_RESTARTS = 6  # in a row without a gain
+
+
+@dataclass(eq=False)
+class Interpolation(Arm):
+    base: Floats = unset()  # all variables; empty until it has begun
+    units: Floats = unset()
+    points: Floats = unset()  # of the part, in those units
+    residuals: Floats = unset()
+    values: Floats = unset()
+    radius: float = _FIRST_RADIUS
+    floor: float = _FIRST_RADIUS  # on the radius, until the model has failed even there
+    is_tested: bool = False
+    is_noisy: bool = False
+    idle: int = 0  # steps without a gain
+    restarts: int = 0
+    has_ended: bool = False
+
+    @property
+    def is_descent(self) -> bool:
+        return True
+
+    @property
+    def is_under_way(self) -> bool:
+        return not self.has_ended
+
+    def suits(self, context: Context) -> bool:
+        is_fit = context.knowledge.extras.count > 0 and not context.is_bound(self.columns)
+        return is_fit and (self.is_noisy or not self.has_ended)
+
+    def turn(self, context: Context) -> Search[None]:
+        is_other = np.ones(len(context.x), bool)
+        is_other[self.columns] = False
+        if self.has_ended or not len(self.base) or (self.base != context.x)[is_other].any():
+            yield from self._begin(context)
+        while not self.has_ended and self.suits(context):
+            yield from self._iterate(context)
+            self.has_ended |= not self.is_noisy and self.spent > _SWEEPS * len(self.points)
+            if not context.has_time():
+                break
+
+    def _evaluated(self, context: Context, points: Floats) -> Search[tuple[Floats, Floats]]:
+        parts = np.clip(points * self.units, *context.bounds(self.columns))
+        answers, residuals = yield from context.extras_of(self.columns, parts, self.base)
+        context.offer_best(self.columns, parts, answers[:, SCORE])
+        return answers[:, VALUE].copy(), np.array(residuals)
+
+    def _box(self, context: Context, centre: Floats) -> tuple[Floats, Floats]:
+        lower, upper = context.bounds(self.columns)
+        return np.minimum(lower / self.units - centre, 0), np.maximum(
+            upper / self.units - centre, 0
+        )
+
+    def _begin(self, context: Context) -> Search[None]:
+        assert context.space.residuals
+        if not len(self.base):
+            self.units = 0.25 * context.span[self.columns]
+        self.base, self.has_ended, self.idle = context.x.copy(), False, 0
+        self.radius = self.floor = _FIRST_RADIUS * _NOISY_RADII[self.restarts % len(_NOISY_RADII)]
+        centre, first = self.base[self.columns] / self.units, (yield from residuals_here(context))
+        lower, upper = self._box(context, centre)
+        signs = np.where(context.space.uniforms(len(centre)) < 0.5 * self.restarts, -1, 1)
+        moves = self.radius * np.where(
+            upper < self.radius, -1, np.where(lower > -self.radius, 1, signs)
+        )
+        self.points = centre + np.vstack([0 * moves, np.diag(moves)])
+        self.values = np.full(len(self.points), float(context.space.residuals.loss.total(first)))
+        self.residuals, rows = np.tile(first, (len(self.points), 1)), np.arange(1, len(self.points))
+        for _ in range(4):  # a point without a usable value comes closer
+            self.values[rows], self.residuals[rows] = yield from self._evaluated(
+                context, self.points[rows]
+            )
+            if not len(rows := rows[~(self.values[rows] < _FARTHEST * self.values[0])]):
+                return
+            self.points[rows] = centre + 0.03 * (self.points[rows] - centre)
+        self.has_ended = True
+
+    def _iterate(self, context: Context) -> Search[None]:
+        assert context.space.residuals
+        best = int(self.values.argmin())
+        others, centre = np.arange(len(self.points)) != best, self.points[best].copy()
+        # Its columns are the gradients of the other points' Lagrange functions.
+        inverse = np.linalg.inv(self.points[others] - centre)
+        jacobian = (inverse @ (self.residuals[others] - self.residuals[best])).T
+        lagrange = np.insert(inverse, best, -inverse.sum(axis=1), axis=1)
+        loss, box = context.space.residuals.loss, self._box(context, centre)
+        model = LeastSquares(jacobian, self.residuals[best], loss, *box)
+        step = model.step(self.radius)
+        length, shrinking = (
+            float(np.linalg.norm(step)),
+            _NOISY_SHRINKING if self.is_noisy else _SHRINKING,
+        )
+        if length < 0.5 * self.floor:
+            if self.floor < _FIRST_RADIUS and not context.knowledge.extras.share:
+                record(context, self.columns, jacobian / self.units, self.floor**2)
+            self.radius = max(0.1 * self.radius, self.floor)
+            if model.gain(step) > 0.5 * self.values[best]:  # too good to leave out
+                yield from self._try(context, step, lagrange, best)
+            yield from self._mend_or_narrow(context, may_narrow=True)
+            return
+        before = self.values[best]
+        share = (before - (yield from self._try(context, step, lagrange, best))) / model.gain(step)
+        was_at_floor = max(self.radius, length) <= 1.02 * self.floor
+        if not share >= _POOR:
+            self.radius = min(
+                shrinking * self.radius, max(length, self.floor) if not self.is_noisy else math.inf
+            )
+        elif share <= _GOOD:
+            self.radius = max(shrinking * self.radius, length)
+        else:
+            self.radius = (
+                max(2 * self.radius, 4 * length) if length > 0.5 * self.radius else self.radius
+            )
+        self.radius = self.floor if self.radius <= 1.5 * self.floor else min(self.radius, 1e6)
+        if not share >= _POOR:
+            yield from self._mend_or_narrow(context, may_narrow=was_at_floor and not share > 0)
+
+    def _try(self, context: Context, step: Floats, lagrange: Floats, best: int) -> Search[float]:
+        """Even a bad point enters the set, in place of the one that is least needed."""
+        centre = self.points[best].copy()
+        (value,), (residuals,) = yield from self._evaluated(context, (centre + step)[None])
+        self.idle = 0 if value < self.values[best] else self.idle + 1
+        if value < _FARTHEST * self.values[best]:
+            distances = np.linalg.norm(self.points - centre, axis=1) / self.radius
+            merits = np.abs(step @ lagrange + (np.arange(len(self.points)) == best))
+            merits *= np.maximum(distances**4, 1)
+            merits[best] *= value < self.values[best]
+            self._replace(int(merits.argmax()), centre + step, value, residuals)
+        return float(value)
+
+    def _replace(self, row: int, point: Floats, value: float, residuals: Floats) -> None:
+        self.points[row], self.values[row], self.residuals[row] = point, value, residuals
+
+    def _mend_or_narrow(self, context: Context, may_narrow: bool) -> Search[None]:
+        """The model has failed: a point is too far off to trust, or the floor is too high."""
+        best = int(self.values.argmin())
+        centre = self.points[best].copy()
+        distances = np.linalg.norm(self.points - centre, axis=1)
+        far = int(distances.argmax())
+        if self.is_noisy and self.idle > 2 * len(self.points) + 4:
+            yield from self._restart(context)
+        elif distances[far] > max(2 * self.radius, 10 * self.floor):
+            others = np.delete(self.points, best, axis=0) - centre
+            direction = np.linalg.inv(others)[:, far - (far > best)]
+            reach = self.radius * direction / np.linalg.norm(direction)
+            steps = np.clip([reach, -reach], *self._box(context, centre))
+            slope = (self.values - self.values[best])[np.arange(len(self.points)) != best]
+            is_uphill = steps @ np.linalg.solve(others, slope) > 0
+            step = steps[np.argmax(np.abs(steps @ direction) * (1 - 0.1 * is_uphill))]
+            (value,), (residuals,) = yield from self._evaluated(context, (centre + step)[None])
+            if value < _FARTHEST * self.values[best]:
+                self._replace(far, centre + step, value, residuals)
+            else:
+                yield from self._narrow(context)
+        elif may_narrow:
+            yield from self._narrow(context)
+
+    def _narrow(self, context: Context) -> Search[None]:
+        if not self.is_tested:
+            self.is_tested, best = True, int(self.values.argmin())
+            part = np.clip(self.points[best] * self.units, *context.bounds(self.columns))
+            (row,) = yield from context.raw_answers(
+                self.columns, part[None], self.base, afresh=True
+            )
+            self.is_noisy = bool(
+                1e-10 * row[VALUE] < abs(row[VALUE] - self.values[best]) < 1e3 * self.values[best]
+            )
+        factor = 0.5 if self.is_noisy else 0.1
+        self.radius, self.floor = max(0.5, factor) * self.floor, factor * self.floor
+        if self.floor < _LAST_FLOOR and not self.is_noisy:
+            self.has_ended = True
+        elif self.floor < _LAST_FLOOR**2:
+            yield from self._restart(context)
+
+    def _restart(self, context: Context) -> Search[None]:
+        self.restarts += 1
+        if self.restarts % _RESTARTS == 0:
+            self.has_ended = True
+        else:
+            yield from self._begin(context)
