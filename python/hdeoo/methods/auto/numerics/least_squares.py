@@ -57,17 +57,42 @@ class LeastSquares:
     """
 
     def __init__(
-        self, jacobian: Any, residuals: Floats, loss: Loss, lower: Floats, upper: Floats
+        self,
+        jacobian: Any,
+        residuals: Floats,
+        loss: Loss,
+        lower: Floats,
+        upper: Floats,
+        stiffening: Floats | None = None,
     ) -> None:
+        """With a dense Jacobian, the squares of `stiffening @ step` may be added to the loss."""
+        self._stiffening = np.empty((0, len(lower))) if stiffening is None else stiffening
         self._jacobian, self._residuals, self._loss = jacobian, residuals, loss
         self._lower, self._upper, self._planes = lower, upper, dict[bytes, Floats]()
         self.gradient: Floats = 2 * (loss.weights(residuals) * residuals) @ jacobian
 
     def gain(self, step: Floats) -> float:
-        change = self._jacobian @ step
+        change, extra = self._jacobian @ step, float(np.sum(np.square(self._stiffening @ step)))
         if self._loss.name == "linear":  # without cancellation
-            return float(-change @ (2 * self._residuals + change))
-        return float(self._loss.total(self._residuals) - self._loss.total(self._residuals + change))
+            return float(-change @ (2 * self._residuals + change)) - extra
+        return (
+            float(self._loss.total(self._residuals) - self._loss.total(self._residuals + change))
+            - extra
+        )
+
+    def correction(self, step: Floats, residuals: Floats) -> Floats:
+        """What brings a step back to where it was meant to lead, given the residuals that it met.
+
+        This follows a curved valley, like Transtrum and Sethna's geodesic acceleration (2012).
+        """
+        is_free = (self._lower < step) & (step < self._upper)
+        roots, change = np.sqrt(self._loss.weights(self._residuals)), np.zeros(len(step))
+        surprise = roots * (residuals - self._residuals - self._jacobian @ step)
+        if is_free.any() and np.isfinite(surprise).all():
+            change[is_free] = self._solved(
+                is_free, roots, surprise, 0.5 * float(np.linalg.norm(step))
+            )
+        return change
 
     def step(self, radius: float) -> Floats:
         """A robust loss is met by reweighting."""
@@ -92,7 +117,8 @@ class LeastSquares:
     def _solved(self, is_free: Any, roots: Floats, residuals: Floats, radius: float) -> Floats:
         matrix = self._jacobian if is_free.all() else self._jacobian[:, np.flatnonzero(is_free)]
         if isinstance(matrix, np.ndarray):
-            return _in_ball(roots[:, None] * matrix, residuals, radius)
+            matrix = np.vstack([roots[:, None] * matrix, self._stiffening[:, is_free]])
+            return _in_ball(matrix, np.pad(residuals, (0, len(self._stiffening))), radius)
         matrix = sparse.csc_array(sparse.diags_array(roots) @ matrix)
         if (key := is_free.tobytes() + residuals[:64].tobytes()) not in self._planes:
             directions = [np.nan_to_num(_gauss_newton(matrix, residuals)), residuals @ matrix]

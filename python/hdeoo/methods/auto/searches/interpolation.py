@@ -20,14 +20,25 @@ from hdeoo.methods.base import Search
 
 MOST_VARIABLES = 60  # beyond, the secant rule does as well in less time
 _FIRST_RADIUS = 0.1  # of a variable's size, which is a quarter of its span
+_ALIKE = 20  # a size within this factor of the median
+_GROWTH, _LEAST_GROWTH = 4.0, 1.6  # of the radius after a good step; the less if that fails
 _LAST_FLOOR = 1e-4
 _POOR, _GOOD = 0.1, 0.7  # shares of the hoped gain
 _FARTHEST = 1e8  # times the best value: so bad a point would spoil the model
+_REVIEW, _SLOW = 3, 0.1  # so many times n + 1 evaluations should gain this share of the value
 _SWEEPS = 30  # times n + 1 evaluations, after which differences are the better bet
 # Under noise a failed step says little, so everything shrinks slowly, and it starts anew.
 _SHRINKING, _NOISY_SHRINKING = 0.5, 0.9
+_NOISY_NARROWING = 0.4
+_CLEAR = 10  # times the noise: by so much the other points should be worse
 _NOISY_RADII = (1.0, 0.3, 2.0, 0.1)  # of the first, in turn
 _RESTARTS = 6  # in a row without a gain
+
+
+def _units(sizes: Floats) -> Floats:
+    """Variables of about one size are probably of one kind, and differ by chance."""
+    is_alike = np.abs(np.log(sizes / np.median(sizes))) < math.log(_ALIKE)
+    return np.where(is_alike, sizes[is_alike].max(initial=0), sizes)
 
 
 @dataclass(eq=False)
@@ -38,11 +49,15 @@ class Interpolation(Arm):
     residuals: Floats = unset()
     values: Floats = unset()
     radius: float = _FIRST_RADIUS
+    growth: float = _GROWTH
+    has_grown: bool = False  # in the last step
     floor: float = _FIRST_RADIUS  # on the radius, until the model has failed even there
     is_tested: bool = False
     is_noisy: bool = False
     idle: int = 0  # steps without a gain
     restarts: int = 0
+    reviewed_at: int = 0
+    reviewed_value: float = math.inf
     has_ended: bool = False
 
     @property
@@ -64,9 +79,18 @@ class Interpolation(Arm):
             yield from self._begin(context)
         while not self.has_ended and self.suits(context):
             yield from self._iterate(context)
-            self.has_ended |= not self.is_noisy and self.spent > _SWEEPS * len(self.points)
+            self.has_ended |= not self.is_noisy and self._is_slow(context)
             if not context.has_time():
                 break
+
+    def _is_slow(self, context: Context) -> bool:
+        """Large residuals bend the value in ways that this model cannot know."""
+        if context.evaluations > self.reviewed_at + _REVIEW * len(self.points):
+            earlier, self.reviewed_value = self.reviewed_value, float(self.values.min())
+            self.reviewed_at = context.evaluations
+            if self.is_tested and self.reviewed_value > (1 - _SLOW) * earlier:
+                return True
+        return self.spent > _SWEEPS * len(self.points)
 
     def _evaluated(self, context: Context, points: Floats) -> Search[tuple[Floats, Floats]]:
         parts = np.clip(points * self.units, *context.bounds(self.columns))
@@ -83,7 +107,7 @@ class Interpolation(Arm):
     def _begin(self, context: Context) -> Search[None]:
         assert context.space.residuals
         if not len(self.base):
-            self.units = 0.25 * context.span[self.columns]
+            self.units = _units(0.25 * context.span[self.columns])
         self.base, self.has_ended, self.idle = context.x.copy(), False, 0
         self.radius = self.floor = _FIRST_RADIUS * _NOISY_RADII[self.restarts % len(_NOISY_RADII)]
         centre, first = self.base[self.columns] / self.units, (yield from residuals_here(context))
@@ -123,12 +147,15 @@ class Interpolation(Arm):
             if self.floor < _FIRST_RADIUS and not context.knowledge.extras.share:
                 record(context, self.columns, jacobian / self.units, self.floor**2)
             self.radius = max(0.1 * self.radius, self.floor)
-            if model.gain(step) > 0.5 * self.values[best]:  # too good to leave out
+            if self.is_noisy or model.gain(step) > 0.5 * self.values[best]:  # too good to leave out
                 yield from self._try(context, step, lagrange, best)
             yield from self._mend_or_narrow(context, may_narrow=True)
             return
         before = self.values[best]
         share = (before - (yield from self._try(context, step, lagrange, best))) / model.gain(step)
+        if self.has_grown:
+            self.growth = min(2 * self.growth, _GROWTH) if share > _GOOD else _LEAST_GROWTH
+        self.has_grown = bool(share > _GOOD)
         was_at_floor = max(self.radius, length) <= 1.02 * self.floor
         if not share >= _POOR:
             self.radius = min(
@@ -137,9 +164,7 @@ class Interpolation(Arm):
         elif share <= _GOOD:
             self.radius = max(shrinking * self.radius, length)
         else:
-            self.radius = (
-                max(2 * self.radius, 4 * length) if length > 0.5 * self.radius else self.radius
-            )
+            self.radius = max(self.radius, self.growth * length)
         self.radius = self.floor if self.radius <= 1.5 * self.floor else min(self.radius, 1e6)
         if not share >= _POOR:
             yield from self._mend_or_narrow(context, may_narrow=was_at_floor and not share > 0)
@@ -185,21 +210,32 @@ class Interpolation(Arm):
             yield from self._narrow(context)
 
     def _narrow(self, context: Context) -> Search[None]:
-        if not self.is_tested:
-            self.is_tested, best = True, int(self.values.argmin())
-            part = np.clip(self.points[best] * self.units, *context.bounds(self.columns))
-            (row,) = yield from context.raw_answers(
-                self.columns, part[None], self.base, afresh=True
-            )
-            self.is_noisy = bool(
-                1e-10 * row[VALUE] < abs(row[VALUE] - self.values[best]) < 1e3 * self.values[best]
-            )
-        factor = 0.5 if self.is_noisy else 0.1
-        self.radius, self.floor = max(0.5, factor) * self.floor, factor * self.floor
-        if self.floor < _LAST_FLOOR and not self.is_noisy:
-            self.has_ended = True
-        elif self.floor < _LAST_FLOOR**2:
-            yield from self._restart(context)
+        if self.is_noisy or not self.is_tested:
+            noise, self.is_tested = (yield from self._noise(context)), True
+            self.is_noisy = noise > 0
+            # Closer points would tell nothing, and one of them would seem the best by luck.
+            if np.median(self.values) - self.values.min() < _CLEAR * noise:
+                yield from self._restart(context)
+                return
+        factor = _NOISY_NARROWING if self.is_noisy else 0.1
+        self.radius, self.floor = 0.5 * self.floor, factor * self.floor
+        self.has_ended = self.floor < (_LAST_FLOOR**3 if self.is_noisy else _LAST_FLOOR)
+
+    def _noise(self, context: Context) -> Search[float]:
+        """Of the value, from one more call at the best point, whose luck that also evens out."""
+        assert context.space.residuals
+        best = int(self.values.argmin())
+        part = np.clip(self.points[best] * self.units, *context.bounds(self.columns))
+        (row,) = yield from context.raw_answers(
+            self.columns, part[None], self.base, None, True, True
+        )
+        old, new = self.residuals[best].copy(), row[context.oracle.width :]
+        noise = float(np.linalg.norm((old + new) * (old - new))) / math.sqrt(2)
+        if not (1e-10 * self.values[best] < noise < 10 * self.values[best]):  # or a failed call
+            return 0.0
+        self.residuals[best] = 0.5 * (old + new)
+        self.values[best] = context.space.residuals.loss.total(self.residuals[best])
+        return noise
 
     def _restart(self, context: Context) -> Search[None]:
         self.restarts += 1
