@@ -72,11 +72,10 @@ def calls_of_scipy(
 def cluster(solver: str, atoms: int, seed: int) -> float:
     (record, most), half = CLUSTERS[atoms], 0.75 * atoms ** (1 / 3)
     target = record + 1e-4
-    if solver == "auto":
-        box = [(-half, half)] * (3 * atoms)
-        result = hdeoo.minimize(energy, box, jac=True, max_evals=most, target=target, seed=seed)
-        return result.nfev if result.fun <= target else math.inf
     x0 = np.random.default_rng(seed).uniform(-half, half, 3 * atoms)
+    if solver == "auto":
+        result = hdeoo.minimize(energy, x0=x0, jac=True, max_evals=most, target=target, seed=seed)
+        return result.nfev if result.fun <= target else math.inf
 
     def hop(fun: Objective) -> object:
         local = {"method": "L-BFGS-B", "jac": True}

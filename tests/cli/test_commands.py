@@ -100,7 +100,7 @@ def test_a_cec_instance_and_its_groups(command):
         ("run", "a problem or --command"),
         ("run f1 --timeout 5", "--timeout is for --command"),
         ("run f1 --dim 3 --bounds=0,1 --bounds=0,2", "bounds for 2 variables"),
-        ("run mine.py:f --dim 2 --bounds -inf,inf", "auto"),
+        ("run mine.py:f --dim 2 --method de --bounds -inf,inf", "auto"),
         ("run mine.py:f --variables v.csv --bounds=0,1", "both give bounds"),
         ("run mine.py:f --variables v.csv --save-x v.csv", "different files"),
         (f"run f1 --save-x {os.devnull}", "cannot write"),
@@ -156,3 +156,10 @@ def test_a_warning_is_shown_once(command, tmp_path):
     )
     status, _, errors = command("run old.py:f --dim 2 --bounds=0,1 --evals 5")
     assert (status, errors) == (0, "hdeoo: warning: mind the gap\n")
+
+
+def test_a_fit_prints_its_errors(command, tmp_path):
+    (tmp_path / "line.py").write_text("def misfit(x):\n    return x[0] - [1.0, 2.0, 3.0]\n")
+    (tmp_path / "v.csv").write_text("name,lower,upper\nlevel,0,9")
+    status, out, _ = command("run line.py:misfit --fit --variables v.csv --seed 1")
+    assert status == 0 and "level" in out and "± 0.58" in out

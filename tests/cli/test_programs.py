@@ -122,3 +122,10 @@ def test_the_spring_example_survives_kill_9(tmp_path):
     whole.communicate(timeout=300)
     assert (tmp_path / "killed/best.csv").read_text() == (tmp_path / "whole/best.csv").read_text()
     assert 0.01266 < float(printed.partition("best value")[2].split()[0]) < 0.0135
+
+
+def test_a_fit_reads_residuals_and_then_constraints(command, simulator):
+    simulator('echo "$((n - 1)) $((n - 3)) $((3 - n))"')
+    status, out, _ = command(f"{RUN} --fit --inequalities 1 --evals 30 --json")
+    result = json.loads(out)
+    assert (status, result["x"], result["fun"], result["residuals"]) == (0, [3], 4, [2, 0])

@@ -95,7 +95,7 @@ def test_constraints_integers_and_maximising_in_version_2(sample):
     path, (stored, final) = sample(2, "constrained")
     constraints = ["returned", LinearConstraint(np.ones(6), ub=101)]
     optimizer = hdeoo.Optimizer.load(path, constraints=constraints)
-    assert optimizer.result.to_dict() == stored
+    assert optimizer.result.to_dict().items() >= stored.items()
     while not optimizer.done:
         x = optimizer.ask()
         optimizer.tell(-bowl(x), 1 - x[:, :2], x[:, 2] - x[:, 4])

@@ -120,3 +120,13 @@ def test_the_example_gives_the_same_on_workers(tmp_path):
     assert [(r.fun, r.nfev) for r in here] == [(r.fun, r.nfev) for r in there]
     assert all(r.fun - r.optimum <= 1e-8 for r in here[-2:])
     assert "scipy" in here[-2].versions and "cma" in here[-1].versions
+
+
+def two_misfits(x):
+    return [x[0] - 1, x[0] - 3, x[1]]
+
+
+@pytest.mark.parametrize(("loss", "least"), [("linear", 2), ("soft_l1", 4 * (2**0.5 - 1))])
+def test_a_fit(run, loss, least):
+    problem = {"name": two_misfits, "bounds": [-5, 5], "fit": True, "loss": loss}
+    assert run("auto", problems=[problem], max_evals=100).fun == pytest.approx(least)

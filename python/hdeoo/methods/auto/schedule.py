@@ -27,6 +27,7 @@ _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlike
 _TRUST_IN_PROMISES = 0.1  # beside gains that were really made
 _SURVEY_OF_EXPLORERS = 4  # times as much as of other arms, since their gains come late
 _AFTER_FAILURE = 0.01  # of the leading rate, so that the arm waits until that has fallen
+_HANDICAP = 10  # of a search that ignores a given gradient, wherever shares count
 
 
 def _is_descending(arm: Arm) -> bool:
@@ -56,6 +57,11 @@ def _shares(arms: list[Arm], context: Context) -> dict[str, float]:
     verdicts = [arm.saw_one_basin() for arm in arms]
     has_one_basin = verdicts.count(True) > verdicts.count(False)
     return _ONE_BASIN_SHARES if has_one_basin or _is_long_descent(arms) else _SHARES
+
+
+def _ignores_gradient(arm: Arm, context: Context) -> bool:
+    descends = arm.is_descent or arm.needs_a_minimum
+    return context.has_gradient and not descends and bool(context.is_real[arm.columns].all())
 
 
 def _promise(arm: Arm) -> float:
@@ -89,6 +95,8 @@ class _Candidates:
         """An arm that keeps failing sleeps until something has changed for it."""
         if arm.failures < _FAILURES_TO_SLEEP:
             return True
+        if _ignores_gradient(arm, self._context):
+            return False
         has_news = self._last_gains[arm.component] > arm.last_turn
         has_cleared = self._context.noise < _WAKING_FALL * arm.last_noise
         return not arm.is_explorer and (has_news or has_cleared)
@@ -96,6 +104,7 @@ class _Candidates:
     def rate(self, arm: Arm) -> float:
         """An untried arm's is infinite, so that each gets a first turn."""
         is_luxury = arm.is_reserve and arm.rate == np.inf and self._is_short_run
+        is_luxury |= arm.rate == np.inf and _ignores_gradient(arm, self._context)
         return arm.rate if self._is_awake(arm) and not is_luxury else 0.0
 
     def prospect(self, arm: Arm) -> float:
@@ -147,13 +156,17 @@ class Schedule:
         return arm, purpose
 
     def charge(self, purpose: str, spent: int, arms: list[Arm], context: Context) -> None:
+        if purpose in ("revisit", "survey") and context.has_gradient:
+            spent *= _HANDICAP
         self.clocks[purpose] += spent / _shares(arms, context)[purpose]
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
         arm.spent += spent
         if gain <= (_SLACK_FOR_DESCENTS if arm.is_descent else 2) * context.slack:
             gain = 0.0
-        explorers.record(arm, arms, gain if gain > _NEW_BASIN_GAIN * context.noise else 0.0, spent)
+        news = gain if gain > _NEW_BASIN_GAIN * context.noise else 0.0
+        is_blind = _ignores_gradient(arm, context)
+        explorers.record(arm, arms, news, spent * (_HANDICAP if is_blind else 1))
         arm.last_turn, arm.last_noise = context.evaluations, context.noise
         if gain > _LEAST_GAIN * context.noise:
             rate = min(gain, HUGE) / spent

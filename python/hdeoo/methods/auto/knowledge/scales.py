@@ -12,6 +12,13 @@ _SNUG = 50  # a box of up to this many spans was chosen with the problem in mind
 _WIDEST_PLAIN_BOX = 1e4  # likewise where no guess gives a size
 _AGREEING_SHARE = 0.75  # of like boxes: if so many are snug, the others start near 0 by chance
 _LARGEST_CORRECTION = 30  # by probing, of a span that the start's size gave
+_ALIKE = 20  # a size within this factor of the median
+
+
+def evened(sizes: Floats) -> Floats:
+    """Variables of about one size are probably of one kind, and differ by chance."""
+    is_alike = np.abs(np.log(sizes / np.median(sizes))) < np.log(_ALIKE)
+    return np.where(is_alike, sizes[is_alike].max(initial=0), sizes)
 
 
 @dataclass

@@ -16,16 +16,19 @@ from hdeoo.methods.auto.numerics.reflection import mirrored_inside
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
 from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.walk import Walk
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
-_AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE = range(5)
+_AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE, _WALK = range(6)
+_WALKS_ADVANTAGE = 20  # over each other kind of hop, until their successes tell
 _SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
 _SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
 _LOOSEST = 4  # runs that get the rest; with fewer, the same hop would recur
 _SAME_BASIN = 1e-6  # of the depth of the hop
-# Tried for each variable, which costs about a third of a descent. SQP's are shorter.
-_RELOCATIONS, _RELOCATIONS_BEFORE_SQP = 10, 2
+# Tried for each variable, which costs about a third of a descent. With SQP or a given
+# gradient, descents are shorter.
+_RELOCATIONS, _FEW_RELOCATIONS = 10, 2
 
 
 def _merits(context: Context, answers: Floats) -> Floats:
@@ -43,14 +46,15 @@ class Hopping(Explorer):
     needs_a_minimum = True
 
     settling: Settling = field(default_factory=Settling)
+    walk: Walk = field(default_factory=Walk)
     is_settled: bool = False  # whether the real variables have had their descent
     x: Floats = unset()  # empty between hops
     move: int = _AFRESH
     first_gap: float = 0.0  # how far above the best value this hop began
     began_outside: bool = False
     hop_gain: float = 0.0
-    wins: Floats = field(default_factory=lambda: np.zeros(5))
-    costs: Floats = field(default_factory=lambda: np.zeros(5))
+    wins: Floats = field(default_factory=lambda: np.zeros(6))
+    costs: Floats = field(default_factory=lambda: np.zeros(6))
     length: int = 1  # of the run that was last relocated
     wins_by_length: Indices = field(default_factory=lambda: np.zeros(_LONGEST_RUN + 1, np.int64))
     difference: float = 0.0  # between that basin and those found lately
@@ -95,9 +99,14 @@ class Hopping(Explorer):
         columns, rng = self.columns, context.space.generator()
         prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
         prospects[_FROM_HOME] *= len(context.space.x0) > 0
+        prospects[_WALK] *= _WALKS_ADVANTAGE * Walk.suits(context, columns)
+        prospects[_RELOCATE] *= _WALKS_ADVANTAGE / 2 if prospects[_WALK] else 1
         self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
         if self.move == _RELOCATE:
             parts, answers = yield from self._relocate(context, rng)
+        elif self.move == _WALK:
+            part = self.walk.leap(context, columns, rng)
+            parts, answers = yield from self._tried(context, part[None])
         else:
             parts, answers = yield from self._tried(context, self._candidates(context, rng))
         best = int(_merits(context, answers).argmin())
@@ -110,6 +119,9 @@ class Hopping(Explorer):
         if self.began_outside and not context.is_real[columns].all():
             self.is_settled = True  # the integers come first, since the reals may not be to blame
         self.settling.prepare(context, columns)
+        if self.move == _WALK:
+            self.settling.allowance = self.walk.threshold - context.score
+            self.settling.precision = self.walk.precision
 
     def _inside(self, context: Context, part: Floats, answer: Floats) -> Floats | None:
         """The point, mirrored in the inequalities that it misses and that have proved linear."""
@@ -159,7 +171,8 @@ class Hopping(Explorer):
         lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
         tickets = np.repeat(lengths, 1 + 2 * self.wins_by_length[lengths])
         self.length = int(rng.choice(tickets))
-        each = _RELOCATIONS_BEFORE_SQP if context.is_bound(self.columns) else _RELOCATIONS
+        is_short = context.is_bound(self.columns) or context.has_gradient
+        each = _FEW_RELOCATIONS if is_short else _RELOCATIONS
         count = min(each * n, 2**22 // n + 1)
         first = int(_SCOUTING_SHARE * count) + 1
         runs, parts = self._moved(context, rng, rng.integers(n // self.length, size=first))
@@ -214,6 +227,8 @@ class Hopping(Explorer):
         if is_elsewhere and self.hop_gain > 0:
             self.wins[self.move] += 1
             self.wins_by_length[self.length] += self.move == _RELOCATE
+        if self.move == _WALK:
+            self.walk.land(walker, self.columns)
         self.x = np.empty(0)
         self.difference = max(0.8 * self.difference, self.hop_gain if is_elsewhere else 0.0)
         self.settling.prepare(context, self.columns)

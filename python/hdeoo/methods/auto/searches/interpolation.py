@@ -13,6 +13,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.residuals import record, residuals_here
 from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
+from hdeoo.methods.auto.knowledge.scales import evened
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
 from hdeoo.methods.auto.searches.arm import Arm
@@ -20,7 +21,6 @@ from hdeoo.methods.base import Search
 
 MOST_VARIABLES = 60  # beyond, the secant rule does as well in less time
 _FIRST_RADIUS = 0.1  # of a variable's size, which is a quarter of its span
-_ALIKE = 20  # a size within this factor of the median
 _GROWTH, _LEAST_GROWTH = 4.0, 1.6  # of the radius after a good step; the less if that fails
 _LAST_FLOOR = 1e-4
 _POOR, _GOOD = 0.1, 0.7  # shares of the hoped gain
@@ -33,12 +33,6 @@ _NOISY_NARROWING = 0.4
 _CLEAR = 10  # times the noise: by so much the other points should be worse
 _NOISY_RADII = (1.0, 0.3, 2.0, 0.1)  # of the first, in turn
 _RESTARTS = 6  # in a row without a gain
-
-
-def _units(sizes: Floats) -> Floats:
-    """Variables of about one size are probably of one kind, and differ by chance."""
-    is_alike = np.abs(np.log(sizes / np.median(sizes))) < math.log(_ALIKE)
-    return np.where(is_alike, sizes[is_alike].max(initial=0), sizes)
 
 
 @dataclass(eq=False)
@@ -107,7 +101,7 @@ class Interpolation(Arm):
     def _begin(self, context: Context) -> Search[None]:
         assert context.space.residuals
         if not len(self.base):
-            self.units = _units(0.25 * context.span[self.columns])
+            self.units = evened(0.25 * context.span[self.columns])
         self.base, self.has_ended, self.idle = context.x.copy(), False, 0
         self.radius = self.floor = _FIRST_RADIUS * _NOISY_RADII[self.restarts % len(_NOISY_RADII)]
         centre, first = self.base[self.columns] / self.units, (yield from residuals_here(context))

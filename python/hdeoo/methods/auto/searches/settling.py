@@ -38,6 +38,8 @@ class Settling:
     loose_end: float = _LOOSE_END
     patience: float = 0.0
     record_gain: float = 0.0  # of the best point
+    allowance: float = 0.0  # a bottom that is so much worse than the best point is still wanted
+    precision: float = 0.0  # to which that bottom's value is wanted
 
     def prepare(self, context: Context, columns: Indices) -> None:
         reals = columns[context.is_real[columns]]
@@ -48,6 +50,7 @@ class Settling:
         )
         self.sqp = Sqp(reals, lineariser=self.sqp.lineariser)
         self.has_begun_sqp, self.record_gain, self.loose_end = False, 0.0, _LOOSE_END
+        self.allowance = self.precision = 0.0
         self.patience = _PATIENCE + _FOR_SMALL_PROBLEMS / max(len(reals), 1) ** 2
 
     def advance(self, context: Context, walker: Context, columns: Indices) -> Search[bool]:
@@ -72,10 +75,11 @@ class Settling:
             self.record_gain = min(self.record_gain + best - walker.score, 1e300)
         if n == 0 or self.has_begun_sqp:
             return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
-        gain, gap = before - walker.score, walker.score - context.score
+        gain, gap = before - walker.score, walker.score - context.score - self.allowance
         if fast:
             gain = fast.outlook if fast.is_under_way else 0.0
         least = max(gap / self.patience, 4 * walker.noise, self.loose_end * self.record_gain)
+        least = max(least, 0.0 if self.record_gain > self.precision else self.precision)
         return not gain > least and not self.sqp.suits(walker)
 
     def _fast_descent(self, walker: Context) -> GaussNewton | GradientDescent | None:
