@@ -11,6 +11,7 @@ pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 # The largest acceptable value of the first number that each example prints.
 EXAMPLES = {
+    "calibrate_ode": 3,
     "fit_spectrum": 0.02,
     "numba_objective": 0.12,
     "external_program": 1e-12,

@@ -13,7 +13,7 @@ from support import ROOT, bowl, finish, solve
 
 # Each sample of `auto` will some day be of an older revision, or of another LAPACK.
 pytestmark = pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly")
-CASES = [(1, name) for name in METHODS if name != "lshade"] + [(2, name) for name in METHODS]
+CASES = [(v, name) for v in (1, 2, 3) for name in METHODS if (v, name) != (1, "lshade")]
 
 
 @pytest.fixture
@@ -100,3 +100,53 @@ def test_constraints_integers_and_maximising_in_version_2(sample):
         x = optimizer.ask()
         optimizer.tell(-bowl(x), 1 - x[:, :2], x[:, 2] - x[:, 4])
     assert [optimizer.result.fun, optimizer.result.violation] == final
+
+
+def test_the_history_of_version_1_passes_through_every_gain(sample):
+    path, _ = sample(1, "auto")
+    with np.load(path) as archive:
+        marks, values = archive["snapshot.ledger.marks"], archive["values"]
+    result = hdeoo.Optimizer.load(path).result
+    counts, bests = result.history.T
+    since = np.arange(result.nfev - len(values), result.nfev) + 1
+    lowest = np.minimum.accumulate(np.minimum(values, marks[-1, 1]))
+    for count, best in [*marks, *zip(since, lowest, strict=True)]:
+        assert bests[np.searchsorted(counts, count, "right") - 1] == best
+
+
+def test_auto_under_constraints_in_version_2(sample):
+    path, (nfev, fun, x, history) = sample(2, "auto-constrained")
+    optimizer = hdeoo.Optimizer.load(path, constraints="returned")
+    stored = optimizer.result
+    assert [stored.nfev, stored.fun, stored.x.tolist()] == [nfev, fun, x]
+    assert stored.history.tolist() == history
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell(bowl(points), 1 - points[:, :2])
+    assert optimizer.result.fun <= fun and optimizer.result.success
+
+
+@pytest.mark.parametrize("name", ["auto-fit", "auto-jac"])
+def test_residuals_and_gradients_in_version_3(sample, name):
+    path, expected = sample(3, name)
+    optimizer = hdeoo.Optimizer.load(path)
+    assert_whole(optimizer.result, *expected)
+    while not optimizer.done:
+        z = (optimizer.ask() - [1, 1, 1, -3, 1, 100.5]) / 3
+        if name == "auto-fit":
+            optimizer.tell(np.sinh(z))
+        else:
+            optimizer.tell(np.sum(np.sinh(z) ** 2, axis=1), gradients=np.sinh(2 * z) / 3)
+    assert optimizer.result.fun < 1e-14
+
+
+def test_keep_feasible_in_version_3(sample):
+    path, (nfev, fun, x) = sample(3, "auto-kept")
+    limit = LinearConstraint(np.ones(6), ub=101, keep_feasible=True)
+    optimizer = hdeoo.Optimizer.load(path, constraints=limit)
+    assert [optimizer.result.nfev, optimizer.result.fun, optimizer.result.x.tolist()] == [
+        nfev,
+        fun,
+        x,
+    ]
+    assert (optimizer.ask().sum(axis=1) <= 101 + 1e-6).all()

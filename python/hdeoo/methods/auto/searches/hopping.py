@@ -20,7 +20,7 @@ from hdeoo.methods.auto.searches.walk import Walk
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE, _WALK = range(6)
-_WALKS_ADVANTAGE = 20  # over each other kind of hop, until their successes tell
+_WALKS_ADVANTAGE = 100  # over each other kind of hop, until their successes tell
 _SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
 _SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
@@ -100,7 +100,6 @@ class Hopping(Explorer):
         prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
         prospects[_FROM_HOME] *= len(context.space.x0) > 0
         prospects[_WALK] *= _WALKS_ADVANTAGE * Walk.suits(context, columns)
-        prospects[_RELOCATE] *= _WALKS_ADVANTAGE / 2 if prospects[_WALK] else 1
         self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
         if self.move == _RELOCATE:
             parts, answers = yield from self._relocate(context, rng)
