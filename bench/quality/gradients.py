@@ -79,7 +79,7 @@ def cluster(solver: str, atoms: int, seed: int) -> float:
 
     def hop(fun: Objective) -> object:
         local = {"method": "L-BFGS-B", "jac": True}
-        return optimize.basinhopping(fun, x0, 10**6, 0.8, 0.4, local, seed=seed)  # type: ignore[call-overload]
+        return optimize.basinhopping(fun, x0, 10**6, 0.8, 0.4, local, seed=seed)  # type: ignore[arg-type]
 
     return calls_of_scipy(hop, energy, target, most)
 

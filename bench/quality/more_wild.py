@@ -42,7 +42,7 @@ def dfo_ls(model: Model, x0: Floats, budget: int, noise: float) -> None:
 def scipy(model: Model, x0: Floats, budget: int, noise: float) -> None:
     with contextlib.suppress(ValueError):  # its answer to a residual that is not finite
         least_squares(
-            model, x0, diff_step=0.1 if noise else None, ftol=1e-15, xtol=1e-15, gtol=1e-15
+            model, x0, diff_step=[0.1] if noise else None, ftol=1e-15, xtol=1e-15, gtol=1e-15
         )
 
 
@@ -57,7 +57,8 @@ def problems() -> dict[str, dict[str, Any]]:
 
 def outcomes(solver: str, name: str, noise: float, seed: int) -> list[bool]:
     """Whether it was solved within each of the budgets."""
-    problem, rng, seen = problems()[name], np.random.default_rng(seed), []
+    problem, rng = problems()[name], np.random.default_rng(seed)
+    seen: list[tuple[float, float]] = []
     x0 = np.array(problem["start_x"], float)
     budget = SWEEPS[-1] * (len(x0) + 1)
 
@@ -67,7 +68,7 @@ def outcomes(solver: str, name: str, noise: float, seed: int) -> list[bool]:
         true = np.asarray(problem["fun"](x), float)
         blurred = true * (1 + noise * rng.standard_normal(len(true)))
         seen.append((blurred @ blurred, true @ true))
-        return blurred
+        return np.asarray(blurred)
 
     with np.errstate(all="ignore"), contextlib.suppress(_Spent):
         SOLVERS[solver](model, x0, budget, noise)

@@ -97,3 +97,17 @@ def test_the_memory_is_bounded(monkeypatch):
     optimizer = optimizer_for("auto", [(0, 9)] * 3, integrality=True)
     assert finish(optimizer, tilted).fun == min(map(tilted, itertools.product(range(10), repeat=3)))
     assert len(optimizer._run.method.state()["knowledge"]["memory"]["rows"]) <= 64
+
+
+def test_one_hot_choices_whose_costs_interact():
+    table = np.random.default_rng(5).normal(size=(3, 3, 3))
+
+    def cost(x):
+        return table[tuple(x[1:].reshape(3, 3).argmax(axis=1))] + (x[0] - 0.6) ** 2
+
+    def one_each(x):
+        return cost(x), [], x[1:].reshape(3, 3).sum(axis=1) - 1
+
+    given = {"constraints": "returned", "integrality": np.arange(10) > 0, "max_evals": 1000}
+    result = hdeoo.minimize(one_each, [(0, 1)] * 10, method="auto", seed=1, **given)
+    assert result.fun == pytest.approx(table.min())

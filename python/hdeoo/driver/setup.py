@@ -152,7 +152,7 @@ def prepare(
     if not isinstance(maximize, bool | np.bool_):
         raise ValueError(f"maximize must be True or False, not {maximize!r}")
     scipy_names.refuse_in_options(options)
-    pairs, has_jac = bound_pairs(bounds, x0), callable(jac) or bool(np.any(jac))
+    pairs, has_jac = bound_pairs(bounds, x0), callable(jac) or bool(np.asarray(jac).any())
     if method is DEFAULT_METHOD and (fitting or has_jac or np.isinf(pairs).any()):
         method = "auto"
     name, settings = methods.resolve(method, options)

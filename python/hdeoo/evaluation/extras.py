@@ -35,7 +35,9 @@ def _pattern(sparsity: Any, dim: int) -> Any:
             f"sparsity must have a row for each residual and {dim} columns, "
             f"not shape {entries.shape}"
         )
-    return sparse.csr_array(sparse.csr_array(entries) != 0)
+    pattern = sparse.csr_array(entries).astype(bool)
+    pattern.eliminate_zeros()
+    return pattern
 
 
 def _residuals(fitting: Fitting, dim: int) -> Rule:

@@ -48,7 +48,12 @@ class Rule:
         return self.kind in ("function", "gradient") and self.function is None
 
     def to_tree(self) -> Tree:
-        tree = {"name": self.name, "kind": self.kind, "lower": self.lower, "upper": self.upper}
+        tree: dict[str, Any] = {
+            "name": self.name,
+            "kind": self.kind,
+            "lower": self.lower,
+            "upper": self.upper,
+        }
         optional = {"kept": self.kept, "size": self.size, "loss": self.loss and vars(self.loss)}
         tree |= {key: value for key, value in optional.items() if value is not None}
         if self.pattern is not None:

@@ -36,7 +36,8 @@ class Outputs:
 
     def take(self, rows: slice | Indices) -> "Outputs":
         fields = (getattr(self, name) for name in self.__slots__)
-        return Outputs(*(f[rows] if isinstance(f, np.ndarray) else f for f in fields))
+        taken: list[Any] = [f[rows] if isinstance(f, np.ndarray) else f for f in fields]
+        return Outputs(*taken)
 
     @staticmethod
     def joined(pieces: Sequence["Outputs"]) -> "Outputs":

@@ -189,7 +189,7 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
     given: Tree = {"bounds": bounds, "vectorized": vectorized}
     if not isinstance(is_fit := fields.get("fit", False), bool):
         raise ValueError(f"fit must be true or false, not {is_fit!r}")
-    loss = {key: fields[key] for key in ("loss", "loss_scale") if key in fields}
+    loss: Tree = {key: fields[key] for key in ("loss", "loss_scale") if key in fields}
     if is_fit:
         settings |= {"fit": True, **loss}
         given["fitting"] = Fitting(**loss)

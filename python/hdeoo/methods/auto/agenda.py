@@ -24,6 +24,7 @@ _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
 _STEP_DOUBLES = 2**22  # of residuals or gradients in a turn, since a checkpoint holds them all
 _SHORTEST_TURN = 60  # evaluations
+_CHEAPER_FROM_MEMORY = 4  # times, as the schedule reckons an answer
 _LEAST_PAID_SHARE = 0.25  # of a turn; more answers from memory would only take time
 
 
@@ -63,6 +64,8 @@ class Agenda:
         if self.structure.is_known and self.joining.any() and len(knowledge.sparsity.is_known):
             pattern = knowledge.sparsity.pattern(self.free, np.append(False, self.joining))
             self.structure = self.structure.joined_by(pattern, self.free)
+            is_tied = (pattern.sum(axis=0) > 0) & ~context.is_real[self.free]
+            self.structure = self.structure.with_tied_integers(is_tied, self.free)
         self.arms = parts.arms_for(self.structure, self.free, context, self.arms)
 
     def next_job(self, context: Context, running: list[Job]) -> Job | None:
@@ -188,7 +191,10 @@ class Agenda:
         if context.is_feasible and not was_feasible:
             gain = abs(context.score) + 1  # it has no measure, and must not dwarf all later ones
         context.knowledge.scales.follow(context.x)
-        self.schedule.record(arm, self.arms, context, gain, spent)
+        # Among integers many answers come from memory, and those cost only time.
+        has_integers = not context.is_real[arm.columns].all()
+        cost = max(context.paid - paid, spent // _CHEAPER_FROM_MEMORY, 1) if has_integers else spent
+        self.schedule.record(arm, self.arms, context, gain, cost)
         owed = int(_LEAST_PAID_SHARE * spent) - (context.paid - paid)
         if owed > 0 and not context.is_real[self.free].any():
             yield from sampling.try_new_points(context, owed)

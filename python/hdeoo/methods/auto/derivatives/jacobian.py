@@ -70,7 +70,11 @@ class OutputStencil:
     def rises_at(self, columns: Indices, parts: Floats) -> Search[Floats]:
         """A row for each point. Failures are NaN."""
         outputs = yield from self.outputs_at(columns, parts)
-        rises = np.where(np.isfinite(outputs), outputs - self.outputs, np.nan)
+        rises = outputs - self.outputs
+        least = min(outputs.min(initial=0), self.outputs.min())
+        if np.isfinite(rises).all() and least > ENDLESS_SLACK:
+            return rises
+        rises[~np.isfinite(outputs)] = np.nan
         rises[:, ~(np.isfinite(self.outputs) & (self.outputs != ENDLESS_SLACK))] = 0
         rises[outputs == ENDLESS_SLACK] = 0
         return rises
@@ -81,7 +85,7 @@ class OutputStencil:
         targets, blocks = self.x[columns] + moves, []
         for piece in self.pieces(len(columns)):
             rises = yield from self.rises_at(columns[piece, None], targets[piece, None])
-            places = np.nonzero(rises)
+            places = np.divmod(np.flatnonzero(rises != 0), rises.shape[1])  # faster than nonzero
             starts = np.searchsorted(places[0], np.arange(len(rises) + 1))
             blocks.append(sparse.csc_array((rises[places], places[1], starts), rises.shape[::-1]))
         return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csc")

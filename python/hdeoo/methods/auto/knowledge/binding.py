@@ -40,8 +40,10 @@ class Binding:
 
     def observe(self, values: Floats, constraints: Floats, best: float, tolerance: float) -> None:
         """A constraint binds once it alone can be blamed for ruling out a better point."""
-        excess, has_value = self.excess(constraints), values < np.inf
-        split = self.inequalities
+        split, has_value = self.inequalities, values < np.inf
+        if not (constraints[:, :split] > 0).any():  # equalities bind from the start
+            return
+        excess = self.excess(constraints)
         self.had_value[:split] |= (excess[has_value, :split] > tolerance).any(axis=0)
         self.lacked_value[:split] |= (excess[~has_value, :split] > 0).any(axis=0)
         is_missed = excess > np.where(has_value, tolerance, 0.0)[:, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdeoo._types import Indices
+from hdeoo._types import Flags, Indices
 from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, sparse
 
 
@@ -36,3 +36,10 @@ class Structure:
         linked = linked[np.argsort(labels[linked], kind="stable")]
         parts = np.split(linked, np.flatnonzero(np.diff(labels[linked])) + 1)
         return dataclasses.replace(self, components=[part for part in parts if len(part)])
+
+    def with_tied_integers(self, is_tied: Flags, columns: Indices) -> "Structure":
+        """Plateaus hide the interactions of integers that constraints keep from moving alone."""
+        if not (self.has_plateaus and is_tied.any()):
+            return self
+        joined = self.joined_by(sparse.csc_array(is_tied[None]), columns)
+        return dataclasses.replace(joined, has_plateaus=bool(is_tied.mean() < 0.5))

@@ -102,7 +102,7 @@ class LeastSquares:
         for _ in range(_PASSES):
             fixed, found = step * ~is_free, step.copy()
             roots = np.sqrt(self._loss.weights(self._residuals + self._jacobian @ step))
-            room = math.sqrt(max(radius**2 - fixed @ fixed, 0))
+            room = math.sqrt(max(radius**2 - float(fixed @ fixed), 0))
             if not (is_free.any() and room > 0):
                 break
             left = roots * (self._residuals + self._jacobian @ fixed)

@@ -101,13 +101,15 @@ class GaussNewton(Arm):
         self.scales = np.where(self.scales > 0, self.scales, 1 / context.span[self.columns])
         scaled = per_column(jacobian, 1 / self.scales)
         is_sparse = n > 100 and scaled.nnz < _SPARSE * n * len(self.residuals)
-        box = ((end - self.x[self.columns]) * self.scales for end in context.bounds(self.columns))
+        x = self.x[self.columns]
+        lower, upper = ((end - x) * self.scales for end in context.bounds(self.columns))
         matrix = scaled if is_sparse else scaled.toarray()
         return LeastSquares(
             matrix,
             self.residuals,
             context.space.residuals.loss,
-            *box,
+            lower,
+            upper,
             None if is_sparse else self._stiffening(context, jacobian),
         )
 

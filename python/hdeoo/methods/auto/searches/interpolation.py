@@ -25,7 +25,7 @@ _GROWTH, _LEAST_GROWTH = 4.0, 1.6  # of the radius after a good step; the less i
 _LAST_FLOOR = 1e-4
 _POOR, _GOOD = 0.1, 0.7  # shares of the hoped gain
 _FARTHEST = 1e8  # times the best value: so bad a point would spoil the model
-_REVIEW, _SLOW = 3, 0.1  # so many times n + 1 evaluations should gain this share of the value
+_REVIEW, _SLOW = 2, 0.15  # so many times n + 1 evaluations should gain this share of the value
 _SWEEPS = 30  # times n + 1 evaluations, after which differences are the better bet
 # Under noise a failed step says little, so everything shrinks slowly, and it starts anew.
 _SHRINKING, _NOISY_SHRINKING = 0.5, 0.9
