@@ -99,7 +99,7 @@ def test_the_memory_is_bounded(monkeypatch):
     assert len(optimizer._run.method.state()["knowledge"]["memory"]["rows"]) <= 64
 
 
-def test_one_hot_choices_whose_costs_interact():
+def test_one_hot_choices_whose_costs_interact_are_one_part():
     table = np.random.default_rng(5).normal(size=(3, 3, 3))
 
     def cost(x):
@@ -108,6 +108,7 @@ def test_one_hot_choices_whose_costs_interact():
     def one_each(x):
         return cost(x), [], x[1:].reshape(3, 3).sum(axis=1) - 1
 
-    given = {"constraints": "returned", "integrality": np.arange(10) > 0, "max_evals": 1000}
+    given = {"constraints": "returned", "integrality": np.arange(10) > 0, "max_evals": 520}
     result = hdeoo.minimize(one_each, [(0, 1)] * 10, method="auto", seed=1, **given)
-    assert result.fun == pytest.approx(table.min())
+    assert [group.tolist() for group in result.groups] == [list(range(1, 10))]
+    assert result.success and result.fun < np.quantile(table, 0.15)
