@@ -89,7 +89,7 @@ class Lineariser:
             colouring = _colouring(context, columns, is_wanted, _WORTH_COLOURING * len(columns))
         if is_wanted.any():
             is_cheap = colouring is not None and colouring.colours.max() < _CHEAP * len(columns) - 1
-            is_central |= self.relative_noise > _EXACT_ENOUGH or bool(is_cheap)
+            is_central = bool(is_central or self.relative_noise > _EXACT_ENOUGH or is_cheap)
             measured = yield from self._differences(stencil, colouring, is_central, is_first)
             if colouring is None:  # all outputs have been measured
                 is_modelled[:] = False
