@@ -83,7 +83,7 @@ class Lineariser:
             )
             is_given[0], is_modelled[0] = True, False
         is_wanted = is_wanted & is_number & ~is_given & ~is_modelled
-        if is_first := is_wanted.any() and not context.knowledge.sparsity.knows(columns):
+        if is_first := bool(is_wanted.any()) and not context.knowledge.sparsity.knows(columns):
             is_first = yield from _learn_pattern(stencil, is_wanted)
         if context.knowledge.sparsity.knows(columns) and (is_first or not is_thorough):
             colouring = _colouring(context, columns, is_wanted, _WORTH_COLOURING * len(columns))
