@@ -7,18 +7,12 @@ import pytest
 from scipy import optimize, sparse
 
 import hdeoo
+from fit_models import DATA, TIMES, decay
 from hdeoo.methods import METHODS
 from support import SMALL, Spy, fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was made with the objective")
-TIMES = np.linspace(0, 4, 40)
-DATA = 2.5 * np.exp(-1.3 * TIMES) + 0.5 + 0.02 * np.random.default_rng(0).standard_normal(40)
 BOX, START = [(0, 10), (0, 5), (-2, 2)], [1.0, 1.0, 1.0]
-
-
-def decay(x, data=DATA):
-    x = np.asarray(x)
-    return x[..., :1] * np.exp(-x[..., 1:2] * TIMES) + x[..., 2:] - data
 
 
 def broyden(x):

@@ -5,21 +5,10 @@ import pytest
 from scipy import optimize
 
 import hdeoo
+from fit_models import BOX, CENTRE, WEIGHTS, N, gradient, value
 from support import Spy, fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was made with the objective")
-N = 60
-CENTRE, WEIGHTS, BOX = np.linspace(-2, 2, N), np.geomspace(1, 30, N), [(-5, 5)] * N
-
-
-def value(x):
-    z = x - CENTRE
-    return (WEIGHTS * z * z).sum(axis=-1) + z.sum(axis=-1) ** 2
-
-
-def gradient(x):
-    z = x - CENTRE
-    return 2 * WEIGHTS * z + 2 * z.sum(axis=-1, keepdims=True)
 
 
 def both(x):
