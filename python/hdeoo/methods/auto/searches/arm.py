@@ -87,6 +87,36 @@ class Arm(ABC):
 
 
 @dataclass(eq=False)
+class FastDescent(Arm):
+    """A descent on residuals or a given gradient, which can be taken one iteration at a time."""
+
+    ended_at: float = np.inf  # the score
+
+    @property
+    def is_descent(self) -> bool:
+        return True
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.ended_at == np.inf
+
+    @property
+    @abstractmethod
+    def outlook(self) -> float:
+        """About what the next few steps will gain."""
+
+    @abstractmethod
+    def iterate(self, context: Context) -> Search[None]:
+        """One step, or what it needs first."""
+
+    def turn(self, context: Context) -> Search[None]:
+        while True:
+            yield from self.iterate(context)
+            if not (context.has_time() and self.is_under_way and self.suits(context)):
+                return
+
+
+@dataclass(eq=False)
 class Explorer(Arm):
     """Those on one part share its turns by their merit."""
 

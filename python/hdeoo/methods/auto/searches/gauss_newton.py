@@ -17,7 +17,7 @@ from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
 from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, owners, with_entries
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.arm import FastDescent
 from hdeoo.methods.base import Search
 
 _POOR, _GOOD = 0.25, 0.75  # shares of the hoped gain
@@ -30,7 +30,7 @@ _SPARSE = 0.05  # of the entries, for more than a hundred variables
 
 
 @dataclass(eq=False)
-class GaussNewton(Arm):
+class GaussNewton(FastDescent):
     slopes: ResidualSlopes = field(default_factory=ResidualSlopes)
     x: Floats = unset()  # all variables, where these are from
     residuals: Floats = unset()
@@ -46,19 +46,9 @@ class GaussNewton(Arm):
     is_slow: bool = False
     is_careful: bool = False  # whether a Jacobian with every check has been asked for
     hope: float = math.inf  # for the last step
-    ended_at: float = math.inf  # the score
-
-    @property
-    def is_descent(self) -> bool:
-        return True
-
-    @property
-    def is_under_way(self) -> bool:
-        return self.ended_at == math.inf
 
     @property
     def outlook(self) -> float:
-        """About what the next few steps will gain."""
         return self.hope
 
     def suits(self, context: Context) -> bool:
@@ -67,12 +57,6 @@ class GaussNewton(Arm):
 
     def is_at_the_bottom(self, context: Context) -> bool:
         return not self.is_under_way and context.score >= self.ended_at * (1 - 100 * _CONVERGED)
-
-    def turn(self, context: Context) -> Search[None]:
-        while True:
-            yield from self.iterate(context)
-            if not (context.has_time() and self.is_under_way and self.suits(context)):
-                return
 
     def iterate(self, context: Context) -> Search[None]:
         if not np.array_equal(self.x, context.x):

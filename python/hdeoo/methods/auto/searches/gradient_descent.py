@@ -14,7 +14,7 @@ from hdeoo.methods.auto.derivatives import given
 from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.arm import FastDescent
 from hdeoo.methods.base import Search
 
 _PAIRS, _PAIRS_OF_MANY = 20, 10
@@ -25,37 +25,21 @@ _UNEVEN = 30  # between the spans' quartiles: they then tell the variables' unit
 
 
 @dataclass(eq=False)
-class GradientDescent(Arm):
+class GradientDescent(FastDescent):
     memory: Memory = field(default_factory=Memory)
     x: Floats = unset()  # all variables, where the gradient is from
     gradient: Floats = unset()
     trusts_spans: bool = False  # as the variables' scales
     longest: float = _LONGEST_STEP
     gain: float = math.inf  # of recent steps
-    ended_at: float = math.inf  # the score
-
-    @property
-    def is_descent(self) -> bool:
-        return True
-
-    @property
-    def is_under_way(self) -> bool:
-        return self.ended_at == math.inf
 
     @property
     def outlook(self) -> float:
-        """About what the next few steps will gain."""
         return 10 * self.gain
 
     def suits(self, context: Context) -> bool:
         has_news = context.score < self.ended_at - 10 * context.noise
         return context.has_gradient and has_news and not context.is_bound(self.columns)
-
-    def turn(self, context: Context) -> Search[None]:
-        while True:
-            yield from self.iterate(context)
-            if not (context.has_time() and self.is_under_way and self.suits(context)):
-                return
 
     def iterate(self, context: Context) -> Search[None]:
         columns, span = self.columns, context.span[self.columns]

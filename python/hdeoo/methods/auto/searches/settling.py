@@ -8,6 +8,7 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.searches.arm import FastDescent
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.gauss_newton import GaussNewton
 from hdeoo.methods.auto.searches.gradient_descent import GradientDescent
@@ -82,7 +83,7 @@ class Settling:
         least = max(least, 0.0 if self.record_gain > self.precision else self.precision)
         return not gain > least and not self.sqp.suits(walker)
 
-    def _fast_descent(self, walker: Context) -> GaussNewton | GradientDescent | None:
+    def _fast_descent(self, walker: Context) -> FastDescent | None:
         if not len(self.small.columns) or walker.is_bound(self.small.columns):
             return None
         if walker.space.residuals and np.array_equal(
