@@ -111,6 +111,9 @@ class Space:
     residuals: Residuals | None = None
     has_gradient: bool = False
     sign: int = 1  # -1 where the user maximises, for messages
+    # Which of the integers number choices that have no order; None if there are none.
+    unordered: Flags | None = None
+    name_of: Callable[[int], str] = "variable {}".format  # for messages
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)
