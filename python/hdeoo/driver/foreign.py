@@ -1,6 +1,7 @@
 """What a problem brings with it: built-in ones, and those of ioh and cocoex."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,8 +44,39 @@ def own_integrality(fun: Any) -> object:
     return _is_from(fun, "ioh", "Integer") or None
 
 
+@dataclass(frozen=True)
+class _IohViolations:
+    """By how much a point misses each constraint. ioh takes any value but 0 for a miss."""
+
+    constraints: list[Any]
+    takes_integers: bool
+
+    def __call__(self, x: Floats) -> Any:
+        if x.ndim == 2:
+            return np.array([self(point) for point in x])
+        point = np.rint(x).astype(np.int32) if self.takes_integers else x
+        return np.array([self._violation(constraint, point) for constraint in self.constraints])
+
+    @staticmethod
+    def _violation(constraint: Any, point: Any) -> float:
+        is_missed = constraint.compute_violation(point)
+        amount = abs(float(constraint.violation()))
+        if not is_missed:
+            return amount if math.isnan(amount) else 0.0
+        # Past a hard constraint, ioh returns a penalty in place of the objective's value. No such
+        # point may pass as feasible within the tolerance.
+        return amount if constraint.enforced.name == "SOFT" else 1 + amount
+
+
+def _enforced_constraints(problem: Any) -> list[Any]:
+    every = (problem.constraints[k] for k in range(problem.constraints.n()))
+    return [one for one in every if one.enforced.name not in ("NOT", "HIDDEN")]
+
+
 def with_own_constraints(fun: Any, constraints: object) -> object:
-    """A cocoex problem's constraints hold beside any that are given."""
+    """An ioh or cocoex problem's constraints hold beside any that are given."""
+    if _is_ioh(fun) and (enforced := _enforced_constraints(fun)):
+        return [*as_list(constraints), _IohViolations(enforced, _is_from(fun, "ioh", "Integer"))]
     if not (_is_coco(fun) and fun.number_of_constraints):
         return constraints
     given = as_list(constraints)

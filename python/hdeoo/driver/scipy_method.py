@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +31,34 @@ _UNUSED = (
 _STOPPED_BY_CALLBACK = 99  # SciPy's status
 # How long `tol` waits for a gain. A population's best point often rests for some generations.
 _QUIET_ITERATIONS, _QUIET_EVALUATIONS_PER_VARIABLE = 100, 100
+# A `maxfun` this large means "no limit". L-BFGS-B's own defaults then end the run.
+_ENDLESS = 2**31 - 1
+_LBFGSB_FTOL, _LBFGSB_MAXITER = 2.220446049250313e-09, 15000
+
+
+def _plain_bounds(bounds: Any) -> Any:
+    """In SciPy's pairs, an end may be an array of one number."""
+    if not isinstance(bounds, list | tuple | Iterator) and getattr(bounds, "ndim", 0) != 3:
+        return bounds
+    pairs = list(bounds)
+    try:
+        return [[np.asarray(end).item() for end in pair] for pair in pairs]
+    except (TypeError, ValueError):
+        return pairs  # to be refused with the cause
+
+
+def _with_budget(options: dict[str, Any]) -> dict[str, Any]:
+    """SciPy only compares its count with `maxfun`, so that any number will do."""
+    name = "maxfun" if "maxfun" in options else "maxfev"
+    if options.get(name) is None:
+        return options
+    most = checks.real_number(name, options[name])
+    options = options | {name: most if most == math.inf else math.floor(max(most, 1))}
+    has_own_stop = any(options.get(stop) is not None for stop in ("max_time", "target", "patience"))
+    if most >= _ENDLESS and not has_own_stop:
+        for stop, default in ("tol", _LBFGSB_FTOL), ("maxiter", _LBFGSB_MAXITER):
+            options[stop] = default if options.get(stop) is None else options[stop]
+    return options
 
 
 def _scipy_result(**fields: Any) -> "OptimizeResult":
@@ -107,6 +135,7 @@ def scipy_method(
     generations. `tol` and `ftol` end a run whose relative gain has long been that small.
     Where a bound is missing, the default method is "auto", which also uses `jac`.
     """
+    options = _with_budget(options)
     given = {_SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED}
     feasible = given.get("constraint_tolerance", DEFAULT_TOLERANCE)
     tol = options.get("ftol", given.pop("tol", None))
@@ -118,7 +147,7 @@ def scipy_method(
         raise ValueError(f"unknown options {sorted(given)} beside the method's own 'options'")
     keywords.setdefault("options", given)
 
-    start, pairs = checks.float_array("x0", x0), bound_pairs(bounds, x0)
+    start, pairs = checks.float_array("x0", x0), bound_pairs(_plain_bounds(bounds), x0)
     if start.ndim and pairs.shape in ((1, 2), (start.shape[-1], 2)):
         pairs = np.broadcast_to(pairs, (start.shape[-1], 2))
         start = np.clip(start, pairs[:, 0], pairs[:, 1])

@@ -2,6 +2,7 @@
 
 import reprlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hdeoo._types import Floats, Outcome
 from hdeoo.kernels.interface import Batch
 
 _TRANSPOSE = "Here each point is a row, and not a column as in SciPy: transpose the array"
+_NUMBER_TYPES = frozenset((float, int, np.float64))
 
 
 class Evaluator(ABC):
@@ -65,10 +67,25 @@ def as_values(
     return np.array(values.reshape(count))
 
 
+def _holds_truth_value(values: object) -> bool:
+    """NumPy would turn one that stands among numbers into 0 or 1."""
+    if isinstance(values, np.ndarray | np.generic):
+        if values.dtype.kind != "O":
+            return values.dtype.kind == "b"
+        values = values.ravel().tolist()
+    if isinstance(values, Sequence) and not isinstance(values, str):
+        are_numbers = _NUMBER_TYPES.issuperset(map(type, values))
+        return not are_numbers and any(map(_holds_truth_value, values))
+    if hasattr(values, "tolist"):  # a tensor, or a column of pandas
+        return _holds_truth_value(values.tolist())
+    if hasattr(values, "__array__"):
+        return _holds_truth_value(np.asarray(values))
+    return isinstance(values, bool)
+
+
 def as_constraint_values(source: str, returned: object, shape: str) -> Floats:
     """`x[0] <= 1` would be read as a violation where it holds, so truth values are refused."""
-    first = returned[0] if isinstance(returned, list | tuple) and returned else returned
-    if isinstance(first, bool) or getattr(first, "dtype", None) == np.dtype(bool):
+    if _holds_truth_value(returned):
         raise ValueError(
             f"{source} True or False; expected numbers that are at most 0 where all is well"
         )

@@ -78,17 +78,20 @@ def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats)
 
 def completed(
     values: Floats, told: Sequence[Floats], rules: Sequence[Rule], points: Iterator[Floats]
-) -> Iterator[Reading]:
+) -> list[Reading]:
     """The readings of points whose objective is known. The other rules are called for each."""
-    for row, f in enumerate(values):
-        yield _reading(f, [part[row] for part in told], rules, next(points))
+    return [
+        _reading(f, [part[row] for part in told], rules, next(points))
+        for row, f in enumerate(values)
+    ]
 
 
-def _gathered(readings: Iterator[Reading], seconds: float) -> Outcome:
+def _gathered(read: Callable[[int], Reading], rows: range, seconds: float) -> Outcome:
+    """`read` is not called within a generator, which would not let a StopIteration through."""
     deadline, done, failure = perf_counter() + seconds, [], None
     try:
-        for reading in readings:
-            done.append(reading)
+        for row in rows:
+            done.append(read(row))
             if perf_counter() >= deadline:
                 break
     except BaseException as error:
@@ -102,7 +105,7 @@ class ConstrainedPoints(Evaluator):
     rules: Sequence[Rule]
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        return _gathered((self._read(batch.point(row)) for row in range(start, stop)), seconds)
+        return _gathered(lambda row: self._read(batch.point(row)), range(start, stop), seconds)
 
     def _read(self, x: Floats) -> Reading:
         parts, loss = _parts(self.function(x.copy()), self.rules), _loss_of(self.rules)
@@ -164,8 +167,11 @@ class ThenConstraints(Evaluator):
         if self._vectorized and len(values):
             whole = ConstrainedBatch(lambda _: values, self._rules)
             return whole._values(batch.rows(start, stop)), failure
-        points = map(batch.point, range(start, stop))
-        readings, error = _gathered(completed(values, [], self._rules, points), seconds)
+        readings, error = _gathered(
+            lambda row: _reading(values[row - start], [], self._rules, batch.point(row)),
+            range(start, stop),
+            seconds,
+        )
         self._ahead = _NONE if error or failure else values[len(readings) :]
         return readings, error or failure
 

@@ -29,6 +29,7 @@ class _Sides(NamedTuple):
     signs: Floats
     offsets: Floats
     inequalities: int
+    unlimited: Indices  # the constraints' values that are in neither
 
     @classmethod
     def of(cls, rules: Sequence[Rule], lengths: Sequence[int]) -> "_Sides":
@@ -43,7 +44,10 @@ class _Sides(NamedTuple):
         offsets = np.concatenate([upper[above], -lower[below], lower[equal]])
         is_other = np.repeat([rule.kind != "linear" for rule in rules], lengths)
         order = np.lexsort((columns, is_other[columns], is_equality[columns]))
-        return cls(columns[order], signs[order], offsets[order], len(above) + len(below))
+        is_extra = np.repeat([rule.is_extra for rule in rules], lengths).astype(bool)
+        unlimited = np.flatnonzero(np.isinf(lower) & np.isinf(upper) & ~is_extra)
+        count = len(above) + len(below)
+        return cls(columns[order], signs[order], offsets[order], count, unlimited)
 
 
 def _amount(rule: Rule, length: int) -> str:
@@ -87,7 +91,7 @@ class Layout:
         """The readings' rows, up to the first whose lengths are wrong."""
         if readings and all(reading.lengths == self.lengths for reading in readings):
             table = np.concatenate([reading.rows for reading in readings])
-            if not np.isnan(table[:, 0]).any():
+            if not np.isnan(table[:, 0]).any() and not self._has_unlimited_nan(table):
                 return table, None
         rows: list[Floats] = []
         try:
@@ -100,6 +104,8 @@ class Layout:
         if math.isnan(row[0]):
             return self._without_value(lengths, row)
         if lengths == self.lengths:
+            if self._has_unlimited_nan(row):  # no violation would show it
+                return self._without_value(lengths, np.append(math.nan, row[1:]))
             return row
         if self.lengths is None and not self._has_failed(lengths, row):
             self.learn(lengths)
@@ -112,6 +118,10 @@ class Layout:
             f"{rule.name} gave {_amount(rule, lengths[changed])} for a point, and "
             f"{self.lengths[changed]} before; their number must not change"
         )
+
+    def _has_unlimited_nan(self, rows: Floats) -> bool:
+        columns = self._sides.unlimited
+        return len(columns) > 0 and bool(np.isnan(rows[..., 1 + columns]).any())
 
     def _has_failed(self, lengths: tuple[int, ...], row: Floats) -> bool:
         """A gradient of the right length may have a NaN, as at a kink."""

@@ -11,46 +11,31 @@ import numpy as np
 import hdeoo._core as _core
 from hdeoo._guards import blame
 from hdeoo._types import Floats
-from hdeoo._workers import pickling, processes
+from hdeoo._workers import exceptions, processes
 from hdeoo.evaluation.base import Evaluator
 
 _KEPT_OBJECTIVES = 8
 _evaluators: dict[str, Evaluator] = {}
 
 
-def _pickled_or_none(value: object) -> bytes | None:
-    try:
-        return pickling.dumps(value)
-    except Exception:
-        return None
-
-
 @dataclass(frozen=True)
 class Failure:
     """An exception in a form that always survives the journey."""
 
-    recipe: bytes | None
-    attributes: dict[str, bytes | None]
+    pickled: bytes
     text: str
     place: str
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        recipe = _pickled_or_none((type(error), error.__reduce__()[1]))
-        attributes = {name: _pickled_or_none(value) for name, value in vars(error).items()}
         text = "".join(traceback.format_exception(error))
-        return cls(recipe, attributes, text, blame.users_place(error))
+        return cls(exceptions.dumps(error), text, blame.users_place(error))
 
     def exception(self) -> BaseException:
         error: BaseException
         try:
-            kind, args = pickle.loads(self.recipe or b"")
-            # A constructor written in Python need not accept the exception's own args.
-            built_in = next(base for base in kind.__mro__ if base.__module__ == "builtins")
-            error = built_in.__new__(kind, *args)
-            built_in.__init__(error, *args)
-            vars(error).update({k: pickle.loads(v) for k, v in self.attributes.items() if v})
-        except Exception:
+            error = pickle.loads(self.pickled)
+        except Exception:  # its class may exist only on the worker
             error = RuntimeError(f"the objective raised {self.text.splitlines()[-1]}")
         error.__cause__ = cause = blame.WorkerTraceback("\n" + self.text)
         cause.place = self.place

@@ -1,11 +1,12 @@
 """Turns each form in which users give constraints into one: lower <= values(x) <= upper."""
 
 import dataclasses
+import inspect
 import math
 import reprlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
@@ -138,14 +139,36 @@ def _called(name: str, function: object, lower: object, upper: object) -> Rule:
     return Rule(name, "function", *_limits(name, lower, upper), function=function)
 
 
+def _accepts(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature
+        pass
+    return True
+
+
+def _arguments(function: Callable[..., Any], given: Any) -> tuple[Any, ...]:
+    """SciPy unpacks any iterable. One that the function can only take whole is passed whole."""
+    if isinstance(given, tuple | list | Iterator):
+        return tuple(given)
+    if isinstance(given, str | bytes | Mapping) or not np.iterable(given):
+        return (given,)
+    try:
+        is_whole = _accepts(function, 2) and not _accepts(function, 1 + len(cast(Sized, given)))
+    except TypeError:  # a sparse matrix has no length
+        is_whole = True
+    return (given,) if is_whole else tuple(given)
+
+
 def _from_dict(name: str, given: Mapping[str, Any]) -> Rule:
     """In SciPy's dicts, an inequality's values must be at least 0."""
     for key in given:
         checks.choice(f"key of {name}", key, ("type", "fun", "jac", "args"))
     kind = checks.choice(f"type of {name}", given.get("type"), ("eq", "ineq"))
     rule = _called(name, given.get("fun"), 0, 0 if kind == "eq" else math.inf)
-    args = given.get("args", ())
-    if args := tuple(args) if isinstance(args, tuple | list) else (args,):
+    if args := _arguments(given["fun"], given.get("args", ())):
         return dataclasses.replace(rule, function=WithArguments(given["fun"], args))
     return rule
 

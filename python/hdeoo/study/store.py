@@ -73,13 +73,27 @@ class Store:
         try:
             index: Tree = json.loads(path.read_bytes())
             is_ours, version = index["format"] == INDEX_FORMAT, int(index["version"])
-        except FileNotFoundError:
-            raise ValueError(f"{self.folder} holds no study: it has no {_INDEX}") from None
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            raise ValueError(self._why_no_study()) from None
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged or is not a study's index: {error}") from None
         if not is_ours or version > VERSION:
             raise ValueError(f"{path} is not from this version of hdeoo or an earlier one")
         return index
+
+    def _why_no_study(self) -> str:
+        folder = self.folder
+        if not folder.exists():
+            return f"{folder} holds no study: there is no such folder"
+        around = (parent for parent in folder.parents[:2] if (parent / _INDEX).is_file())
+        if store := next(around, None):
+            return f"{folder} is only a part of a study's results. Give the whole folder, {store}"
+        if folder.is_dir():
+            return f"{folder} holds no study: it has no {_INDEX}"
+        wanted = f"{folder} is a file, and a study's folder of results is needed"
+        if folder.suffix.lower() == ".toml":
+            return f"{wanted}. `hdeoo study {folder.name}` runs a plan and names that folder"
+        return wanted
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -95,6 +109,8 @@ class Store:
 
         This happens under a lock before any run, so two processes cannot mix settings either.
         """
+        if self.folder.is_file():
+            raise ValueError(f"{self.folder} is a file, and a study's results need a folder")
         self._runs.mkdir(parents=True, exist_ok=True)
         with self._locked():
             known = self.index()["cells"] if (self.folder / _INDEX).exists() else []

@@ -1,5 +1,8 @@
 """The mixed-integer linear program that chooses among moves whose effects add up, by HiGHS."""
 
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
@@ -9,6 +12,7 @@ from hdeoo.methods.auto.numerics.matrices import ByRows, sparse
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
     "parallel": "off",
+    "threads": 1,
     "mip_max_nodes": 50,  # a limit in time would make runs unrepeatable
     "mip_rel_gap": 1e-5,
     # These take twenty times as long as all the rest, and the next program gains as much.
@@ -18,6 +22,21 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
+
+
+def _run_apart(solver: Any) -> None:
+    """HiGHS keeps a scheduler for each thread that calls it, and then refuses any solver there
+    that wants another number of threads. So the caller's thread is left to the user's own solvers.
+    """
+
+    def run() -> None:
+        try:
+            solver.run()
+        finally:
+            solver.resetGlobalScheduler(True)
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(run).result()
 
 
 class MoveProgram:
@@ -99,7 +118,7 @@ class MoveProgram:
         added = solver.addRows(len(lower), lower, upper, rows.nnz, starts, places, rows.data)
         if added == highspy.HighsStatus.kError:
             return None
-        solver.run()
+        _run_apart(solver)
         if solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         return np.array(solver.getSolution().col_value)
