@@ -14,7 +14,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"study"},
-    {"driver"},
+    {"driver", "_reports"},
     {"evaluation", "methods"},
     {"problems"},
     {"kernels", "_reading", "_workers"},

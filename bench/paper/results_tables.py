@@ -9,13 +9,15 @@ import numpy as np
 from tabulate import tabulate
 
 from hdeoo import study
+from hdeoo._reports.document import BETTER, SIMILAR, WORSE
 from hdeoo._types import Floats
-from hdeoo.study import paper, statistics
+from hdeoo.study import paper
+from hdeoo.study.analysis import statistics
 
 RUNS = Path(__file__).parents[2] / "docs" / "runs.csv"
 HEADER = ["study", "method", "function", "run", "seed", "value"]
 FUNCTIONS = [f"f{number}" for number in range(1, 12)]
-MARKS = {statistics.WORSE: " -", statistics.BETTER: " +", statistics.SIMILAR: " ≈"}
+MARKS = {WORSE: " -", BETTER: " +", SIMILAR: " ≈"}
 SHIFTED = ["HDEOO", "CoDE", "jDE", "OXDE", "DECC-G", "DE", "auto"]
 EQUAL_BELOW = 1e-12
 

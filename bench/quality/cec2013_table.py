@@ -12,7 +12,7 @@ from tabulate import tabulate
 
 from hdeoo import study
 from hdeoo._types import Floats
-from hdeoo.study import statistics
+from hdeoo.study.analysis import statistics
 
 SOLVED = 1e-8
 UES_CMA_ES = {5: 5.27e5, 9: 9.33e7, 14: 8.07e7, 15: 2.63e6}  # too few to be ranked

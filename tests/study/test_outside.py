@@ -8,7 +8,7 @@ import pickle
 import pytest
 
 from hdeoo import study
-from hdeoo.study import plan_file
+from hdeoo.study.planning import plan_file
 from support import ROOT
 
 

@@ -3,8 +3,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from hdeoo.study import plan as plans
-from hdeoo.study.digest import digest
+from hdeoo.study.planning import plan as plans
+from hdeoo.study.planning.fingerprint import fingerprint
 
 TEXT = """\
 name = "Größe"
@@ -99,7 +99,7 @@ def test_plans_in_two_folders_get_their_own_modules(tmp_path):
         (folder / "offsets.py").write_text(f"OFFSET = {offset}")
         (folder / "own.py").write_text("import offsets\nf = lambda x: offsets.OFFSET")
         plan = load(folder, b'methods = "de"\nproblems = { name = "own:f", bounds = [0, 1] }')
-        with plan.subjects[0].opened(2, 1) as (arguments, _):
+        with plan.problems[0].opened(2, 1) as (arguments, _):
             assert arguments["fun"](None) == offset
 
 
@@ -109,5 +109,5 @@ def test_the_digest_follows_data_bound_to_an_objective():
             self.scale = np.array([scale])
 
     for make in (Scaled, lambda c: partial(max, c), lambda c: lambda x: c * x):
-        assert digest(make(1)) == digest(make(1)) != digest(make(2))
-    assert digest(lambda x: x + 1) != digest(lambda x: x + 2)
+        assert fingerprint(make(1)) == fingerprint(make(1)) != fingerprint(make(2))
+    assert fingerprint(lambda x: x + 1) != fingerprint(lambda x: x + 2)

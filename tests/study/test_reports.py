@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from hdeoo import study
-from hdeoo.study.reports import fonts, latex, output, plots
-from hdeoo.study.reports.document import Convergence, Curve, Document
+from hdeoo._reports import fonts, latex, output, plots
+from hdeoo._reports.document import Convergence, Curve, Document
 
 HOSTILE = '=1+1 <script>|_$x^{$ 100% & \\ "é"\n[a](b)'
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hdeoo import study
-from hdeoo.study.comparison import Comparison
+from hdeoo.study.analysis.comparison import Comparison
+from hdeoo.study.analysis.scoring import Scored
 from hdeoo.study.reports import figures
-from hdeoo.study.scoring import Scored
 from support import bowl
 
 

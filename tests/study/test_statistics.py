@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hdeoo.study import paper, statistics
+from hdeoo.study import paper
+from hdeoo.study.analysis import statistics
 
 
 def test_the_papers_means_give_its_friedman_ranks():

@@ -43,9 +43,10 @@ def _duration(seconds: float) -> str:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hdeoo.study import Results, estimate, paper, runner
+    from hdeoo._reports import output
+    from hdeoo.study import Results, paper
     from hdeoo.study.paper import tables
-    from hdeoo.study.reports import output
+    from hdeoo.study.running import duration, runner
     from hdeoo.study.store import Store
 
     given = {"runs": arguments.runs, "dimensions": arguments.dim, "shift": arguments.shift}
@@ -63,7 +64,7 @@ def execute(arguments: argparse.Namespace) -> int:
         cores = borrow(workers).size if arguments.scheduler else _workers.worker_count(workers)
         missing = [runner.missing_jobs(*pair) for pair in zip(plans, stores, strict=True)]
         if jobs := [job for some in missing for job in some]:
-            time = _duration(estimate.seconds_needed(jobs) / cores)
+            time = _duration(duration.seconds_needed(jobs) / cores)
             print(
                 f"{len(jobs)} runs to do on {cores} cores; expected time: about {time}.",
                 file=sys.stderr,

@@ -6,10 +6,10 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from hdeoo.study import plan as plans
-from hdeoo.study import runner
+from hdeoo.study.planning import plan as plans
 from hdeoo.study.record import Record
 from hdeoo.study.results import Results
+from hdeoo.study.running import runner
 from hdeoo.study.store import Store
 
 __all__ = ["Record", "Results", "load", "report", "run"]
@@ -61,8 +61,9 @@ def report(
         precision: The error that counts as a success, a power of ten. Such runs tie on value. By
             default it is the plan's target, or else 1e-8.
     """
-    from hdeoo.study.comparison import Comparison
-    from hdeoo.study.reports import compose, output
+    from hdeoo._reports import output
+    from hdeoo.study.analysis.comparison import Comparison
+    from hdeoo.study.reports import compose
 
     comparison = Comparison(results, against, holm, alpha, precision)
     document = compose.report(results, comparison, with_figures=out is not None)

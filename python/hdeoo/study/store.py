@@ -14,12 +14,12 @@ from hdeoo._system import files, signals
 from hdeoo._types import Tree
 from hdeoo.methods import METHODS
 from hdeoo.study import record as record_files
-from hdeoo.study.plan import Job, Plan
+from hdeoo.study.planning.plan import Job, Plan
 from hdeoo.study.record import Record
 
 INDEX_FORMAT, VERSION = "hdeoo study", 2
 _INDEX = "study.json"
-# Too long to show, or stored as a digest.
+# Too long to show, or stored as a fingerprint.
 _UNSHOWN = ("source", "bounds", "x0", "integrality", "constraints")
 
 Cell = tuple[str, str, int]
@@ -144,7 +144,7 @@ class Store:
     def _require_same(self, job: Job, stored: Tree) -> None:
         if changes := list(_changes(stored, job.settings)):
             raise ValueError(
-                f"{self.folder} holds {job.contender.label} on {job.subject.label} with other "
+                f"{self.folder} holds {job.method.label} on {job.problem.label} with other "
                 f"settings: {'; '.join(changes)}. Use a new label or another store"
             )
 

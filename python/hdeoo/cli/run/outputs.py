@@ -69,7 +69,7 @@ def _as_text(facts: dict[str, Any], result: Result, names: list[str] | None) -> 
 
 
 def _plot(facts: dict[str, Any], result: Result, suffix: str) -> bytes:
-    from hdeoo.study.reports import document, plots
+    from hdeoo._reports import document, plots
 
     curve = document.Curve(facts["method"], 0, result.history[:, 0], result.history[:, 1])
     figure = document.Convergence("", f"{facts['problem']}, D = {facts['dim']}", [curve])

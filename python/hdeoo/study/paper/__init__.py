@@ -8,8 +8,8 @@ import csv
 from dataclasses import dataclass
 from pathlib import Path
 
-from hdeoo.study import plan as plans
-from hdeoo.study import plan_file
+from hdeoo.study.planning import plan as plans
+from hdeoo.study.planning import plan_file
 
 _FOLDER = Path(__file__).parent
 

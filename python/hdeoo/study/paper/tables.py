@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from hdeoo._reports.document import Document, Figure, Gallery, Mark, Number, Table, Value
 from hdeoo.problems import catalogue
-from hdeoo.study.comparison import Comparison
+from hdeoo.study.analysis.comparison import Comparison
 from hdeoo.study.paper import Experiment
-from hdeoo.study.reports import compose, figures, tables
-from hdeoo.study.reports.document import Document, Figure, Gallery, Mark, Number, Table, Value
+from hdeoo.study.reports import compose, figures, result_tables
 from hdeoo.study.results import Results
 
 _METHODS = ("HDEOO", "CoDE", "jDE", "OXDE", "DECC-G")
@@ -27,7 +27,7 @@ def _misprints(experiment: Experiment) -> str:
 
 
 def _final_values(experiment: Experiment, comparison: Comparison) -> Table:
-    ours, published = tables.summary(comparison), experiment.published()
+    ours, published = result_tables.summary(comparison), experiment.published()
     rows: list[list[Value]] = []
     for problem, _dim, method, _runs, *statistics, _median, mark, _p_value in ours.rows:
         theirs = published[_function(problem), str(method)]
@@ -72,12 +72,12 @@ def reproduction(studies: list[tuple[Experiment, Results]], departures: list[str
     for experiment, results in studies:
         comparison = Comparison(results, "HDEOO", False, 0.05, by_error=False)
         number = experiment.first_table
-        counts, heading = tables.counts(comparison), "Paper: worse/better/similar"
+        counts, heading = result_tables.counts(comparison), "Paper: worse/better/similar"
         numbered.append(_final_values(experiment, comparison))
         numbered.append(_numbered(counts, number + 1, heading, {**experiment.counts}))
         if experiment.ranks:
             ranks: dict[str, Value] = {m: Number(r, ".2f") for m, r in experiment.ranks.items()}
-            numbered.append(_numbered(tables.ranks(comparison), number + 2, "Paper", ranks))
+            numbered.append(_numbered(result_tables.ranks(comparison), number + 2, "Paper", ranks))
         drawn += _figures(experiment, comparison)
         data.append(replace(compose.runs_table(results), name=f"runs{experiment.number}"))
     summary = (

@@ -1,1 +1,1 @@
-"""Tables and figures, composed once and rendered in several formats."""
+"""What a study's report shows. `hdeoo._reports` writes it."""

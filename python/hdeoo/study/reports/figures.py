@@ -5,10 +5,7 @@ import re
 
 import numpy as np
 
-from hdeoo._types import Floats
-from hdeoo.study import hits, statistics
-from hdeoo.study.comparison import Case, Cell, Comparison
-from hdeoo.study.reports.document import (
+from hdeoo._reports.document import (
     Boxes,
     Convergence,
     Curve,
@@ -19,6 +16,10 @@ from hdeoo.study.reports.document import (
     Sample,
     Scaling,
 )
+from hdeoo._types import Floats
+from hdeoo.study.analysis import statistics
+from hdeoo.study.analysis.comparison import Case, Cell, Comparison
+from hdeoo.study.running import first_hits
 
 _HIGHEST_DECADE, _TARGETS_PER_DECADE = 2, 5  # as in COCO
 
@@ -90,7 +91,10 @@ def _targets(comparison: Comparison, cases: list[Case]) -> list[float]:
     # The margin is for the round-off in a floor, which is a difference of two values.
     bottom = math.ceil(_TARGETS_PER_DECADE * math.log10(floor if floor > 0 else 1e-8) - 0.01)
     steps = range(max(top * _TARGETS_PER_DECADE, bottom), bottom - 1, -1)
-    return [hits.level(step * hits.LEVELS_PER_DECADE // _TARGETS_PER_DECADE) for step in steps]
+    return [
+        first_hits.level(step * first_hits.LEVELS_PER_DECADE // _TARGETS_PER_DECADE)
+        for step in steps
+    ]
 
 
 def _shares(cells: list[Cell], targets: list[float], grid: Floats) -> Floats:

@@ -15,19 +15,20 @@ from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo._workers import blas, processes
 from hdeoo.driver.minimize import fit, minimize
-from hdeoo.study import coco, dispatch, outside
-from hdeoo.study.hits import Hits
-from hdeoo.study.plan import Job, Plan
+from hdeoo.study.planning import coco
+from hdeoo.study.planning.plan import Job, Plan
 from hdeoo.study.record import Record
+from hdeoo.study.running import dispatch, outside_optimiser
+from hdeoo.study.running.first_hits import FirstHits
 from hdeoo.study.store import Store
 
 
-def _by_ours(job: Job, problem: Tree, target: float | None, hits: Hits) -> Tree:
-    fitting = problem.pop("fitting", None)
+def _by_ours(job: Job, arguments: Tree, target: float | None, hits: FirstHits) -> Tree:
+    fitting = arguments.pop("fitting", None)
     result = (partial(fit, **fitting._asdict()) if fitting else minimize)(
-        **problem,
-        method=job.contender.method,
-        options=job.contender.options,
+        **arguments,
+        method=job.method.name,
+        options=job.method.options,
         max_evals=job.max_evals,
         max_time=job.terms.max_time,
         target=target,
@@ -39,23 +40,25 @@ def _by_ours(job: Job, problem: Tree, target: float | None, hits: Hits) -> Tree:
 
 
 def _record(job: Job) -> Record:
-    contender, terms = job.contender, job.terms
+    method, terms = job.method, job.terms
     versions = {"Python": platform.python_version(), "numpy": np.__version__}
     with blas.one_thread(), ExitStack() as stack:
-        problem, optimum = stack.enter_context(job.subject.opened(job.dim, job.run))
+        arguments, optimum = stack.enter_context(job.problem.opened(job.dim, job.run))
         target = terms.target_for(optimum)
-        hits = Hits(optimum, target)
-        if contender.solver and contender.given:
-            solve = stack.enter_context(contender.solver.unpacked())
-            options = stack.enter_context(contender.given.unpacked())
+        hits = FirstHits(optimum, target)
+        if method.solver and method.given:
+            solve = stack.enter_context(method.solver.unpacked())
+            options = stack.enter_context(method.given.unpacked())
             began, stops = time.perf_counter(), (job.max_evals, terms.max_time, target)
-            outcome = outside.run(solve, options, problem, stops, job.seed, terms.backend, hits)
-            versions |= outside.versions_used_by(solve)
+            outcome = outside_optimiser.run(
+                solve, options, arguments, stops, job.seed, terms.backend, hits
+            )
+            versions |= outside_optimiser.versions_used_by(solve)
         else:
             began = time.perf_counter()
-            outcome = _by_ours(job, problem, target, hits)
+            outcome = _by_ours(job, arguments, target, hits)
         seconds = time.perf_counter() - began
-    if isinstance(job.subject.source, coco.Function):
+    if isinstance(job.problem.source, coco.Function):
         versions["cocoex"] = sys.modules["cocoex"].__version__
     return Record(
         **job.identity,

@@ -30,30 +30,30 @@ def _imported(module: str, name: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Cargo:
+class Packed:
     pickled: bytes | None
     modules: Modules = Modules()
     stays_here: Any = None  # the thing itself, if it cannot be pickled
 
     @classmethod
-    def of(cls, thing: Any) -> "Cargo":
+    def of(cls, thing: Any) -> "Packed":
         try:
             return cls(pickling.dumps(thing))
         except Exception:
             return cls(None, stays_here=thing)
 
     @classmethod
-    def named(cls, reference: Any, folder: Path) -> tuple[str, Any, "Cargo"]:
-        """The name, the thing and the cargo for `module:function`, or for the thing itself."""
+    def named(cls, reference: Any, folder: Path) -> tuple[str, Any, "Packed"]:
+        """The name, the thing and its packed form. `reference` is it, or `module:function`."""
         if not isinstance(reference, str):
             name = getattr(reference, "__name__", type(reference).__name__)
             return name, reference, cls.of(reference)
         found = loading.find(reference, folder)
-        cargo = cls.of(found.function)
-        if not cargo.can_travel:  # such as a pointer into a library that its module opens
-            cargo = cls.of(_ByName(found.module.__name__, found.name))
+        packed = cls.of(found.function)
+        if not packed.can_travel:  # such as a pointer into a library that its module opens
+            packed = cls.of(_ByName(found.module.__name__, found.name))
         modules = Modules.reached_from(found.module, found.home)
-        return reference, found.function, replace(cargo, modules=modules)
+        return reference, found.function, replace(packed, modules=modules)
 
     @property
     def can_travel(self) -> bool:

@@ -20,7 +20,7 @@ import hdeoo._workers as _workers
 from hdeoo._system import signals
 from hdeoo._workers import blas, processes, shield
 from hdeoo._workers.borrowed import Borrowed, borrow, is_death
-from hdeoo.study.plan import Job
+from hdeoo.study.planning.plan import Job
 from hdeoo.study.record import Record
 
 Work = Callable[[Job], Record | str]

@@ -22,7 +22,7 @@ _STEPS = range(-_DECADES * LEVELS_PER_DECADE, _DECADES * LEVELS_PER_DECADE)
 _LEVELS = [-math.inf, 0.0, *map(level, _STEPS)]
 
 
-class Hits(GainWatcher):
+class FirstHits(GainWatcher):
     """Keeps the first feasible value, and each that is the first at a level or at the target.
 
     Where the optimum is not known, levels count from 0.

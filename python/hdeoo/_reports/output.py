@@ -11,12 +11,12 @@ import jinja2
 from tabulate import tabulate
 
 from hdeoo._reading.table import csv_bytes
+from hdeoo._reports import cells
+from hdeoo._reports.document import Document, Table
 from hdeoo._system import files
-from hdeoo.study.reports import cells
-from hdeoo.study.reports.document import Document, Table
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("hdeoo.study.reports"),
+    loader=jinja2.PackageLoader("hdeoo._reports"),
     # The usual braces would collide with LaTeX's. Escaping is each style's own.
     block_start_string="<%",
     block_end_string="%>",
@@ -72,7 +72,7 @@ def as_csv(table: Table) -> str:
 
 
 def write_all(document: Document, folder: Path) -> None:
-    from hdeoo.study.reports import plots
+    from hdeoo._reports import plots
 
     def write(name: str, content: bytes) -> None:
         with files.replacing(folder / name) as file:

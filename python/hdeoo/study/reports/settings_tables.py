@@ -1,7 +1,7 @@
 """The tables that say how a study was run: settings, budgets and versions."""
 
+from hdeoo._reports.document import Number, Table, Value
 from hdeoo.study.record import Record
-from hdeoo.study.reports.document import Number, Table, Value
 
 _LIMITS = ("max_time", "target", "target_error", "seed")
 _PLAIN_KEYS = ("shift", "instance", "constraint_tolerance", "optimum")

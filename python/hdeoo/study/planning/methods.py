@@ -10,26 +10,26 @@ from typing import Any
 
 import hdeoo.methods as methods
 from hdeoo._types import Tree
-from hdeoo.study import plan_file
-from hdeoo.study.cargo import Cargo
-from hdeoo.study.digest import digest
+from hdeoo.study.planning import plan_file
+from hdeoo.study.planning.fingerprint import fingerprint
+from hdeoo.study.planning.packing import Packed
 
 _SIGNATURE = "solve(fun, bounds, max_evals, seed, **options)"
 
 
 @dataclass(frozen=True)
-class Contender:
+class PlannedMethod:
     label: str
-    method: str
+    name: str
     options: dict[str, Any]  # as stored; ours with their defaults
-    # An outside optimiser and its options as they were given, and a digest of its code.
-    solver: Cargo | None = field(default=None, compare=False)
-    given: Cargo | None = field(default=None, compare=False)
+    # An outside optimiser and its options as they were given, and a fingerprint of its code.
+    solver: Packed | None = field(default=None, compare=False)
+    given: Packed | None = field(default=None, compare=False)
     source: str | None = None
 
     @property
     def can_travel(self) -> bool:
-        return all(cargo.can_travel for cargo in (self.solver, self.given) if cargo)
+        return all(packed.can_travel for packed in (self.solver, self.given) if packed)
 
 
 def _check_signature(name: str, solve: Any, options: Mapping[str, Any]) -> None:
@@ -45,19 +45,19 @@ def _check_signature(name: str, solve: Any, options: Mapping[str, Any]) -> None:
         raise ValueError(f"cannot call {name} as {_SIGNATURE}: {error}") from None
 
 
-def _outside(fields: Tree, folder: Path) -> Contender:
-    name, solve, cargo = Cargo.named(fields["name"], folder)
+def _outside(fields: Tree, folder: Path) -> PlannedMethod:
+    name, solve, packed = Packed.named(fields["name"], folder)
     if not isinstance(options := fields.get("options", {}), Mapping):
         raise ValueError(f"options for {name} must be a table, not {options!r}")
     _check_signature(name, solve, options)
-    stored = json.loads(json.dumps(dict(options), default=digest))
+    stored = json.loads(json.dumps(dict(options), default=fingerprint))
     label = plan_file.label(fields, name)
-    return Contender(label, name, stored, cargo, Cargo.of(dict(options)), digest(solve))
+    return PlannedMethod(label, name, stored, packed, Packed.of(dict(options)), fingerprint(solve))
 
 
-def contender_from(entry: object, folder: Path) -> Contender:
+def method_from(entry: object, folder: Path) -> PlannedMethod:
     fields = plan_file.entry_fields("method", entry, ("name", "label", "options"))
     if callable(fields["name"]) or ":" in str(fields["name"]):
         return _outside(fields, folder)
     name, settings = methods.resolve(fields["name"], fields.get("options"))
-    return Contender(plan_file.label(fields, name), name, dataclasses.asdict(settings))
+    return PlannedMethod(plan_file.label(fields, name), name, dataclasses.asdict(settings))

@@ -15,8 +15,8 @@ from hdeoo._types import Tree
 from hdeoo._workers import blas
 from hdeoo.driver import foreign
 from hdeoo.driver.setup import DEFAULT_TOLERANCE, prepare
-from hdeoo.study.hits import Hits
-from hdeoo.study.referee import Referee
+from hdeoo.study.running.counted_objective import CountedObjective
+from hdeoo.study.running.first_hits import FirstHits
 
 _SECONDS_TO_WIND_UP = 10.0
 
@@ -37,7 +37,7 @@ def versions_used_by(solve: Any) -> dict[str, str]:
     }
 
 
-def _supervise(call: Callable[[], object], referee: Referee) -> None:
+def _supervise(call: Callable[[], object], objective: CountedObjective) -> None:
     """On a thread, since nothing else gets control back from a loop that swallows everything."""
 
     def attempt() -> None:
@@ -45,16 +45,16 @@ def _supervise(call: Callable[[], object], referee: Referee) -> None:
         try:
             call()
         except BaseException as error:
-            if not referee.is_over.is_set():  # else it is ours, however the optimiser wrapped it
-                referee.failure = error
+            if not objective.is_over.is_set():  # else it is ours, however the optimiser wrapped it
+                objective.failure = error
         finally:
-            referee.is_over.set()
-            referee.is_released.set()
+            objective.is_over.set()
+            objective.is_released.set()
 
     threading.Thread(target=attempt, daemon=True).start()
-    while not referee.is_over.wait(signals.SECONDS_TO_WAIT):
+    while not objective.is_over.wait(signals.SECONDS_TO_WAIT):
         pass
-    referee.is_released.wait(_SECONDS_TO_WIND_UP)
+    objective.is_released.wait(_SECONDS_TO_WIND_UP)
 
 
 def run(
@@ -64,7 +64,7 @@ def run(
     stops: tuple[int, float | None, float | None],
     seed: int,
     backend: str,
-    hits: Hits,
+    hits: FirstHits,
 ) -> Tree:
     """A record's fields. `problem` has arguments of `minimize`, and `stops` is as for `prepare`."""
     fun = problem["fun"]
@@ -81,18 +81,18 @@ def run(
         fitting=problem.get("fitting"),
     )
     bounds = np.column_stack([setup.lower, setup.upper])
-    with closing(Referee(problem, setup, limits, backend, hits)) as referee:
-        _supervise(lambda: solve(referee, bounds, stops[0], seed, **options), referee)
-    if referee.failure is not None:
-        raise referee.failure
-    ledger, best = referee.ledger, referee.ledger.best
+    with closing(CountedObjective(problem, setup, limits, backend, hits)) as objective:
+        _supervise(lambda: solve(objective, bounds, stops[0], seed, **options), objective)
+    if objective.failure is not None:
+        raise objective.failure
+    ledger, best = objective.ledger, objective.ledger.best
     if ledger.nfev == 0:
         raise RuntimeError("the optimiser returned without having called fun")
     return {
         "fun": ledger.fun,
         "x": best.x if best else np.full(len(bounds), math.nan),
-        "violation": best.violation if best else math.nan if referee.has_constraints else 0.0,
+        "violation": best.violation if best else math.nan if objective.has_constraints else 0.0,
         "nfev": ledger.nfev,
         "history": ledger.history(),
-        "outside": referee.outside,
+        "outside": objective.outside,
     }

@@ -16,9 +16,9 @@ from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.pointers import is_native
 from hdeoo.evaluation.rules import as_list
 from hdeoo.problems import Problem, catalogue
-from hdeoo.study import coco, plan_file
-from hdeoo.study.cargo import Cargo
-from hdeoo.study.digest import digest
+from hdeoo.study.planning import coco, plan_file
+from hdeoo.study.planning.fingerprint import fingerprint
+from hdeoo.study.planning.packing import Packed
 
 _COMMON_KEYS = ("label", "x0", "encoding", "constraint_tolerance")
 _PROBLEM_KEYS = ("name", *_COMMON_KEYS, "constraints", "integrality", "optimum")
@@ -54,13 +54,13 @@ class _Classic:
 
 
 @dataclass(frozen=True)
-class _Packed:
-    cargo: Cargo
+class _PackedSource:
+    packed: Packed
     optimum: float | None = None
 
     @property
     def can_travel(self) -> bool:
-        return self.cargo.can_travel
+        return self.packed.can_travel
 
     @property
     def knows_optimum(self) -> bool:
@@ -68,23 +68,23 @@ class _Packed:
 
     @contextmanager
     def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
-        with self.cargo.unpacked() as fun:
+        with self.packed.unpacked() as fun:
             yield {"fun": fun}, self.optimum
 
 
 @dataclass(frozen=True)
-class Subject:
+class PlannedProblem:
     label: str
     settings: Tree  # stored with each run, and compared before results are mixed
     source: Source
     dimensions: list[int]
     box: Floats = field(compare=False)  # one pair, or one for each variable; enough to check a plan
     given: Tree = field(default_factory=dict, compare=False)  # more arguments for `minimize`
-    constraints: tuple[Cargo, ...] = ()
+    constraints: tuple[Packed, ...] = ()
 
     @property
     def can_travel(self) -> bool:
-        return self.source.can_travel and all(cargo.can_travel for cargo in self.constraints)
+        return self.source.can_travel and all(packed.can_travel for packed in self.constraints)
 
     @property
     def _is_altered(self) -> bool:
@@ -111,7 +111,7 @@ class Subject:
             arguments, optimum = stack.enter_context(self.source.opened(dim, run))
             arguments |= self.arguments(dim)
             if self.constraints:
-                unpacked = [stack.enter_context(cargo.unpacked()) for cargo in self.constraints]
+                unpacked = [stack.enter_context(packed.unpacked()) for packed in self.constraints]
                 arguments["constraints"] = unpacked
             yield arguments, self.settings.get("optimum", None if self._is_altered else optimum)
 
@@ -129,12 +129,12 @@ class Defaults:
         return self.folder / Path(str(name)).expanduser()
 
 
-def _packed_problem(label: str, problem: Problem) -> Subject:
-    source = _Packed(Cargo.of(problem), problem.f_opt)
-    return Subject(label, {"name": problem.name}, source, [problem.dim], problem.bounds[0])
+def _packed_problem(label: str, problem: Problem) -> PlannedProblem:
+    source = _PackedSource(Packed.of(problem), problem.f_opt)
+    return PlannedProblem(label, {"name": problem.name}, source, [problem.dim], problem.bounds[0])
 
 
-def _built_in(fields: Tree, defaults: Defaults) -> Subject:
+def _built_in(fields: Tree, defaults: Defaults) -> PlannedProblem:
     name = catalogue.proper_name(fields["name"])
     spelt = fields["name"].strip().lower()
     shift = fields.get("shift", None if catalogue.is_cec(name) else defaults.shift)
@@ -146,10 +146,10 @@ def _built_in(fields: Tree, defaults: Defaults) -> Subject:
     if catalogue.is_cec(name):
         return _packed_problem(label, problem)
     source = _Classic(name, None if shift is None else int(shift))
-    return Subject(label, dict(vars(source)), source, defaults.dimensions, problem.bounds[0])
+    return PlannedProblem(label, dict(vars(source)), source, defaults.dimensions, problem.bounds[0])
 
 
-def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[Subject]:
+def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[PlannedProblem]:
     functions = coco.functions_of(fields)
     dimensions = plan_file.dimensions(fields, defaults.dimensions)
     coco.check_dimensions(functions[0].suite, dimensions)
@@ -158,11 +158,11 @@ def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[Subject]:
         if function.instance and "label" not in fields:
             label += f" (instance {function.instance})"
         settings = {"name": f"{function.suite} f{function.number}", "instance": function.instance}
-        yield Subject(label, settings, function, dimensions, np.array([-1e300, 1e300]))
+        yield PlannedProblem(label, settings, function, dimensions, np.array([-1e300, 1e300]))
 
 
-def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) -> Subject:
-    name, function, cargo = Cargo.named(fields["name"], defaults.folder)
+def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) -> PlannedProblem:
+    name, function, packed = Packed.named(fields["name"], defaults.folder)
     if not (callable(function) or is_native(function)):
         raise ValueError(f"{name} is not a function")
     if table is None and "bounds" not in fields and (own := own_bounds(function)) is not None:
@@ -181,9 +181,9 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
         raise ValueError(f"vectorized must be true or false, not {vectorized!r}")
     settings = {
         "name": name,
-        "bounds": digest(bounds) if table else bounds.tolist(),
+        "bounds": fingerprint(bounds) if table else bounds.tolist(),
         "vectorized": vectorized,
-        "source": digest(function),
+        "source": fingerprint(function),
     }
     dimensions = [len(bounds)] if bounds.ndim == 2 else defaults.dimensions
     given: Tree = {"bounds": bounds, "vectorized": vectorized}
@@ -195,29 +195,32 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
         given["fitting"] = Fitting(**loss)
     elif loss:
         raise ValueError(f"{name} has a loss, which needs fit = true")
-    return Subject(
-        plan_file.label(fields, name), settings, _Packed(cargo), dimensions, bounds, given
+    return PlannedProblem(
+        plan_file.label(fields, name), settings, _PackedSource(packed), dimensions, bounds, given
     )
 
 
-def _constraint(item: Any, folder: Path) -> tuple[str, Cargo]:
-    """A digest of it, and itself."""
+def _constraint(item: Any, folder: Path) -> tuple[str, Packed]:
+    """A fingerprint of it, and itself."""
     if isinstance(item, str) and item.casefold() == "returned":
-        return "returned", Cargo.of(item)
+        return "returned", Packed.of(item)
     if isinstance(item, str) and ":" not in item:
         raise ValueError(f'constraints must be "returned" or module:function, not {item!r}')
-    _, thing, cargo = Cargo.named(item, folder)
-    return digest(thing), cargo
+    _, thing, packed = Packed.named(item, folder)
+    return fingerprint(thing), packed
 
 
 def _completed(
-    subject: Subject, fields: Tree, defaults: Defaults, table: variables.Variables | None = None
-) -> Subject:
+    planned: PlannedProblem,
+    fields: Tree,
+    defaults: Defaults,
+    table: variables.Variables | None = None,
+) -> PlannedProblem:
     """With the keys that any problem may have. A setting is stored only if it is given."""
-    settings, given = dict(subject.settings), dict(subject.given)
+    settings, given = dict(planned.settings), dict(planned.given)
     x0 = fields.get("x0", table.start if table and table.start is not None else defaults.x0)
     if isinstance(x0, str | Path):
-        dim = subject.dimensions[0] if len(subject.dimensions) == 1 else None
+        dim = planned.dimensions[0] if len(planned.dimensions) == 1 else None
         x0 = points.read(
             defaults.path(x0), dim, table.names if table else None, fields.get("encoding")
         )
@@ -225,7 +228,7 @@ def _completed(
     for key, value in (("x0", x0), ("integrality", integrality)):
         if value is not None:
             given[key] = checks.float_array(key, value)
-            settings[key] = digest(given[key])
+            settings[key] = fingerprint(given[key])
     for key in ("constraint_tolerance", "optimum"):
         if key in fields:
             settings[key] = checks.real_number(key, fields[key], -1e300, 1e300)
@@ -234,25 +237,25 @@ def _completed(
     found = [_constraint(item, defaults.folder) for item in as_list(fields.get("constraints"))]
     if found:
         settings["constraints"] = [mark for mark, _ in found]
-    return replace(subject, settings=settings, given=given, constraints=tuple(c for _, c in found))
+    return replace(planned, settings=settings, given=given, constraints=tuple(c for _, c in found))
 
 
-def subjects_from(entry: object, defaults: Defaults) -> list[Subject]:
+def problems_from(entry: object, defaults: Defaults) -> list[PlannedProblem]:
     keys = entry if isinstance(entry, Mapping) else {}
     if "suite" in plan_file.known_keys("problem key", keys, _ALL_KEYS):
         fields = plan_file.known_keys("key for a suite", keys, _SUITE_KEYS)
-        return [_completed(subject, fields, defaults) for subject in _of_suite(fields, defaults)]
+        return [_completed(planned, fields, defaults) for planned in _of_suite(fields, defaults)]
     fields, table = plan_file.entry_fields("problem", entry, _ALL_KEYS), None
     name = fields["name"]
     if isinstance(name, Problem):
         plan_file.known_keys("key for a Problem", fields, _PROBLEM_KEYS)
-        subject = _packed_problem(plan_file.label(fields, name.name), name)
+        planned = _packed_problem(plan_file.label(fields, name.name), name)
     elif callable(name) or is_native(name) or ":" in str(name):
         plan_file.known_keys("key for your own problem", fields, _OWN_KEYS)
         if "variables" in fields:
             table = variables.read(defaults.path(fields["variables"]), fields.get("encoding"))
-        subject = _own(fields, defaults, table)
+        planned = _own(fields, defaults, table)
     else:
         plan_file.known_keys("key for a built-in problem", fields, _BUILT_IN_KEYS)
-        subject = _built_in(fields, defaults)
-    return [_completed(subject, fields, defaults, table)]
+        planned = _built_in(fields, defaults)
+    return [_completed(planned, fields, defaults, table)]

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from hdeoo._reports.document import BETTER, SIMILAR, WORSE
 from hdeoo._types import Floats
 from hdeoo.driver.ranking import scores_of
 
-WORSE, BETTER, SIMILAR = "worse", "better", "similar"
 FEWEST_RUNS_TO_TEST = 4  # with three each, no rank-sum p-value is below 0.1
 _MOST_RUNS_FOR_EXACT_TEST = 62  # of both sides: up to 31 each, it takes some milliseconds
 _ROUND_OFF = 1e-12  # relative; a sum of a thousand terms is good to about a tenth of that

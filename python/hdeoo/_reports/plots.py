@@ -14,10 +14,10 @@ from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from hdeoo.study.reports import fonts
-from hdeoo.study.reports.axes import ValueAxis
-from hdeoo.study.reports.cells import one_line
-from hdeoo.study.reports.document import (
+from hdeoo._reports import fonts
+from hdeoo._reports.axes import ValueAxis
+from hdeoo._reports.cells import one_line
+from hdeoo._reports.document import (
     Boxes,
     Convergence,
     Curve,

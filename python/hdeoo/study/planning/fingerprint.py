@@ -1,4 +1,4 @@
-"""A digest that changes when a user's objective does, so that a study notices."""
+"""A fingerprint that changes when a user's objective does, so that a study notices."""
 
 import functools
 import hashlib
@@ -47,6 +47,6 @@ def _facts(thing: Any, depth: int) -> Iterator[object]:
         yield from _facts(part, depth + 1)
 
 
-def digest(function: Any) -> str:
+def fingerprint(function: Any) -> str:
     """Covers its own text, and the plain data bound to it. Globals are not followed."""
     return hashlib.sha256(repr(list(_facts(function, 0))).encode()).hexdigest()[:16]

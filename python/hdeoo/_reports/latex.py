@@ -36,7 +36,7 @@ def _family_for(character: str) -> str | None:
     """None for the usual font, and empty if there is no font."""
     if character in _ESCAPES or _IS_USUAL.match(character):
         return None
-    from hdeoo.study.reports import fonts
+    from hdeoo._reports import fonts
 
     if font := fonts.installed_for(character):
         return re.sub(r"[\\{}%#]", "", font[0])

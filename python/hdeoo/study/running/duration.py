@@ -3,8 +3,8 @@
 import time
 from dataclasses import replace
 
-from hdeoo.study.plan import Job
-from hdeoo.study.runner import run_job
+from hdeoo.study.planning.plan import Job
+from hdeoo.study.running.runner import run_job
 
 _SAMPLE_COORDINATES = 10**7
 
@@ -14,7 +14,7 @@ def seconds_needed(jobs: list[Job]) -> float:
     paces: dict[tuple[str, str, int], float] = {}
     total = 0.0
     for job in jobs:
-        kind = job.contender.label, job.subject.label, job.dim
+        kind = job.method.label, job.problem.label, job.dim
         if kind not in paces:
             evaluations = min(job.max_evals // 10, _SAMPLE_COORDINATES // job.dim, 10_000) + 1
             began = time.perf_counter()

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdeoo.study import statistics
-from hdeoo.study.comparison import Case, Cell, Comparison, Test
-from hdeoo.study.reports.document import Mark, Number, Table, Value
-from hdeoo.study.scoring import DEFAULT_PRECISION
+from hdeoo._reports.document import SIMILAR, Mark, Number, Table, Value
+from hdeoo.study.analysis import statistics
+from hdeoo.study.analysis.comparison import Case, Cell, Comparison, Test
+from hdeoo.study.analysis.scoring import DEFAULT_PRECISION
 
 _MILESTONES = (1e1, 1e-1, 1e-3, 1e-5)  # errors on the way, with an ERT each
 _SIGNS = "better (+), worse (-) and no significant difference (=)"
@@ -25,7 +25,7 @@ def _enough_digits(cells: dict[str, Cell], reference: str) -> str:
         if cell.median != cells[reference].median
         else (cell.summary.mean, cells[reference].summary.mean)
         for cell in cells.values()
-        if cell.on_values and cell.on_values.verdict != statistics.SIMILAR
+        if cell.on_values and cell.on_values.verdict != SIMILAR
     ]
     formats = (f".{decimals}e" for decimals in range(2, 17))
     differing = [(a, b) for a, b in pairs if abs(a - b) > 0]

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from markupsafe import escape
 
 from hdeoo._reading.table import guarded
-from hdeoo.study.reports import latex
-from hdeoo.study.reports.document import Mark, Number, Table, Value
-from hdeoo.study.statistics import BETTER, SIMILAR, WORSE
+from hdeoo._reports import latex
+from hdeoo._reports.document import BETTER, SIMILAR, WORSE, Mark, Number, Table, Value
 
 _LONGEST_UNWRAPPED, _PRINTED_LINE = 48, 150  # characters
 

@@ -15,9 +15,9 @@ from hdeoo._guards import checks
 from hdeoo._types import Tree
 from hdeoo.driver.limits import DEFAULT_EVALUATIONS_PER_VARIABLE
 from hdeoo.driver.setup import DEFAULT_TOLERANCE, prepare
-from hdeoo.study import plan_file
-from hdeoo.study.contenders import Contender, contender_from
-from hdeoo.study.subjects import Defaults, Subject, subjects_from
+from hdeoo.study.planning import plan_file
+from hdeoo.study.planning.methods import PlannedMethod, method_from
+from hdeoo.study.planning.problems import Defaults, PlannedProblem, problems_from
 
 _PLAN_KEYS = (
     *("name", "methods", "problems", "dimensions", "runs", "seed", "shift", "x0", "backend"),
@@ -47,8 +47,8 @@ class Terms:
 class Job:
     """One run."""
 
-    contender: Contender
-    subject: Subject
+    method: PlannedMethod
+    problem: PlannedProblem
     dim: int
     run: int
     max_evals: int
@@ -57,8 +57,8 @@ class Job:
     @property
     def identity(self) -> Tree:
         return {
-            "method": self.contender.label,
-            "problem": self.subject.label,
+            "method": self.method.label,
+            "problem": self.problem.label,
             "dim": self.dim,
             "run": self.run,
         }
@@ -67,16 +67,16 @@ class Job:
     def seed(self) -> int:
         text = json.dumps([self.terms.seed, *self.identity.values()])
         seed = int.from_bytes(hashlib.sha256(text.encode()).digest()[:6], "big")
-        return seed % _LARGEST_OUTSIDE_SEED + 1 if self.contender.solver else seed
+        return seed % _LARGEST_OUTSIDE_SEED + 1 if self.method.solver else seed
 
     @property
     def settings(self) -> Tree:
         """All that the result depends on, besides the identity."""
         settings = {
-            "method": self.contender.method,
-            "options": self.contender.options,
-            "source": self.contender.source,
-            "problem": self.subject.settings,
+            "method": self.method.name,
+            "options": self.method.options,
+            "source": self.method.source,
+            "problem": self.problem.settings,
             "max_evals": self.max_evals,
             **vars(self.terms),
         }
@@ -86,17 +86,17 @@ class Job:
 
     @property
     def can_travel(self) -> bool:
-        return self.subject.can_travel and self.contender.can_travel
+        return self.problem.can_travel and self.method.can_travel
 
     def __str__(self) -> str:
-        return f"{self.contender.label} on {self.subject.label}, D = {self.dim}, run {self.run}"
+        return f"{self.method.label} on {self.problem.label}, D = {self.dim}, run {self.run}"
 
 
 @dataclass(frozen=True)
 class Plan:
     name: str
-    contenders: list[Contender]
-    subjects: list[Subject]
+    methods: list[PlannedMethod]
+    problems: list[PlannedProblem]
     dimensions: list[int]
     runs: int
     max_evals: int | None
@@ -109,10 +109,10 @@ class Plan:
     def jobs(self) -> Iterator[Job]:
         """Run by run, so that an unfinished study has about as many runs in every cell."""
         for run in range(1, self.runs + 1):
-            for subject in self.subjects:
-                for dim in subject.dimensions:
-                    for contender in self.contenders:
-                        yield Job(contender, subject, dim, run, self.budget(dim), self.terms)
+            for problem in self.problems:
+                for dim in problem.dimensions:
+                    for method in self.methods:
+                        yield Job(method, problem, dim, run, self.budget(dim), self.terms)
 
 
 def _require_distinct(what: str, labels: list[str]) -> None:
@@ -128,19 +128,17 @@ def _require_few_runs(count: int) -> None:
         )
 
 
-def _check_runs(plan: Plan, subject: Subject) -> None:
+def _check_runs(plan: Plan, problem: PlannedProblem) -> None:
     """Finds what would fail every run of a cell: too little memory, or bounds or a start amiss."""
-    if plan.terms.target_error is not None and not subject.knows_optimum:
+    if plan.terms.target_error is not None and not problem.knows_optimum:
         raise ValueError("target_error needs its optimum; give that with the key optimum")
-    for dim in {max(subject.dimensions), min(subject.dimensions)}:
-        given = subject.arguments(dim)
-        for contender in plan.contenders:
-            method, options = (
-                ("auto", None) if contender.solver else (contender.method, contender.options)
-            )
+    for dim in {max(problem.dimensions), min(problem.dimensions)}:
+        given = problem.arguments(dim)
+        for method in plan.methods:
+            name, options = ("auto", None) if method.solver else (method.name, method.options)
             prepare(
-                np.broadcast_to(subject.box, (dim, 2)),
-                method,
+                np.broadcast_to(problem.box, (dim, 2)),
+                name,
                 options,
                 stops=(plan.budget(dim), None, None),
                 seed=0,
@@ -174,31 +172,35 @@ def parse(source: Mapping[str, Any], folder: Path, name: str = "study") -> Plan:
     def count(key: str, default: int, least: int = 1) -> int:
         return checks.whole_number(key, fields.get(key, default), least)
 
-    methods, problems = (plan_file.listed(fields, key) for key in ("methods", "problems"))
+    method_entries, problem_entries = (
+        plan_file.listed(fields, key) for key in ("methods", "problems")
+    )
     runs, dimensions = count("runs", 25), plan_file.dimensions(fields, [1000])
-    _require_few_runs(runs * len(methods) * len(problems))
+    _require_few_runs(runs * len(method_entries) * len(problem_entries))
     shift = count("shift", 0, least=0) if "shift" in fields else None
     defaults = Defaults(folder, dimensions, shift, fields.get("x0"))
     plan = Plan(
         name=str(fields.get("name", name)),
-        contenders=[contender_from(entry, folder) for entry in methods],
-        subjects=[subject for entry in problems for subject in subjects_from(entry, defaults)],
+        methods=[method_from(entry, folder) for entry in method_entries],
+        problems=[
+            problem for entry in problem_entries for problem in problems_from(entry, defaults)
+        ],
         dimensions=dimensions,
         runs=runs,
         max_evals=count("max_evals", 0) if "max_evals" in fields else None,
         evals_per_variable=count("evals_per_variable", DEFAULT_EVALUATIONS_PER_VARIABLE),
         terms=_terms(fields),
     )
-    _require_distinct("methods", [contender.label for contender in plan.contenders])
-    _require_distinct("problems", [subject.label for subject in plan.subjects])
-    repeats = runs * len(methods)
-    _require_few_runs(repeats * sum(len(subject.dimensions) for subject in plan.subjects))
-    for subject in plan.subjects:
+    _require_distinct("methods", [method.label for method in plan.methods])
+    _require_distinct("problems", [problem.label for problem in plan.problems])
+    repeats = runs * len(method_entries)
+    _require_few_runs(repeats * sum(len(problem.dimensions) for problem in plan.problems))
+    for problem in plan.problems:
         try:
-            _check_runs(plan, subject)
+            _check_runs(plan, problem)
         except ValueError as error:
-            raise ValueError(f"{subject.label}: {error}") from None
-    coordinates = repeats * sum(sum(subject.dimensions) for subject in plan.subjects)
+            raise ValueError(f"{problem.label}: {error}") from None
+    coordinates = repeats * sum(sum(problem.dimensions) for problem in plan.problems)
     checks.require_memory("holding the best point of every run", coordinates)
     return plan
 

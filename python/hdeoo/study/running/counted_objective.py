@@ -20,7 +20,7 @@ from hdeoo.driver.setup import Setup
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.rules import has_constraints
 from hdeoo.problems import Problem
-from hdeoo.study.hits import Hits
+from hdeoo.study.running.first_hits import FirstHits
 
 # An optimiser that still calls after so many refusals swallows them, and is left waiting for good.
 _MOST_REFUSALS = 1000
@@ -32,7 +32,7 @@ class RunIsOver(BaseException):
     """Not an Exception, so that an optimiser's own error handling lets it pass."""
 
 
-class Referee:
+class CountedObjective:
     """Called as `fun(x)`, for one point or for rows.
 
     Attributes:
@@ -42,7 +42,7 @@ class Referee:
     """
 
     def __init__(
-        self, problem: Tree, setup: Setup, limits: Limits, backend: str, hits: Hits
+        self, problem: Tree, setup: Setup, limits: Limits, backend: str, hits: FirstHits
     ) -> None:
         self.x0 = setup.x0[0].copy() if len(setup.x0) else None
         self.integrality = np.zeros(len(setup.lower), bool) | (
@@ -78,7 +78,7 @@ class Referee:
         """The values that must be 0."""
         return self._constraints(x, "h")
 
-    def __deepcopy__(self, memo: object) -> "Referee":
+    def __deepcopy__(self, memo: object) -> "CountedObjective":
         return self
 
     def __reduce__(self) -> NoReturn:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._reports.document import BETTER, SIMILAR, WORSE
 from hdeoo._types import Floats
-from hdeoo.study import statistics
+from hdeoo.study.analysis import statistics
+from hdeoo.study.analysis.scoring import Scored
 from hdeoo.study.results import Results
-from hdeoo.study.scoring import Scored
 
 Case = tuple[str, int]  # a problem's label and a dimension
 
@@ -152,7 +153,7 @@ class Comparison:
         own = (cells[method] for cells in self.cases.values() if method in cells)
         tests = (cell.on_evaluations if on_evaluations else cell.on_values for cell in own)
         found = [test.verdict for test in tests if test]
-        return [found.count(v) for v in (statistics.WORSE, statistics.BETTER, statistics.SIMILAR)]
+        return [found.count(v) for v in (WORSE, BETTER, SIMILAR)]
 
     def friedman(self) -> tuple[Floats, float]:
         rows = [list(self.means[case].values()) for case in self.complete_cases]

@@ -14,7 +14,7 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._types import Tree
 from hdeoo._workers import shield
-from hdeoo.study import plan_file
+from hdeoo.study.planning import plan_file
 
 FUNCTIONS = {"bbob": 24, "bbob-largescale": 24, "bbob-mixint": 24, "bbob-constrained": 54}
 _LAST_INSTANCE = 100_000  # COCO's seeds overflow not far beyond

@@ -5,6 +5,8 @@ from typing import TypeAlias
 
 from hdeoo._types import Floats
 
+WORSE, BETTER, SIMILAR = "worse", "better", "similar"
+
 
 @dataclass(frozen=True)
 class Number:

@@ -1,0 +1,1 @@
+"""Writes tables and figures as text, Markdown, LaTeX, HTML, CSV and images."""

@@ -1,0 +1,1 @@
+"""From a plan as it is written to checked methods, problems and runs."""

@@ -1,0 +1,1 @@
+"""Does a plan's runs, with our methods or with outside optimisers."""
