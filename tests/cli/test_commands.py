@@ -89,6 +89,7 @@ def test_a_cec_instance_and_its_groups(command):
         ("run f1 --backend gpu", "'gpu'"),
         ("run f1 --plot no/such.png", "folder"),
         ("run f1 --plot curve.doc", ".png"),
+        ("run f1 --save-x best.mat", "use .csv, .xlsx"),
         ("run f1 --instance 1", "CEC"),
         ("run cec2013-f1 --data absent", "cec2013lsgo"),
         ("run mine.py:f", "--dim and --bounds"),

@@ -20,10 +20,10 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("suffix", [".npy", ".txt", ".CSV"])
+@pytest.mark.parametrize("suffix", [".npy", ".txt", ".CSV", ".tsv", ".json", ".xlsx"])
 @pytest.mark.parametrize("names", [NAMES, None])
 def test_what_is_saved_reads_back_to_the_bit(read, suffix, names):
-    x = np.array([1 / 3, -1.125, 1e-300])
+    x = np.array([0.1 + 0.2, -1.125, 1e-300])
     assert read(points.encoded(x, names, suffix), None, names) == x.tolist()
 
 
@@ -54,6 +54,57 @@ def test_saved_names_stay_text_and_match_in_any_order(read):
 )
 def test_a_point_as_people_write_it(read, content):
     assert read(content) == POINT
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Height,Wall Width\n30,2",
+        "height [mm];wall width (mm)\n30;2",
+        "Last week\nheight,wall_width\n[mm],[mm]\n30,2",
+        "# height wall_width\n30 2",
+        ",height,wall width\n0,30,2",
+        ",0\n0,2\n1,30",
+        "height,30\nwall width,2",
+        ",0\nheight,30\nwall width,2",
+        "Parameter,Value,Unit\nheight,30,mm\nwall width,2,mm",
+        "name,lower,upper,start\nheight,0,50,30\nwall width,0,50,2",
+        "# best so far\nheight = 30  # tall\nwall width = 2,0",
+        "height: 0.03k\nwall width: 2",
+        "height 30\nwall width 2",
+        "height = 30, wall width = 2",
+        '[{"Height": 30, "wall width": 2}]',
+    ],
+)
+def test_values_are_matched_by_name(read, content):
+    assert read(content, 2, ["wall width", "height"]) == [2, 30]
+
+
+def test_values_that_cannot_be_matched_are_not_swapped_in_silence(read):
+    names = ["width", "height"]
+    with pytest.warns(UserWarning, match="taken in the order width, height"):
+        assert read("h,w\n30,2", 2, names) == [30, 2]
+    with pytest.warns(UserWarning, match="ignored the columns 'cost'"):
+        assert read("cost,height,width\n7,30,2", 2, names) == [2, 30]
+    for content, message in {
+        "width,hieght\n2,30": "no value for 'height', but has 'hieght'",
+        "width,height\n#DIV/0!,1\n2,30": "'#DIV/0!' is not a number",
+        "30 # height\n2 # width": "another order",
+        "height = 30\nwidth = 2\nwidth = 3": "two values for 'width'",
+        "height = 30\nwidth = wide": "line 2: 'wide' is not a number .variable 'width'",
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            read(content, 2, names)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".xlsx", ".txt"])
+def test_a_choice_is_saved_as_itself(tmp_path, suffix):
+    names, words = ["case", "w"], {0: ("0402", "0603")}
+    (path := tmp_path / "x").write_bytes(points.encoded(np.array([1, 2.5]), names, suffix, words))
+    assert points.read(path, 2, names, words=words).tolist() == [1, 2.5]
+    if suffix != ".txt":
+        assert points.read(path, 2, names, words={0: ("0603", "0402")}).tolist() == [0, 2.5]
 
 
 def test_rows_are_several_points(read):

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|(?<=\d)([+-]\d{3}))")
 _NAN_WITH_PAYLOAD = re.compile(r"[+-]?nan\(\w*\)", re.IGNORECASE)
@@ -14,6 +15,14 @@ _GROUPINGS = {
     for mark, other in (".,", ",.")
 }
 _COULD_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "\u03bc": -6, "m": -3, "k": 3, "M": 6, "G": 9}
+_PREFIXES |= {"meg": 6, "Meg": 6, "MEG": 6}
+_PREFIX = "|".join(sorted(_PREFIXES, key=len, reverse=True))
+# Only electrical units, which programs take without a prefix. 5 mm may well be meant as 5.
+_SUFFIXED = re.compile(rf"(.*[\d.]) ?({_PREFIX}) ?(F|H|Hz|V|A|W|\u03a9|[oO]hms?)?")
+_INFIXED = re.compile(r"(\d{1,3})([pnu\u03bckM])(\d\d?)")  # 4k7, as parts are marked
+_LOOKS_LIKE_A_UNIT = {"K": "kelvins", "m": "metres"}
 
 
 def printed(word: str) -> float | None:
@@ -35,6 +44,12 @@ def _with_mark(text: str, mark: str) -> float | None:
     return None if other in text else printed(text.replace(mark, "."))
 
 
+def scaled(value: float, prefix: str) -> float | None:
+    """4.7 and n give the very number 4.7e-9, which a product would miss."""
+    power = _PREFIXES.get(unicodedata.normalize("NFKC", prefix))
+    return None if power is None else float(Decimal(repr(value)).scaleb(power))
+
+
 def _readings(cell: str) -> tuple[float | None, float | None]:
     """With a decimal point, and with a decimal comma."""
     if not cell.isascii():  # superscripts would become digits
@@ -47,6 +62,12 @@ def _readings(cell: str) -> tuple[float | None, float | None]:
         text = "-" + text[:-1]
     if text[-1:] == "%":
         text, divisor = text[:-1].rstrip(), 100
+    if found := _INFIXED.fullmatch(text):
+        value = scaled(float(f"{found[1]}.{found[3]}"), found[2])
+        return value, value
+    if (found := _SUFFIXED.fullmatch(text)) and not text.endswith(" m"):
+        point, comma = _with_mark(found[1], "."), _with_mark(found[1], ",")
+        return point and scaled(point, found[2]), comma and scaled(comma, found[2])
     point, comma = _with_mark(text, "."), _with_mark(text, ",")
     return point and point / divisor, comma and comma / divisor
 
@@ -59,6 +80,14 @@ class BadCell(ValueError):
     def __init__(self, index: int, message: str) -> None:
         super().__init__(message)
         self.index = index
+
+
+def why_not(cell: str) -> str:
+    number, letter = cell[:-1].rstrip(), cell[-1:]
+    if letter in _LOOKS_LIKE_A_UNIT and number[-1:].isdigit() and is_number(number):
+        unit, meant = _LOOKS_LIKE_A_UNIT[letter], number + letter.lower()
+        return f"{cell!r} may be in {unit} or have a prefix; write {number} or {meant}"
+    return f"{cell[:40]!r} is not a number"
 
 
 def shown(cells: Iterable[str], point_is_usual: bool) -> list[float]:
@@ -78,7 +107,7 @@ def shown(cells: Iterable[str], point_is_usual: bool) -> list[float]:
                 pass
         point, comma = _readings(cell)
         if point is None and comma is None:
-            raise BadCell(index, f"{cell[:40]!r} is not a number")
+            raise BadCell(index, why_not(cell))
         if point is None or comma is None:
             marks.add("," if point is None else ".")
         elif abs(point - comma) > 0:
@@ -90,7 +119,8 @@ def shown(cells: Iterable[str], point_is_usual: bool) -> list[float]:
             values[index] = comma
         elif marks != {"."} and not (point_is_usual and not marks and "," not in cell):
             small, large = sorted((point, comma), key=abs)
+            longer = re.sub(r"[.,]\d{3}", r"\g<0>0", cell)
             raise BadCell(
-                index, f"{cell!r} may mean {small:g} or {large:g}; write {cell}0 or {large:g}"
+                index, f"{cell!r} may mean {small:g} or {large:g}; write {longer} or {large:g}"
             )
     return values

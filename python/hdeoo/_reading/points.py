@@ -4,17 +4,25 @@ import csv
 import io
 import json
 import re
+import warnings
 from contextlib import suppress
 from pathlib import Path
-from unicodedata import normalize
+from typing import Any
 
 import numpy as np
 
 from hdeoo._guards import checks
-from hdeoo._reading import numbers, table, text
+from hdeoo._reading import numbers, table, text, workbook
+from hdeoo._reading.labelled import Labels, Words
 from hdeoo._types import Floats
 
 _NUMPY_MARK = b"\x93NUMPY"
+# Lines of numbers under such a name would be a file that its own programs cannot open.
+_OTHER_FORMATS = re.compile(
+    r"\.(xls[mb]?|ods|numbers|npz|mat|h5|hdf5?|nc|pkl|pickle|parquet|feather|ya?ml|toml|xml|html?|"
+    r"docx?|pdf|png|svg|zip|gz|bz2|xz)",
+    re.IGNORECASE,
+)
 
 
 def exact(value: float) -> str:
@@ -22,57 +30,51 @@ def exact(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
-def encoded(x: Floats, names: list[str] | None, suffix: str) -> bytes:
+def require_known_format(path: Path) -> None:
+    if _OTHER_FORMATS.fullmatch(path.suffix):
+        raise ValueError(
+            f"cannot write a point as {path.suffix}; use .csv, .xlsx, .json, .npy or .txt"
+        )
+
+
+def encoded(x: Floats, names: list[str] | None, suffix: str, words: Words | None = None) -> bytes:
+    suffix, values = suffix.lower(), x.tolist()
+    for j, some in (words or {}).items():
+        values[j] = some[int(x[j])]
+    if suffix == ".json":
+        return json.dumps(dict(zip(names, values, strict=True)) if names else x.tolist()).encode()
+    rows: list[Any] = [("name", "value"), *zip(names, values, strict=True)] if names else []
+    if suffix == ".xlsx":
+        return workbook.encoded(rows or [[value] for value in x.tolist()])
+    if suffix in (".csv", ".tsv") and rows:
+        lines = io.StringIO()
+        csv.writer(lines, delimiter="," if suffix == ".csv" else "\t").writerows(
+            [table.guarded(cell) if isinstance(cell, str) else exact(cell) for cell in row]
+            for row in rows
+        )
+        return table.csv_bytes(lines.getvalue())
     content = io.BytesIO()
-    if suffix.lower() == ".csv" and names:
-        rows = io.StringIO()
-        cells = zip(map(table.guarded, names), map(exact, x.tolist()), strict=True)
-        csv.writer(rows).writerows([("name", "value"), *cells])
-        return table.csv_bytes(rows.getvalue())
-    (np.save if suffix.lower() == ".npy" else np.savetxt)(content, x)
+    (np.save if suffix == ".npy" else np.savetxt)(content, x)
     return content.getvalue()
 
 
-def _in_order(values: Floats, found: list[str], names: list[str] | None, path: Path) -> Floats:
-    """`values` has a column for each name in `found`."""
-    if names is None:
-        return values
-    # macOS may store an accent apart from its letter.
-    found, names = ([normalize("NFC", name) for name in some] for some in (found, names))
-    places = {name: place for place, name in enumerate(found)}
-    for name in (name for name in names if name not in places):
-        raise ValueError(f"{path} has no value for {name!r}")
-    if len(found) != len(names):
-        raise ValueError(f"{path} has {len(found)} values for {len(names)} variables")
-    return values[..., [places[name] for name in names]]
-
-
-def _by_names(found: table.Table, names: list[str] | None, path: Path) -> Floats:
-    def column(heading: str) -> list[str]:
-        place = found.header.index(heading)
-        return [cells[place] if place < len(cells) else "" for _, cells in found.rows]
-
-    for line, cells in found.rows:
-        if any(cells[len(found.header) :]):
-            raise ValueError(f"{path}, line {line}: there are more cells than in the header")
-    try:
-        values = np.array(numbers.shown(column("value"), found.point_is_usual))
-    except numbers.BadCell as error:
-        raise ValueError(f"{path}, line {found.rows[error.index][0]}: {error}") from None
-    return _in_order(values, list(map(table.unguarded, column("name"))), names, path)
-
-
-def _from_json(content: str, names: list[str] | None, path: Path) -> Floats | None:
-    """What `--json` prints, or an object of names and values."""
+def _from_json(content: str, labels: Labels) -> Floats | None:
+    """What `--json` prints, an object of names and values, or a list of such objects."""
     with suppress(json.JSONDecodeError, RecursionError):
-        if isinstance(fields := json.loads(content), dict):
-            if not isinstance(fields.get("x"), list):
-                values = checks.float_array(str(path), list(fields.values()))
-                return _in_order(values, list(fields), names, path)
-            values = checks.float_array(str(path), fields["x"])
-            return (
-                _in_order(values, fields["names"], names, path) if fields.get("names") else values
-            )
+        fields = json.loads(content)
+        if isinstance(fields, dict) and isinstance(fields.get("x"), list):
+            if not isinstance(fields.get("named"), dict) or not labels.names:
+                values = checks.float_array(str(labels.path), fields["x"])
+                return (
+                    values[..., labels.places(fields["names"])] if fields.get("names") else values
+                )
+            fields = fields["named"]
+        objects = fields if isinstance(fields, list) else [fields]
+        if objects and all(isinstance(entry, dict) for entry in objects):
+            return np.array([labels.from_mapping(entry) for entry in objects])
+        return None
+    if re.match(r'(\s*//.*)*\s*\{\s*"', content):
+        raise ValueError(f"{labels.path} is not valid JSON, which has no comments or spare commas")
     return None
 
 
@@ -81,8 +83,8 @@ def _words(line: str, separators: str) -> list[str]:
     return [word for quoted, bare in cells if (word := (quoted or bare).strip())]
 
 
-def _grid(lines: list[str], separators: str, names: list[str] | None, path: Path) -> Floats:
-    """A row for each line, below any title or header."""
+def _grid(lines: list[str], separators: str, path: Path) -> tuple[Floats, list[str]]:
+    """A row for each line, and the words of any title or header above them."""
     rows = [(n, words) for n, line in enumerate(lines, 1) if (words := _words(line, separators))]
     first = next((k for k, (_, words) in enumerate(rows) if numbers.is_number(words[0])), 0)
     header, rows = rows[first - 1][1] if first else [], rows[first:]
@@ -94,9 +96,7 @@ def _grid(lines: list[str], separators: str, names: list[str] | None, path: Path
         raise ValueError(f"{path}, line {line}: {error}") from None
     if len({len(words) for _, words in rows}) == 1:
         values = values.reshape(len(rows), -1)
-    if names and len(header) == values.shape[-1] and set(header) & set(names):
-        return _in_order(values, header, names, path)
-    return values
+    return values, header
 
 
 def _shaped(values: Floats, dim: int | None, path: Path) -> Floats:
@@ -116,9 +116,21 @@ def _without_brackets(content: str) -> str:
     return re.sub(r"[\[\]{}]", " ", content)
 
 
-def _from_text(content: str, dim: int | None, names: list[str] | None, path: Path) -> Floats:
+def _without_index(content: str) -> str:
+    """pandas numbers the rows in a first column that has no heading."""
+    if not (mark := re.match(r'(?:"")?([,;\t])', content)):
+        return content
+    rows = [line.partition(mark[1]) for line in content.rstrip().split("\n")]
+    if len(rows) < 2 or not all(row[0].strip('"').isdigit() for row in rows[1:]):
+        return content
+    header = rows[0][2]
+    is_counted = header.split(mark[1]) == [str(k) for k in range(header.count(mark[1]) + 1)]
+    return "\n".join(["" if is_counted else header, *(row[2] for row in rows[1:])])
+
+
+def _by_position(content: str, dim: int | None, labels: Labels) -> Floats:
     """A comma may part numbers or their decimals. Mostly only one reading fits."""
-    bare = _without_brackets(re.sub(r"#.*", "", content))
+    bare, path = _without_brackets(table.COMMENT.sub("", _without_index(content))), labels.path
     lines, readings, errors = bare.split("\n"), [], []
     for separators in (" \t;,", " \t;") if "," in bare else (" \t;",):
         if (
@@ -128,7 +140,9 @@ def _from_text(content: str, dim: int | None, names: list[str] | None, path: Pat
         ):
             continue  # semicolons are what parts numbers with decimal commas
         try:
-            readings.append(_shaped(_grid(lines, separators, names, path), dim, path))
+            values, words = _grid(lines, separators, path)
+            readings.append(_shaped(values, dim, path))
+            header, is_wide = words, values.shape[-1] > 1
         except ValueError as error:
             errors.append(error)
     if not readings:
@@ -138,24 +152,50 @@ def _from_text(content: str, dim: int | None, names: list[str] | None, path: Pat
             f"{path}: its commas may separate numbers or mark decimals; "
             "write decimal points, or a space after each separating comma"
         )
+    labels.require_no_other_order(content)
+    if labels.names and len(header) > 1 and is_wide:
+        warnings.warn(
+            f"{path}: {' '.join(header)[:60]!r} does not name the variables, so the values are "
+            f"taken in the order {table.listed(labels.names)}",
+            stacklevel=2,
+        )
     return readings[0]
 
 
+def _as_text(source: table.Source) -> str:
+    """A sheet without a header, with its rows on the lines of the same numbers."""
+    if not (sheets := [sheet for sheet in source.sheets if sheet.rows]):
+        return source.text
+    sheet = source.chosen(sheets)
+    whole = table.Table(source.path, [], sheet.rows, False, sheet)
+    for place in range(max(len(cells) for _, cells in sheet.rows)):
+        whole.column(place)
+    lines = {number: "\t".join(cells) for number, cells in sheet.rows}
+    return "\n".join(lines.get(number, "") for number in range(1, max(lines) + 1))
+
+
 def read(
-    path: Path, dim: int | None, names: list[str] | None, encoding: str | None = None
+    path: Path,
+    dim: int | None,
+    names: list[str] | None,
+    encoding: str | None = None,
+    words: Words | None = None,
 ) -> Floats:
     """One point, or several as rows. Names count where the file and the problem have them."""
-    data = text.read_bytes(path, table.MOST_MEGABYTES)
+    data, labels = text.read_bytes(path, table.MOST_MEGABYTES), Labels(path, names, words or {})
     if data.startswith(_NUMPY_MARK):
         try:
             stored = np.load(io.BytesIO(data), allow_pickle=False)
         except Exception as error:  # a damaged header fails in many ways
             raise ValueError(f"{path} is damaged: {error}") from None
         return _shaped(checks.float_array(str(path), stored), dim, path)
-    if found := table.find(data, path, lambda header: {"name", "value"} <= set(header), encoding):
-        return _shaped(_by_names(found, names, path), dim, path)
-    if data.startswith(b"PK"):
-        raise ValueError(f"{path} must be .npy, text, or a workbook with columns name and value")
-    content = text.any_text(data, path, encoding, warn=False)
-    values = _from_json(content, names, path)
-    return _from_text(content, dim, names, path) if values is None else _shaped(values, dim, path)
+    source = table.Source(data, path, encoding, warn=bool(names))
+    values = _from_json(source.text, labels)
+    if values is None:
+        values = labels.from_table(source)
+    if values is None:
+        content = _as_text(source)
+        if (values := labels.from_pairs(content)) is None:
+            labels.require_no_partial_header(source)
+            return _by_position(content, dim, labels)
+    return _shaped(values, dim, path)

@@ -6,30 +6,28 @@ import re
 import shlex
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 from hdeoo._reading import text as texts
+from hdeoo._reading import workbook
 
 MOST_MEGABYTES, MOST_LINES = 100, 2_000_000
 _MOST_TITLE_LINES = 100
 _DELIMITERS = ",;\t| "
+_RULE = re.compile(r"[-=:+| ]{3,}")  # as under the header of a table in Markdown
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_KEPT_AS_TEXT = re.compile(
     r"\s*[=+\-@']|[\t\r]|\s*((\d*[.,])?\d+(e[+-]?\d+|%)?|\d+([-/:]\d+){1,2}|true|false)\s*$",
     re.IGNORECASE,
 )
 
+# A # starts a comment, unless it starts a spreadsheet's error.
+COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
+
 Row = tuple[int, list[str]]  # with its line's number
-
-
-@dataclass(frozen=True)
-class Table:
-    header: list[str]  # in lower case, without units in brackets
-    rows: list[Row]  # none of them empty
-    point_is_usual: bool  # those who write decimal commas separate by something else
 
 
 def guarded(text: str) -> str:
@@ -46,12 +44,58 @@ def csv_bytes(text: str) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _heading(cell: str) -> str:
-    return " ".join(re.sub(r"[(\[].*[)\]]|[#_\-:*?'\"]", " ", cell[:200]).casefold().split())
+def heading(cell: str) -> str:
+    """In lower case, and without a unit in brackets."""
+    return " ".join(re.sub(r"[(\[].*[)\]]|[#_\-:*?'\".]", " ", cell[:200]).casefold().split())
 
 
-def _too_long(path: Path) -> ValueError:
-    return ValueError(f"{path} has more than the limit of {MOST_LINES:,} lines")
+def listed(items: Iterable[object], most: int = 9) -> str:
+    some = list(islice(items, most + 1))
+    return ", ".join(map(str, some[:most])) + ", ..." * (len(some) > most)
+
+
+@dataclass
+class Table:
+    path: Path
+    header: list[str]
+    rows: list[Row]  # none of them empty
+    point_is_usual: bool  # those who write decimal commas separate by something else
+    sheet: workbook.Sheet | None = None
+    above: list[str] = field(default_factory=list)  # the row before the header
+
+    def error(self, row: int, fault: str) -> ValueError:
+        return ValueError(f"{self.path}, line {self.rows[row][0]}: {fault}")
+
+    def is_hidden(self, place: int) -> bool:
+        return self.sheet is not None and place in self.sheet.hidden_columns
+
+    def cells(self, place: int) -> list[str]:
+        return [cells[place] if place < len(cells) else "" for _, cells in self.rows]
+
+    def column(self, place: int) -> list[str]:
+        """Its cells, if each of them surely means what it holds."""
+        cells = self.cells(place)
+        if self.sheet:
+            title = self.header[place] if place < len(self.header) else ""
+            if self.is_hidden(place) and any(cells):
+                raise ValueError(
+                    f"{self.path}: the column {title or place + 1!r} is hidden; show it if it "
+                    "counts, or else delete it"
+                )
+            for row, cell in enumerate(cells):
+                if isinstance(cell, workbook.Unclear):
+                    raise self.error(row, f"{title}: {cell[:40]!r} {cell.fault}".lstrip(": "))
+        return cells
+
+    def require_no_more_cells(self, width: int) -> None:
+        """In text they betray a separator inside a cell. In a workbook they are notes."""
+        for row, (_, cells) in enumerate(() if self.sheet else self.rows):
+            if any(cells[width:]):
+                raise self.error(
+                    row,
+                    f"there are more cells than the header's {width}. Quote a cell that holds "
+                    "the separator, such as a number with a decimal comma",
+                )
 
 
 def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -61,82 +105,83 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
             if '"' in line:
                 with suppress(ValueError):
                     cells = shlex.split(line)
-            yield number, cells[1:] if cells[:1] == ["#"] and number == 1 else cells
+            yield number, cells
         return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        yield from ((reader.line_num, cells) for cells in reader)
+        yield from ((reader.line_num, list(map(str.strip, cells))) for cells in reader)
     except csv.Error as error:
         raise ValueError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
 
 
-def _sheets(data: bytes, path: Path) -> Iterator[Iterator[Row]]:
-    import openpyxl
-
-    def rows(
-        values: Iterable[tuple[object, ...]], formulas: Iterable[tuple[object, ...]]
-    ) -> Iterator[Row]:
-        for number, pairs in enumerate(map(zip, values, formulas), start=1):
-            if number > MOST_LINES:
-                raise _too_long(path)
-            # A formula that was never calculated must not pass for an empty cell.
-            cells = (formula if value is None else value for value, formula in pairs)
-            yield number, ["" if cell is None else _cell_text(cell) for cell in cells]
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
-            books = [
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            ]
-    except Exception as error:  # from zipfile, the XML parser and openpyxl alike
-        raise ValueError(f"{path} is not an .xlsx workbook ({error}); save it as CSV") from None
-    with closing(books[0]), closing(books[1]):
-        for pair in zip(books[0].worksheets, books[1].worksheets, strict=True):
-            for sheet in pair:
-                sheet.reset_dimensions()  # some writers misstate them
-            yield rows(*(sheet.iter_rows(values_only=True) for sheet in pair))
-
-
-def _cell_text(cell: object) -> str:
-    text = str(cell)
-    # So that a stored 1.125 is not in doubt, as a typed one would be.
-    return (
-        text + "0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
-    )
-
-
-def _candidates(
-    data: bytes, path: Path, encoding: str | None
-) -> Iterator[tuple[Iterator[Row], bool]]:
-    if data.startswith(b"PK\x03\x04"):
-        yield from ((rows, False) for rows in _sheets(data, path))
-        return
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(f"{path} is an old or encrypted workbook; save it as .xlsx or CSV")
-    text = texts.any_text(data, path, encoding)
-    if text.count("\n") > MOST_LINES:
-        raise _too_long(path)
-    yield from ((_delimited(text, mark, path), mark in ",| ") for mark in _DELIMITERS)
-
-
-def find(
-    data: bytes, path: Path, is_header: Callable[[list[str]], bool], encoding: str | None = None
-) -> Table | None:
-    """The table below the first row that `is_header`, whichever delimiter or sheet gives one."""
-    for rows, point_is_usual in _candidates(data, path, encoding):
-        for _, cells in islice(rows, _MOST_TITLE_LINES):
-            if is_header(header := list(map(_heading, cells))):
-                heading = [cell.strip() for cell in cells]
-                stripped = ((line, list(map(str.strip, row))) for line, row in rows)
-                body = [row for row in stripped if row[1] != heading and _has_content(row[1])]
-                return Table(header, body, point_is_usual)
-    return None
-
-
 def _has_content(cells: list[str]) -> bool:
-    """A comment has one cell, or a space after its sign. A name such as #1 has neither."""
-    if cells and cells[0].startswith("#"):
-        return any(cells[1:]) and cells[0][1:2].strip() != ""
-    return any(cells)
+    """Whether a row with more cells is a comment depends on what the table is for."""
+    first = cells[0] if cells else ""
+    if COMMENT.match(first):
+        return any(cells[1:]) or isinstance(cells[0], workbook.Unclear)
+    return any(cells) and not (first[:1] in "-=:+|" and all(map(_is_rule, cells)))
+
+
+def _is_rule(cell: str) -> bool:
+    return not cell or bool(_RULE.fullmatch(cell))
+
+
+class Source:
+    """A file's text, or its sheets."""
+
+    def __init__(self, data: bytes, path: Path, encoding: str | None, warn: bool = True) -> None:
+        self.path, self.text, self.sheets = path, "", []
+        if data.startswith(b"PK\x03\x04"):
+            self.sheets = workbook.sheets(data, path)
+        elif data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise ValueError(f"{path} is an old or encrypted workbook; save it as .xlsx or CSV")
+        else:
+            self.text = texts.any_text(data, path, encoding, warn)
+        if max([self.text.count("\n"), *(len(sheet.rows) for sheet in self.sheets)]) > MOST_LINES:
+            raise ValueError(f"{path} has more than the limit of {MOST_LINES:,} lines")
+
+    def _below(
+        self, rows: Iterator[Row], is_header: Callable[[list[str]], bool], mark: str
+    ) -> Table | None:
+        above: list[str] = []
+        for _, cells in islice(rows, _MOST_TITLE_LINES):
+            header = cells[1:] if mark == " " and cells[:1] == ["#"] else cells
+            if is_header(header):
+                body = [row for row in rows if row[1] != cells and _has_content(row[1])]
+                return Table(self.path, header, body, mark in (",", "|", " "), above=above)
+            above = cells if mark != " " else []
+        return None
+
+    def find(self, is_header: Callable[[list[str]], bool]) -> Table | None:
+        """The table below the first row that `is_header`, whichever delimiter or sheet has one."""
+        if not self.sheets:
+            tables = (
+                self._below(_delimited(self.text, mark, self.path), is_header, mark)
+                for mark in _DELIMITERS
+            )
+            return next(filter(None, tables), None)
+        found = [(s, t) for s in self.sheets if (t := self._below(iter(s.rows), is_header, ""))]
+        if not found:
+            return None
+        table = found[0][1]
+        table.sheet = self.chosen([sheet for sheet, _ in found])
+        return table
+
+    def chosen(self, sheets: list[workbook.Sheet]) -> workbook.Sheet:
+        """The first of those that would do. What its owner may not expect is said aloud."""
+        sheet, notes = sheets[0], []
+        if sheet.is_hidden:
+            raise ValueError(
+                f"{self.path} has its table only on the hidden sheet {sheet.title!r}; "
+                "show that sheet if it counts"
+            )
+        if others := [repr(other.title) for other in sheets[1:] if not other.is_hidden]:
+            notes.append(
+                f"read the sheet {sheet.title!r}, and not {listed(others)}. "
+                "To read another, save the workbook with that sheet in front"
+            )
+        if folded := [number for number, _ in sheet.rows if number in sheet.folded_rows]:
+            notes.append(f"also read the rows {listed(folded)}, hidden by a filter or in a group")
+        for note in notes:
+            warnings.warn(f"{self.path}: {note}", stacklevel=2)
+        return sheet

@@ -1,111 +1,105 @@
-"""A variables file: a table of names, bounds, starts and integers."""
+"""A variables file: a table of names, bounds, starts, scales and choices."""
 
-import difflib
 import math
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hdeoo._reading import numbers, table, text
-from hdeoo._types import Floats
+from hdeoo._reading import choices, numbers, table, text
+from hdeoo._reading.choices import Choices
+from hdeoo._reading.columns import Columns, is_header
+from hdeoo._types import Flags, Floats
 
-_COLUMNS = ("name", "lower", "upper", "start", "integer")
-_SYNONYMS = {"lower bound": "lower", "upper bound": "upper", "start value": "start"}
-# The words that spreadsheets in the commonest locales save for a truth value, and people type.
-_YES = """1 1.0 1,0 1.00 1,00 x y t yes true on int integer ja wahr waar sann sant sand oui vrai
-    sí si sì sim verdadero verdadeiro vero tak prawda pravda tosi igaz да истина 是 はい ✓ ✔"""
-_NO = """0 0.0 0,0 0.00 0,00 - n f no false off real continuous nein nee nej falsch onwaar usann
-    falskt falsk non faux não falso nie fałsz nepravda epätosi hamis нет ложь 否 いいえ"""
-_FLAGS = {"": False} | dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+_EMPTY = {"lower": "-inf", "upper": "inf", "start": "nan"}
 
 
 @dataclass(frozen=True, eq=False)
 class Variables:
+    """In `bounds` and `start`, a choice that is text is its index."""
+
     names: list[str] | None
     bounds: Floats
     start: Floats | None
-    integrality: NDArray[np.bool_] | None  # None if no variable is an integer
+    integrality: Flags | None  # None if no variable is an integer
+    log: Flags | None = None  # likewise
+    choices: dict[int, Choices] = field(default_factory=dict)  # by the variable's index
 
-
-class _Columns:
-    """The known columns of a table, and errors that name a row's line."""
-
-    def __init__(self, found: table.Table, path: Path) -> None:
-        self._path, self._lines = path, [line for line, _ in found.rows]
-        self.point_is_usual = found.point_is_usual
-        header = [_SYNONYMS.get(heading, heading) for heading in found.header]
-        self._check_header(header)
-        width = max(place for place, heading in enumerate(header) if heading) + 1
-        least = max(header.index("lower"), header.index("upper")) + 1
-        for row, (_, cells) in enumerate(found.rows):
-            if len(cells) < least:
-                raise self.error(row, f"the row {' '.join(cells)[:40]!r} ends before its bounds")
-            if any(cells[width:]):
-                raise self.error(
-                    row,
-                    f"there are more cells than the header's {width}. Quote a cell that holds "
-                    "the separator, such as a number with a decimal comma",
-                )
-            cells.extend([""] * (width - len(cells)))
-        self.cells = {
-            heading: [cells[place] for _, cells in found.rows]
-            for place, heading in enumerate(header)
-            if heading in _COLUMNS
+    @property
+    def words(self) -> dict[int, tuple[str, ...]]:
+        """The choices that are text."""
+        return {
+            j: tuple(map(str, some)) for j, some in self.choices.items() if isinstance(some[0], str)
         }
 
-    def _check_header(self, header: list[str]) -> None:
-        missing = [name for name in _COLUMNS if name not in header]
-        for name in _COLUMNS:
-            if header.count(name) > 1:
-                raise ValueError(f"{self._path} has two columns called {name!r}")
-        others = [heading for heading in header if heading and heading not in _COLUMNS]
-        for heading in others:
-            for meant in difflib.get_close_matches(heading, missing, n=1, cutoff=0.8):
-                raise ValueError(f"{self._path} has a column {heading!r}; did you mean {meant!r}?")
-        if others and missing:  # one of them may have been meant for it
-            warnings.warn(
-                f"{self._path}: ignored the columns {', '.join(map(repr, others[:9]))}; "
-                f"the known ones are {', '.join(_COLUMNS)}",
-                stacklevel=2,
-            )
 
-    def error(self, row: int, fault: str) -> ValueError:
-        return ValueError(f"{self._path}, line {self._lines[row]}: {fault}")
+def _names(columns: Columns) -> list[str] | None:
+    if not any(columns["name"]):
+        return None
+    rows: dict[str, int] = {}
+    names = [table.unguarded(cell) or f"x[{row}]" for row, cell in enumerate(columns["name"])]
+    for row, name in enumerate(names):
+        if (first := rows.setdefault(normalize("NFC", name), row)) != row:
+            line = columns.table.rows[first][0]
+            raise columns.error(row, f"the name {name!r} is on line {line} too")
+    return names
 
-    def numbers(self) -> Floats:
-        """Rows of lower, upper and start. An empty bound is none, and an empty start is NaN."""
-        count, empty = len(self._lines), {"lower": "-inf", "upper": "inf", "start": "nan"}
-        cells = [c or empty[name] for name in empty for c in self.cells.get(name, [""] * count)]
+
+def _numbers(columns: Columns) -> tuple[Floats, dict[int, Choices]]:
+    """Rows of lower, upper and start, and the choices. All numbers together decide on commas."""
+    count = len(columns.table.rows)
+    cells = [cell or _EMPTY[name] for name in _EMPTY for cell in columns[name]]
+    listed: dict[int, Choices] = {}
+    owners: list[int] = []  # the row of each choice that is a number
+    for row, cell in enumerate(columns["choices"]):
+        if cell in ("", "-") or choices.is_series(cell):
+            continue
         try:
-            return np.reshape(numbers.shown(cells, self.point_is_usual), (3, count))
-        except numbers.BadCell as error:
-            column, row = divmod(error.index, count)
-            raise self.error(row, f"{list(empty)[column]}: {error}") from None
+            words, are_numbers = choices.words(cell)
+            if are_numbers:
+                cells += words
+                owners += [row] * len(words)
+            else:
+                listed[row] = tuple(words)
+                if start := table.unguarded(columns["start"][row]):
+                    cells[2 * count + row] = str(choices.index(start, tuple(words)))
+        except ValueError as error:
+            raise columns.error(row, f"choices: {error}") from None
+        for place in (row, count + row):
+            if cells[place] == "-":  # people's way to say that it does not apply
+                cells[place] = _EMPTY["lower" if place == row else "upper"]
+    try:
+        values = numbers.shown(cells, columns.table.point_is_usual)
+    except numbers.BadCell as error:
+        column, row = divmod(error.index, count)
+        if column >= len(_EMPTY):
+            raise columns.error(owners[error.index - 3 * count], f"choices: {error}") from None
+        raise columns.error(row, f"{list(_EMPTY)[column]}: {error}") from None
+    numeric: dict[int, list[float]] = {}
+    for row, value in zip(owners, values[3 * count :], strict=True):
+        numeric.setdefault(row, []).append(value)
+    listed |= {row: tuple(some) for row, some in numeric.items()}
+    return np.reshape(values[: 3 * count], (3, count)), listed
 
-    def flags(self) -> NDArray[np.bool_]:
-        cells = self.cells.get("integer", [""] * len(self._lines))
-        flags = [_FLAGS.get(cell.casefold()) for cell in cells]
-        if None in flags:
-            row = flags.index(None)
-            raise self.error(row, f"integer must be yes, no or empty, not {cells[row][:40]!r}")
-        return np.array(flags, bool)
 
-    def names(self) -> list[str] | None:
-        if not any(cells := self.cells.get("name", [])):
-            return None
-        rows: dict[str, int] = {}
-        for row, cell in enumerate(cells):
-            name = table.unguarded(cell) or f"x[{row}]"
-            if rows.setdefault(name, row) != row:
-                raise self.error(row, f"the name {name!r} is on line {self._lines[rows[name]]} too")
-        return list(rows)
-
-
-def _is_header(headings: list[str]) -> bool:
-    return {"lower", "upper"} <= {_SYNONYMS.get(heading, heading) for heading in headings}
+def _checked(some: Choices, lower: float, upper: float, start: float, is_integer: bool) -> Floats:
+    """The values that stand for the choices in a point."""
+    if len(set(some)) < len(some):
+        raise ValueError(f"the choice {max(some, key=some.count)!r} is listed twice")
+    if isinstance(some[0], str):
+        if is_integer or math.isfinite(lower) or math.isfinite(upper):
+            raise ValueError("choices that are text cannot have bounds, or be integers")
+        return np.arange(float(len(some)))
+    values = np.sort(np.array(some, float))
+    for value in values[(values < lower) | (values > upper)]:
+        raise ValueError(f"the choice {value:.15g} is not in [{lower:.15g}, {upper:.15g}]")
+    for value in values[is_integer & (values != np.round(values))]:
+        raise ValueError(f"the choice {value:.15g} is not an integer")
+    if not math.isnan(start) and not np.isclose(values, start, rtol=1e-12, atol=0).any():
+        nearest = values[np.abs(values - start).argmin()]
+        raise ValueError(f"the start {start:.15g} is not a choice; the nearest is {nearest:.15g}")
+    return values
 
 
 @np.errstate(all="ignore")
@@ -119,48 +113,73 @@ def _is_a_total(name: str, column: Floats) -> bool:
 
 
 @np.errstate(invalid="ignore")
-def _middles(lower: Floats, upper: Floats, integers: NDArray[np.bool_]) -> Floats:
+def _middles(lower: Floats, upper: Floats, integers: Flags, log: Flags) -> Floats:
     lower = np.where(integers, np.ceil(lower), lower)
     upper = np.where(integers, np.floor(upper), upper)
     middles = np.where(np.isinf(lower) | np.isinf(upper), 0.0, lower / 2 + upper / 2)
+    middles = np.where(log, np.sqrt(lower) * np.sqrt(upper), middles)
     return np.clip(np.where(integers, np.round(middles), middles), lower, upper)
 
 
 def read(path: Path, encoding: str | None = None) -> Variables:
-    found = table.find(text.read_bytes(path, table.MOST_MEGABYTES), path, _is_header, encoding)
+    found = table.Source(text.read_bytes(path, table.MOST_MEGABYTES), path, encoding).find(
+        is_header
+    )
     if found is None:
         raise ValueError(
             f"{path} has no header row with the columns lower and upper "
-            "(name, start and integer are optional)"
+            "(name, start, integer, log and choices are optional)"
         )
-    if not found.rows:
-        raise ValueError(f"{path} has no variables below its header")
-    columns = _Columns(found, path)
-    (lower, upper, start), integers = columns.numbers(), columns.flags()
+    columns = Columns(found)
+    names, ((lower, upper, start), listed) = _names(columns), _numbers(columns)
+    integers, log = (np.array(columns.flags(name), bool) for name in ("integer", "log"))
     is_given = ~np.isnan(start)
-    has_no_bounds = [
-        not a and not b
-        for a, b in zip(*map(columns.cells.__getitem__, ("lower", "upper")), strict=True)
-    ]
-    for is_wrong, fault in (
+    is_bare = np.array(
+        [not (a or b) for a, b in zip(columns["lower"], columns["upper"], strict=True)]
+    )
+
+    def error(row: int, fault: str) -> ValueError:
+        return columns.error(row, fault + (f" (variable {names[row]!r})" if names else ""))
+
+    for row, cell in enumerate(columns["choices"]):
+        try:
+            if cell and choices.is_series(cell):
+                listed[row] = choices.series(cell, lower[row], upper[row])
+            if row not in listed:
+                continue
+            values = _checked(listed[row], lower[row], upper[row], start[row], integers[row])
+        except ValueError as fault:
+            raise error(row, str(fault)) from None
+        # The place among the choices is what is searched, so a scale would change nothing.
+        is_bare[row] = integers[row] = log[row] = False
+        lower[row], upper[row] = values[0], values[-1]
+        nearest = np.abs(values - start[row]).argmin() if is_given[row] else (len(values) - 1) // 2
+        start[row] = values[nearest]
+    for is_wrong, problem in (
         (
-            has_no_bounds & ~is_given,
+            is_bare & ~is_given,
             "the row has no bounds and no start; write -inf and inf if it is a variable",
         ),
         (~(lower <= upper) | (lower == math.inf) | (upper == -math.inf), "no number lies in {box}"),
         (integers & (np.ceil(lower) > upper), "no integer lies in {box}"),
+        (
+            log & ((lower <= 0) | np.isinf(upper)),
+            "a log scale needs finite bounds above 0, not {box}",
+        ),
         ((start < lower) | (start > upper) | np.isinf(start), "the start {start} is not in {box}"),
         (integers & is_given & (start != np.round(start)), "the start {start} is not an integer"),
     ):
         for row in np.flatnonzero(is_wrong)[:1].tolist():
             box = f"[{lower[row]:.15g}, {upper[row]:.15g}]"
-            raise columns.error(row, fault.format(box=box, start=f"{start[row]:.15g}"))
-    names = columns.names()
+            raise error(row, problem.format(box=box, start=f"{start[row]:.15g}"))
     if names and _is_a_total(names[-1], upper):
         raise columns.error(-1, "this looks like a row of totals; remove it, or rename it")
+    start = np.where(np.isnan(start), _middles(lower, upper, integers, log), start)
     return Variables(
         names,
         np.column_stack([lower, upper]),
-        np.where(is_given, start, _middles(lower, upper, integers)) if is_given.any() else None,
+        start if is_given.any() else None,
         integers if integers.any() else None,
+        log if log.any() else None,
+        dict(sorted(listed.items())),
     )

@@ -21,7 +21,12 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the result").add_argument
-    add("--save-x", type=absolute, metavar="FILE", help="write the best point: .csv, .npy or text")
+    add(
+        "--save-x",
+        type=absolute,
+        metavar="FILE",
+        help="the best point: .csv, .xlsx, .json, .npy or text",
+    )
     add("--plot", type=absolute, metavar="FILE", help="draw the convergence: .png, .pdf or .svg")
     add("--json", action="store_true", help="print the result as JSON")
 
@@ -50,6 +55,8 @@ def check(arguments: argparse.Namespace) -> None:
     paths += [arguments.variables] if arguments.variables else []
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("--save-x, --plot, --checkpoint and --variables need different files")
+    if arguments.save_x:
+        points.require_known_format(arguments.save_x)
     if arguments.plot and arguments.plot.suffix.lower() not in _PLOT_FORMATS:
         raise ValueError(f"--plot must end in {', '.join(_PLOT_FORMATS)}, not {arguments.plot}")
 
