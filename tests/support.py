@@ -9,6 +9,7 @@ import numpy as np
 
 import hdeoo
 from hdeoo import _core, kernels
+from hdeoo.evaluation.notes import Failed
 
 ROOT = Path(__file__).parent.parent
 BOUNDS = [(-5.0, 5.0), (-1.0, 3.0), (0.0, 10.0), (-7.0, -2.0), (-5.0, 5.0), (100.0, 101.0)]
@@ -27,6 +28,12 @@ def bowl(x):
     """Off centre, coupled, and the same to the bit for a point alone or in a batch."""
     z = np.asarray(x) - 0.3
     return np.cumsum(z * z, axis=-1)[..., -1] + np.abs(z[..., 0] - z[..., -1])
+
+
+def simulate(x):
+    """Fails with a reason in half of the box, and is slow at one end."""
+    time.sleep(0.002 * (x[0] > 4))
+    return Failed("no convergence,\nat step 3") if x[0] < 0 else (x[0], [1 - x[0], x[1]], x[2] - 3)
 
 
 class Spy:

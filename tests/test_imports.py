@@ -16,8 +16,9 @@ LAYERS = [
     {"study"},
     {"driver", "_reports"},
     {"evaluation", "methods"},
-    {"problems"},
+    {"problems", "_log"},
     {"kernels", "_reading", "_workers"},
+    {"_variables"},
     {"_core", "_guards", "_losses", "_system"},
     {"_types", "_version"},
 ]

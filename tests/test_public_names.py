@@ -7,7 +7,7 @@ import hdeoo.study
 def test_exports():
     assert set(hdeoo.__all__) == {
         *("minimize", "maximize", "Optimizer", "Result", "State", "scipy_method", "__version__"),
-        *("fit", "methods", "problems", "orthogonal_array", "orthogonal_crossover"),
+        *("fit", "Variable", "methods", "problems", "orthogonal_array", "orthogonal_crossover"),
     }
     assert set(hdeoo.problems.__all__) == {"Problem", "get", "cec2013"}
     assert set(hdeoo.study.__all__) == {"run", "load", "report", "Results", "Record"}

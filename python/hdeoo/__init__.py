@@ -1,6 +1,7 @@
 """Minimises black-box functions of a thousand and more bounded variables."""
 
 from hdeoo import methods, problems
+from hdeoo._variables.variable import Variable
 from hdeoo._version import __version__
 from hdeoo.driver.minimize import fit, maximize, minimize
 from hdeoo.driver.optimizer import Optimizer
@@ -12,6 +13,7 @@ __all__ = [
     "Optimizer",
     "Result",
     "State",
+    "Variable",
     "__version__",
     "fit",
     "maximize",

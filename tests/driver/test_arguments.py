@@ -300,3 +300,10 @@ def test_the_memory_check_honours_ulimit(kind, monkeypatch):
 def test_an_exit_in_a_worker_is_a_failure(given):
     with pytest.raises(RuntimeError, match=r"sys\.exit"):
         solve("de", lambda x: sys.exit(), workers=2, **given)
+
+
+def test_a_list_as_args_is_one_argument():
+    given = {"bounds": [(0, 1)], "args": [2, 3], "max_evals": 5}
+    assert hdeoo.minimize(lambda x, both: sum(both), **given).fun == 5
+    with pytest.raises(TypeError, match=r"args is a list.*Give a tuple"):
+        hdeoo.minimize(lambda x, a, b: a + b, **given)

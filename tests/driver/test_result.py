@@ -2,11 +2,13 @@
 
 import dataclasses
 import json
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.optimize import LinearConstraint
 
 import hdeoo
 from hdeoo.driver import summary
@@ -17,14 +19,16 @@ def test_printing_shows_the_point_the_violation_and_the_failures():
     values = iter([np.nan, 2.5, np.nan])
     given = {"x0": [[0, 0], [0.25, 3], [1, 1]], "constraints": lambda x: 0.5, "max_evals": 3}
     lines = str(solve("de", lambda x: next(values), [(0, 3)] * 2, **given)).splitlines()
-    assert lines[:5] == [
+    assert lines[:7] == [
         "method       de, seed 1",
         "best value   2.5",
         "best point   0.25, 3",
         "violation    0.5",
+        "constraints  0 of 1 bind, 1 is missed",
+        "             the constraint = 0.5 (<= 0, missed)",
         "evaluations  3, of which 2 failed (NaN)",
     ]
-    assert lines[5].startswith("no success   used all 3") and len(lines) == 6
+    assert lines[7].startswith("no success   used all 3") and len(lines) == 8
 
 
 def test_a_long_point_is_shortened_and_names_stay_text():
@@ -62,7 +66,7 @@ def test_to_dict_is_strict_json(fun):
     assert set(fields) == {
         *("x", "fun", "violation", "nfev", "nit", "nfail"),
         *("success", "message", "seed", "history", "groups"),
-        *("residuals", "standard_errors"),
+        *("residuals", "standard_errors", "named", "constraints"),
     }
 
 
@@ -83,3 +87,33 @@ def test_plot_makes_its_own_axes(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     code = "import hdeoo; print(hdeoo.minimize(sum, [(0, 1)], max_evals=9).plot().get_xlabel())"
     assert python("-c", code).stdout == "evaluations\n"
+
+
+def test_each_constraint_has_its_values_in_the_order_given():
+    limits = [LinearConstraint(np.eye(2), [1, -9], 9), "returned", lambda x: x[1] - 7]
+    result = hdeoo.minimize(
+        lambda x: (x @ x, [-x[0] - 1], x[1] - 2),
+        [(-5, 5)] * 2,
+        constraints=limits,
+        method="auto",
+        max_evals=300,
+    )
+    a, b = result.x
+    assert [c.tolist() for c in result.constraints] == [[a, b], [-a - 1, b - 2], [b - 7]]
+    lines = [line[13:] for line in str(pickle.loads(pickle.dumps(result))).splitlines()[4:10]]
+    assert lines[0] == "2 of 5 bind"
+    assert [line.partition(" = ")[0] for line in lines if "binds" in line] == [
+        "value 0 of constraints[0]",
+        "equality 0",
+    ]
+    assert solve("de", max_evals=5).constraints is None
+
+
+def test_of_many_constraints_the_summary_shows_those_that_matter():
+    values = np.r_[[-1.0] * 500, 0, 3]
+    text = str(solve("de", constraints=lambda x: values, max_evals=1))
+    assert [line[13:] for line in text.splitlines()[4:7]] == [
+        "1 of 502 binds, 1 is missed",
+        "constraint 501 = 3 (<= 0, missed)",
+        "constraint 500 = 0 (<= 0, binds)",
+    ]

@@ -1,48 +1,19 @@
 """Keeps a checkpoint up to date while a run goes on."""
 
-import dataclasses
 import glob
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
-from hdeoo._guards import blame
-from hdeoo.driver import checkpoint, journal, resuming
-from hdeoo.driver.limits import Limits
+from hdeoo.driver import checkpoint, journal
 from hdeoo.driver.run import Run, Tape
-from hdeoo.driver.setup import Setup
-from hdeoo.evaluation.rules import extra_of
 
 _SECONDS_BETWEEN_APPENDS = 0.02
 # Values that come faster than this are cheaper to make again than to write.
 _SECONDS_PER_VALUE = 1e-5
 # The same for a number among constraint values or a best point: some fifty times its cost.
 _SECONDS_PER_NUMBER = 3e-7
-
-
-def open_run(path: Path, setup: Setup, limits: Limits, backend: str, any_seed: bool) -> Run:
-    """The run that `path` holds, which must be this one, or a new run if there is no file."""
-    if not path.exists():
-        if not path.parent.is_dir():
-            raise FileNotFoundError(f"the checkpoint's folder {path.parent} does not exist")
-        return Run(setup, limits, backend, is_taped=True)
-    saved = checkpoint.Saved.read(path)
-    if (
-        extra_of(saved.setup.rules) is None
-        and setup.rules[-1:]
-        and setup.rules[-1].kind == "gradient"
-    ):
-        setup = dataclasses.replace(setup, rules=setup.rules[:-1])  # the run began without its jac
-    saved.require_same(dataclasses.replace(setup, seed=saved.setup.seed) if any_seed else setup)
-    before, now = saved.setup.objective, setup.objective
-    if before and now and before != now:
-        blame.warn(
-            f"{path} was made with the objective {before}, and goes on with {now}. "
-            "If that is another function, use another path"
-        )
-    setup = dataclasses.replace(saved.setup, objective=now or before, rules=setup.rules)
-    return resuming.resume(dataclasses.replace(saved, setup=setup), limits, backend)
 
 
 class Autosave:

@@ -58,10 +58,7 @@ def _choices(setup: Setup) -> Tree:
 def _differences(saved: Setup, wanted: Setup) -> list[str]:
     if len(saved.lower) != len(wanted.lower):
         return [f"its bounds have {len(saved.lower)} variables, not {len(wanted.lower)}"]
-    found = [
-        f"its bounds differ for variable {j}"
-        for j in np.flatnonzero((saved.lower != wanted.lower) | (saved.upper != wanted.upper))[:1]
-    ]
+    found = saved.variables.differences(wanted.variables)
     ours, theirs = _choices(wanted), _choices(saved)
     if saved.method == wanted.method:
         ours |= dataclasses.asdict(wanted.settings)
@@ -74,8 +71,6 @@ def _differences(saved: Setup, wanted: Setup) -> list[str]:
     found += [f"its {k} is {theirs[k]!r}, not {ours[k]!r}" for k in ours if ours[k] != theirs[k]]
     if len(wanted.x0) and not np.array_equal(saved.x0, wanted.x0):
         found.append("its x0 differs")
-    if not np.array_equal(np.asarray(saved.integers), np.asarray(wanted.integers)):
-        found.append("its integrality differs")
     old, new = ([rule for rule in setup.rules if not rule.is_extra] for setup in (saved, wanted))
     if len(old) != len(new) or not all(map(Rule.is_like, old, new)):
         found.append("its constraints differ" if old else "it has no constraints")
@@ -93,7 +88,8 @@ class Saved:
     def read(cls, path: Path) -> "Saved":
         tree = files.read_archive(path, FORMAT, VERSION)
         try:
-            return cls(path, Setup.from_tree(tree["setup"]), Limits(**tree["limits"]), tree)
+            setup = Setup.from_tree({"identity": tree["token"], **tree["setup"]})
+            return cls(path, setup, Limits(**tree["limits"]), tree)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
 

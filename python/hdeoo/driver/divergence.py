@@ -14,9 +14,10 @@ _STILL_FALLING = 1e3  # the factor by which the value's size has grown in the ru
 def sign_of_no_optimum(ledger: Ledger, setup: Setup) -> str | None:
     """For a run whose best point is feasible."""
     assert ledger.best is not None
-    x, fun, sign = ledger.best.x, ledger.best.fun, -1 if setup.maximize else 1
+    x, variables = setup.in_users_units(ledger.best.x), setup.variables
+    fun, sign = ledger.best.fun, -1 if setup.maximize else 1
     verdict = f"the objective seems unbounded, and to have no {'max' if sign < 0 else 'min'}imum"
-    is_open = np.isinf(np.where(x > 0, setup.upper, setup.lower))
+    is_open = np.isinf(np.where(x > 0, variables.upper, variables.lower))
     if sign * fun == -np.inf or (sign * fun < -_EDGE_OF_VALUES and is_open.any()):
         return f"{verdict}: its value reached {fun:.3g}"
     earlier = [value for nfev, value in ledger.marks if 2 * nfev <= ledger.nfev]
@@ -24,5 +25,5 @@ def sign_of_no_optimum(ledger: Ledger, setup: Setup) -> str | None:
     start = np.abs(setup.x0).max(axis=0, initial=1.0)
     has_run_off = (np.abs(x) / _FAR > start) & (is_falling | (np.abs(x) > _EDGE_OF_POINTS))
     for j in np.flatnonzero(is_open & has_run_off)[:1]:
-        return f"{verdict}: variable {j} ran off to {x[j]:.3g}"
+        return f"{verdict}: {variables.name(int(j))} ran off to {x[j]:.3g}"
     return None

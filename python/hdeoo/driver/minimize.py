@@ -5,26 +5,29 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple, NoReturn, ParamSpec
+from typing import Any, NoReturn, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import hdeoo.evaluation as evaluation
 from hdeoo._system import signals
+from hdeoo._variables.calling import ByName, ValueAndGradientByName
 from hdeoo.driver import foreign
-from hdeoo.driver.autosave import Autosave, open_run
+from hdeoo.driver.autosave import Autosave
 from hdeoo.driver.foreign import own_bounds as own_bounds
 from hdeoo.driver.observers import Callback, GainWatcher, ProgressBar
+from hdeoo.driver.opening import open_log, open_run, paths
+from hdeoo.driver.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.run import Run
-from hdeoo.driver.scipy_names import explaining_keywords
-from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
+from hdeoo.driver.scipy_names import explaining_keywords, refuse_unknown_keywords
+from hdeoo.driver.setup import checked
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.extras import Fitting
+from hdeoo.evaluation.rules import accepts
 from hdeoo.methods.base import Settings
 from hdeoo.problems import Problem
 
@@ -34,14 +37,6 @@ P = ParamSpec("P")
 _SLICE_SECONDS = 0.1
 # After every quick batch, even asking whether a save is due would cost a hundredth of the run.
 _LEAST_SECONDS_BETWEEN_SAVES = 0.001
-
-
-class _Aim(NamedTuple):
-    """How `maximize` and `fit` hand their function to `minimize`."""
-
-    fun: Any
-    maximize: bool = False
-    fitting: Fitting | None = None
 
 
 @explaining_keywords
@@ -59,7 +54,7 @@ def minimize(
     target: float | None = None,
     patience: int | None = None,
     seed: int | np.random.Generator | None = None,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     args: tuple[Any, ...] = (),
     jac: bool | Callable[..., Any] | None = None,
     vectorized: bool = False,
@@ -67,6 +62,7 @@ def minimize(
     callback: Callable[[State], object] | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    log: str | os.PathLike[str] | None = None,
     backend: str = "cpp",
 ) -> Result:
     """Minimises `fun` over a box.
@@ -74,11 +70,12 @@ def minimize(
     Args:
         fun: `fun(x, *args)`; a built-in, ioh or cocoex problem; or a compiled function with the
             signature `double (int dim, double *x, void *user_data)`.
-        bounds: A (lower, upper) pair for each variable, or `scipy.optimize.Bounds`. A problem
+        bounds: A (lower, upper) pair or a `Variable` for each variable, or `scipy.optimize.Bounds`.
+            With a dict of names for those, your functions get a dict in place of `x`. A problem
             brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
             needed.
         method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade". The default
-            is "hdeoo", or "auto" where a bound is missing or `jac` is given.
+            is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, or `jac`.
         options: The method's options, as a dict or its settings object.
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
             `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns
@@ -90,8 +87,10 @@ def minimize(
         target: Stops at the end of the batch in which a feasible value is this good.
         patience: Stops after this many evaluations without a gain beyond round-off.
         seed: An integer or a NumPy Generator. None draws one, which the result reports.
-        x0: One start point, or several as rows.
-        args: More arguments for `fun`, or a compiled function's user data.
+        x0: One start point, or several as rows. A point may be a dict by name. The path of a log
+            stands for its best row.
+        args: A tuple of more arguments for `fun`, or a compiled function's user data. Anything
+            else, a list too, is one argument.
         jac: The objective's gradient: True if `fun` returns `(f, gradient)`, or a function
             `jac(x, *args)`. Only "auto" uses it.
         vectorized: Whether `fun` maps an (n, D) array to n values, and constraints to n rows.
@@ -100,67 +99,71 @@ def minimize(
         callback: Called with a `State` after each generation. Stops the run by returning True.
         progress: Whether to show a progress bar.
         checkpoint: A file in which the run is kept, and from which it goes on if the file exists.
+        log: A CSV file that gets a row for each evaluation.
         backend: "cpp", or "numpy" for the pure-Python twin.
 
     Any exception that ends the run, Ctrl-C included, carries the result so far as its attribute
     `hdeoo_result`.
     """
-    fun, maximizes, fitting = fun if isinstance(fun, _Aim) else _Aim(fun)
-    problem = fun if isinstance(fun, Problem) else None
-    args = args if isinstance(args, tuple) else (args,)
-    setup, limits = prepare(
-        own_bounds(fun) if bounds is None else bounds,
-        method,
-        options,
-        (max_evals, max_time, target, patience),
-        seed,
-        x0,
-        problem.name if problem else None,
-        objective=problem.name if problem else foreign.name_of(fun),
-        maximize=maximizes,
-        integrality=foreign.own_integrality(fun) if integrality is None else integrality,
-        constraints=foreign.with_own_constraints(fun, constraints),
-        tolerance=constraint_tolerance,
-        fitting=fitting,
-        jac=jac,
-        args=args,
-    )
+    return solve(Request(**locals()))
+
+
+def _objective(request: Request, run: Run) -> Any:
+    """As a function of the flat point."""
+    variables, rules = run.setup.variables, run.setup.rules
+    if not variables.as_dict or not callable(request.fun):
+        return foreign.taking_floats(request.fun)
+    gives_gradient = any(rule.kind == "returned gradient" for rule in rules)
+    return (ValueAndGradientByName if gives_gradient else ByName)(request.fun, variables)
+
+
+def _evaluator(request: Request, run: Run) -> Evaluator:
+    fun, workers, backend = _objective(request, run), request.workers, request.backend
+    how = request.arguments, request.vectorized, workers, backend, len(run.setup.variables)
+    if run.layout or request.log is not None:
+        return evaluation.with_constraints(fun, *how, run.layout, run.noise)
+    if isinstance(fun, Problem):
+        return evaluation.for_problem(fun, workers, backend, run.noise)
+    return evaluation.for_function(fun, *how)
+
+
+def _check_args(request: Request) -> None:
+    """SciPy's `differential_evolution` would unpack a list, and here it is one argument."""
+    if not isinstance(request.args, list):
+        return
+    if accepts(request.fun, 1 + len(request.args)) and not accepts(request.fun, 2):
+        raise TypeError(
+            f"args is a list, so it is one argument, but the objective takes {len(request.args)} "
+            "after x. Give a tuple, as in args=tuple(...)"
+        )
+
+
+def solve(request: Request) -> Result:
+    """What `minimize`, `maximize`, `fit` and the command line have in common."""
+    setup, limits = checked(request)
+    callback = request.callback
     if callback is None:
         limits.require_an_end()
-    foreign.check_direction(fun, maximizes)
-    dim = len(setup.lower)
-    if problem and dim != problem.dim:
-        raise ValueError(f"{problem.name} has {problem.dim} variables, and the bounds have {dim}")
-    if problem and args:
-        raise ValueError(f"{problem.name} takes no args")
-    if checkpoint is None:
-        run = Run(setup, limits, backend, is_taped=False)
-    else:
-        checkpoint = Path(checkpoint).absolute()  # the objective may change the directory
-        run = open_run(checkpoint, setup, limits, backend, any_seed=seed is None)
-    if not foreign.is_benchmark(fun):
-        run.hints = hints(method, setup, workers)
-    fun = foreign.taking_floats(fun)
+    foreign.check_direction(request.fun, setup.maximize)
+    _check_args(request)
+    checkpoint, log = paths(request)
+    run = open_run(request, checkpoint, setup, limits, is_taped=False)
+    if not foreign.is_benchmark(request.fun):
+        run.hints = hints(request.method, setup, request.workers)
 
     with ExitStack() as stack:
-        if run.layout:
-            evaluator = evaluation.with_constraints(
-                fun, args, vectorized, workers, backend, dim, run.layout, run.noise
-            )
-        elif problem:
-            evaluator = evaluation.for_problem(problem, workers, backend, run.noise)
-        else:
-            evaluator = evaluation.for_function(fun, args, vectorized, workers, backend, dim)
-        stack.enter_context(closing(evaluator))
+        evaluator = stack.enter_context(closing(_evaluator(request, run)))
         if isinstance(callback, GainWatcher):
             run.on_gain, callback = callback.note, None
         updates = [] if callback is None else [Callback(callback, run).update]
+        if log is not None:
+            stack.enter_context(closing(open_log(log, run, request.output)))
         stack.enter_context(_attaching_result(run))
         autosave = None
         if checkpoint is not None:
             stack.enter_context(signals.exit_on_sigterm())
             autosave = stack.enter_context(closing(Autosave(checkpoint, run)))
-        if progress:
+        if request.progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
         _drive(run, evaluator, autosave, updates)
     return run.result()
@@ -175,13 +178,13 @@ def _with_arguments_of(model: Callable[P, Result]) -> Callable[[Any], Callable[P
 
 
 @_with_arguments_of(minimize)
-def maximize(fun: Any, *arguments: Any, **keywords: Any) -> Result:
+def maximize(fun: Any, bounds: Any = None, **keywords: Any) -> Result:
     """Maximises `fun`, with the arguments of `minimize`.
 
     Every value that you give or see keeps your sign: `target`, `Result.fun`, the history, and what
     a callback is shown. Constraints are still g <= 0.
     """
-    return minimize(_Aim(fun, maximize=True), *arguments, **keywords)
+    return solve(Request(fun=fun, bounds=bounds, maximize=True, **keywords))
 
 
 def fit(
@@ -209,8 +212,9 @@ def fit(
             (column). It is learnt if it is not given.
         keywords: Those of `minimize`, but for `jac`.
     """
-    aim = _Aim(fun, fitting=Fitting(loss, loss_scale, sparsity))
-    return minimize(aim, bounds, **keywords)
+    refuse_unknown_keywords("fit", keywords, inspect.signature(minimize).parameters)
+    fitting = Fitting(loss, loss_scale, sparsity)
+    return solve(Request(fun=fun, bounds=bounds, fitting=fitting, **keywords))
 
 
 @contextmanager
@@ -238,11 +242,11 @@ def _drive(
     while run.stop_reason is None:
         try:
             values, failure = evaluator.evaluate(
-                run.batch, run.rows_told, run.rows_allowed, _SLICE_SECONDS
+                run.points, run.rows_told, run.rows_allowed, _SLICE_SECONDS
             )
         except SystemExit as error:
             _fail(error)
-        run.tell(values)
+        run.tell(values, None if run.log is None else evaluator.notes())
         if failure is not None:
             _fail(failure)
         if autosave and (now := perf_counter()) >= next_save:

@@ -30,7 +30,7 @@ class Callback:
         if ledger.nit == self._shown or ledger.best is None:
             return
         self._shown = ledger.nit
-        state = State(ledger.best, ledger.nfev, ledger.nit, run.elapsed, run.population)
+        state = State(ledger.best, run.setup, ledger.nfev, ledger.nit, run.elapsed, run.population)
         try:
             wants_stop = self._function(state)
         except StopIteration:

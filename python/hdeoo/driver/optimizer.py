@@ -12,14 +12,18 @@ from numpy.typing import ArrayLike
 
 from hdeoo._guards import blame
 from hdeoo._types import Floats
+from hdeoo._variables.bounds import variables_from, with_integrality
+from hdeoo._variables.points import flat_gradient
 from hdeoo.driver import checkpoint as checkpoints
-from hdeoo.driver import resuming
-from hdeoo.driver.autosave import Autosave, open_run
+from hdeoo.driver import logbook, resuming
+from hdeoo.driver.autosave import Autosave
 from hdeoo.driver.limits import Limits
+from hdeoo.driver.opening import open_log, open_run, paths
+from hdeoo.driver.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
 from hdeoo.driver.result import Result
 from hdeoo.driver.run import Run
 from hdeoo.driver.scipy_names import explaining_keywords
-from hdeoo.driver.setup import DEFAULT_METHOD, DEFAULT_TOLERANCE, prepare
+from hdeoo.driver.setup import by_name, checked
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation import screening
 from hdeoo.evaluation.base import as_numbers, as_values
@@ -30,6 +34,7 @@ from hdeoo.evaluation.rules import are_returned, rules_from
 from hdeoo.methods.base import Settings
 
 _NO_FUNCTIONS = "a checkpoint holds no functions: give load() the constraints again"
+_NO_OBJECTS = "a checkpoint cannot hold all of these choices: give load() the bounds again"
 
 
 class Optimizer:
@@ -49,6 +54,8 @@ class Optimizer:
     """
 
     _path: Path | None = None
+    _log_path: Path | None = None
+    _log: logbook.Logbook | None = None
     _hints: tuple[str, ...] = ()
     _screen: screening.Screen | None = None  # of the pending points, under keep_feasible
 
@@ -70,36 +77,27 @@ class Optimizer:
         target: float | None = None,
         patience: int | None = None,
         seed: int | np.random.Generator | None = None,
-        x0: ArrayLike | None = None,
+        x0: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        log: str | os.PathLike[str] | None = None,
         backend: str = "cpp",
     ) -> None:
+        given = {k: v for k, v in locals().items() if k not in ("self", "residuals")}
         if callable(jac):
             raise ValueError("an Optimizer takes jac=True, and then tell(values, gradients=...)")
-        setup, limits = prepare(
-            bounds,
-            method,
-            options,
-            (max_evals, max_time, target, patience),
-            seed,
-            x0,
-            maximize=maximize,
-            integrality=integrality,
-            constraints=constraints,
-            tolerance=constraint_tolerance,
-            fitting=Fitting() if residuals else None,
-            jac=jac,
-        )
+        request = Request(**given, fitting=Fitting() if residuals else None)
+        setup, limits = checked(request)
         limits.require_an_end()
         self._hints = hints(method, setup)
-        if checkpoint is None:
-            self._adopt(Run(setup, limits, backend, is_taped=True))
-        else:
-            self._path = Path(checkpoint).absolute()
-            self._adopt(open_run(self._path, setup, limits, backend, any_seed=seed is None))
+        self._path, self._log_path = paths(request)
+        self._adopt(open_run(request, self._path, setup, limits, is_taped=True))
 
     def _adopt(self, run: Run) -> None:
+        if self._log:
+            self._log.close()
         self._run, run.hints = run, self._hints
+        if self._log_path:
+            self._log = open_log(self._log_path, run)
         self._autosave = Autosave(self._path, run) if self._path else None
         self._screen_points()
         self._keep_checkpoint()
@@ -108,7 +106,7 @@ class Optimizer:
         """Goes on to the next batch that has a point to give out."""
         run, rules = self._run, self._run.setup.rules
         while screening.is_needed(rules) and not self.done and not self._lacks_functions():
-            points = run.batch.rows(run.rows_told, run.rows_asked or run.rows_allowed)
+            points = run.points.rows(run.rows_told, run.rows_asked or run.rows_allowed)
             self._screen = screening.Screen(rules, points, vectorized=False)
             if len(self._screen.passed):
                 return
@@ -128,9 +126,18 @@ class Optimizer:
         """The result so far."""
         return self._run.result()
 
-    def ask(self) -> Floats:
-        """The next points, as a new (n, D) array. They stay the same until `tell` is called."""
+    def ask(self) -> Any:
+        """The next points, as a new (n, D) array, or a list of dicts if `bounds` is a dict.
+
+        They stay the same until `tell` is called.
+        """
+        points, variables = self._flat_points(), self._run.setup.variables
+        return list(map(variables.named, points)) if variables.as_dict else points
+
+    def _flat_points(self) -> Floats:
         run = self._run
+        if run.setup.variables.as_dict and run.setup.variables.has_lost_choices:
+            raise ValueError(_NO_OBJECTS)
         if self.done:
             raise RuntimeError(f"the run is done: {run.stop_reason}")
         if run.lost_points:
@@ -150,14 +157,14 @@ class Optimizer:
             self._autosave.note_asked()
         if self._screen:
             return self._screen.passed.copy()
-        return run.batch.rows(run.rows_told, run.rows_allowed)
+        return run.points.rows(run.rows_told, run.rows_allowed)
 
     def tell(
         self,
         values: ArrayLike,
         inequalities: ArrayLike | None = None,
         equalities: ArrayLike | None = None,
-        gradients: ArrayLike | None = None,
+        gradients: Any = None,
     ) -> None:
         """Takes a value for each point of the last `ask`, in order.
 
@@ -170,10 +177,11 @@ class Optimizer:
         if run.rows_asked is None:
             raise RuntimeError("tell() needs the points of an ask() before it")
         count = len(self._screen.passed) if self._screen else run.rows_asked - run.rows_told
-        checked = self._table(count, values, (inequalities, equalities), gradients)
+        gradients = flat_gradient(gradients, run.setup.variables, (count,))
+        table = self._table(count, values, (inequalities, equalities), gradients)
         are_old = run.holds_old_points
         try:
-            run.tell(checked)
+            run.tell(table)
             self._screen_points()
         except BaseException:  # Ctrl-C in a notebook, after which this object is used again
             self._adopt(resuming.rebuilt(run))
@@ -204,7 +212,7 @@ class Optimizer:
             raise ValueError("with jac=True, tell() needs the gradients too")
         if self._lacks_functions():
             raise ValueError(_NO_FUNCTIONS)
-        pending = map(run.batch.point, range(run.rows_told, run.rows))
+        pending = map(run.points.point, range(run.rows_told, run.rows))
         points = iter(self._screen.passed) if self._screen else pending
         return self._tabulated(list(completed(values, told, rules, points)))
 
@@ -223,15 +231,17 @@ class Optimizer:
         """A checkpoint of version 1 holds only the most points that can be out."""
         most = self._run.lost_points
         count = as_numbers("tell() was given", values, f"({most},)").size
-        checked = as_values(values, count if 0 < count < most else most, "tell() was given")
-        self._adopt(resuming.with_lost_values(self._run, checked))
+        lost = as_values(values, count if 0 < count < most else most, "tell() was given")
+        self._adopt(resuming.with_lost_values(self._run, lost))
         blame.warn(
-            f"these {len(checked)} values are for points that an older release gave out and did "
+            f"these {len(lost)} values are for points that an older release gave out and did "
             "not record. They are counted, but none of them can become the result",
             RuntimeWarning,
         )
 
     def _keep_checkpoint(self) -> None:
+        if self._log and self.done:
+            self._log.close()
         if self._autosave and self.done:
             self._autosave.close()
         elif self._autosave:
@@ -258,23 +268,36 @@ class Optimizer:
         *,
         max_evals: float | None = None,
         constraints: Any = None,
+        bounds: Any = None,
+        log: str | os.PathLike[str] | None = None,
         backend: str = "cpp",
     ) -> "Optimizer":
         """The run that a checkpoint holds. A larger `max_evals` extends it.
 
-        To go on under constraints that are functions, give the same `constraints` again.
+        To go on under constraints that are functions, give the same `constraints` again. Give
+        `bounds` again if some choices are objects other than plain texts, numbers and tuples.
         """
         saved = checkpoints.Saved.read(Path(path))
         limits, dim = saved.limits, len(saved.setup.lower)
         if max_evals is not None:
             limits = Limits.checked(dim, max_evals, limits.max_time, limits.target, limits.patience)
             limits.require_an_end()
+        setup = saved.setup
+        if bounds is not None:
+            variables = variables_from(bounds)
+            if len(variables) == dim:  # `integrality` may have made more of them whole
+                variables = with_integrality(variables, setup.variables.whole)
+            setup = dataclasses.replace(setup, variables=variables)
         if constraints is not None:
-            setup = dataclasses.replace(saved.setup, rules=rules_from(constraints, dim))
-            extra = [rule for rule in saved.setup.rules[:1] if rule.is_extra]
-            setup = dataclasses.replace(setup, rules=(*extra, *setup.rules))
-            saved.require_same(setup)
-            saved = dataclasses.replace(saved, setup=setup)
+            if setup.variables.as_dict and setup.variables.has_lost_choices:
+                raise ValueError(_NO_OBJECTS)
+            extra = [rule for rule in setup.rules[:1] if rule.is_extra]
+            rules = by_name(rules_from(constraints, dim), setup.variables)
+            setup = dataclasses.replace(setup, rules=(*extra, *rules))
+        saved.require_same(setup)
+        saved = dataclasses.replace(saved, setup=setup)
         optimizer = cls.__new__(cls)
+        if log is not None:
+            optimizer._log_path = logbook.checked_path(log, Path(path))
         optimizer._adopt(resuming.resume(saved, limits, backend))
         return optimizer

@@ -94,10 +94,14 @@ class FeasibleFirst(WithExtras):
 
     constraints: Constraints
 
-    def __init__(self, kernels: Kernels, maximize: bool, layout: Layout, tolerance: float) -> None:
+    def __init__(
+        self, kernels: Kernels, maximize: bool, layout: Layout, tolerance: float, is_linear: bool
+    ) -> None:
+        """`is_linear` says whether the user's matrices hold in the method's variables too."""
         super().__init__(kernels, maximize, layout)
         self._tolerance = tolerance
-        linear = [Linear(*part) if len(part[1]) else None for part in layout.linear_part() or []]
+        parts = layout.linear_part() if is_linear else None
+        linear = [Linear(*part) if len(part[1]) else None for part in parts or []]
         self.constraints = Constraints(tolerance, *linear)
 
     def rank(self, told: Floats) -> Ranked:

@@ -3,34 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hdeoo._types import Floats, Indices
+from hdeoo._variables.choices import text_of
 from hdeoo.driver import summary
 from hdeoo.driver.ledger import Best
+from hdeoo.driver.setup import Setup
+from hdeoo.driver.summary import About
 from hdeoo.driver.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class About(NamedTuple):
-    """What a summary says of the run, beside its outcome."""
-
-    method: str = "unknown"
-    maximize: bool = False
-    has_constraints: bool = False
-    hints: tuple[str, ...] = ()
-
-
 def _for_json(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_for_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else text_of(value)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,9 +34,12 @@ class Result:
     """The outcome of a run. Print it for a summary.
 
     Attributes:
-        x: The very point that gave `fun`.
+        x: The very point that gave `fun`, flat and in your units. A choice that is not a number
+            is its index.
+        named: That point as a dict, if the variables have names.
         fun: The best value seen. Under constraints, feasible points come first.
         violation: By how much `x` misses its worst constraint; 0 without constraints.
+        constraints: An array for each constraint, in the order given, with its values at `x`.
         nfev: Evaluations used.
         nit: Generations completed.
         nfail: Evaluations that gave a NaN.
@@ -53,8 +52,10 @@ class Result:
     """
 
     x: Floats = field(repr=False)
+    named: dict[str, Any] | None = field(default=None, repr=False)
     fun: float
     violation: float = 0.0
+    constraints: list[Floats] | None = field(default=None, repr=False)
     nfev: int
     nit: int
     nfail: int = 0
@@ -85,7 +86,9 @@ class Result:
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         is_cheap = self._uncertainty is not None and self._uncertainty.is_cheap
         fields["standard_errors"] = self.standard_errors if is_cheap else None
-        return {name: _for_json(value) for name, value in fields.items()}
+        named = self.named and {name: _for_json(value) for name, value in self.named.items()}
+        fields["named"] = None
+        return {name: _for_json(value) for name, value in fields.items()} | {"named": named}
 
     def plot(self, ax: "Axes | None" = None, *, residuals: bool = False) -> "Axes":
         """Draws the best value against evaluations, or a fit's residuals in their order.
@@ -126,14 +129,22 @@ class State:
 
     Attributes:
         x, fun, violation: The best point, its value and its largest violation.
+        named: That point as a dict, if the variables have names.
         nfev, nit: Evaluations used and generations completed.
         elapsed: Seconds since this call of `minimize` began.
     """
 
     def __init__(
-        self, best: Best, nfev: int, nit: int, elapsed: float, copy: Callable[[], Floats]
+        self,
+        best: Best,
+        setup: Setup,
+        nfev: int,
+        nit: int,
+        elapsed: float,
+        copy: Callable[[], Floats],
     ) -> None:
-        self.x, self.fun, self.violation = best.x.copy(), best.fun, best.violation
+        self.x, self.fun, self.violation = setup.in_users_units(best.x), best.fun, best.violation
+        self.named = setup.variables.named_if_any(self.x)
         self.nfev, self.nit, self.elapsed = nfev, nit, elapsed
         self._population: Floats | Callable[[], Floats] = copy
 

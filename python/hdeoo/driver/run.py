@@ -13,15 +13,19 @@ from hdeoo.driver.divergence import sign_of_no_optimum
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger
 from hdeoo.driver.limits import Limits
+from hdeoo.driver.logbook import Logbook
+from hdeoo.driver.margins import Margins
 from hdeoo.driver.ranking import ByValue, FeasibleFirst, WithExtras
-from hdeoo.driver.result import About, Result
+from hdeoo.driver.result import Result
 from hdeoo.driver.setup import Setup
+from hdeoo.driver.summary import About
 from hdeoo.driver.uncertainty import Uncertainty
 from hdeoo.evaluation.layout import Layout
+from hdeoo.evaluation.notes import Notes
 from hdeoo.evaluation.rules import extra_of, has_constraints
 from hdeoo.kernels.interface import Batch, Kernels
 from hdeoo.methods import METHODS
-from hdeoo.methods.base import Residuals, Search, Space
+from hdeoo.methods.base import Residuals, Search, Sensitivity, Space
 from hdeoo.methods.outputs import Outputs
 
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
@@ -55,10 +59,17 @@ def ranking_for(
     layout = Layout(setup.rules, lengths)
     if not has_constraints(setup.rules):
         return layout, WithExtras(chosen, setup.maximize, layout)
-    return layout, FeasibleFirst(chosen, setup.maximize, layout, setup.tolerance)
+    changed = setup.transform.columns if setup.transform else ()
+    is_linear = not len(changed) or not any(
+        rule.matrix is not None and np.isin(rule.matrix.indices, changed).any()
+        for rule in setup.rules
+    )
+    return layout, FeasibleFirst(chosen, setup.maximize, layout, setup.tolerance, is_linear)
 
 
 class Run:
+    """`batch`, the ledger and the tape are in the method's box. `points` is in the user's units."""
+
     def __init__(
         self,
         setup: Setup,
@@ -74,6 +85,7 @@ class Run:
         self.stop_reason: str | None = None
         self._has_ended = False  # of the method's own accord
         self.on_gain: Callable[[int, Outputs, float], None] | None = None
+        self.log: Logbook | None = None
         self.hints: tuple[str, ...] = ()
         self.tape = Tape(snapshot) if is_taped else None
         # How many points an older release may have given out without recording them.
@@ -87,7 +99,9 @@ class Run:
         keys = np.random.SeedSequence(setup.seed).generate_state(2, np.uint64).tolist()
         self._random, self._noise_key = self._kernels.random_stream(keys[0]), keys[1]
         self.layout, self.ranking = ranking_for(setup, self._kernels, lengths)
-        self._rounding = None
+        self._rounding, self._transform = None, setup.transform
+        extra = extra_of(setup.rules)
+        self._needs_chain_rule = bool(self._transform and extra and extra.loss is None)
         if setup.integers is not None:
             self._rounding = Rounding(self._kernels, setup.integers, setup.lower, setup.upper)
         self.method = METHODS[setup.method](setup.settings, self._space())
@@ -103,14 +117,22 @@ class Run:
             rounding.box if rounding else self._kernels.box(setup.lower, setup.upper),
             len(setup.lower),
             self._random,
-            setup.x0,
+            self._starts(),
             setup.first_budget,
             setup.integers,
             self.ranking.constraints,
             Residuals(extra.loss, extra.pattern) if extra and extra.loss else None,
             extra is not None and extra.loss is None,
             -1 if setup.maximize else 1,
+            self._transform.unordered if self._transform else None,
+            setup.variables.name,
         )
+
+    def _starts(self) -> Floats:
+        setup = self.setup
+        if self._transform is None:
+            return setup.x0
+        return np.clip(self._transform.to_search(setup.x0), setup.lower, setup.upper)
 
     def _first_step(self, state: Tree | None, carried: Tree | None) -> Search[None]:
         """`carried` marks a run that could not be replayed, and has the points that were out."""
@@ -136,7 +158,10 @@ class Run:
 
     def _hold(self, batch: Batch) -> None:
         rows, left = batch.size, self.limits.max_evals - self.ledger.nfev
-        self.batch = batch if self._rounding is None else self._rounding.batch(batch)
+        self.points = self.batch = batch if self._rounding is None else self._rounding.batch(batch)
+        if self._transform is not None:
+            mapped = self._transform.to_user(self.batch.rows(0, rows))
+            self.points = self._kernels.given_points(mapped)
         self.rows, self.rows_told = rows, 0
         self.rows_allowed = rows if rows < left else int(left)
 
@@ -156,7 +181,8 @@ class Run:
 
     def population(self) -> Floats:
         points = self.method.points()
-        return self._rounding.points(points) if self._rounding else points
+        points = self._rounding.points(points) if self._rounding else points
+        return self._transform.to_user(points) if self._transform else points
 
     @property
     def elapsed(self) -> float:
@@ -166,7 +192,7 @@ class Run:
         """Uniform numbers for the next evaluations, apart from those that the method draws."""
         return self._kernels.uniforms(self._noise_key, self.ledger.nfev, count)
 
-    def tell(self, values: Floats) -> None:
+    def tell(self, values: Floats, notes: Notes | None = None) -> None:
         """Takes the values of the pending batch's next rows, and keeps the array.
 
         Under constraints, each point has a row of the layout's table.
@@ -174,6 +200,11 @@ class Run:
         ledger = self.ledger
         if count := len(values):
             outputs, index, lowest, has_finite, failed = self.ranking.rank(values)
+            if self.log is not None:  # first, so that no checkpoint is ever ahead of the log
+                points = self.points.rows(self.rows_told, self.rows_told + count)
+                self.log.add(ledger.nfev, points, values, outputs.violations, notes)
+            if self._needs_chain_rule:
+                self._apply_chain_rule(outputs)
             if ledger.best is None or lowest < ledger.best.score:
                 x = self.batch.point(self.rows_told + index)
                 ledger.best = self.ranking.best(values, outputs, index, x)
@@ -192,6 +223,13 @@ class Run:
                 self._add_piece(outputs)
         if self._has_other_limits or ledger.nfev >= self.limits.max_evals:
             self.check_limits()
+
+    def _apply_chain_rule(self, outputs: Outputs) -> None:
+        assert self._transform and outputs.extras is not None
+        points = self.batch.rows(self.rows_told, self.rows_told + len(outputs.extras))
+        if outputs.extras.shape == points.shape:  # else no call has given a gradient yet
+            with np.errstate(all="ignore"):
+                outputs.extras = outputs.extras * self._transform.slopes(points)
 
     def _add_piece(self, outputs: Outputs) -> None:
         self._pieces.append(outputs)
@@ -277,6 +315,16 @@ class Run:
         elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
             self.stop_reason = f"reached the time limit of {limits.max_time:g} s (max_time)"
 
+    def _sensitivity(self, x: Floats) -> Sensitivity | None:
+        """By the user's variables."""
+        found = self.method.sensitivity(x)
+        if found is None or self._transform is None:
+            return found
+        slopes = self._transform.slopes(x[None])[0, found.columns]
+        jacobian = found.jacobian.copy()
+        jacobian.data /= np.repeat(np.where(slopes > 0, slopes, 1), np.diff(jacobian.indptr))
+        return found._replace(jacobian=jacobian)
+
     def result(self, failure: BaseException | None = None) -> Result:
         ledger, best, setup = self.ledger, self.ledger.best, self.setup
         is_constrained, extra = has_constraints(setup.rules), extra_of(setup.rules)
@@ -288,22 +336,22 @@ class Run:
             message += f"; {complaint}"
         elif not ledger.saw_finite:
             message += "; no finite value was seen" + " at a feasible point" * is_constrained
-        residuals = uncertainty = None
-        if extra and extra.loss and self.layout and best and best.row is not None:
-            residuals = self.layout.stacked([best.row[None]])[0, self.layout.extras]
-            if self.method.uses_extras and math.isfinite(best.fun):
-                sensitivity = self.method.sensitivity(best.x)
-                uncertainty = Uncertainty(
-                    setup.lower,
-                    setup.upper,
-                    setup.integers,
-                    best.x,
-                    residuals.copy(),
-                    extra.loss,
-                    sensitivity,
-                )
+        x = setup.in_users_units(best.x) if best else np.full(len(setup.lower), math.nan)
+        residuals = uncertainty = margins = None
+        if self.layout and best and best.row is not None:
+            if is_constrained and self.layout.lengths is not None:
+                margins = Margins.of(self.layout, best.row, setup.tolerance)
+            if extra and extra.loss:
+                residuals = self.layout.stacked([best.row[None]])[0, self.layout.extras]
+                if self.method.uses_extras and math.isfinite(best.fun):
+                    sensitivity = self._sensitivity(best.x)
+                    uncertainty = Uncertainty(
+                        setup.variables, x.copy(), residuals.copy(), extra.loss, sensitivity
+                    )
         return Result(
-            x=best.x.copy() if best else np.full(len(setup.lower), math.nan),
+            x=x,
+            named=setup.variables.named_if_any(x),
+            constraints=margins.values() if margins else None,
             fun=ledger.fun,
             violation=best.violation if best else math.nan if is_constrained else 0.0,
             nfev=ledger.nfev,
@@ -314,7 +362,9 @@ class Run:
             seed=setup.seed,
             history=ledger.history(),
             groups=self.method.groups(),
-            _about=About(setup.method, setup.maximize, is_constrained, self.hints),
+            _about=About(
+                setup.method, setup.maximize, is_constrained, self.hints, setup.variables, margins
+            ),
             residuals=residuals,
             _uncertainty=uncertainty,
         )

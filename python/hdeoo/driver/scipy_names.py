@@ -3,7 +3,7 @@
 import difflib
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -38,21 +38,25 @@ def refuse_in_options(options: object) -> None:
             raise ValueError(f"unknown option {name!r}: {_EQUIVALENTS[name]}")
 
 
+def refuse_unknown_keywords(function: str, given: Iterable[str], known: Collection[str]) -> None:
+    """With a TypeError that says what to use."""
+    for keyword in given:
+        if keyword not in known:
+            nearest = difflib.get_close_matches(keyword, known, n=1)
+            advice = f"did you mean {nearest[0]!r}?" if nearest else "see its docstring"
+            advice = "use hdeoo.maximize" if keyword == "maximize" else advice
+            raise TypeError(
+                f"{function}() got an unexpected keyword argument {keyword!r}: "
+                f"{_EQUIVALENTS.get(keyword, advice)}"
+            )
+
+
 def explaining_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes the TypeError for an unknown keyword say what to use."""
     known, name = inspect.signature(function).parameters, function.__qualname__.partition(".")[0]
 
     @functools.wraps(function)
     def checked(*args: P.args, **keywords: P.kwargs) -> T:
-        for keyword in keywords:
-            if keyword not in known:
-                nearest = difflib.get_close_matches(keyword, known, n=1)
-                advice = f"did you mean {nearest[0]!r}?" if nearest else "see its docstring"
-                advice = "use hdeoo.maximize" if keyword == "maximize" else advice
-                raise TypeError(
-                    f"{name}() got an unexpected keyword argument {keyword!r}: "
-                    f"{_EQUIVALENTS.get(keyword, advice)}"
-                )
+        refuse_unknown_keywords(name, keywords, known)
         return function(*args, **keywords)
 
     return checked

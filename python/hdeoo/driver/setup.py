@@ -1,10 +1,10 @@
-"""Turns users' arguments into a checked description of a run."""
+"""The checked description of a run, and how a request becomes one."""
 
 import dataclasses
-import math
+import functools
 import secrets
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,113 +13,88 @@ import hdeoo.kernels as kernels
 import hdeoo.methods as methods
 from hdeoo._guards import blame, checks
 from hdeoo._types import Flags, Floats, Tree
-from hdeoo.driver import scipy_names
-from hdeoo.driver.integers import Rounding, checked_flags
+from hdeoo._variables import bounds, points, search_box
+from hdeoo._variables.bounds import bound_pairs as bound_pairs
+from hdeoo._variables.calling import ByName, GradientByName
+from hdeoo._variables.flat import Variables
+from hdeoo.driver import foreign, log_start, scipy_names
+from hdeoo.driver.integers import Rounding
 from hdeoo.driver.limits import Limits
-from hdeoo.evaluation import extras
+from hdeoo.driver.request import DEFAULT_METHOD as DEFAULT_METHOD
+from hdeoo.driver.request import DEFAULT_TOLERANCE as DEFAULT_TOLERANCE
+from hdeoo.driver.request import Request
+from hdeoo.evaluation import extras, pointers
 from hdeoo.evaluation.rules import Rule, rules_from
 from hdeoo.methods.base import Settings
+from hdeoo.problems import Problem
 
 _SEED_BITS = 53  # survives a trip through JSON or a spreadsheet's float
-DEFAULT_TOLERANCE = 1e-6
-
-
-class _Unnamed(str):
-    """Tells the default method from the same one chosen by name."""
-
-
-DEFAULT_METHOD: str = _Unnamed("hdeoo")
 
 
 @dataclass(frozen=True)
 class Setup:
     """All that decides a run's course, besides the objective's values."""
 
-    lower: Floats
-    upper: Floats
+    variables: Variables
     method: str
     settings: Settings
     seed: int
-    x0: Floats
+    x0: Floats  # in the user's units
     first_budget: float
     problem: str | None  # a built-in problem's name
     objective: str | None = None  # any objective's name
     maximize: bool = False
-    integers: Flags | None = None
     rules: tuple[Rule, ...] = ()
     tolerance: float = DEFAULT_TOLERANCE
+    # Ties a log to the run's checkpoints.
+    identity: str = field(default_factory=lambda: secrets.token_hex(16))
+
+    @functools.cached_property
+    def _box(self) -> tuple[Floats, Floats, Flags | None]:
+        return search_box.box_of(self.variables)
+
+    @property
+    def lower(self) -> Floats:
+        """Of the box that the method searches, as are `upper` and `integers`."""
+        return self._box[0]
+
+    @property
+    def upper(self) -> Floats:
+        return self._box[1]
+
+    @property
+    def integers(self) -> Flags | None:
+        return self._box[2]
+
+    @functools.cached_property
+    def transform(self) -> search_box.Transform | None:
+        """None where the method sees the user's own numbers."""
+        is_needed = self.variables.is_mapped
+        return search_box.Transform(self.variables, self.seed, self.x0) if is_needed else None
+
+    def in_users_units(self, points: Floats) -> Floats:
+        """A copy of one of the method's points, or of rows."""
+        if self.transform is None:
+            return points.copy()
+        return self.transform.to_user(np.atleast_2d(points)).reshape(points.shape)
 
     def to_tree(self) -> Tree:
-        rules = [rule.to_tree() for rule in self.rules]
-        return {**vars(self), "settings": dataclasses.asdict(self.settings), "rules": rules}
+        return {
+            **{field.name: getattr(self, field.name) for field in dataclasses.fields(self)},
+            **dict(zip(("lower", "upper", "integers"), self._box, strict=True)),
+            "variables": self.variables.to_tree(),
+            "settings": dataclasses.asdict(self.settings),
+            "rules": [rule.to_tree() for rule in self.rules],
+        }
 
     @classmethod
     def from_tree(cls, tree: Tree) -> "Setup":
-        settings = methods.resolve(tree["method"], tree["settings"])[1]
-        rules = tuple(Rule.from_tree(rule, len(tree["lower"])) for rule in tree.get("rules", ()))
-        return cls(**{**tree, "settings": settings, "rules": rules})
-
-
-def bound_pairs(bounds: Any, x0: object) -> Floats:
-    if bounds is None:
-        if x0 is None:
-            raise ValueError(
-                "bounds are needed: a (lower, upper) pair for each variable. "
-                'With an x0, method="auto" does without'
-            )
-        dim = np.atleast_1d(checks.float_array("x0", x0)).shape[-1]
-        return np.broadcast_to([-math.inf, math.inf], (dim, 2))
-    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        ends = [np.atleast_1d(checks.float_array("bounds", end)) for end in (bounds.lb, bounds.ub)]
-        pairs = np.stack(np.broadcast_arrays(*ends), axis=-1)
-        # As in SciPy, scalar bounds take their length from x0.
-        if len(pairs) == 1 and x0 is not None and np.ndim(start := checks.float_array("x0", x0)):
-            return np.broadcast_to(pairs, (start.shape[-1], 2))
-        return pairs
-    try:
-        array = np.asarray(bounds if hasattr(bounds, "__len__") else list(bounds))
-    except (TypeError, ValueError):
-        raise ValueError("bounds must be (lower, upper) pairs, one for each variable") from None
-    if array.dtype.kind == "O" and array.shape[-1:] == (2,):  # None is SciPy's "no bound"
-        array = np.where(np.equal(array, np.array(None)), [-math.inf, math.inf], array)
-    return checks.float_array("bounds", array)
-
-
-def _check_box(lower: Floats, upper: Floats, method: str) -> None:
-    is_open = np.isinf(lower) | np.isinf(upper)
-    for is_wrong, fault in (
-        (np.isnan(lower) | np.isnan(upper), "must be finite or infinite numbers"),
-        (lower > upper, "are reversed"),
-        (is_open & (lower == upper), "hold no finite number"),
-        (
-            is_open & (not methods.METHODS[method].takes_infinite_bounds),
-            f'must be finite for {method}; only method="auto" takes infinite ones',
-        ),
-    ):
-        if is_wrong.any():
-            j = int(is_wrong.argmax())
-            raise ValueError(f"the bounds of variable {j} {fault}: ({lower[j]}, {upper[j]})")
-    if len(lower) == 2 and (lower == upper).all() and lower[0] < lower[1]:
-        blame.warn(
-            f"the bounds fix both variables, at {lower[0]} and {lower[1]}. They are read as a "
-            "(lower, upper) pair for each variable, not as (lowers, uppers)"
-        )
-
-
-def _start_points(x0: object, lower: Floats, upper: Floats) -> Floats:
-    dim = len(lower)
-    if x0 is None:
-        return np.empty((0, dim))
-    given = checks.float_array("x0", x0)
-    points = np.array(given, ndmin=2, order="C")
-    if points.ndim != 2 or points.shape[1] != dim:
-        raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), not {given.shape}")
-    for row, j in np.argwhere(~((lower <= points) & (points <= upper) & np.isfinite(points)))[:1]:
-        raise ValueError(
-            f"x0 is outside the bounds of variable {j}: "
-            f"{points[row, j]} is not in [{lower[j]}, {upper[j]}]"
-        )
-    return points
+        fields = dict(tree)
+        box = Variables(fields.pop("lower"), fields.pop("upper"), fields.pop("integers", None))
+        fields["variables"] = Variables.from_tree(own) if (own := tree.get("variables")) else box
+        fields["settings"] = methods.resolve(tree["method"], tree["settings"])[1]
+        fields["rules"] = tuple(Rule.from_tree(rule, len(box)) for rule in tree.get("rules", ()))
+        return cls(**fields)
 
 
 def _seed(seed: object) -> int:
@@ -130,72 +105,109 @@ def _seed(seed: object) -> int:
     return checks.whole_number("seed", seed, 0)
 
 
+def _variables(request: Request) -> Variables:
+    fun, given, integrality = request.fun, request.bounds, request.integrality
+    x0 = None if log_start.is_path(request.x0) else request.x0
+    given = foreign.own_bounds(fun) if given is None else given
+    if given is None and x0 is not request.x0:
+        raise ValueError("bounds are needed where x0 is a log")
+    variables = bounds.variables_from(given, x0)
+    if variables.as_dict and (foreign.is_benchmark(fun) or pointers.is_native(fun)):
+        variables = dataclasses.replace(variables, as_dict=False)
+    if isinstance(fun, Problem) and len(variables) != fun.dim:
+        raise ValueError(
+            f"{fun.name} has {fun.dim} variables, and the bounds have {len(variables)}"
+        )
+    return bounds.with_integrality(
+        variables, foreign.own_integrality(fun) if integrality is None else integrality
+    )
+
+
+def _starts(x0: object, variables: Variables, limits: Limits) -> Floats:
+    starts = points.starts(
+        log_start.best_point(x0, variables) if log_start.is_path(x0) else x0, variables
+    )
+    if len(starts) > limits.max_evals:
+        raise ValueError(f"x0 has {len(starts)} points, more than max_evals = {limits.max_evals}")
+    if variables.whole is None:
+        return starts
+    lower = variables.lower
+    if variables.log is not None:
+        lower = np.where(variables.log & variables.whole, np.maximum(lower, 1), lower)
+    return Rounding(kernels.get("cpp"), variables.whole, lower, variables.upper).points(starts)
+
+
+def by_name(rules: tuple[Rule, ...], variables: Variables) -> tuple[Rule, ...]:
+    """With functions that take a flat point, where the user's take a dict."""
+
+    def adapted(rule: Rule) -> Rule:
+        if rule.function is None or not variables.as_dict:
+            return rule
+        kind = GradientByName if rule.kind == "gradient" else ByName
+        return dataclasses.replace(rule, function=kind(rule.function, variables))
+
+    return tuple(map(adapted, rules))
+
+
+def _rules(request: Request, variables: Variables, jac: object) -> tuple[Rule, ...]:
+    dim = len(variables)
+    rules = rules_from(foreign.with_own_constraints(request.fun, request.constraints), dim)
+    return by_name(
+        extras.with_extras(rules, dim, request.fitting, jac, request.arguments), variables
+    )
+
+
+def checked(request: Request) -> tuple[Setup, Limits]:
+    fun, method, jac, fitting = request.fun, request.method, request.jac, request.fitting
+    if not isinstance(request.maximize, bool | np.bool_):
+        raise ValueError(f"maximize must be True or False, not {request.maximize!r}")
+    if fitting and request.maximize:
+        raise ValueError("a fit cannot be maximized")
+    if isinstance(fun, Problem) and request.arguments:
+        raise ValueError(f"{fun.name} takes no args")
+    scipy_names.refuse_in_options(request.options)
+    variables, has_jac = _variables(request), callable(jac) or bool(np.asarray(jac).any())
+    is_open = np.isinf(variables.lower).any() or np.isinf(variables.upper).any()
+    if method is DEFAULT_METHOD and (fitting or has_jac or is_open or variables.wants_auto):
+        method = "auto"
+    name, settings = methods.resolve(method, request.options)
+    kind, dim = methods.METHODS[name], len(variables)
+    rows = (kind.rows_needed(settings, dim) + 8) * (2 if variables.is_mapped else 1)
+    checks.require_memory(f"{name} with these options and {dim:,} variables", rows * (dim + 16))
+    bounds.check(variables, None if kind.takes_infinite_bounds else name)
+    limits = Limits.checked(dim, *request.stops)
+    if fitting and all(stop is None for stop in request.stops):
+        limits = dataclasses.replace(limits, until_converged=True)
+    if has_jac and not kind.uses_extras:
+        blame.warn(f'{name} cannot use jac; method="auto" does')
+        jac = None if callable(jac) else jac
+    problem = fun.name if isinstance(fun, Problem) else None
+    tolerance = request.constraint_tolerance
+    setup = Setup(
+        variables=variables,
+        method=name,
+        settings=settings,
+        x0=_starts(request.x0, variables, limits),
+        first_budget=limits.max_evals,
+        problem=problem,
+        objective=None if fun is None else problem or foreign.name_of(fun),
+        maximize=bool(request.maximize),
+        rules=_rules(request, variables, jac),
+        tolerance=checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max),
+        seed=_seed(request.seed),
+    )
+    return setup, limits
+
+
 def prepare(
     bounds: object,
     method: object,
     options: object,
     stops: tuple[object, ...],
-    seed: object,
-    x0: object,
-    problem: str | None = None,
-    *,
-    objective: str | None = None,
-    maximize: object = False,
-    integrality: object = None,
-    constraints: object = None,
     tolerance: object = DEFAULT_TOLERANCE,
-    fitting: extras.Fitting | None = None,
-    jac: object = None,
-    args: tuple[Any, ...] = (),
+    **others: Any,
 ) -> tuple[Setup, Limits]:
     """`stops` is (max_evals, max_time, target), and perhaps patience."""
-    if not isinstance(maximize, bool | np.bool_):
-        raise ValueError(f"maximize must be True or False, not {maximize!r}")
-    scipy_names.refuse_in_options(options)
-    pairs, has_jac = bound_pairs(bounds, x0), callable(jac) or bool(np.asarray(jac).any())
-    if method is DEFAULT_METHOD and (fitting or has_jac or np.isinf(pairs).any()):
-        method = "auto"
-    name, settings = methods.resolve(method, options)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
-        is_by_side = pairs.ndim == 2 and len(pairs) == 2
-        raise ValueError(
-            f"bounds must have shape (D, 2), a (lower, upper) pair for each variable, "
-            f"not {pairs.shape}"
-            + ("; for (lowers, uppers), give zip(lowers, uppers)" if is_by_side else "")
-        )
-    dim = len(pairs)
-    rows = methods.METHODS[name].rows_needed(settings, dim) + 8
-    checks.require_memory(f"{name} with these options and {dim:,} variables", rows * (dim + 16))
-    lower, upper = pairs[:, 0].copy(), pairs[:, 1].copy()
-    _check_box(lower, upper, name)
-    limits = Limits.checked(dim, *stops)
-    starts = _start_points(x0, lower, upper)
-    if len(starts) > limits.max_evals:
-        raise ValueError(f"x0 has {len(starts)} points, more than max_evals = {limits.max_evals}")
-    if (integers := checked_flags(integrality, lower, upper)) is not None:
-        starts = Rounding(kernels.get("cpp"), integers, lower, upper).points(starts)
-    if has_jac and not methods.METHODS[name].uses_extras:
-        blame.warn(f'{name} cannot use jac; method="auto" does')
-        jac = None if callable(jac) else jac
-    if fitting and maximize:
-        raise ValueError("a fit cannot be maximized")
-    if fitting and all(stop is None for stop in stops):
-        limits = dataclasses.replace(limits, until_converged=True)
-    rules = extras.with_extras(rules_from(constraints, dim), dim, fitting, jac, args)
-    tolerance = checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max)
-    setup = Setup(
-        lower=lower,
-        upper=upper,
-        method=name,
-        settings=settings,
-        seed=_seed(seed),
-        x0=starts,
-        first_budget=limits.max_evals,
-        problem=problem,
-        objective=objective,
-        maximize=bool(maximize),
-        integers=integers,
-        rules=rules,
-        tolerance=tolerance,
-    )
-    return setup, limits
+    others |= zip(("max_evals", "max_time", "target", "patience"), stops, strict=False)
+    others |= {"bounds": bounds, "method": method, "options": options}
+    return checked(Request(constraint_tolerance=tolerance, **others))

@@ -1,18 +1,55 @@
 """A result in a few lines, for terminals and notebooks."""
 
+import dataclasses
 import html
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple, Protocol
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
+from hdeoo._variables.flat import Variables
+from hdeoo.driver.margins import Margins
 from hdeoo.driver.setup import DEFAULT_METHOD, Setup
+from hdeoo.driver.uncertainty import Uncertainty
 
-if TYPE_CHECKING:
-    from hdeoo.driver.result import Result
-
-_LONGEST_POINT = 12
-_SHOWN_AT_EACH_END = 4
 _MOST_ESTIMATES = 30
+
+
+class About(NamedTuple):
+    """What a summary says of the run, beside its outcome."""
+
+    method: str = "unknown"
+    maximize: bool = False
+    has_constraints: bool = False
+    hints: tuple[str, ...] = ()
+    variables: Variables | None = None
+    margins: Margins | None = None
+
+
+class Outcome(Protocol):
+    """What a summary reads of a `Result`."""
+
+    @property
+    def x(self) -> Floats: ...
+    @property
+    def fun(self) -> float: ...
+    @property
+    def violation(self) -> float: ...
+    @property
+    def nfev(self) -> int: ...
+    @property
+    def nfail(self) -> int: ...
+    @property
+    def success(self) -> bool: ...
+    @property
+    def message(self) -> str: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def groups(self) -> list[Indices] | None: ...
+    @property
+    def _about(self) -> About: ...
+    @property
+    def _uncertainty(self) -> Uncertainty | None: ...
 
 
 def hints(method: str, setup: Setup, workers: object = 1) -> tuple[str, ...]:
@@ -24,50 +61,45 @@ def hints(method: str, setup: Setup, workers: object = 1) -> tuple[str, ...]:
     return ()
 
 
-def _name(j: int, names: Sequence[str] | None) -> str:
-    return names[j] if names else f"x[{j}]"
+def _labelled(label: str, texts: Sequence[str]) -> list[tuple[str, str]]:
+    return [("" if number else label, text) for number, text in enumerate(texts)]
 
 
-def _estimates(result: "Result", names: Sequence[str] | None) -> list[tuple[str, str]]:
+def _estimates(result: Outcome, variables: Variables) -> list[tuple[str, str]]:
     """A fit's parameters with their errors, one to a line."""
     uncertainty, x = result._uncertainty, result.x
     if uncertainty is None or not uncertainty.is_cheap:
-        return [("best point", _point(x, names))]
+        return [("best point", variables.described(x))]
     errors, reasons = uncertainty.standard_errors, uncertainty.reasons()
     texts = [
-        f"{_name(j, names)} = {x[j]:.7g} "
+        f"{variables.name(j, 'x[{}]')} = {variables.text(j, x.item(j), '{:.7g}'.format)} "
         + (f"({reasons[j]})" if reasons[j] else f"± {errors[j]:.2g}")
         for j in range(min(len(x), _MOST_ESTIMATES))
     ]
     texts += [f"... ({len(x):,} parameters)"] * (len(x) > _MOST_ESTIMATES)
-    lines = [("" if number else "parameters", text) for number, text in enumerate(texts)]
-    if lost := [_name(j, names) for j, why in enumerate(reasons) if why == "not identifiable"]:
+    lines = _labelled("parameters", texts)
+    if lost := [
+        variables.name(j, "x[{}]") for j, why in enumerate(reasons) if why == "not identifiable"
+    ]:
         listed = ", ".join(lost[:_MOST_ESTIMATES]) + ", ..." * (len(lost) > _MOST_ESTIMATES)
         fault = f"cannot tell apart {listed}" if len(lost) > 1 else f"say nothing about {listed}"
         lines.append(("warning", f"the data {fault}"))
     return lines
 
 
-def _point(x: Floats, names: Sequence[str] | None) -> str:
-    def shown(indices: range) -> str:
-        return ", ".join((f"{names[j]} = " if names else "") + f"{x[j]:.10g}" for j in indices)
-
-    every = range(len(x))
-    if len(x) <= _LONGEST_POINT:
-        return shown(every)
-    first, last = every[:_SHOWN_AT_EACH_END], every[-_SHOWN_AT_EACH_END:]
-    return f"{shown(first)}, ..., {shown(last)} ({len(x):,} variables)"
-
-
-def lines(result: "Result", names: Sequence[str] | None = None) -> list[tuple[str, str]]:
-    """Pairs of a label and its text. `names` are those of the variables."""
+def lines(result: Outcome, names: Sequence[str] | None = None) -> list[tuple[str, str]]:
+    """Pairs of a label and its text. `names` are for variables that have none."""
     about = result._about
+    variables = about.variables or Variables(result.x, result.x)
+    if names and not variables.entries:
+        variables = dataclasses.replace(variables, entries=names)
     failed = f", of which {result.nfail:,} failed (NaN)" if result.nfail else ""
     pairs = [
         ("method", f"{about.method}, seed {result.seed}"),
         ("best value", f"{result.fun:.10g}" + (" (maximized)" if about.maximize else "")),
-        *_estimates(result, names),
+        *_estimates(result, variables),
         ("violation", f"{result.violation:.3g}" if about.has_constraints else ""),
+        *_labelled("constraints", about.margins.lines() if about.margins else []),
         ("groups", str(len(result.groups)) if result.groups else ""),
         ("evaluations", f"{result.nfev:,}{failed}"),
         ("stopped" if result.success else "no success", result.message),

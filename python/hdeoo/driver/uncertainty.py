@@ -12,6 +12,7 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._losses import Loss
 from hdeoo._types import Flags, Floats
+from hdeoo._variables.flat import Variables
 from hdeoo.methods.base import Sensitivity
 
 _LARGEST_DENSE = 2000  # parameters, for a singular value decomposition
@@ -21,9 +22,7 @@ _BLOCK = 256  # columns of the inverse at a time
 
 @dataclass(frozen=True)
 class Uncertainty:
-    lower: Floats
-    upper: Floats
-    integers: Flags | None
+    variables: Variables
     x: Floats
     residuals: Floats
     loss: Loss
@@ -35,17 +34,19 @@ class Uncertainty:
 
     @functools.cached_property
     def _left_out(self) -> dict[str, Flags]:
-        nothing = np.zeros(len(self.x), bool)
-        is_fixed = self.lower == self.upper
-        is_whole = ~is_fixed & (nothing if self.integers is None else self.integers)
-        is_free = ~(is_fixed | is_whole)
-        is_on_a_bound = is_free & ((self.x <= self.lower) | (self.x >= self.upper))
+        lower, upper, whole = self.variables.lower, self.variables.upper, self.variables.whole
+        is_fixed, is_chosen = lower == upper, np.zeros(len(self.x), bool)
+        is_chosen[[*self.variables.choices_at]] = True
+        is_whole = ~is_fixed & (whole is not None and whole)
+        is_free = ~(is_fixed | is_whole | is_chosen)
+        is_on_a_bound = is_free & ((self.x <= lower) | (self.x >= upper))
         is_unmeasured = is_free & ~is_on_a_bound
         if self.sensitivity:
             is_unmeasured[self.sensitivity.columns] = False
         return {
             "fixed": is_fixed,
             "whole": is_whole,
+            "a choice": is_chosen & ~is_fixed,
             "on a bound": is_on_a_bound,
             "not measured": is_unmeasured,
         }

@@ -13,6 +13,7 @@ from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithArguments
 from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.native import Native, Threaded
+from hdeoo.evaluation.notes import Notes
 from hdeoo.evaluation.swallowed import Watched
 from hdeoo.kernels.interface import Batch, Objective
 from hdeoo.problems import Problem
@@ -31,6 +32,9 @@ class Noisy(Evaluator):
         of_objective = values if values.ndim == 1 else values[:, 0]
         of_objective += self._noise(len(values))
         return values, failure
+
+    def notes(self) -> Notes | None:
+        return self._inner.notes()
 
     def close(self) -> None:
         self._inner.close()
@@ -85,13 +89,17 @@ def with_constraints(
     workers: object,
     backend: str,
     dim: int,
-    layout: Layout,
+    layout: Layout | None,
     noise: Callable[[int], Any],
 ) -> Evaluator:
-    """Gives a row of the layout's table for each point."""
+    """Gives a row of the layout's table for each point, and keeps notes on each call.
+
+    So it also serves a run that has a log and no layout.
+    """
     evaluator: Evaluator
-    extras.refuse_two_tuples(layout.rules)
-    rules, is_built_in = screening.later_rules(layout.rules), isinstance(fun, Problem)
+    every_rule = layout.rules if layout else ()
+    extras.refuse_two_tuples(every_rule)
+    rules, is_built_in = screening.later_rules(every_rule), isinstance(fun, Problem)
     pool = workers if _workers.is_executor(workers) else None
     if is_built_in or pointers.is_native(fun):
         if any(rule.comes_with_value for rule in rules):
@@ -114,7 +122,7 @@ def with_constraints(
         if pool is None and (count := _workers.worker_count(workers)) > 1:
             pool = count
     evaluator = evaluator if pool is None else _in_parallel(evaluator, pool)
-    if screening.is_needed(layout.rules):
-        evaluator = screening.Screened(evaluator, layout.rules, vectorized, kernels.get(backend))
+    if screening.is_needed(every_rule):
+        evaluator = screening.Screened(evaluator, every_rule, vectorized, kernels.get(backend))
     evaluator = constrained.Tabulated(evaluator, layout)
     return Noisy(evaluator, noise) if is_built_in and fun._is_noisy else evaluator

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdeoo._guards import checks
 from hdeoo._types import Floats, Outcome
+from hdeoo.evaluation.notes import Notes
 from hdeoo.kernels.interface import Batch
 
 _TRANSPOSE = "Here each point is a row, and not a column as in SciPy: transpose the array"
@@ -18,6 +19,10 @@ class Evaluator(ABC):
     @abstractmethod
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
         """The values of rows from `start`. May end before `stop` once `seconds` have passed."""
+
+    def notes(self) -> Notes | None:
+        """On the points that were evaluated last, from an evaluator that keeps any."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Ends any threads or processes."""

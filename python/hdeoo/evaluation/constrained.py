@@ -25,10 +25,11 @@ from hdeoo.evaluation.base import (
 )
 from hdeoo.evaluation.callables import WholeBatch
 from hdeoo.evaluation.layout import Layout, Reading
+from hdeoo.evaluation.notes import Failed, Notes
 from hdeoo.evaluation.rules import Rule
 from hdeoo.kernels.interface import Batch
 
-_NONE, _FAILED = np.empty(0), np.array([math.nan])
+_NONE, _NO_ROWS, _FAILED = np.empty(0), np.empty((0, 1)), np.array([math.nan])
 
 
 def _parts(returned: Any, rules: Sequence[Rule]) -> list[Any]:
@@ -46,7 +47,7 @@ def _parts(returned: Any, rules: Sequence[Rule]) -> list[Any]:
         return [returned, None, None][:wanted]
     f = "residuals" if is_fit else "f"
     form = f'with constraints="returned", the objective must return ({f}, g) or ({f}, g, h)'
-    if wanted == 2:
+    if rules[0].kind == "returned gradient":
         form = "with jac=True, the objective must return (f, gradient)"
     raise ValueError(f"{form}, not {reprlib.repr(returned)}")
 
@@ -63,7 +64,14 @@ def flat_values(rule: Rule, returned: object) -> Floats:
     return as_constraint_values(f"{rule.name} gave", returned, "(k,)").flatten()
 
 
-def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats) -> Reading:
+def _reading(
+    f: float,
+    told: Sequence[Floats],
+    rules: Sequence[Rule],
+    x: Floats,
+    began: float = math.nan,
+    reason: str = "",
+) -> Reading:
     """`told` are the values of the first rules, which came with f."""
     parts, has_value = [*told], math.isfinite(f)
     if told and not has_value:
@@ -73,7 +81,8 @@ def _reading(f: float, told: Sequence[Floats], rules: Sequence[Rule], x: Floats)
     for rule in rules[len(told) :]:
         is_pointless = rule.kind == "gradient" and not has_value
         parts.append(_FAILED if is_pointless else flat_values(rule, rule.values(x)))
-    return Reading(tuple(map(len, parts)), np.concatenate([(f,), *parts])[None])
+    row = np.concatenate([(f,), *parts])[None]
+    return Reading(tuple(map(len, parts)), row, perf_counter() - began, reason)
 
 
 def completed(
@@ -108,10 +117,13 @@ class ConstrainedPoints(Evaluator):
         return _gathered(lambda row: self._read(batch.point(row)), range(start, stop), seconds)
 
     def _read(self, x: Floats) -> Reading:
+        began = perf_counter()
         parts, loss = _parts(self.function(x.copy()), self.rules), _loss_of(self.rules)
         told = list(map(flat_values, self.rules, parts if loss else parts[1:]))
         f = float(loss.total(told[0])) if loss else parts[0]
-        return _reading(f if isinstance(f, float) else as_value(f), told, self.rules, x)
+        f = f if isinstance(f, float) else as_value(f)
+        reason = parts[0].reason if type(parts[0]) is Failed else ""
+        return _reading(f, told, self.rules, x, began, reason)
 
 
 def _loss_of(rules: Sequence[Rule]) -> Loss | None:
@@ -136,7 +148,8 @@ class ConstrainedBatch(WholeBatch):
         super().__init__(function)
         self._rules = rules
 
-    def _values(self, points: Floats) -> Floats:
+    def _values(self, points: Floats, earlier_seconds: float = 0.0) -> Floats:
+        began = perf_counter()
         (count, dim), returned = points.shape, self._function(points.copy())
         values, parts = told_rows(self._rules, _parts(returned, self._rules), count, dim)
         for rule in self._rules[len(parts) :]:
@@ -145,7 +158,8 @@ class ConstrainedBatch(WholeBatch):
             parts.append(as_rows(given, count, f"{rule.name} gave"))
         readings: Any = np.empty(count, object)
         lengths = tuple(part.shape[1] for part in parts)
-        readings.fill(Reading(lengths, np.column_stack([values, *parts])))
+        seconds = earlier_seconds + (perf_counter() - began) / count
+        readings.fill(Reading(lengths, np.column_stack([values, *parts]), seconds))
         return cast(Floats, readings)
 
 
@@ -157,21 +171,24 @@ class ThenConstraints(Evaluator):
 
     def __init__(self, objective: Evaluator, rules: Sequence[Rule], vectorized: bool) -> None:
         self._objective, self._rules, self._vectorized = objective, rules, vectorized
-        self._ahead = _NONE
+        self._ahead, self._seconds_each = _NONE, 0.0
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
         values, failure = self._ahead, None
         if len(values) == 0:
+            began = perf_counter()
             values, failure = self._objective.evaluate(batch, start, stop, seconds)
+            self._seconds_each = (perf_counter() - began) / max(1, len(values))
         stop = start + len(values)
         if self._vectorized and len(values):
             whole = ConstrainedBatch(lambda _: values, self._rules)
-            return whole._values(batch.rows(start, stop)), failure
-        readings, error = _gathered(
-            lambda row: _reading(values[row - start], [], self._rules, batch.point(row)),
-            range(start, stop),
-            seconds,
-        )
+            return whole._values(batch.rows(start, stop), self._seconds_each), failure
+
+        def read(row: int) -> Reading:
+            began = perf_counter() - self._seconds_each
+            return _reading(values[row - start], [], self._rules, batch.point(row), began)
+
+        readings, error = _gathered(read, range(start, stop), seconds)
         self._ahead = _NONE if error or failure else values[len(readings) :]
         return readings, error or failure
 
@@ -188,17 +205,27 @@ def distinct(for_each_point: Any) -> list[Reading]:
     return readings
 
 
-@dataclass(frozen=True)
 class Tabulated(Evaluator):
-    """Gives a row for each point: the objective's value, and then the constraints'."""
+    """Gives a row for each point: the objective's value, and then the constraints'.
 
-    inner: Evaluator
-    layout: Layout
+    Without a layout it gives the values alone, and is there for the notes.
+    """
+
+    def __init__(self, inner: Evaluator, layout: Layout | None) -> None:
+        self._inner, self._layout = inner, layout
+        self._for_each_point: Any = ()
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        for_each_point, failure = self.inner.evaluate(batch, start, stop, seconds)
-        table, error = self.layout.tabulated(distinct(for_each_point))
+        self._for_each_point = ()
+        self._for_each_point, failure = self._inner.evaluate(batch, start, stop, seconds)
+        readings = distinct(self._for_each_point)
+        if self._layout is None:
+            return np.concatenate([_NO_ROWS, *(one.rows for one in readings)]).ravel(), failure
+        table, error = self._layout.tabulated(readings)
         return table, error or failure
 
+    def notes(self) -> Notes:
+        return [(reading.seconds, reading.reason) for reading in self._for_each_point]
+
     def close(self) -> None:
-        self.inner.close()
+        self._inner.close()

@@ -20,6 +20,8 @@ class Reading(NamedTuple):
 
     lengths: tuple[int, ...]  # of each rule's values
     rows: Floats
+    seconds: float = math.nan  # for each point
+    reason: str = ""  # why the call failed, if it has said so
 
 
 class _Sides(NamedTuple):
@@ -42,6 +44,8 @@ class _Sides(NamedTuple):
         columns = np.concatenate([above, below, equal])
         signs = np.repeat([1.0, -1.0, 1.0], [len(above), len(below), len(equal)])
         offsets = np.concatenate([upper[above], -lower[below], lower[equal]])
+        scales = np.concatenate([[], *(np.broadcast_to(rule.scales, n) for rule, n in pairs)])
+        signs, offsets = signs / scales[columns], offsets / scales[columns]
         is_other = np.repeat([rule.kind != "linear" for rule in rules], lengths)
         order = np.lexsort((columns, is_other[columns], is_equality[columns]))
         is_extra = np.repeat([rule.is_extra for rule in rules], lengths).astype(bool)
@@ -95,7 +99,7 @@ class Layout:
                 return table, None
         rows: list[Floats] = []
         try:
-            rows.extend(self._row(lengths, row)[None] for lengths, some in readings for row in some)
+            rows.extend(self._row(one.lengths, row)[None] for one in readings for row in one.rows)
         except ValueError as error:
             return self.stacked(rows), error
         return self.stacked(rows), None
@@ -170,12 +174,17 @@ class Layout:
         source, ends = self._sides.columns[column], np.cumsum(self.lengths)
         index = int(np.searchsorted(ends, source, side="right"))
         rule, length = self.rules[index], self.lengths[index]
-        k = source - (ends[index] - length)
-        if rule.kind == "returned":
-            return f"{'equality' if rule.lower[0] == 0 else 'inequality'} {k}"
-        if length == 1:
-            return rule.name
-        return f"constraint {k}" if rule.name == "the constraint" else f"value {k} of {rule.name}"
+        return rule.name_of(source - (ends[index] - length), length)
+
+    def constraints(self) -> list[tuple[Rule, slice]]:
+        """Each with its columns of the table, in the order given. Empty until they are known."""
+        if self.lengths is None:
+            return []
+        edges = itertools.pairwise(itertools.accumulate(self.lengths, initial=1))
+        parts = [(r, slice(*e)) for r, e in zip(self.rules, edges, strict=True) if not r.is_extra]
+        returned = [part for part in parts if part[0].kind == "returned"]
+        others, place = parts[len(returned) :], (returned[0][0].place or 0) if returned else 0
+        return [*others[:place], *returned, *others[place:]]
 
     def linear_part(self) -> "list[tuple[csr_array, Floats]] | None":
         """(A, b) for the first columns of g, which are A x - b, and likewise for h."""

@@ -6,7 +6,7 @@ import math
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +18,16 @@ from hdeoo.evaluation.callables import WithArguments
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_UNSCALED = np.ones(1)
 _FORMS = 'a function g(x) <= 0, a LinearConstraint, a NonlinearConstraint, a dict or "returned"'
+
+
+class Requirement(NamedTuple):
+    """Limits on a named output. The objective returns `(f, values)`, with a value for each."""
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,26 @@ class Rule:
     loss: Loss | None = None  # of residuals
     pattern: "csr_array | None" = None  # which variables each residual reads
     size: int | None = None  # how many values an extra must have
+    labels: Sequence[str] | None = None  # the names of requirements
+    place: int | None = None  # of "returned" among the constraints as they were given
+
+    @property
+    def scales(self) -> Floats:
+        """What a miss is divided by: a requirement's limit, unless that is 0."""
+        if self.labels is None:
+            return _UNSCALED
+        sizes = np.nan_to_num(np.abs([self.lower, self.upper]), posinf=0).max(axis=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def name_of(self, k: int, length: int) -> str:
+        """What users call one of its `length` values."""
+        if self.labels and len(self.labels) == length:
+            return self.labels[k]
+        if self.kind == "returned":
+            return f"{'equality' if self.lower[0] == 0 else 'inequality'} {k}"
+        if length == 1:
+            return self.name
+        return f"constraint {k}" if self.name == "the constraint" else f"value {k} of {self.name}"
 
     @property
     def is_extra(self) -> bool:
@@ -55,7 +84,12 @@ class Rule:
             "lower": self.lower,
             "upper": self.upper,
         }
-        optional = {"kept": self.kept, "size": self.size, "loss": self.loss and vars(self.loss)}
+        optional: Tree = {
+            "kept": self.kept,
+            "size": self.size,
+            "loss": self.loss and vars(self.loss),
+        }
+        optional |= {"labels": self.labels and list(self.labels), "place": self.place}
         tree |= {key: value for key, value in optional.items() if value is not None}
         if self.pattern is not None:
             tree["pattern"] = [self.pattern.indices, self.pattern.indptr]
@@ -82,7 +116,7 @@ class Rule:
             [t["lower"], t["upper"], *t.get("matrix", ())]
             for t in (self.to_tree(), other.to_tree())
         )
-        is_same_kind = (self.kind, self.loss) == (other.kind, other.loss)
+        is_same_kind = (self.kind, self.loss, self.labels) == (other.kind, other.loss, other.labels)
         return is_same_kind and all(map(np.array_equal, ours, theirs))
 
     def violation(self, values: Floats, counted: Flags | bool = True) -> float:
@@ -90,7 +124,7 @@ class Rule:
         if len(self.lower) not in (1, len(values)) or np.size(counted) not in (1, len(values)):
             return 0.0
         with np.errstate(all="ignore"):
-            excess = np.fmax(self.lower - values, values - self.upper)
+            excess = np.fmax(self.lower - values, values - self.upper) / self.scales
         return float(excess.max(initial=0.0, where=counted & (excess > 0)))
 
     def values(self, x: Floats) -> Any:
@@ -139,7 +173,7 @@ def _called(name: str, function: object, lower: object, upper: object) -> Rule:
     return Rule(name, "function", *_limits(name, lower, upper), function=function)
 
 
-def _accepts(function: Callable[..., Any], count: int) -> bool:
+def accepts(function: Callable[..., Any], count: int) -> bool:
     try:
         inspect.signature(function).bind(*range(count))
     except TypeError:
@@ -156,7 +190,7 @@ def _arguments(function: Callable[..., Any], given: Any) -> tuple[Any, ...]:
     if isinstance(given, str | bytes | Mapping) or not np.iterable(given):
         return (given,)
     try:
-        is_whole = _accepts(function, 2) and not _accepts(function, 1 + len(cast(Sized, given)))
+        is_whole = accepts(function, 2) and not accepts(function, 1 + len(cast(Sized, given)))
     except TypeError:  # a sparse matrix has no length
         is_whole = True
     return (given,) if is_whole else tuple(given)
@@ -210,21 +244,37 @@ def extra_of(rules: Sequence[Rule]) -> Rule | None:
 
 
 def as_list(constraints: object) -> list[Any]:
-    if isinstance(constraints, str):
+    if isinstance(constraints, str | Requirement):
         return [constraints]
     if isinstance(constraints, Sequence | Iterator | np.ndarray):
         return list(constraints)
     return [] if constraints is None else [constraints]
 
 
+def _from_requirements(given: Sequence[Requirement], place: int) -> Rule:
+    for one in given:
+        _limits(one.name, one.lower, one.upper)
+    lower, upper = np.array([(one.lower, one.upper) for one in given], float).T.copy()
+    labels = [one.name for one in given]
+    return Rule("the requirements", "returned", lower, upper, labels=labels, place=place)
+
+
 def rules_from(constraints: object, dim: int) -> tuple[Rule, ...]:
-    """The two rules of "returned" come first, as their values come with the objective's."""
-    items, returned, others = as_list(constraints), [], []
+    """Rules whose values come with the objective's are first."""
+    items = as_list(constraints)
+    returned: list[Rule] = []
+    others: list[Rule] = []
+    required = [item for item in items if isinstance(item, Requirement)]
     for index, item in enumerate(items):
-        if isinstance(item, str) and item.casefold() == "returned":
+        if isinstance(item, Requirement):
+            returned = returned or [_from_requirements(required, len(others))]
+        elif isinstance(item, str) and item.casefold() == "returned":
+            if required:
+                raise ValueError('requirements cannot stand beside constraints="returned"')
+            zero, place = np.zeros(1), len(others)
             returned = [
-                Rule("the inequalities", "returned", np.array([-math.inf]), np.zeros(1)),
-                Rule("the equalities", "returned", np.zeros(1), np.zeros(1)),
+                Rule("the inequalities", "returned", np.array([-math.inf]), zero, place=place),
+                Rule("the equalities", "returned", zero, zero, place=place),
             ]
         else:
             name = "the constraint" if len(items) == 1 else f"constraints[{index}]"

@@ -57,19 +57,20 @@ class Screen:
 
     def readings(self, first: int, of_passed: Iterable[Reading]) -> list[Reading]:
         """From that row on, for as far as the passed points' readings of the later rules reach."""
-        later = ((lengths, row) for lengths, rows in of_passed for row in rows)
+        later = ((reading, row) for reading in of_passed for row in reading.rows)
         readings = []
         for row in range(first, len(self._passes)):
             value, parts = valueless.marked(0.0, was_skipped=True), iter([_UNKNOWN])
+            notes = 0.0, ""
             if self._passes[row]:
                 if (answer := next(later, None)) is None:
                     break
-                value, parts = (
-                    answer[1][0],
-                    iter(np.split(answer[1][1:], np.cumsum(answer[0], dtype=int))),
-                )
+                reading, values = answer
+                value, notes = values[0], (reading.seconds, reading.reason)
+                parts = iter(np.split(values[1:], np.cumsum(reading.lengths, dtype=int)))
             whole = [next(parts, _UNKNOWN) if rows is None else rows[row] for rows in self._early]
-            readings.append(Reading(tuple(map(len, whole)), np.hstack([value, *whole])[None]))
+            table = np.hstack([value, *whole])[None]
+            readings.append(Reading(tuple(map(len, whole)), table, *notes))
         return readings
 
 

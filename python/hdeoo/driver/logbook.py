@@ -1,0 +1,160 @@
+"""Writes a row of the log for each evaluation that a run is told."""
+
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from hdeoo._log import writing
+from hdeoo._log.description import Column, Description, path_beside, with_headings
+from hdeoo._types import Floats
+from hdeoo._variables.flat import Variables
+from hdeoo.driver import journal
+from hdeoo.driver.setup import Setup
+from hdeoo.evaluation import valueless
+from hdeoo.evaluation.layout import Layout
+from hdeoo.evaluation.notes import Notes
+from hdeoo.evaluation.rules import extra_of, has_constraints
+
+_LONGEST_REASON = 2000
+
+
+def checked_path(log: object, checkpoint: Path | None) -> Path:
+    if not isinstance(log, str | os.PathLike):
+        raise ValueError(f"log must be the path of a CSV file, not {log!r}")
+    path = Path(log).absolute()
+    others = [checkpoint, journal.path_beside(checkpoint)] if checkpoint else []
+    if {path.resolve(), path_beside(path).resolve()} & {other.resolve() for other in others}:
+        raise ValueError(f"the log and the checkpoint need different files, not both {checkpoint}")
+    return path
+
+
+def _variable_columns(variables: Variables) -> list[Column]:
+    log, whole = (
+        [False] * len(variables) if flags is None else flags.tolist()
+        for flags in (variables.log, variables.whole)
+    )
+    listed = {
+        j: each.flat.tolist() if each.are_numbers else list(each.texts)
+        for j, each in variables.choices_at.items()
+    }
+    ends = zip(variables.names, variables.lower.tolist(), variables.upper.tolist(), strict=True)
+    return [
+        Column(name, "variable", lower, upper, log[j], whole[j], listed.get(j))
+        for j, (name, lower, upper) in enumerate(ends)
+    ]
+
+
+def _constraint_columns(layout: Layout | None) -> tuple[list[Column], list[int]]:
+    """With their places in the layout's table."""
+    columns: list[Column] = []
+    places: list[int] = []
+    for rule, part in layout.constraints() if layout else ():
+        count = part.stop - part.start
+        facts = (np.broadcast_to(a, count).tolist() for a in (rule.lower, rule.upper, rule.scales))
+        for k, (lower, upper, scale) in enumerate(zip(*facts, strict=True)):
+            name = rule.name_of(k, count)
+            name = name if rule.labels else name.removeprefix("the ")
+            columns.append(Column(name, "constraint", lower, upper, scale=scale))
+        places += range(part.start, part.stop)
+    return columns, places
+
+
+def _whole_number(value: float) -> str:
+    return str(int(value))
+
+
+def _formats(variables: Variables) -> list[tuple[int, Callable[[float], str]]]:
+    """For the columns that are not written as floats."""
+    whole = [] if variables.whole is None else np.flatnonzero(variables.whole).tolist()
+    formats: list[tuple[int, Callable[[float], str]]] = [(j, _whole_number) for j in whole]
+    for run, each in variables.choices.items():
+        texts = each.texts if each.are_numbers else map(writing.cell, each.texts)
+        cells = dict(zip(each.flat.tolist(), texts, strict=True))
+        formats += [(j, cells.__getitem__) for j in range(*run)]
+    return formats
+
+
+def _why_not_a_number(value: float) -> str:
+    if not math.isnan(value):
+        return "a constraint gave NaN"
+    if valueless.were_skipped(np.array([value]))[0]:
+        return "not called, since a constraint with keep_feasible is missed"
+    return "the value is NaN"
+
+
+class Logbook:
+    """`evaluations` is the count so far, of a run that goes on from a checkpoint."""
+
+    def __init__(
+        self, path: Path, setup: Setup, layout: Layout | None, evaluations: int, output: str
+    ) -> None:
+        self._setup, self._output = setup, output
+        self._layout = layout if has_constraints(setup.rules) else None
+        self._formats = _formats(setup.variables)
+        self._writer = writing.Writer(path, self._describe(), evaluations)
+
+    def _describe(self) -> Description:
+        setup, extra = self._setup, extra_of(self._setup.rules)
+        constraints, places = _constraint_columns(self._layout)
+        self._places = np.array([0, *places])
+        self._lacks_columns = self._layout is not None and self._layout.lengths is None
+        columns = [
+            Column("number", "number"),
+            *_variable_columns(setup.variables),
+            Column(self._output, "objective"),
+            *constraints,
+            *[Column("violation", "violation")] * (self._layout is not None),
+            Column("seconds", "seconds"),
+            Column("failure", "failure"),
+        ]
+        return Description(
+            run=setup.identity,
+            method=setup.method,
+            seed=setup.seed,
+            function=setup.objective,
+            maximize=setup.maximize,
+            is_fit=bool(extra and extra.loss),
+            tolerance=setup.tolerance,
+            columns=with_headings(columns),
+        )
+
+    def _outputs(self, told: Floats, violations: Floats | None) -> Floats:
+        layout = self._layout
+        if layout is None:
+            return told[:, None] if told.ndim == 1 else told[:, :1]
+        assert violations is not None
+        if self._lacks_columns and layout.lengths is not None:
+            self._writer.change_columns(self._describe())
+        whole = told if told.shape[1] == layout.width else layout.stacked([told])
+        return np.concatenate([whole.take(self._places, axis=1), violations[:, None]], axis=1)
+
+    def add(
+        self,
+        earlier: int,
+        points: Floats,
+        told: Floats,
+        violations: Floats | None,
+        notes: Notes | None,
+    ) -> None:
+        """`points` are in the user's units, and follow `earlier` evaluations."""
+        lines, formats = [], self._formats
+        for k, outputs in enumerate(self._outputs(told, violations).tolist()):
+            x = points[k].tolist()
+            cells = list(map(repr, x))
+            for j, written in formats:
+                cells[j] = written(x[j])
+            values = ",".join(map(repr, outputs))
+            seconds, reason = notes[k] if notes else (math.nan, "")
+            if "nan" in values:
+                values = values.replace("nan", "")
+                reason = " ".join(reason.split())[:_LONGEST_REASON]
+                reason = writing.cell(reason or _why_not_a_number(outputs[0]))
+            took = f"{seconds:.4g}" if seconds >= 0 else ""
+            lines.append(f"{earlier + k + 1},{','.join(cells)},{values},{took},{reason}\n")
+        self._writer.append("".join(lines))
+
+    def close(self) -> None:
+        self._writer.close()
