@@ -143,6 +143,20 @@ def test_rows_from_before_the_constraints_were_known_are_widened(log, tmp_path):
     assert best_row(log, about)[about.places("constraint")].tolist() == [*result.constraints[0]]
 
 
+def test_a_checkpoint_from_before_the_constraints_were_known_takes_up_a_wider_log(tmp_path, log):
+    optimizer = optimizer_for("de", constraints="returned", max_evals=300, log=log)
+    optimizer.tell([math.nan] * len(optimizer.ask()))
+    optimizer.save(tmp_path / "run.npz")
+    contents = []
+    for _ in range(2):
+        while not optimizer.done:
+            points = optimizer.ask()
+            optimizer.tell(bowl(points), points[:, :2])
+        contents.append(log.read_bytes())
+        optimizer = hdeoo.Optimizer.load(tmp_path / "run.npz", log=log)
+    assert contents[0] == contents[1] and len(rows(log)) == 100
+
+
 def test_requirements_are_raw_in_the_log_and_scaled_in_the_violation(log):
     required = [Requirement("gain", lower=2000), Requirement("noise", upper=1e-9)]
     result = solve_request(
@@ -264,6 +278,16 @@ def test_a_log_that_a_spreadsheet_has_saved_is_left_alone(tmp_path, log):
         solve("de", **given)
     with pytest.raises(ValueError, match="another program"):
         solve("de", x0=log)
+    assert log.read_bytes() == changed
+
+
+@pytest.mark.parametrize("constraints", [None, lambda x: x[:2]])
+def test_a_log_with_a_column_of_notes_is_left_alone(constraints, tmp_path, log):
+    given = {"log": log, "checkpoint": tmp_path / "run.npz", "constraints": constraints}
+    solve("de", max_evals=5, **given)
+    log.write_bytes(changed := log.read_bytes().replace(b"\n", b",note\n"))
+    with pytest.raises(ValueError, match="has been changed"):
+        solve("de", **given)
     assert log.read_bytes() == changed
 
 

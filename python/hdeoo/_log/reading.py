@@ -1,11 +1,13 @@
 """Reads a log in bounded memory, also while its run goes on."""
 
+import codecs
 import csv
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -57,13 +59,24 @@ def _table(rows: list[list[str]], about: Description, path: Path, first_line: in
     return table
 
 
+def _whole_lines(file: BinaryIO) -> Iterator[str]:
+    """Those that are there now, or a reader might never catch up with a quick run."""
+    left = os.fstat(file.fileno()).st_size
+    if file.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
+        file.seek(0)
+    for line in file:
+        if left <= 0 or not line.endswith(b"\n"):  # that one is still being written
+            return
+        left -= len(line)
+        yield line.decode(errors="replace")
+
+
 def chunks(path: Path, about: Description) -> Iterator[tuple[Floats, list[str]]]:
     """Rows as numbers, with why each failed. A text is its index, and an empty cell is NaN."""
     failure, line = about.places("failure")[0], 2
     size = max(1, _CELLS_IN_A_CHUNK // len(about.columns))
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        # A line without its end is still being written.
-        rows = csv.reader(text for text in file if text.endswith(("\n", "\r")))
+    with path.open("rb") as file:
+        rows = csv.reader(_whole_lines(file))
         try:
             header, wanted = next(rows, None), [column.heading for column in about.columns]
             if header is not None and header not in (wanted, [*map(guarded, wanted)]):
@@ -83,15 +96,20 @@ def _reason(cell: str) -> str:
     return cell and unguarded(cell)
 
 
-def best_row(path: Path, about: Description) -> Floats | None:
+def best_of(table: Floats, about: Description) -> Floats | None:
     """Feasible rows come first, by value, and then the others by violation. None if all failed."""
-    best, lowest = None, (math.inf, math.inf)
+    values = table[:, about.places("objective")[0]] * (-1 if about.maximize else 1)
+    misses = table[:, about.places("violation")].max(axis=1, initial=0)
+    misses[misses <= about.tolerance] = 0
+    has_failed = np.isnan(values) | np.isnan(misses)
+    if has_failed.all():
+        return None
+    order = np.lexsort((table[:, about.places("number")[0]], values, misses, has_failed))
+    return np.array(table[order[0]])
+
+
+def best_row(path: Path, about: Description) -> Floats | None:
+    best = None
     for table, _ in chunks(path, about):
-        values = table[:, about.places("objective")[0]] * (-1 if about.maximize else 1)
-        misses = table[:, about.places("violation")].max(axis=1, initial=0)
-        misses[misses <= about.tolerance] = 0
-        for row in np.lexsort((values, misses, np.isnan(values) | np.isnan(misses)))[:1]:
-            rank = misses[row], values[row]
-            if not np.isnan(rank).any() and (best is None or rank < lowest):
-                best, lowest = table[row].copy(), rank
+        best = best_of(table if best is None else np.vstack([best, table]), about)
     return best

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import dataclasses
 import errno
 import os
 import sys
@@ -17,6 +18,7 @@ from hdeoo._reading.table import guarded
 from hdeoo._system import files, signals
 
 _FLAGS = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
+_AFTER_CONSTRAINTS = b",violation,seconds,failure"
 _USE_ANOTHER = "Use another path, or remove it"
 
 
@@ -65,7 +67,7 @@ class Writer:
 
     def __init__(self, path: Path, about: Description, evaluations: int) -> None:
         """Rows beyond `evaluations` are dropped: the checkpoint lacks them, so they come again."""
-        self._path, self._about = path, about
+        self._path, self._about, self._file = path, about, -1
         self._close: Callable[[], object] = lambda: None
         require_own(path, about.run)
         has_rows = path.exists() and _has_rows(path)
@@ -107,19 +109,25 @@ class Writer:
 
     def _changed(self) -> ValueError:
         return ValueError(
-            f"the log {self._path} has been changed since its run wrote it, so the run cannot add "
-            f"to it. {_USE_ANOTHER}"
+            f"the log {self._path} has been changed since its run wrote it, or its columns have "
+            f"other names. So the run cannot add to it. {_USE_ANOTHER}"
         )
+
+    def _differ_in_constraints(self, ours: bytes, theirs: bytes) -> bool:
+        """Whether one header is from before the constraints' number was known."""
+        others = [column for column in self._about.columns if column.role != "constraint"]
+        narrow = _header(dataclasses.replace(self._about, columns=others))
+        narrow = narrow.removeprefix(codecs.BOM_UTF8).rstrip()
+        head, tail = narrow.removesuffix(_AFTER_CONSTRAINTS), _AFTER_CONSTRAINTS
+        is_wider = head != narrow and theirs.startswith(head) and theirs.endswith(tail)
+        return theirs == narrow or (ours == narrow and is_wider)
 
     def _go_on(self, evaluations: int) -> None:
         self._open()
-        lines, about = self._lines(), self._about
-        header, wanted = next(lines), _header(about)
+        lines = self._lines()
+        header, wanted = next(lines), _header(self._about)
         ours, theirs = (h.removeprefix(codecs.BOM_UTF8).rstrip() for h in (wanted, header))
-        # The constraints' columns are known to one and not yet to the other.
-        first = about.places("objective")[0] + 1
-        own = ",".join(cell(column.heading) for column in about.columns[:first]) + ","
-        if ours != theirs and not theirs.startswith(own.encode(errors="replace")):
+        if ours != theirs and not self._differ_in_constraints(ours, theirs):
             raise self._changed()
         size, last = len(header), 0
         for line in lines:
@@ -153,6 +161,8 @@ class Writer:
         self._rewrite(lambda _: True, has_other_columns=True)
 
     def append(self, lines: str) -> None:
+        if self._file < 0:
+            self._open()
         self._write(lines.encode(errors="replace"))
 
     def _write(self, data: bytes) -> None:
@@ -168,6 +178,7 @@ class Writer:
         self._size += written
 
     def close(self) -> None:
+        self._file = -1
         self._close()
 
 

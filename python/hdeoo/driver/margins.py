@@ -6,24 +6,36 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.rules import Rule
 
 # An inequality binds within this share of its limit, or this distance from a limit of 0.
 _BINDING = 1e-4
 _MOST_SHOWN = 12
-_MISSED, _BINDS, _FREE = range(3)
+MISSED, BINDS, FREE = range(3)
 
 
-def _limits(lower: float, upper: float) -> str:
+def limits_text(lower: float, upper: float) -> str:
     if lower == upper:
         return f"= {lower:.7g}"
     ends = [
         f"{sign} {end:.7g}" for sign, end in ((">=", lower), ("<=", upper)) if abs(end) < math.inf
     ]
     return " and ".join(ends) or "no limit"
+
+
+def states(values: Floats, lower: ArrayLike, upper: ArrayLike, allowed: ArrayLike) -> Indices:
+    """MISSED, BINDS or FREE for each value. `allowed` is the tolerance, in the values' units."""
+    with np.errstate(all="ignore"):
+        above, below = values - np.asarray(lower, float), np.asarray(upper, float) - values
+        margin = np.fmin(above, below)
+        limit = np.abs(np.where(above < below, lower, upper))
+        near = _BINDING * np.where((limit > 0) & (limit < math.inf), limit, 1)
+    found = np.where(margin <= np.maximum(allowed, near), BINDS, FREE)
+    return np.where(-margin <= np.asarray(allowed, float), found, MISSED)
 
 
 @dataclass(frozen=True)
@@ -53,32 +65,23 @@ class Margins:
                 arrays.append(values.copy())
         return arrays
 
-    def _states(self, rule: Rule, values: Floats) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            above, below = values - rule.lower, rule.upper - values
-            margin = np.fmin(above, below)
-            limit = np.abs(np.where(above < below, rule.lower, rule.upper))
-            near = _BINDING * np.where((limit > 0) & (limit < math.inf), limit, 1)
-        allowed = self.tolerance * rule.scales
-        states = np.where(margin <= np.maximum(allowed, near), _BINDS, _FREE)
-        return np.where(margin >= -allowed, states, _MISSED)
-
     def lines(self) -> list[str]:
         """A count, and a line for each value. Of many, only those that are missed or bind."""
-        states = np.concatenate([np.empty(0, int), *(self._states(*part) for part in self.parts)])
-        if not len(states):
+        each = (states(v, r.lower, r.upper, self.tolerance * r.scales) for r, v in self.parts)
+        found = np.concatenate([np.empty(0, int), *each])
+        if not len(found):
             return []
-        missed, binding, _ = np.bincount(states, minlength=3)
-        count = f"{binding:,} of {len(states):,} {'binds' if binding == 1 else 'bind'}"
+        missed, binding, _ = np.bincount(found, minlength=3)
+        count = f"{binding:,} of {len(found):,} {'binds' if binding == 1 else 'bind'}"
         lines = [count + f", {missed:,} {'is' if missed == 1 else 'are'} missed" * bool(missed)]
-        shown = np.arange(len(states))
-        if len(states) > _MOST_SHOWN:
-            shown = np.argsort(states, kind="stable")[: min(missed + binding, _MOST_SHOWN)]
+        shown = np.arange(len(found))
+        if len(found) > _MOST_SHOWN:
+            shown = np.argsort(found, kind="stable")[: min(missed + binding, _MOST_SHOWN)]
         starts = np.cumsum([0, *(len(values) for _, values in self.parts)])
         for place in shown:
             part = int(starts.searchsorted(place, "right")) - 1
             (rule, values), k = self.parts[part], int(place - starts[part])
-            limits = _limits(*(end[k % len(end)] for end in (rule.lower, rule.upper)))
-            state = (", missed", ", binds", "")[states[place]]
+            limits = limits_text(*(end[k % len(end)] for end in (rule.lower, rule.upper)))
+            state = (", missed", ", binds", "")[found[place]]
             lines.append(f"{rule.name_of(k, len(values))} = {values[k]:.7g} ({limits}{state})")
         return lines + ["..."] * bool(missed + binding > _MOST_SHOWN)
