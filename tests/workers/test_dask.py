@@ -1,5 +1,6 @@
 """Clusters whose workers come late, die or lack our files, and schedulers that go away."""
 
+import asyncio
 import os
 import threading
 from types import SimpleNamespace
@@ -75,6 +76,26 @@ def test_late_workers_are_used_and_a_lost_scheduler_is_named():
         with pytest.raises(RuntimeError, match="lost the Dask scheduler at tcp://127") as caught:
             solve("de", sum, options={"population": 4}, workers=client, callback=close_scheduler)
         assert caught.value.hdeoo_result.nfev == 8
+
+
+@pytest.mark.parametrize("is_fetched", [True, False])
+def test_a_worker_that_dies_while_its_result_is_fetched(monkeypatch, is_fetched):
+    """The news of the death may overtake the result, or the second try may end in an error."""
+    cluster = distributed.LocalCluster(n_workers=1, processes=False, **LOCAL)
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        fetch = client._gather
+
+        async def fetch_as_it_dies(futures, **options):
+            if not is_fetched:
+                raise distributed.KilledWorker("task", None, 3)
+            results = await fetch(futures, **options)
+            futures[0]._state.lose()
+            await asyncio.sleep(0)
+            return results
+
+        monkeypatch.setattr(client, "_gather", fetch_as_it_dies)
+        future = borrowed.borrow(client).submit(abs, -7)
+        assert future.result(30) == 7 if is_fetched else borrowed.is_death(future.exception(30))
 
 
 @pytest.mark.slow

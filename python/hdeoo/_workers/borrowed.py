@@ -4,7 +4,8 @@ import math
 import os
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future, InvalidStateError
+from contextlib import suppress
 from typing import Any
 
 _SECONDS_WITHOUT_WORKERS = 30.0
@@ -43,6 +44,20 @@ class Borrowed:
         return ClusterLost("the executor cancelled our tasks, as it does when it is shut down")
 
 
+async def _hand_over(remote: Any, local: Future[Any]) -> None:
+    """Dask's own executor goes wrong if a worker dies just as its result is being fetched.
+
+    It then takes the result for an exception, or never answers at all.
+    """
+    with suppress(InvalidStateError):  # we have cancelled it meanwhile
+        try:
+            result = await remote
+        except BaseException as error:
+            local.set_exception(CancelledError() if remote.cancelled() else error)
+        else:
+            local.set_result(result)
+
+
 class _Dask(Borrowed):
     """Workers come and go, and there may be none at first."""
 
@@ -68,7 +83,7 @@ class _Dask(Borrowed):
         if (now := time.monotonic()) >= self._counted_at + _SECONDS_BETWEEN_COUNTS:
             try:
                 self._threads, self._counted_at = sum(self._client.nthreads().values()), now
-            except (OSError, RuntimeError) as error:
+            except Exception as error:  # a client that is just closing fails in many ways
                 raise self._lost_scheduler() from error
             self._had_workers |= self._threads > 0
             self._empty_since = math.inf if self._threads else min(self._empty_since, now)
@@ -80,9 +95,23 @@ class _Dask(Borrowed):
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         self._count_threads()
-        # Dask would otherwise answer equal tasks from its cache.
-        future: Future[Any] = self._executor.submit(function, *args, pure=False)
-        return future
+        # A pure task would be answered from Dask's cache if an equal one was there.
+        options = getattr(self._executor, "_kwargs", {}) | {"pure": False}
+        try:
+            remote = self._client.submit(function, *args, **options)
+        except Exception as error:
+            if self._client.status != "running":
+                raise self._lost_scheduler() from error
+            raise
+
+        def pass_on_cancellation(local: Future[Any]) -> None:
+            if local.cancelled() and self._client.status == "running":
+                remote.cancel()
+
+        local: Future[Any] = Future()
+        local.add_done_callback(pass_on_cancellation)
+        self._client.loop.add_callback(_hand_over, remote, local)
+        return local
 
     def check_alive(self) -> None:
         if self._count_threads() or not self._had_workers:
