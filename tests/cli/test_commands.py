@@ -164,3 +164,32 @@ def test_a_fit_prints_its_errors(command, tmp_path):
     (tmp_path / "v.csv").write_text("name,lower,upper\nlevel,0,9")
     status, out, _ = command("run line.py:misfit --fit --variables v.csv --seed 1")
     assert status == 0 and "level" in out and "± 0.58" in out
+
+
+def test_log_scales_and_choices_from_a_table_to_a_log_and_back(command, tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import math\n\n\ndef f(x):\n"
+        "    return math.log(x[0] / 3e-7) ** 2 + abs(x[1] - 4600) / 100 + (x[2] != 1)\n"
+    )
+    (tmp_path / "v.csv").write_text(
+        "name,lower,upper,log,choices\nC,1p,1,yes,\nR,1k,100k,,E12\nmetal,,,,tin lead zinc"
+    )
+    line = "run m.py:f --variables v.csv --seed 1"
+    result = json.loads(command(f"{line} --evals 400 --log calls.csv --save-x b.xlsx --json")[1])
+    assert result["method"] == "auto" and result["x"][1:] == [4700, 1]
+    assert result["named"] == {"C": pytest.approx(3e-7, rel=1e-3), "R": 4700, "metal": "lead"}
+    (tmp_path / "printed.json").write_text(json.dumps(result))
+    for start in ("calls.csv", "b.xlsx", "printed.json"):
+        assert json.loads(command(f"{line} --evals 1 --x0 {start} --json")[1])["x"] == result["x"]
+    assert "R = 4700, metal = lead" in command(f"{line} --evals 1 --x0 calls.csv")[1]
+    assert "belongs to another run" in command(f"{line} --log calls.csv")[2]
+    (tmp_path / "calls.csv.json").unlink()
+    assert "is a log" in command(f"{line} --x0 calls.csv")[2]
+
+
+def test_names_and_a_log_do_not_change_the_method_and_are_in_messages(command, tmp_path):
+    (tmp_path / "v.csv").write_text("name,lower,upper,log\nwidth,0,9,no\nteeth,8,4k,no")
+    line = "run mine.py:f --variables v.csv --evals 9"
+    assert json.loads(command(f"{line} --log calls.csv --json")[1])["method"] == "hdeoo"
+    (tmp_path / "start").write_text("1 5")
+    assert "outside the bounds of teeth" in command(f"{line} --x0 start")[2]

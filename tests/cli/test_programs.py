@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -50,9 +51,14 @@ def test_the_last_line_holds_the_value_and_the_constraints(command, simulator, t
         ),
         ("echo 0; kill -KILL $$", "killed by signal 9"),
         ("echo value 0", "did not print one number alone on its last line; last output: 'value 0'"),
-        ("echo 0; sleep 600 & echo $! >> pids; wait", "timeout of 1 s"),
+        ("echo nan", "printed NaN"),
+        # One child has a group of its own, and has lost its parent.
+        (
+            "echo 0; bash -mc 'sleep 600 & echo $! >> pids'; sleep 600 & echo $! >> pids; wait",
+            "timeout of 1 s",
+        ),
     ],
-    ids=["fails", "crashes", "prints words", "hangs"],
+    ids=["fails", "crashes", "prints words", "prints NaN", "hangs"],
 )
 def test_a_failed_call_is_nan_and_is_reported(command, simulator, tmp_path, failure, report):
     simulator(f'if [ "$n" = 1 ]; then {failure}; else echo $n; fi')
@@ -61,15 +67,73 @@ def test_a_failed_call_is_nan_and_is_reported(command, simulator, tmp_path, fail
     timeout = "--timeout 1" * ("timeout" in report)
     status, out, err = command(f"{RUN} --x0 starts --evals 3 {timeout}")
     assert status == 0 and "n = 2" in out and "1 failed" in out and report in err
+    assert "failed call 1, at n = 1," in err
     wait_until(lambda: all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()))
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_program_that_never_works_stops_the_run(command, simulator, tmp_path, workers):
     simulator("echo no licence >&2; exit 1")
-    status, out, err = command(f"{RUN} --workers {workers} --checkpoint run.npz")
+    line = f"{RUN} --workers {workers} --checkpoint run.npz --log calls.csv --evals 120"
+    status, out, err = command(line)
     assert (status, out) == (1, "") and not list(tmp_path.glob("run.npz*"))
-    assert "first 10 calls all failed" in err and "no licence" in err.splitlines()[-1]
+    assert "first 100 calls all failed" in err and "no licence" in err.splitlines()[-1]
+    simulator("no-such-solver")
+    status, _, err = command(line)
+    assert "first 10 calls all failed" in err and "it is now calls-failed-1.csv" in err
+    simulator("echo $n")
+    assert command(line)[0] == 0 and "no licence" in (tmp_path / "calls-failed-1.csv").read_text()
+
+
+@pytest.mark.parametrize("method", ["auto", "de"])
+def test_a_program_that_works_in_a_tenth_of_the_box_is_not_stopped(command, simulator, method):
+    simulator("case $n in 0.9*) echo $n;; *) exit 1;; esac")
+    Path("starts").write_text("0.5\n" * 12)
+    flags = f"--x0 starts --dim 1 --bounds=0,1 --method {method} --evals 150 --seed 1 --json"
+    status, out, err = command(f"run --command 'sh simulate.sh' {flags}")
+    assert status == 0 and 0.9 <= json.loads(out)["fun"] < 1 and "no call has worked yet" in err
+
+
+def test_a_resumed_run_knows_that_its_program_has_worked(command, simulator):
+    simulator("echo $n")
+    assert command(f"{RUN} --evals 5 --checkpoint run.npz")[0] == 0
+    simulator("exit 127")
+    status, out, _ = command(f"{RUN} --evals 30 --checkpoint run.npz --json")
+    assert (status, json.loads(out)["nfail"]) == (0, 25)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "echo starting the solver; echo log > /dev/stdout; echo 1234",
+        "echo 1234; yes '' | head -70000",
+        "yes 7 | head -70000; printf '9%%\\r\\033[1m1234\\033[0m\\r\\n'",
+        "echo 1234; sleep 600 &",
+        "echo 1; (sleep 0.02; echo 1234) &",
+    ],
+    ids=["reopens stdout", "blank lines", "colours", "child lingers", "child prints last"],
+)
+def test_the_last_line_is_the_one_that_a_terminal_shows(command, simulator, body):
+    simulator(body)
+    assert json.loads(command(f"{RUN} --evals 1 --json")[1])["fun"] == 1234
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "cause"),
+    [
+        (b"#!/bin/sh\r\necho 1\r\n", "./s.sh", "Windows line ending"),
+        (b"#!/usr/bin/env sh\r\necho 1\r\n", "./s.sh", "Windows line ending"),
+        (b"if true; then\r\necho 1\r\nfi\r\n", "sh s.sh", "Windows line ending"),
+        (b"\xef\xbb\xbf#!/bin/sh\necho 1\n", "./s.sh", "byte-order mark"),
+        (b"#!/no/python\n", "./s.sh", "the interpreter '/no/python'"),
+        (b"echo 1\n", "./s.sh", "no first line such as #!/bin/sh"),
+    ],
+)
+def test_why_a_script_does_not_start(command, simulator, tmp_path, content, line, cause):
+    (tmp_path / "s.sh").write_bytes(content)
+    (tmp_path / "s.sh").chmod(0o755)
+    status, _, err = command(f"run --command '{line}' --variables v.csv --evals 1")
+    assert status != 0 and cause in err
 
 
 @pytest.mark.parametrize(
@@ -88,12 +152,14 @@ def test_a_command_that_cannot_run_is_refused(command, simulator, line, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (15, 2)])
+@pytest.mark.parametrize(("number", "workers"), [(2, 1), (2, 2), (15, 2), (1, 1), (3, 2)])
 def test_a_signal_leaves_no_child_behind(simulator, tmp_path, number, workers):
     simulator("sleep 600 & echo $$ $! >> pids; wait")
     (pids := tmp_path / "pids").touch()
     flags = ("--command", "sh simulate.sh", "--variables", "v.csv", "--workers", workers)
-    process = start_python("-m", "hdeoo", "run", *flags)
+    # A shell has its background jobs ignore some signals, and a child inherits that.
+    listen = partial(signal.signal, number, signal.SIG_DFL)
+    process = start_python("-m", "hdeoo", "run", *flags, preexec_fn=listen)
     wait_until(lambda: len(pids.read_text().split()) == 2 * workers)
     process.send_signal(number)
     assert process.wait(60) == 128 + number

@@ -164,6 +164,11 @@ class Labels:
         return self._point(pairs, found.point_is_usual)
 
     def _from_columns(self, found: table.Table) -> Floats:
+        if [*found.header[:1], *found.header[-2:]] == ["number", "seconds", "failure"]:
+            raise ValueError(
+                f"{self.path} is a log, whose best row is known only with the file "
+                f"{self.path.name}.json that was written beside it"
+            )
         places = self.places(found.header, allows_others=True)
         if (
             len(found.rows) > 1

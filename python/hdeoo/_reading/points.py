@@ -15,6 +15,7 @@ from hdeoo._guards import checks
 from hdeoo._reading import numbers, table, text, workbook
 from hdeoo._reading.labelled import Labels, Words
 from hdeoo._types import Floats
+from hdeoo._variables.choices import exact
 
 _NUMPY_MARK = b"\x93NUMPY"
 # Lines of numbers under such a name would be a file that its own programs cannot open.
@@ -23,11 +24,6 @@ _OTHER_FORMATS = re.compile(
     r"docx?|pdf|png|svg|zip|gz|bz2|xz)",
     re.IGNORECASE,
 )
-
-
-def exact(value: float) -> str:
-    """The shortest text that reads back as `value`. A whole number can be read as an integer."""
-    return repr(value).removesuffix(".0")
 
 
 def require_known_format(path: Path) -> None:

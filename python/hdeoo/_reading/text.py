@@ -79,3 +79,28 @@ def any_text(data: bytes, source: object, encoding: str | None = None, warn: boo
                 stacklevel=2,
             )
         return text
+
+
+def is_binary(beginning: bytes) -> bool:
+    """Text has no zeros, except in UTF-16 and UTF-32, where no character is zero."""
+    encoding = _evident_encoding(beginning) or "ascii"
+    return "\0" in beginning.decode(encoding, errors="replace")
+
+
+def verbatim(data: bytes, source: object, encoding: str | None) -> tuple[str, str]:
+    """The text with its marks and line endings, and the encoding that gives the same bytes back."""
+    if (evident := _evident_encoding(data)) in ("utf-16", "utf-32"):
+        evident = f"{evident}-{'le' if data.startswith(codecs.BOM_UTF16_LE) else 'be'}"
+    try:
+        return data.decode(evident or "utf-8"), evident or "utf-8"
+    except UnicodeDecodeError:
+        encoding = evident or encoding or _local_code_page()
+    try:
+        return data.decode(encoding, errors="surrogateescape"), encoding
+    except (LookupError, UnicodeError) as error:
+        raise ValueError(f"cannot read {source} as {encoding}: {error}") from None
+
+
+def encoded(text: str, encoding: str) -> bytes:
+    """Undoes `verbatim`."""
+    return text.encode(encoding, errors="surrogateescape")

@@ -11,6 +11,8 @@ from hdeoo._reading import choices, numbers, table, text
 from hdeoo._reading.choices import Choices
 from hdeoo._reading.columns import Columns, is_header
 from hdeoo._types import Flags, Floats
+from hdeoo._variables import flat
+from hdeoo._variables.choices import Choices as Checked
 
 _EMPTY = {"lower": "-inf", "upper": "inf", "start": "nan"}
 
@@ -32,6 +34,21 @@ class Variables:
         return {
             j: tuple(map(str, some)) for j, some in self.choices.items() if isinstance(some[0], str)
         }
+
+    def for_search(self) -> flat.Variables:
+        """As the `bounds` of a run, whose functions get arrays."""
+        lower, upper = self.bounds.T.copy()
+        listed = {(j, j + 1): Checked.checked(some) for j, some in self.choices.items()}
+        is_mapped = self.log is not None or bool(listed)
+        return flat.Variables(
+            lower,
+            upper,
+            self.integrality,
+            self.log,
+            listed,
+            entries=self.names,
+            wants_auto=is_mapped,
+        )
 
 
 def _names(columns: Columns) -> list[str] | None:

@@ -1,4 +1,4 @@
-"""When and how Ctrl-C and SIGTERM end our work."""
+"""When and how Ctrl-C, SIGTERM and a closed terminal end our work."""
 
 import inspect
 import os
@@ -11,6 +11,8 @@ from types import FrameType
 
 # The longest that a `postponed` block should wait for something else.
 SECONDS_TO_WAIT = 0.1
+# Windows has only the first.
+_ENDINGS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, n)]
 
 
 def _may_set_handlers() -> bool:
@@ -25,32 +27,38 @@ def raised_by_handler(error: BaseException) -> bool:
 
 
 @contextmanager
-def exit_on_sigterm() -> Iterator[None]:
-    """Makes SIGTERM unwind like Ctrl-C, unless the program handles it itself."""
+def exit_on_sigterm(and_on_quit: bool = False) -> Iterator[None]:
+    """Makes SIGTERM and SIGHUP unwind like Ctrl-C, unless the program handles or ignores them.
+
+    SIGQUIT is otherwise left alone, as the way out of native code that never returns.
+    """
     process = os.getpid()
 
     def unwind(number: int, _frame: object) -> None:
         if os.getpid() != process:  # a child that the objective forked
             os._exit(128 + number)
+        if number in _ENDINGS[1:2]:  # a hang-up comes from the terminal, and again from its shell
+            signal.signal(number, signal.SIG_IGN)
         raise SystemExit(128 + number)
 
-    if not _may_set_handlers() or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
-        yield
-        return
+    wanted = _ENDINGS[: 2 + and_on_quit] if _may_set_handlers() else []
+    numbers = [number for number in wanted if signal.getsignal(number) is signal.SIG_DFL]
     try:
-        signal.signal(signal.SIGTERM, unwind)
+        for number in numbers:
+            signal.signal(number, unwind)
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
 def postponed() -> Iterator[None]:
-    """Runs the Python handlers of Ctrl-C and SIGTERM only once the block has ended.
+    """Runs the Python handlers of Ctrl-C, SIGTERM and their like only once the block has ended.
 
     For short work in libraries that an exception at a random place would leave broken.
     """
-    numbers: tuple[int, ...] = (signal.SIGINT, signal.SIGTERM) if _may_set_handlers() else ()
+    numbers: tuple[int, ...] = (signal.SIGINT, *_ENDINGS) if _may_set_handlers() else ()
     handlers = {n: handler for n in numbers if callable(handler := signal.getsignal(n))}
     arrived: list[int] = []  # no frames: they would keep the block's objects alive
     has_ended = False

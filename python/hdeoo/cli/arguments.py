@@ -37,6 +37,12 @@ def absolute(text: str) -> Path:
     return Path(text).absolute()
 
 
+def refuse(arguments: argparse.Namespace, flags: tuple[str, ...], reason: str) -> None:
+    for flag in flags:
+        if (value := getattr(arguments, flag)) is not None and value is not False:
+            raise ValueError(f"--{flag.replace('_', '-')} {reason}")
+
+
 def add_cluster_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=count, default=-1, help="processes (default: all cores)")

@@ -4,10 +4,8 @@ import argparse
 import math
 import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +14,12 @@ import hdeoo.methods as methods
 from hdeoo._guards import blame
 from hdeoo._system import signals
 from hdeoo.cli.arguments import count
-from hdeoo.cli.run import inputs, outputs
-from hdeoo.driver.minimize import fit, maximize, minimize
+from hdeoo.cli.run import failures, inputs, outputs
+from hdeoo.driver.minimize import solve
+from hdeoo.driver.request import DEFAULT_METHOD, Request
 from hdeoo.driver.result import Result
-from hdeoo.driver.setup import DEFAULT_METHOD
-from hdeoo.evaluation.command import Command, NeverWorked
+from hdeoo.evaluation.command import Command
+from hdeoo.evaluation.extras import Fitting
 
 
 def _option(text: str) -> tuple[str, object]:
@@ -44,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD}, "
-        "or auto for --fit and for infinite bounds)",
+        "or auto for --fit, templates, named outputs, log scales, choices and infinite bounds)",
     )
     add(
         "--option",
@@ -69,43 +68,53 @@ def _workers_for(task: inputs.Task, workers: int, stack: ExitStack) -> Any:
     """A program is a process already, so threads do to wait for several."""
     if not isinstance(task.fun, Command):
         return workers
-    stack.enter_context(signals.exit_on_sigterm())
+    stack.enter_context(signals.exit_on_sigterm(and_on_quit=True))
     threads = _workers.worker_count(workers)
     pool = stack.enter_context(ThreadPoolExecutor(threads)) if threads > 1 else 1
     stack.enter_context(closing(task.fun))  # before the pool waits for its threads
     return pool
 
 
-def _solver(arguments: argparse.Namespace) -> Callable[..., Result]:
-    if not arguments.fit:
-        return maximize if arguments.maximize else minimize
+def _method(arguments: argparse.Namespace) -> str:
+    """The library chooses by itself where it can see the reason, as for a log scale."""
+    if arguments.method is not None:
+        return str(arguments.method)
+    is_for_auto = arguments.template or arguments.objective or arguments.require
+    return "auto" if is_for_auto else DEFAULT_METHOD
+
+
+def _request(arguments: argparse.Namespace, task: inputs.Task, workers: Any) -> Request:
     scale = 1.0 if arguments.loss_scale is None else arguments.loss_scale
-    return partial(fit, loss=arguments.loss or "linear", loss_scale=scale)
+    return Request(
+        fun=task.fun,
+        bounds=task.bounds,
+        x0=task.x0,
+        constraints=task.constraints,
+        constraint_tolerance=arguments.constraint_tolerance,
+        method=_method(arguments),
+        options=dict(arguments.option),
+        max_evals=arguments.evals,
+        max_time=arguments.max_time,
+        target=arguments.target,
+        patience=arguments.patience,
+        seed=arguments.seed,
+        vectorized=arguments.vectorized,
+        workers=workers,
+        progress=sys.stderr.isatty(),
+        checkpoint=arguments.checkpoint,
+        log=arguments.log,
+        backend=arguments.backend,
+        maximize=arguments.maximize,
+        fitting=Fitting(arguments.loss or "linear", scale) if arguments.fit else None,
+        output=(arguments.objective or "objective").strip(),
+    )
 
 
 def _solve(arguments: argparse.Namespace, task: inputs.Task) -> tuple[Result, BaseException | None]:
     try:
         with ExitStack() as stack:
-            return _solver(arguments)(
-                task.fun,
-                task.bounds,
-                x0=task.x0,
-                integrality=task.integrality,
-                constraints=task.constraints,
-                constraint_tolerance=arguments.constraint_tolerance,
-                method=DEFAULT_METHOD if arguments.method is None else arguments.method,
-                options=dict(arguments.option),
-                max_evals=arguments.evals,
-                max_time=arguments.max_time,
-                target=arguments.target,
-                patience=arguments.patience,
-                seed=arguments.seed,
-                vectorized=arguments.vectorized,
-                workers=_workers_for(task, arguments.workers, stack),
-                progress=sys.stderr.isatty(),
-                checkpoint=arguments.checkpoint,
-                backend=arguments.backend,
-            ), None
+            workers = _workers_for(task, arguments.workers, stack)
+            return solve(_request(arguments, task, workers)), None
     except BaseException as error:
         if "hdeoo_result" not in vars(error):
             raise
@@ -123,15 +132,18 @@ def execute(arguments: argparse.Namespace) -> int:
         methods.resolve(arguments.method, dict(arguments.option))
     outputs.check(arguments)
     task = inputs.task(arguments)
-    is_fresh = arguments.checkpoint and not arguments.checkpoint.exists()
+    is_fresh = not (arguments.checkpoint and arguments.checkpoint.exists())
+    if is_fresh and arguments.log and isinstance(task.fun, Command):
+        failures.set_aside_if_all_failed(arguments.log)
     began = time.perf_counter()
     result, failure = _solve(arguments, task)
     is_in_vain = isinstance(task.fun, Command) and not task.fun.has_worked
-    if is_fresh and is_in_vain:  # else the mended program would never see the start point
+    if arguments.checkpoint and is_fresh and is_in_vain:
+        # Else the mended program would never see the start point.
         for suffix in ("", ".journal"):
             Path(f"{arguments.checkpoint}{suffix}").unlink(missing_ok=True)
     is_saved = True
-    if result.nfev > (result.nfail if isinstance(failure, NeverWorked) else 0):
+    if result.nfev > (result.nfail if isinstance(failure, failures.NeverWorked) else 0):
         is_saved = outputs.deliver(arguments, task, result, time.perf_counter() - began)
     if isinstance(failure, Exception):
         print(f"hdeoo: error: {_explained(failure, task)}", file=sys.stderr)

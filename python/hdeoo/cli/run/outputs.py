@@ -8,8 +8,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from hdeoo._log.description import path_beside
 from hdeoo._reading import points
 from hdeoo._system import files
+from hdeoo._variables.choices import exact
 from hdeoo.cli.arguments import absolute
 from hdeoo.cli.run.inputs import Task
 from hdeoo.driver import summary
@@ -28,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the best point: .csv, .xlsx, .json, .npy or text",
     )
     add("--plot", type=absolute, metavar="FILE", help="draw the convergence: .png, .pdf or .svg")
+    add("--log", type=absolute, metavar="FILE", help="a CSV file with a row for each evaluation")
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -47,23 +50,35 @@ def _require_writable(path: Path) -> None:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
 
 
+def _require_room_for_folders(folder: Path) -> None:
+    """The folder itself is made only when it is needed."""
+    home = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        os.rmdir(tempfile.mkdtemp(dir=home))
+    except OSError as error:
+        raise ValueError(f"cannot write in {folder}: {error.strerror}") from None
+
+
 def check(arguments: argparse.Namespace) -> None:
     """Before the run, so that a slip does not cost it."""
     paths = [path for path in (arguments.save_x, arguments.plot, arguments.checkpoint) if path]
     for path in paths:
         _require_writable(path)
-    paths += [arguments.variables] if arguments.variables else []
+    if folder := arguments.keep_failed:
+        _require_room_for_folders(folder)
+    paths += filter(None, (arguments.variables, arguments.keep_failed))
+    paths += [arguments.log, path_beside(arguments.log)] if arguments.log else []
     if len({path.resolve() for path in paths}) < len(paths):
-        raise ValueError("--save-x, --plot, --checkpoint and --variables need different files")
+        raise ValueError("--variables, --checkpoint and the outputs all need different files")
     if arguments.save_x:
         points.require_known_format(arguments.save_x)
     if arguments.plot and arguments.plot.suffix.lower() not in _PLOT_FORMATS:
         raise ValueError(f"--plot must end in {', '.join(_PLOT_FORMATS)}, not {arguments.plot}")
 
 
-def _as_text(facts: dict[str, Any], result: Result, names: list[str] | None) -> str:
+def _as_text(facts: dict[str, Any], result: Result) -> str:
     lines = [("problem", f"{facts['problem']}, D = {facts['dim']}")]
-    for label, text in summary.lines(result, names):
+    for label, text in summary.lines(result):
         if label == "evaluations":
             text = f"{text} in {facts['seconds']:.1f} s"
         elif label == "hint":
@@ -104,17 +119,18 @@ def deliver(arguments: argparse.Namespace, task: Task, result: Result, seconds: 
         "seconds": seconds,
     }
     is_saved = True
+    names, words = (task.table.names, task.table.words) if task.table else (None, None)
     if path := arguments.save_x:
-        is_saved = _write(path, points.encoded(result.x, task.names, path.suffix))
+        is_saved = _write(path, points.encoded(result.x, names, path.suffix, words))
         if not is_saved:
-            print("The best point:", *map(points.exact, result.x.tolist()), file=sys.stderr)
+            print("The best point:", *map(exact, result.x.tolist()), file=sys.stderr)
     try:
         if arguments.json:
-            fields = facts | result.to_dict() | ({"names": task.names} if task.names else {})
+            fields = facts | result.to_dict() | ({"names": names} if names else {})
             del fields["history"]
             print(json.dumps(fields))
         else:
-            print(_as_text(facts, result, task.names))
+            print(_as_text(facts, result))
     finally:
         if path := arguments.plot:
             is_saved &= _write(path, _plot(facts, result, path.suffix))

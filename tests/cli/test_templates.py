@@ -1,0 +1,133 @@
+"""`hdeoo run` with templates, named outputs and requirements."""
+
+import csv
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs sh")
+RUN = "run --variables v.csv --seed 1"
+
+
+@pytest.fixture
+def files(command):
+    def write(contents):
+        for name, content in contents.items():
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+            Path(name).chmod(0o755)
+
+    write({"v.csv": "name,lower,upper,start,integer\nn,1,9,4,yes"})
+    return write
+
+
+def rows_of(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(("flags", "n"), [("", 3), ("--maximize --workers 2", 7)])
+def test_named_outputs_and_requirements(command, files, flags, n):
+    files(
+        {"s.sh": "echo cost = 0; echo 'cost = {{n}} mA'; echo gain: $(({{ n }} * 1000)); echo end"}
+    )
+    status, out, err = command(
+        f"{RUN} --command 'sh s.sh' --template s.sh --objective cost --require 'gain >= 2.5k' "
+        f"--require 'gain<=7000' --evals 40 --log calls.csv --json {flags}"
+    )
+    result = json.loads(out)
+    assert (status, err, result["method"], result["named"]) == (0, "", "auto", {"n": n})
+    assert (result["fun"], result["constraints"]) == (n, [[1000 * n]] * 2)
+    first = rows_of("calls.csv")[0]
+    assert [float(first[name]) for name in ("n", "cost", "gain")] == [4, 4, 4000]
+
+
+def test_a_fit_with_a_requirement(command, files):
+    files({"s.sh": "echo size = {{n}}; echo $(({{n}} - 1)) $(({{n}} - 3))"})
+    flags = "--fit --require 'size = 5' --evals 30 --json"
+    out = command(f"{RUN} --command 'sh s.sh' --template s.sh {flags}")[1]
+    assert json.loads(out)["residuals"] == [4, 2]
+
+
+@pytest.mark.parametrize(
+    ("line", "templates"),
+    [
+        ("./run.sh", ["case"]),
+        ("case/run.sh", ["case"]),
+        ("sh run.sh", ["case/run.sh", "case/in"]),
+        ("sh case/run.sh", ["case/in/deck", "case/run.sh", "case/in/mesh"]),
+        ("./tools/outside.sh", ["case/"]),
+        ("sh tools/outside.sh data.txt", ["case"]),
+    ],
+)
+def test_each_call_has_a_folder_of_its_own(command, files, line, templates):
+    script = '#!/bin/sh\nset -eC; : > once; cat in/mesh "$@"; echo; cat in/deck'
+    given = {"case/run.sh": script, "tools/outside.sh": script, "data.txt": "data\n"}
+    files(given | {"case/in/deck": "{{n}}", "case/in/mesh": b"\0\0\0\1{{binary}}\xff" * 9})
+    before = sorted(Path().rglob("*"))
+    flags = " ".join(f"--template {path}" for path in templates)
+    status, out, err = command(f"{RUN} --command '{line}' {flags} --evals 20 --workers 2 --json")
+    assert (status, err, json.loads(out)["fun"]) == (0, "", 1)
+    assert sorted(Path().rglob("*")) == before
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_template_keeps_its_bytes_and_a_value_stays_text(command, files, encoding):
+    value, deck = "$(touch x);\\1 {{n}} é", "µ {a}\r\n{{{Größe}}} {{n}} {{kind}}\r\n"
+    table = f"name|lower|upper|start|choices\nn|1|9|4|\nGröße|1n|1|4.7n|\nkind||||'{value}'"
+    files({"v.csv": table, "deck": deck.encode(encoding)})
+    command(f"{RUN} --command false --template deck --evals 1 --keep-failed kept")
+    filled = f"µ {{a}}\r\n{{4.7e-09}} 4 {value}\r\n"
+    assert Path("kept/failed-0001/deck").read_bytes() == filled.encode(encoding)
+
+
+@pytest.mark.parametrize("has_template", [True, False])
+def test_a_failed_call_is_kept_and_can_be_repeated(command, files, has_template):
+    source = "n={{n}}" if has_template else 'read n < "$1"'
+    files({"s.sh": f'{source}; if [ $n = 4 ]; then echo "bad $n" >&2; exit 3; fi; echo $n'})
+    line = f"{RUN} --command 'sh s.sh' --keep-failed kept {'--template s.sh' * has_template}"
+    _, _, err = command(f"{line} --evals 5 --log calls.csv")
+    assert "at n = 4, ended with status 3" in err and "kept in kept/failed-0001" in err
+    assert "kept/failed-0001" in rows_of("calls.csv")[0]["failure"]
+    assert Path("kept/failed-0001/hdeoo-stderr.txt").read_text() == "bad 4\n"
+    steps = Path("kept/failed-0001/hdeoo-call.txt").read_text().partition("To repeat it:")[2]
+    assert subprocess.run(["sh", "-c", steps], capture_output=True).stderr == b"bad 4\n"
+    count = len(os.listdir("kept"))
+    command(f"{line} --evals 1 --x0 kept/failed-0001/hdeoo-point.csv")
+    assert len(os.listdir("kept")) == count + 1
+
+
+def test_a_missing_output_fails_the_call_and_a_changing_unit_the_run(command, files):
+    line = f"{RUN} --command 'sh s.sh' --template s.sh --objective current --evals 9"
+    files({"s.sh": "echo curent = {{n}}"})
+    assert "no line 'current = number', though one for 'curent'" in command(line)[2]
+    files({"s.sh": "[ {{n}} = 4 ] && echo current = 1.2 mA || echo current = 900 uA"})
+    status, _, err = command(line)
+    assert status == 1 and "current in mA and then in uA" in err
+
+
+@pytest.mark.parametrize(
+    ("deck", "flags", "cause"),
+    [
+        ("{{n}}\n{{N}}", "", "line 2: there is no variable for {{N}}; did you mean 'n'"),
+        ("{{n + 1}}", "", "no variable for {{n + 1}}"),
+        ("{n}", "", "no template holds {{n}}"),
+        ("{{n}}", "--template absent", "neither a file nor a folder"),
+        ("{{n}}", "--command 'echo {{n}}'", "only templates are filled in"),
+        ("{{n}}", "--save-x deck", "cannot be an output too"),
+        ("{{n}}", "--keep-failed deck/below", "cannot write in"),
+        ("{{n}}", "--require 'gain > 3'", "NAME <= NUMBER"),
+        ("{{n}}", "--require 'gain >= 2 * 3'", "not a number"),
+        ("{{n}}", "--require 'current <= 2mA'", "without a unit"),
+        ("{{n}}", "--require 'a >= 3' --require 'a <= 2'", "nothing can meet both"),
+        ("{{n}}", "--objective a --inequalities 1", "use --require"),
+        ("{{n}}", "--objective a --fit", "not for --fit"),
+    ],
+)
+def test_mistakes_are_refused_before_any_call(command, files, tmp_path, deck, flags, cause):
+    files({"deck": deck})
+    status, _, err = command(f"{RUN} --command 'touch {tmp_path}/ran' --template deck {flags}")
+    assert status == 2 and cause in err and not Path("ran").exists()
