@@ -74,10 +74,10 @@ def test_a_failed_call_is_nan_and_is_reported(command, simulator, tmp_path, fail
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_program_that_never_works_stops_the_run(command, simulator, tmp_path, workers):
     simulator("echo no licence >&2; exit 1")
-    line = f"{RUN} --workers {workers} --checkpoint run.npz --log calls.csv --evals 120"
+    line = f"{RUN} --workers {workers} --checkpoint run.npz --log calls.csv --evals 250"
     status, out, err = command(line)
     assert (status, out) == (1, "") and not list(tmp_path.glob("run.npz*"))
-    assert "first 100 calls all failed" in err and "no licence" in err.splitlines()[-1]
+    assert "first 200 calls all failed" in err and "no licence" in err.splitlines()[-1]
     simulator("no-such-solver")
     status, _, err = command(line)
     assert "first 10 calls all failed" in err and "it is now calls-failed-1.csv" in err

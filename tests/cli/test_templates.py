@@ -3,10 +3,15 @@
 import csv
 import json
 import os
+import shlex
+import shutil
+import signal
 import subprocess
 from pathlib import Path
 
 import pytest
+
+from support import ROOT, start_python, wait_until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs sh")
 RUN = "run --variables v.csv --seed 1"
@@ -131,3 +136,40 @@ def test_mistakes_are_refused_before_any_call(command, files, tmp_path, deck, fl
     files({"deck": deck})
     status, _, err = command(f"{RUN} --command 'touch {tmp_path}/ran' --template deck {flags}")
     assert status == 2 and cause in err and not Path("ran").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_the_amplifier_example_survives_ctrl_c_and_kill_9(tmp_path):
+    example, log = ROOT / "examples/amplifier", tmp_path / "calls.csv"
+    for name in ("amp.cir", "parts.csv"):
+        shutil.copy(example / name, tmp_path)
+    line = (example / "README.md").read_text("utf-8").replace("\\\n", "").partition("\n$ ")[2]
+    words = [*shlex.split(line.partition("\n")[0]), "--evals", "300", "--json"]
+
+    def start():
+        return start_python(
+            *("-m", *words),
+            cwd=tmp_path,
+            env=os.environ | {"TMPDIR": str(tmp_path)},
+            stdout=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+
+    for number, rows, status in ((signal.SIGINT, 40, 130), (signal.SIGKILL, 110, -9)):
+        process = start()
+        wait_until(lambda rows=rows: log.exists() and log.read_text().count("\n") > rows)
+        process.send_signal(number)
+        process.communicate(timeout=60)
+        assert process.returncode == status
+    result, rows = json.loads(start().communicate(timeout=300)[0]), rows_of(log)
+    assert sorted(int(row["number"]) for row in rows) == list(range(1, 301))
+    feasible = [float(row["current"]) for row in rows if float(row["violation"]) <= 1e-6]
+    assert result["success"] and result["fun"] == min(feasible) < feasible[0] / 2
+    # Ohm's law and the small-signal gain must agree with the simulator.
+    parts, ((gain,), _, _, (emitter,)) = result["named"], result["constraints"]
+    current = emitter / (parts["Re"] + parts["Rdc"])
+    bias = 9 / (parts["Rtop"] + parts["Rbot"])
+    assert result["fun"] == pytest.approx(1000 * (current + bias), rel=0.03)
+    load = 1 / (1 / parts["Rc"] + 1 / 10e3)
+    assert 10 ** (gain / 20) == pytest.approx(load / (parts["Re"] + 0.026 / current), rel=0.1)

@@ -107,6 +107,12 @@ def test_a_choice_is_saved_as_itself(tmp_path, suffix):
         assert points.read(path, 2, names, words={0: ("0603", "0402")}).tolist() == [0, 2.5]
 
 
+@pytest.mark.parametrize("separator", [" ", ", ", "\t"])
+def test_a_long_point_on_one_line(read, separator):
+    x = [k / 7 for k in range(9000)]
+    assert read(separator.join(map(repr, x)), len(x), None) == x
+
+
 def test_rows_are_several_points(read):
     assert read("1,2,3\n4,5,6") == [[1, 2, 3], [4, 5, 6]]
 

@@ -98,6 +98,10 @@ class Table:
                 )
 
 
+class _EndlessCell(ValueError):
+    pass
+
+
 def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     if delimiter == " ":
         for number, line in enumerate(io.StringIO(text), start=1):
@@ -111,7 +115,13 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     try:
         yield from ((reader.line_num, list(map(str.strip, cells))) for cells in reader)
     except csv.Error as error:
-        raise ValueError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
+        raise _EndlessCell(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
+
+
+def _first(rows: Iterator[Row]) -> Iterator[Row]:
+    """Those that may be a header. Under the wrong delimiter, a long line is one endless cell."""
+    with suppress(_EndlessCell):
+        yield from islice(rows, _MOST_TITLE_LINES)
 
 
 def _has_content(cells: list[str]) -> bool:
@@ -144,7 +154,7 @@ class Source:
         self, rows: Iterator[Row], is_header: Callable[[list[str]], bool], mark: str
     ) -> Table | None:
         above: list[str] = []
-        for _, cells in islice(rows, _MOST_TITLE_LINES):
+        for _, cells in _first(rows):
             header = cells[1:] if mark == " " and cells[:1] == ["#"] else cells
             if is_header(header):
                 body = [row for row in rows if row[1] != cells and _has_content(row[1])]

@@ -82,9 +82,9 @@ def any_text(data: bytes, source: object, encoding: str | None = None, warn: boo
 
 
 def is_binary(beginning: bytes) -> bool:
-    """Text has no zeros, except in UTF-16 and UTF-32, where no character is zero."""
-    encoding = _evident_encoding(beginning) or "ascii"
-    return "\0" in beginning.decode(encoding, errors="replace")
+    """Text has at most a stray zero character, and then no bytes that cannot be decoded."""
+    text = beginning.decode(_evident_encoding(beginning) or "utf-8", errors="replace")
+    return text.count("\0") > ("\ufffd" not in text[:-1])
 
 
 def verbatim(data: bytes, source: object, encoding: str | None) -> tuple[str, str]:

@@ -12,8 +12,8 @@ from hdeoo.evaluation.command import Command, Failure
 
 _ALL_SHOWN = 4
 _CALLS_TO_DOUBT = 10
-# A program that works in a tenth of the box fails as many random calls once in 38,000 runs.
-_CALLS_TO_GIVE_UP = 100
+# Where a program works in a tenth of the box, `auto` may take over a hundred calls to get there.
+_CALLS_TO_GIVE_UP = 200
 
 
 class NeverWorked(RuntimeError):
