@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hdeoo import study
-from hdeoo._reports import fonts, latex, output, plots
+from hdeoo._reports import comparison_plots, fonts, latex, output, plots
 from hdeoo._reports.document import Convergence, Curve, Document
 
 HOSTILE = '=1+1 <script>|_$x^{$ 100% & \\ "é"\n[a](b)'
@@ -120,4 +120,4 @@ def test_long_legends_leave_the_axes_their_height():
 
 
 def test_bars_join_ranks_that_are_closer_than_the_critical_difference():
-    assert plots._cliques([1, 1.5, 2.2, 2.4, 5], 1) == [(1, 1.5), (1.5, 2.4)]
+    assert comparison_plots._cliques([1, 1.5, 2.2, 2.4, 5], 1) == [(1, 1.5), (1.5, 2.4)]

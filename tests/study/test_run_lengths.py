@@ -22,7 +22,7 @@ def test_each_level_is_dated_to_the_evaluation(method, tmp_path):
 
     problem = {"name": logged, "bounds": [[-5, 5]] * 2, "vectorized": True, "optimum": 7}
     plan = {"methods": method, "problems": problem, "runs": 1, "max_evals": 2000, "target": 7.00123}
-    run = Scored(study.run(plan, tmp_path, workers=1).records[0], 7, None)
+    run = Scored(study.run(plan, tmp_path, workers=1).records[0], True, None)
     values = np.fromfile(log)
 
     def first(is_there):

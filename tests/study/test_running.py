@@ -197,7 +197,7 @@ def test_a_dask_cluster_that_loses_a_worker(slow_plan, tmp_path_factory):
     assert outcomes(study.load(store)) == serial_outcomes(slow_plan)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_sample_of_each_version_opens_and_goes_on(plan, tmp_path, version):
     shutil.copytree(ROOT / f"tests/samples/study-{version}", tmp_path / "old")
     plan |= {"dimensions": 4, "problems": "sphere"}

@@ -11,6 +11,7 @@ from hdeoo import study
 from hdeoo._workers import borrowed
 from support import solve
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 LOCAL = {
     "host": "127.0.0.1",
@@ -110,6 +111,8 @@ def test_modules_travel_and_a_crash_takes_no_other_run_along(tmp_path):
         f'methods = "de"\nproblems = [{problems}]\ndimensions = 2\nruns = 1\nmax_evals = 50'
     )
     with (
+        # By default, a cluster gives up on a worker that takes 15 s to start again.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10m"}),
         distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOCAL) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

@@ -9,9 +9,10 @@ from markupsafe import escape
 
 from hdeoo._reading.table import guarded
 from hdeoo._reports import latex
-from hdeoo._reports.document import BETTER, SIMILAR, WORSE, Mark, Number, Table, Value
+from hdeoo._reports.document import BETTER, SIMILAR, WORSE, Gauge, Mark, Number, Table, Value
 
 _LONGEST_UNWRAPPED, _PRINTED_LINE = 48, 150  # characters
+_GAUGE_LETTERS = 15
 
 
 def one_line(text: str) -> str:
@@ -23,12 +24,30 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$#])", r"\\\1", one_line(text))
 
 
+def _gauge_in_letters(gauge: Gauge) -> str:
+    mark, start, end = (round(share * (_GAUGE_LETTERS - 1)) for share in vars(gauge).values())
+    letters = (
+        "o" if k == mark else "=" if start <= k <= end else "." for k in range(_GAUGE_LETTERS)
+    )
+    return f"[{''.join(letters)}]"
+
+
+def _gauge_in_html(gauge: Gauge) -> str:
+    width = gauge.band_end - gauge.band_start
+    return (
+        f'<span class="gauge" role="img" aria-label="{gauge.mark:.0%}" title="{gauge.mark:.1%}">'
+        f'<span class="band" style="left: {gauge.band_start:.1%}; width: {width:.1%}"></span>'
+        f'<span class="mark" style="left: {gauge.mark:.1%}"></span></span>'
+    )
+
+
 @dataclass(frozen=True)
 class Style:
     text: Callable[[str], str]
     number: Callable[[str], str]
     bold: str
     signs: tuple[str, str, str]  # better, worse, similar
+    gauge: Callable[[Gauge], str] = _gauge_in_letters
 
     def cell(self, value: Value) -> str:
         if value is None:
@@ -37,6 +56,8 @@ class Style:
             return self.text(value)
         if isinstance(value, Mark):
             return self.signs[(BETTER, WORSE, SIMILAR).index(value.verdict)]
+        if isinstance(value, Gauge):
+            return self.gauge(value)
         if isinstance(value, Number):
             is_zero = value.value == 0 and value.format.endswith("e")
             return self.number("0" if is_zero else format(value.value, value.format))
@@ -65,6 +86,7 @@ STYLES = {
         lambda text: text.replace("-", "&minus;").replace("inf", "&infin;"),
         "<b>%s</b>",
         ("+", "&minus;", "="),
+        _gauge_in_html,
     ),
     "tex": Style(
         lambda text: latex.escaped(one_line(text)),
@@ -77,7 +99,7 @@ STYLES = {
 
 def alignments(table: Table) -> list[str]:
     return [
-        "left" if any(isinstance(row[column], str) for row in table.rows) else "right"
+        "left" if any(isinstance(row[column], str | Gauge) for row in table.rows) else "right"
         for column in range(len(table.header))
     ]
 
@@ -106,6 +128,8 @@ def csv_cell(value: Value) -> str:
         return guarded(value)
     if isinstance(value, Mark):
         return value.verdict
+    if isinstance(value, Gauge):
+        value = value.mark
     number = value.value if isinstance(value, Number) else value
     if isinstance(number, float):
         return "NaN" if math.isnan(number) else repr(float(number))

@@ -1,6 +1,7 @@
 """What a report holds, apart from any format."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from hdeoo._types import Floats
@@ -23,8 +24,17 @@ class Mark:
     verdict: str
 
 
+@dataclass(frozen=True)
+class Gauge:
+    """A mark on a small bar, and a band around it. Each is a share of the bar's length."""
+
+    mark: float
+    band_start: float
+    band_end: float
+
+
 # Strings are users' text, and every format escapes them.
-Value: TypeAlias = str | int | float | Number | Mark | None
+Value: TypeAlias = str | int | float | Number | Mark | Gauge | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,16 @@ class Table:
     bold: set[tuple[int, int]] = field(default_factory=set)  # (row, column)
     group_columns: int = 0  # leading columns that are shown only where they change
 
+    def without_empty_columns(self, optional: Collection[str]) -> "Table":
+        kept = [
+            column
+            for column, heading in enumerate(self.header)
+            if heading not in optional or any(row[column] is not None for row in self.rows)
+        ]
+        rows = [[row[column] for column in kept] for row in self.rows]
+        bold = {(row, kept.index(column)) for row, column in self.bold}
+        return replace(self, header=[self.header[k] for k in kept], rows=rows, bold=bold)
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -45,6 +65,23 @@ class Curve:
     positions: Floats
     values: Floats
     band: Floats | None = None  # two rows: its lower and its upper edge
+
+
+@dataclass(frozen=True)
+class Dots:
+    label: str
+    style: int | None  # None is grey
+    positions: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Axis:
+    """It reaches from 0 to `length`, and only its labels know of units."""
+
+    name: str
+    length: int
+    ticks: dict[float, str]
 
 
 @dataclass(frozen=True)
@@ -66,6 +103,43 @@ class Convergence(Figure):
     curves: list[Curve]
     quantity: str = "Best value"
     is_logarithmic: bool = False  # in evaluations
+
+
+@dataclass(frozen=True)
+class History(Figure):
+    """Single calls of one run as dots, the best so far in steps, and failures along the top."""
+
+    quantity: str
+    steps: Curve
+    dots: list[Dots]
+    failures: Floats
+
+
+@dataclass(frozen=True)
+class Shares(Figure):
+    """A bar for each unit of the axis: the share of its calls that failed."""
+
+    axis: Axis
+    shares: Floats
+    counts: Floats
+
+
+@dataclass(frozen=True)
+class Bars(Figure):
+    """A named bar in each row, from 0 to either side."""
+
+    labels: list[str]
+    lengths: Floats
+    styles: list[int]
+    quantity: str
+
+
+@dataclass(frozen=True)
+class Map(Figure):
+    across: Axis
+    up: Axis
+    dots: list[Dots]
+    star: Dots | None
 
 
 @dataclass(frozen=True)
@@ -106,7 +180,7 @@ class Gallery:
 class Document:
     title: str
     summary: str
-    parts: list[Table | Gallery]
+    parts: Sequence[Table | Gallery]
     data: list[Table] = field(default_factory=list)  # written as CSV only
 
     @property
@@ -118,3 +192,7 @@ class Document:
         return [
             figure for part in self.parts if isinstance(part, Gallery) for figure in part.figures
         ]
+
+    @property
+    def has_bold(self) -> bool:
+        return any(table.bold for table in self.tables)

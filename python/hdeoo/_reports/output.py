@@ -5,6 +5,7 @@ import csv
 import functools
 import io
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
@@ -71,21 +72,40 @@ def as_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def write_all(document: Document, folder: Path) -> None:
+def _write(path: Path, content: bytes) -> None:
+    with files.replacing(path) as file:
+        file.write(content)
+
+
+def _make(folder: Path) -> None:
+    if folder.is_file():
+        raise ValueError(f"{folder} is a file, and a report needs a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_page(document: Document, folder: Path, image_kinds: Sequence[str] = ()) -> None:
+    """report.html, which holds its figures, and the data as CSV. Images go into `figures`."""
     from hdeoo._reports import plots
 
-    def write(name: str, content: bytes) -> None:
-        with files.replacing(folder / name) as file:
-            file.write(content)
-
-    (folder / "figures").mkdir(parents=True, exist_ok=True)
+    _make(folder)
     images = {}
     for figure in document.figures:
         drawn = plots.draw(figure)
-        for extension in ("png", "pdf"):
-            write(f"figures/{figure.name}.{extension}", plots.encoded(drawn, extension))
+        for kind in image_kinds:
+            _make(folder / "figures")
+            _write(folder / "figures" / f"{figure.name}.{kind}", plots.encoded(drawn, kind))
         images[figure.name] = base64.b64encode(plots.encoded(drawn, "svg")).decode()
-    for table in document.tables + document.data:
-        write(f"{table.name}.csv", csv_bytes(as_csv(table)))
-    for kind in ("md", "tex", "html"):
-        write(f"report.{kind}", render(document, kind, images).encode())
+    _write_tables(document.data, folder)
+    _write(folder / "report.html", render(document, "html", images).encode(errors="replace"))
+
+
+def _write_tables(tables: list[Table], folder: Path) -> None:
+    for table in tables:
+        _write(folder / f"{table.name}.csv", csv_bytes(as_csv(table)))
+
+
+def write_all(document: Document, folder: Path) -> None:
+    write_page(document, folder, ("png", "pdf"))
+    _write_tables(document.tables, folder)
+    for kind in ("md", "tex"):
+        _write(folder / f"report.{kind}", render(document, kind).encode())

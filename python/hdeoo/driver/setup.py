@@ -5,7 +5,6 @@ import functools
 import secrets
 import sys
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -197,17 +196,3 @@ def checked(request: Request) -> tuple[Setup, Limits]:
         seed=_seed(request.seed),
     )
     return setup, limits
-
-
-def prepare(
-    bounds: object,
-    method: object,
-    options: object,
-    stops: tuple[object, ...],
-    tolerance: object = DEFAULT_TOLERANCE,
-    **others: Any,
-) -> tuple[Setup, Limits]:
-    """`stops` is (max_evals, max_time, target), and perhaps patience."""
-    others |= zip(("max_evals", "max_time", "target", "patience"), stops, strict=False)
-    others |= {"bounds": bounds, "method": method, "options": options}
-    return checked(Request(constraint_tolerance=tolerance, **others))

@@ -7,7 +7,9 @@ from hdeoo._system import files
 from hdeoo._types import Floats, Tree
 from hdeoo.problems import catalogue
 
-_FORMAT, _VERSION = "hdeoo study run", 2
+_FORMAT, _VERSION = "hdeoo study run", 3
+# Runs of formats 1 and 2 do not name a revision, but each release had one. Only `auto` has changed.
+_AUTO_REVISIONS = {1: 1, 2: 2}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,8 +23,11 @@ class Record:
         settings: The method and its options, the problem, the budget and the study's seed.
         library: The version of hdeoo that made it.
         versions: Those of Python and of other libraries, by name.
+        revision: Of the method. It rises when a release changes the method's path, as only `auto`'s
+            may. None for an outside optimiser.
+        maximize: Whether higher values are better. All values keep the problem's own sign.
         fun, x, violation, nfev, history: As in `Result`.
-        optimum: The problem's least value, or None.
+        optimum: The problem's best value, or None.
         hits: Rows of (evaluation, value) for the first feasible value, and for the first at the
             target and at each error 10^(k/10). None in a run of format 1.
         outside: How many points an outside optimiser evaluated outside the box.
@@ -37,6 +42,8 @@ class Record:
     settings: Tree
     library: str
     versions: dict[str, str] = field(default_factory=dict)
+    revision: int | None = None
+    maximize: bool = False
     fun: float
     x: Floats
     violation: float = 0.0
@@ -65,6 +72,13 @@ def read(path: Path) -> Record:
                 "optimum": optimum,
                 "hits": None,
                 "outside": 0,
+            }
+        if tree["version"] < 3:
+            is_auto = tree["settings"]["method"] == "auto"
+            revision = _AUTO_REVISIONS[tree["version"]] if is_auto else 1
+            tree |= {
+                "revision": None if "source" in tree["settings"] else revision,
+                "maximize": False,
             }
         return Record(**{key: tree[key] for key in Record.__dataclass_fields__})
     except KeyError as error:

@@ -1,5 +1,7 @@
 """A study's finished runs."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +20,8 @@ _COLUMNS = (
     "violation",
     "optimum",
     "outside",
+    "maximize",
+    "revision",
 )
 
 
@@ -38,3 +42,21 @@ class Results:
     def table(self) -> list[dict[str, Any]]:
         """One row for each run; `pandas.DataFrame(results.table())` is a tidy table."""
         return [{name: getattr(record, name) for name in _COLUMNS} for record in self.records]
+
+
+def mixed_revisions(runs: Iterable[tuple[str, str, int | None]]) -> list[str]:
+    """A sentence for each label whose runs were made by several revisions of its method.
+
+    Each run is given as its label, its method and that method's revision.
+    """
+    counts: dict[tuple[str, str], Counter[int]] = {}
+    for label, method, revision in runs:
+        if revision is not None:
+            counts.setdefault((label, method), Counter())[revision] += 1
+    return [
+        f"The runs labelled {label!r} mix revisions of {method}, which search differently: "
+        + ", ".join(f"{count} of revision {revision}" for revision, count in sorted(found.items()))
+        + ". To keep them apart, use a new label or another store."
+        for (label, method), found in counts.items()
+        if len(found) > 1
+    ]

@@ -17,7 +17,7 @@ from hdeoo.study import record as record_files
 from hdeoo.study.planning.plan import Job, Plan
 from hdeoo.study.record import Record
 
-INDEX_FORMAT, VERSION = "hdeoo study", 2
+INDEX_FORMAT, VERSION = "hdeoo study", 3
 _INDEX = "study.json"
 # Too long to show, or stored as a fingerprint.
 _UNSHOWN = ("source", "bounds", "x0", "integrality", "constraints")
@@ -27,6 +27,10 @@ Cell = tuple[str, str, int]
 
 def _cell_of(fields: Tree) -> Cell:
     return fields["method"], fields["problem"], fields["dim"]
+
+
+def _labels(fields: Tree) -> Tree:
+    return {key: fields[key] for key in ("method", "problem", "dim")}
 
 
 def _stem(path: Path) -> str:
@@ -60,11 +64,13 @@ class Store:
         self._claims_stamp: object = None
 
     def path_of(self, job: Job) -> Path:
+        return self._path(job.identity)
+
+    def _path(self, identity: Tree) -> Path:
         """Readable, yet safe and distinct whatever the labels hold."""
-        digest = hashlib.sha256(json.dumps(job.identity).encode()).hexdigest()[:12]
+        digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:12]
         words = (
-            re.sub(r"[^a-z0-9]+", "-", str(v).lower())[:32].strip("-")
-            for v in job.identity.values()
+            re.sub(r"[^a-z0-9]+", "-", str(v).lower())[:32].strip("-") for v in identity.values()
         )
         return self._runs / f"{'_'.join(words)}_{digest}.npz"
 
@@ -118,17 +124,30 @@ class Store:
             by_stem: dict[str, list[Path]] = {}
             for path in self._runs.glob("*.npz"):
                 by_stem.setdefault(_stem(path), []).append(path)
+
+            def has_runs(cell: Tree) -> bool:
+                paths = by_stem.get(_stem(self._path({**_labels(cell), "run": 1})), [])
+                return any(_cell_of(vars(record_files.read(p))) == _cell_of(cell) for p in paths)
+
+            directions: dict[tuple[str, int], bool] = {}
             for job in plan.jobs():
                 if job.run > 1:
                     break
+                directions[job.problem.label, job.dim] = job.problem.maximize
                 cell = {**job.identity, "settings": job.settings}
                 del cell["run"]
                 held = cells.setdefault(_cell_of(cell), cell)
-                if held["settings"] != job.settings:
-                    records = map(record_files.read, by_stem.get(_stem(self.path_of(job)), []))
-                    if any(_cell_of(vars(record)) == _cell_of(cell) for record in records):
-                        self._require_same(job, held["settings"])
+                if held["settings"] != job.settings and has_runs(cell):
+                    self._require_same(job, held["settings"])
                 held.update(cell)
+            for cell in cells.values():
+                was = cell["settings"]["problem"].get("maximize", False)
+                if directions.get((cell["problem"], cell["dim"]), was) != was and has_runs(cell):
+                    raise ValueError(
+                        f"{self.folder} holds runs of {cell['method']} that "
+                        f"{'maximise' if was else 'minimise'} {cell['problem']}, and this plan "
+                        "does the opposite. Give the problem a new label, or use another store"
+                    )
             index = {"format": INDEX_FORMAT, "version": VERSION, "name": plan.name}
             with files.replacing(self.folder / _INDEX) as file:
                 file.write(json.dumps({**index, "cells": list(cells.values())}, indent=1).encode())
@@ -148,11 +167,12 @@ class Store:
                 f"settings: {'; '.join(changes)}. Use a new label or another store"
             )
 
-    def has(self, job: Job) -> bool:
-        path = self.path_of(job)
-        if path.exists():
-            self._require_same(job, self._read(path).settings)
-        return path.exists()
+    def stored(self, job: Job) -> Record | None:
+        if not (path := self.path_of(job)).exists():
+            return None
+        record = self._read(path)
+        self._require_same(job, record.settings)
+        return record
 
     def add(self, job: Job, record: Record) -> None:
         with self._locked():

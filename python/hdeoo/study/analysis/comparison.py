@@ -94,7 +94,7 @@ class Comparison:
         self.cases: dict[Case, dict[str, Cell]] = {}
         for record in results.records:
             case = record.problem, record.dim
-            run = Scored(record, None if case in unknown else record.optimum, self.precision)
+            run = Scored(record, case not in unknown, self.precision)
             self.cases.setdefault(case, {}).setdefault(record.method, Cell([])).runs.append(run)
         self.means: dict[Case, dict[str, float]] = {}  # with ties made equal
         for case, cells in self.cases.items():
@@ -106,6 +106,11 @@ class Comparison:
 
     def shows_errors(self, case: Case) -> bool:
         return next(iter(self.cases[case].values())).runs[0].optimum is not None
+
+    def shown_sign(self, case: Case) -> int:
+        """Turns a case's scores back into what users see: errors, or the problem's own values."""
+        first = next(iter(self.cases[case].values())).runs[0]
+        return 1 if first.optimum is not None else first.sign
 
     def floor(self, case: Case) -> float:
         """The value that stands for all which have reached their goal."""

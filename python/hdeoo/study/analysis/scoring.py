@@ -1,4 +1,7 @@
-"""One run as reports count it: its error, its goal, and how long it took to get there."""
+"""One run as reports count it: its error, its goal, and how long it took to get there.
+
+In here lower is better, so the values of a maximised problem are negated.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,17 +19,25 @@ DEFAULT_PRECISION = 1e-8  # as in COCO and the CEC competitions
 @dataclass(frozen=True)
 class Scored:
     record: Record
-    optimum: float | None  # None where values are shown, and not errors
+    shows_error: bool  # or else its value
     precision: float | None
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.record.maximize else 1
+
+    @cached_property
+    def optimum(self) -> float | None:
+        known = self.record.optimum
+        return self.sign * known if self.shows_error and known is not None else None
 
     @cached_property
     def target(self) -> float | None:
         """The value at which the plan let it stop."""
         settings, optimum = self.record.settings, self.record.optimum
         if "target_error" in settings and optimum is not None:
-            return float(optimum + settings["target_error"])
-        target: float | None = settings["target"]
-        return target
+            return float(self.sign * optimum + settings["target_error"])
+        return None if settings["target"] is None else float(self.sign * settings["target"])
 
     @cached_property
     def _goal_error(self) -> float | None:
@@ -50,11 +61,12 @@ class Scored:
 
     @property
     def final(self) -> float:
-        return math.inf if self.excess > 0 else self.record.fun - (self.optimum or 0.0)
+        return math.inf if self.excess > 0 else self.sign * self.record.fun - (self.optimum or 0.0)
 
     @cached_property
     def _hits(self) -> Floats:
-        return self.record.history if self.record.hits is None else self.record.hits
+        hits = self.record.history if self.record.hits is None else self.record.hits
+        return hits * [1, self.sign]
 
     def evaluations_to(self, error: float | None = None) -> float:
         """Until it first reached that error, or else its goal. Infinite if it never did."""
@@ -75,7 +87,7 @@ class Scored:
     @property
     def curve(self) -> Floats:
         """Rows of (evaluations, best feasible value or error), from both of its records."""
-        history, hits = self.record.history, self._hits
+        history, hits = self.record.history * [1, self.sign], self._hits
         feasible = history[history[:, 0] >= (hits[0, 0] if len(hits) else math.inf)]
         rows = np.concatenate([hits, feasible, [(self.record.nfev, math.inf)]])
         rows = rows[np.argsort(rows[:, 0], kind="stable")]

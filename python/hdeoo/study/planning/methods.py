@@ -28,6 +28,10 @@ class PlannedMethod:
     source: str | None = None
 
     @property
+    def revision(self) -> int | None:
+        return None if self.solver else methods.METHODS[self.name].revision
+
+    @property
     def can_travel(self) -> bool:
         return all(packed.can_travel for packed in (self.solver, self.given) if packed)
 
@@ -59,5 +63,7 @@ def method_from(entry: object, folder: Path) -> PlannedMethod:
     fields = plan_file.entry_fields("method", entry, ("name", "label", "options"))
     if callable(fields["name"]) or ":" in str(fields["name"]):
         return _outside(fields, folder)
+    if isinstance(fields.get("options"), Mapping):
+        plan_file.refuse_unsupported(fields["options"])
     name, settings = methods.resolve(fields["name"], fields.get("options"))
     return PlannedMethod(plan_file.label(fields, name), name, dataclasses.asdict(settings))

@@ -14,14 +14,15 @@ import hdeoo.kernels as kernels
 from hdeoo._guards import checks
 from hdeoo._types import Tree
 from hdeoo.driver.limits import DEFAULT_EVALUATIONS_PER_VARIABLE
-from hdeoo.driver.setup import DEFAULT_TOLERANCE, prepare
+from hdeoo.driver.request import Request
+from hdeoo.driver.setup import checked
 from hdeoo.study.planning import plan_file
 from hdeoo.study.planning.methods import PlannedMethod, method_from
 from hdeoo.study.planning.problems import Defaults, PlannedProblem, problems_from
 
 _PLAN_KEYS = (
     *("name", "methods", "problems", "dimensions", "runs", "seed", "shift", "x0", "backend"),
-    *("max_evals", "evals_per_variable", "max_time", "target", "target_error"),
+    *("max_evals", "evals_per_variable", "max_time", "target", "target_error", "maximize"),
 )
 # Other libraries take no larger seed, and some read 0 as none.
 _LARGEST_OUTSIDE_SEED = 2**31 - 1
@@ -37,10 +38,10 @@ class Terms:
     target_error: float | None
     max_time: float | None
 
-    def target_for(self, optimum: float | None) -> float | None:
+    def target_for(self, optimum: float | None, maximize: bool) -> float | None:
         if self.target_error is None or optimum is None:
             return self.target
-        return optimum + self.target_error
+        return optimum - self.target_error if maximize else optimum + self.target_error
 
 
 @dataclass(frozen=True)
@@ -134,19 +135,11 @@ def _check_runs(plan: Plan, problem: PlannedProblem) -> None:
         raise ValueError("target_error needs its optimum; give that with the key optimum")
     for dim in {max(problem.dimensions), min(problem.dimensions)}:
         given = problem.arguments(dim)
+        if problem.box is not None:
+            given["bounds"] = np.broadcast_to(problem.box, (dim, 2))
         for method in plan.methods:
             name, options = ("auto", None) if method.solver else (method.name, method.options)
-            prepare(
-                np.broadcast_to(problem.box, (dim, 2)),
-                name,
-                options,
-                stops=(plan.budget(dim), None, None),
-                seed=0,
-                x0=given.get("x0"),
-                integrality=given.get("integrality"),
-                fitting=given.get("fitting"),
-                tolerance=given.get("constraint_tolerance", DEFAULT_TOLERANCE),
-            )
+            checked(Request(**given, method=name, options=options, max_evals=plan.budget(dim)))
 
 
 def _terms(fields: Tree) -> Terms:
@@ -178,7 +171,9 @@ def parse(source: Mapping[str, Any], folder: Path, name: str = "study") -> Plan:
     runs, dimensions = count("runs", 25), plan_file.dimensions(fields, [1000])
     _require_few_runs(runs * len(method_entries) * len(problem_entries))
     shift = count("shift", 0, least=0) if "shift" in fields else None
-    defaults = Defaults(folder, dimensions, shift, fields.get("x0"))
+    defaults = Defaults(
+        folder, dimensions, shift, fields.get("x0"), plan_file.flag(fields, "maximize")
+    )
     plan = Plan(
         name=str(fields.get("name", name)),
         methods=[method_from(entry, folder) for entry in method_entries],

@@ -17,6 +17,18 @@ _DEEPEST = 16  # a real plan nests four deep
 # The parser's time grows with the square of a key's parts.
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{8 * _DEEPEST}}}")
+# Arguments of `minimize` that people will look for in a plan.
+_NOT_IN_STUDIES = {
+    "noisy": "it scores a run by the best value that the run has seen, and under noise that is "
+    "the luckiest one",
+    "asynchronous": "each run has one worker, and the workers do whole runs side by side",
+}
+
+
+def refuse_unsupported(keys: Iterable[object]) -> None:
+    for key in keys:
+        if reason := _NOT_IN_STUDIES.get(str(key).strip().casefold()):
+            raise ValueError(f"a study cannot use {key}: {reason}. Call hdeoo.minimize instead")
 
 
 def _is_deeper(node: object, levels: int) -> bool:
@@ -42,6 +54,7 @@ def read(path: Path) -> Tree:
 
 def known_keys(what: str, table: Mapping[str, object], valid: Iterable[str]) -> Tree:
     """`table` with each key in its proper spelling, and without keys whose value is None."""
+    refuse_unsupported(table)
     fields: Tree = {}
     for key, value in table.items():
         name = checks.choice(what, key, valid)
@@ -65,6 +78,12 @@ def label(fields: Tree, default: str) -> str:
     given = fields.get("label", default)
     if not isinstance(given, str) or not given.strip():
         raise ValueError(f"a label must be some text, not {given!r}")
+    return given
+
+
+def flag(fields: Tree, key: str, default: bool = False) -> bool:
+    if not isinstance(given := fields.get(key, default), bool):
+        raise ValueError(f"{key} must be true or false, not {given!r}")
     return given
 
 

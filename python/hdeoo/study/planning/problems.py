@@ -11,6 +11,9 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._reading import points, variables
 from hdeoo._types import Floats, Tree
+from hdeoo._variables.bounds import variables_from
+from hdeoo._variables.flat import Variables
+from hdeoo._variables.variable import Variable
 from hdeoo.driver.foreign import own_bounds
 from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.pointers import is_native
@@ -21,7 +24,7 @@ from hdeoo.study.planning.fingerprint import fingerprint
 from hdeoo.study.planning.packing import Packed
 
 _COMMON_KEYS = ("label", "x0", "encoding", "constraint_tolerance")
-_PROBLEM_KEYS = ("name", *_COMMON_KEYS, "constraints", "integrality", "optimum")
+_PROBLEM_KEYS = ("name", *_COMMON_KEYS, "constraints", "integrality", "optimum", "maximize")
 _BUILT_IN_KEYS = (*_PROBLEM_KEYS, "shift", "instance", "data")
 _OWN_KEYS = (*_PROBLEM_KEYS, "bounds", "variables", "vectorized", "fit", "loss", "loss_scale")
 _SUITE_KEYS = ("suite", *_COMMON_KEYS, "functions", "instance", "dimensions")
@@ -78,7 +81,7 @@ class PlannedProblem:
     settings: Tree  # stored with each run, and compared before results are mixed
     source: Source
     dimensions: list[int]
-    box: Floats = field(compare=False)  # one pair, or one for each variable; enough to check a plan
+    box: Floats | None = field(compare=False)  # a pair to check a plan with, if `given` has none
     given: Tree = field(default_factory=dict, compare=False)  # more arguments for `minimize`
     constraints: tuple[Packed, ...] = ()
 
@@ -87,9 +90,13 @@ class PlannedProblem:
         return self.source.can_travel and all(packed.can_travel for packed in self.constraints)
 
     @property
+    def maximize(self) -> bool:
+        return "maximize" in self.settings
+
+    @property
     def _is_altered(self) -> bool:
-        """Whether its least value may be another than that of its objective."""
-        return "constraints" in self.settings or "integrality" in self.settings
+        """Whether its best value may be another than the least one of its objective."""
+        return self.maximize or "constraints" in self.settings or "integrality" in self.settings
 
     @property
     def knows_optimum(self) -> bool:
@@ -98,15 +105,15 @@ class PlannedProblem:
     def arguments(self, dim: int) -> Tree:
         """Those for `minimize` that the plan gives."""
         arguments = dict(self.given)
-        if "bounds" in arguments:
+        if isinstance(arguments.get("bounds"), np.ndarray):
             arguments["bounds"] = np.broadcast_to(arguments["bounds"], (dim, 2))
-        if "x0" in arguments and np.ndim(arguments["x0"]) == 0:
+        if isinstance(arguments.get("x0"), np.ndarray) and arguments["x0"].ndim == 0:
             arguments["x0"] = np.broadcast_to(arguments["x0"], dim)
         return arguments
 
     @contextmanager
     def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
-        """All of the problem's arguments for `minimize`, and its least value if that is known."""
+        """All of the problem's arguments for `minimize`, and its best value if that is known."""
         with ExitStack() as stack:
             arguments, optimum = stack.enter_context(self.source.opened(dim, run))
             arguments |= self.arguments(dim)
@@ -124,6 +131,7 @@ class Defaults:
     dimensions: list[int]
     shift: int | None
     x0: object
+    maximize: bool
 
     def path(self, name: object) -> Path:
         return self.folder / Path(str(name)).expanduser()
@@ -150,6 +158,8 @@ def _built_in(fields: Tree, defaults: Defaults) -> PlannedProblem:
 
 
 def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[PlannedProblem]:
+    if defaults.maximize:
+        raise ValueError("COCO's problems are to be minimised; give maximize to single problems")
     functions = coco.functions_of(fields)
     dimensions = plan_file.dimensions(fields, defaults.dimensions)
     coco.check_dimensions(functions[0].suite, dimensions)
@@ -159,6 +169,28 @@ def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[PlannedProblem]:
             label += f" (instance {function.instance})"
         settings = {"name": f"{function.suite} f{function.number}", "instance": function.instance}
         yield PlannedProblem(label, settings, function, dimensions, np.array([-1e300, 1e300]))
+
+
+def _fingerprint_of(described: Variables) -> str:
+    choices = [(*run, *each.texts) for run, each in described.choices.items()]
+    arrays = described.lower, described.upper, described.whole, described.log, described.start
+    return fingerprint([*arrays, described.names, described.as_dict, choices])
+
+
+def _own_bounds(
+    name: str, given: Any, table: variables.Variables | None
+) -> tuple[Floats | Variables, object]:
+    """As a run takes them, and as the store keeps them."""
+    if table and table.log is None and not table.choices:
+        return table.bounds, fingerprint(table.bounds)
+    entries = given if isinstance(given, list | tuple) else [given]
+    if table or isinstance(given, Mapping) or any(isinstance(e, Variable) for e in entries):
+        described = table.for_search() if table else variables_from(given)
+        return described, _fingerprint_of(described)
+    bounds = checks.float_array(f"the bounds of {name}", given)
+    if bounds.ndim not in (1, 2) or bounds.shape[-1] != 2 or bounds.size == 0:
+        raise ValueError(f"the bounds of {name} must have shape (2,) or (D, 2), not {bounds.shape}")
+    return bounds, bounds.tolist()
 
 
 def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) -> PlannedProblem:
@@ -172,31 +204,25 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
             f"{name} needs bounds ([lower, upper], or such a pair for each variable) "
             "or a variables file, and only one of them"
         )
-    bounds = (
-        table.bounds if table else checks.float_array(f"the bounds of {name}", fields["bounds"])
-    )
-    if bounds.ndim not in (1, 2) or bounds.shape[-1] != 2 or bounds.size == 0:
-        raise ValueError(f"the bounds of {name} must have shape (2,) or (D, 2), not {bounds.shape}")
-    if not isinstance(vectorized := fields.get("vectorized", False), bool):
-        raise ValueError(f"vectorized must be true or false, not {vectorized!r}")
+    bounds, stored_bounds = _own_bounds(name, fields.get("bounds"), table)
+    vectorized = plan_file.flag(fields, "vectorized")
     settings = {
         "name": name,
-        "bounds": fingerprint(bounds) if table else bounds.tolist(),
+        "bounds": stored_bounds,
         "vectorized": vectorized,
         "source": fingerprint(function),
     }
-    dimensions = [len(bounds)] if bounds.ndim == 2 else defaults.dimensions
+    is_one_pair = isinstance(bounds, np.ndarray) and bounds.ndim == 1
+    dimensions = defaults.dimensions if is_one_pair else [len(bounds)]
     given: Tree = {"bounds": bounds, "vectorized": vectorized}
-    if not isinstance(is_fit := fields.get("fit", False), bool):
-        raise ValueError(f"fit must be true or false, not {is_fit!r}")
     loss: Tree = {key: fields[key] for key in ("loss", "loss_scale") if key in fields}
-    if is_fit:
+    if plan_file.flag(fields, "fit"):
         settings |= {"fit": True, **loss}
         given["fitting"] = Fitting(**loss)
     elif loss:
         raise ValueError(f"{name} has a loss, which needs fit = true")
     return PlannedProblem(
-        plan_file.label(fields, name), settings, _PackedSource(packed), dimensions, bounds, given
+        plan_file.label(fields, name), settings, _PackedSource(packed), dimensions, None, given
     )
 
 
@@ -221,19 +247,21 @@ def _completed(
     x0 = fields.get("x0", table.start if table and table.start is not None else defaults.x0)
     if isinstance(x0, str | Path):
         dim = planned.dimensions[0] if len(planned.dimensions) == 1 else None
-        x0 = points.read(
-            defaults.path(x0), dim, table.names if table else None, fields.get("encoding")
-        )
+        names, words = (table.names, table.words) if table else (None, None)
+        x0 = points.read(defaults.path(x0), dim, names, fields.get("encoding"), words)
     integrality = fields.get("integrality", table.integrality if table else None)
     for key, value in (("x0", x0), ("integrality", integrality)):
         if value is not None:
-            given[key] = checks.float_array(key, value)
+            is_by_name = key == "x0" and isinstance(value, Mapping)
+            given[key] = dict(value) if is_by_name else checks.float_array(key, value)
             settings[key] = fingerprint(given[key])
     for key in ("constraint_tolerance", "optimum"):
         if key in fields:
             settings[key] = checks.real_number(key, fields[key], -1e300, 1e300)
     if "constraint_tolerance" in settings:
         given["constraint_tolerance"] = settings["constraint_tolerance"]
+    if plan_file.flag(fields, "maximize", defaults.maximize):
+        settings["maximize"] = given["maximize"] = True
     found = [_constraint(item, defaults.folder) for item in as_list(fields.get("constraints"))]
     if found:
         settings["constraints"] = [mark for mark, _ in found]

@@ -3,7 +3,7 @@
 from hdeoo._reports.document import Document, Gallery, Table
 from hdeoo.study.analysis.comparison import Comparison
 from hdeoo.study.reports import figures, result_tables, settings_tables
-from hdeoo.study.results import Results
+from hdeoo.study.results import Results, mixed_revisions
 
 
 def runs_table(results: Results) -> Table:
@@ -29,4 +29,6 @@ def report(results: Results, comparison: Comparison, with_figures: bool) -> Docu
     shown = [part for part in parts if part and (isinstance(part, Table) or part.figures)]
     versions = ", ".join(sorted({record.library for record in results.records}))
     summary = f"{len(results.records)} runs, made with hdeoo {versions}."
+    revisions = ((r.method, r.settings["method"], r.revision) for r in results.records)
+    summary = " ".join([summary, *mixed_revisions(revisions)])
     return Document(results.name, summary, shown, [runs_table(results)])

@@ -48,7 +48,8 @@ def convergence(comparison: Comparison) -> Gallery:
         curves, floor = [], comparison.floor(case)
         for method, cell in cells.items():
             grid, values = cell.curves()
-            low, median, high = np.quantile(np.maximum(values, floor), [0.25, 0.5, 0.75], axis=0)
+            quartiles = np.quantile(np.maximum(values, floor), [0.25, 0.5, 0.75], axis=0)
+            low, median, high = comparison.shown_sign(case) * quartiles
             curves.append(
                 Curve(method, comparison.methods.index(method), grid, median, np.array([low, high]))
             )
@@ -62,9 +63,9 @@ def convergence(comparison: Comparison) -> Gallery:
 def boxes(comparison: Comparison) -> Gallery:
     figures: list[Figure] = []
     for number, (case, cells) in enumerate(comparison.cases.items(), start=1):
-        floor = comparison.floor(case)
+        floor, sign = comparison.floor(case), comparison.shown_sign(case)
         samples = [
-            Sample(method, comparison.methods.index(method), np.maximum(cell.values, floor))
+            Sample(method, comparison.methods.index(method), sign * np.maximum(cell.values, floor))
             for method, cell in cells.items()
         ]
         quantity = "Final error" if comparison.shows_errors(case) else "Final value"

@@ -1,7 +1,6 @@
 """The tables that compare a study's methods."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -43,17 +42,6 @@ def _goals(comparison: Comparison) -> str:
     return " or ".join(dict.fromkeys(goals))
 
 
-def _without_empty_columns(table: Table, optional: set[str]) -> Table:
-    kept = [
-        column
-        for column, heading in enumerate(table.header)
-        if heading not in optional or any(row[column] is not None for row in table.rows)
-    ]
-    rows = [[row[column] for column in kept] for row in table.rows]
-    bold = {(row, kept.index(column)) for row, column in table.bold}
-    return replace(table, header=[table.header[k] for k in kept], rows=rows, bold=bold)
-
-
 def _summary_note(comparison: Comparison) -> str:
     cells = [cell for cells in comparison.cases.values() for cell in cells.values()]
     note = (
@@ -66,6 +54,12 @@ def _summary_note(comparison: Comparison) -> str:
     if goals := _goals(comparison):
         note += f" Runs that reached {goals} tie."
     note += " Round-off is no difference."
+    maximised = {case[0]: None for case in comparison.cases if comparison.runs(case)[0].sign < 0}
+    if maximised:
+        note += (
+            f" Maximised: {', '.join(maximised)}. There the highest value is the best, and an "
+            "error is the distance below the optimum."
+        )
     if any(run.excess > 0 for cell in cells for run in cell.runs):
         note += " An infeasible run shows as infinite, and ranks last by its violation."
     return note
@@ -92,7 +86,7 @@ def summary(comparison: Comparison) -> Table:
     rows: list[list[Value]] = []
     bold = set()
     for case, cells in comparison.cases.items():
-        digits = _enough_digits(cells, comparison.reference)
+        digits, sign = _enough_digits(cells, comparison.reference), comparison.shown_sign(case)
         lowest = np.sort(list(comparison.means[case].values()))[0]
         for method, cell in cells.items():
             if comparison.means[case][method] == lowest < math.inf and len(cells) > 1:
@@ -101,9 +95,9 @@ def summary(comparison: Comparison) -> Table:
             rows.append(
                 [
                     *(*case, method, len(cell.runs)),
-                    *(Number(value, digits) for value in (best, worst, mean)),
+                    *(Number(sign * value, digits) for value in (best, worst, mean)),
                     None if math.isnan(sd) else sd,
-                    Number(cell.median, digits),
+                    Number(sign * cell.median, digits),
                     *_marked(cell.on_values),
                     sum(run.excess > 0 for run in cell.runs) or None,
                     sum(run.record.outside for run in cell.runs) or None,
@@ -116,7 +110,7 @@ def summary(comparison: Comparison) -> Table:
     if any(row[-2] for row in rows):
         note += " Points outside the box count as evaluations, and never as results."
     table = Table("summary", title, header + optional, rows, note, bold, group_columns=2)
-    return _without_empty_columns(table, set(optional))
+    return table.without_empty_columns(optional)
 
 
 def _count(evaluations: float) -> Value:
@@ -160,7 +154,7 @@ def run_lengths(comparison: Comparison) -> Table | None:
     if any(run.record.hits is None for case in comparison.cases for run in comparison.runs(case)):
         note += " Runs of format 1 have only thinned curves, so their counts are somewhat too high."
     table = Table("run_lengths", "Evaluations to the target", header, rows, note, bold, 2)
-    return _without_empty_columns(table, set(milestones))
+    return table.without_empty_columns(milestones)
 
 
 def counts(comparison: Comparison, on_evaluations: bool = False) -> Table:

@@ -1,6 +1,8 @@
 """The tables that say how a study was run: settings, budgets and versions."""
 
 from hdeoo._reports.document import Number, Table, Value
+from hdeoo.methods import METHODS
+from hdeoo.methods.lshade import LshadeSettings
 from hdeoo.study.record import Record
 
 _LIMITS = ("max_time", "target", "target_error", "seed")
@@ -10,6 +12,7 @@ _NOTED_KEYS = {
     "integrality": "integers",
     "constraints": "constraints",
     "fit": "residuals",
+    "maximize": "maximised",
 }
 
 
@@ -17,14 +20,34 @@ def _listed(settings: dict[str, object]) -> list[str]:
     return [f"{name} = {value}" for name, value in settings.items() if value is not None]
 
 
+def _options(record: Record, dims: list[int]) -> str:
+    options = dict(record.settings["options"])
+    is_lshade = record.settings["method"] == "lshade" and record.revision is not None
+    if is_lshade and options["population"] is None:  # the default depends on the dimension
+        by_size: dict[int, list[str]] = {}
+        for dim in dims:
+            by_size.setdefault(LshadeSettings().first_size(dim), []).append(str(dim))
+        sizes = (f"{size} at D = {', '.join(some)}" for size, some in by_size.items())
+        options["population"] = " and ".join(sizes)
+    return ", ".join(_listed(options))
+
+
 def methods(records: list[Record]) -> Table:
-    found: dict[tuple[str, str, str], dict[str, None]] = {}
+    alike: dict[tuple[str, str, str], list[Record]] = {}
     for record in records:
-        options = ", ".join(_listed(record.settings["options"]))
-        versions = {"hdeoo": record.library, **record.versions}
-        known = found.setdefault((record.method, record.settings["method"], options), {})
-        known |= dict.fromkeys(f"{name} {version}" for name, version in versions.items())
-    rows: list[list[Value]] = [[*key, ", ".join(versions)] for key, versions in found.items()]
+        name = record.settings["method"]
+        if record.revision is not None and METHODS[name].revision > 1:
+            name += f", revision {record.revision}"
+        alike.setdefault((record.method, name, repr(record.settings["options"])), []).append(record)
+    rows: list[list[Value]] = []
+    for (label, name, _), some in alike.items():
+        versions = dict.fromkeys(
+            f"{library} {version}"
+            for record in some
+            for library, version in {"hdeoo": record.library, **record.versions}.items()
+        )
+        options = _options(some[0], sorted({record.dim for record in some}))
+        rows.append([label, name, options, ", ".join(versions)])
     return Table("methods", "Methods", ["Label", "Method", "Options", "Versions"], rows)
 
 

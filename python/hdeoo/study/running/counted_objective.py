@@ -11,10 +11,13 @@ import numpy as np
 import hdeoo.evaluation as evaluation
 import hdeoo.kernels as kernels
 from hdeoo._guards import checks
-from hdeoo._types import Floats, Tree
+from hdeoo._types import Floats
+from hdeoo._variables.calling import ByName
+from hdeoo.driver import foreign
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Ledger
 from hdeoo.driver.limits import Limits
+from hdeoo.driver.request import Request
 from hdeoo.driver.run import ranking_for
 from hdeoo.driver.setup import Setup
 from hdeoo.evaluation.base import Evaluator
@@ -35,16 +38,18 @@ class RunIsOver(BaseException):
 class CountedObjective:
     """Called as `fun(x)`, for one point or for rows.
 
+    The optimiser sees what our methods see: a value to minimise, over a box in which a log scale
+    is its logarithm and a choice is its position.
+
     Attributes:
         x0: The problem's start point, or None.
         integrality: A flag for each variable. Those that are set get rounded.
         has_constraints: Whether `inequalities` and `equalities` give anything.
     """
 
-    def __init__(
-        self, problem: Tree, setup: Setup, limits: Limits, backend: str, hits: FirstHits
-    ) -> None:
-        self.x0 = setup.x0[0].copy() if len(setup.x0) else None
+    def __init__(self, request: Request, setup: Setup, limits: Limits, hits: FirstHits) -> None:
+        starts = setup.transform.to_search(setup.x0) if setup.transform else setup.x0
+        self.x0 = np.clip(starts[0], setup.lower, setup.upper) if len(starts) else None
         self.integrality = np.zeros(len(setup.lower), bool) | (
             False if setup.integers is None else setup.integers
         )
@@ -58,7 +63,8 @@ class CountedObjective:
         self._rounding = None
         if setup.integers is not None:
             self._rounding = Rounding(kernels.get("cpp"), setup.integers, setup.lower, setup.upper)
-        self._problem, self._backend = problem, backend
+        self._request, self._backend = request, request.backend
+        self._sign = -1.0 if setup.maximize else 1.0
         # Otherwise each point is looked up, or the clock is read after each.
         self._takes_whole_calls = self._layout is None and limits.max_time is None
         self._evaluator: Evaluator | None = None
@@ -68,7 +74,7 @@ class CountedObjective:
 
     def __call__(self, x: Any) -> Any:
         table = self._table(x, "f")
-        return float(table[0, 0]) if np.ndim(x) < 2 else table[:, 0].copy()
+        return self._sign * (table.item(0, 0) if np.ndim(x) < 2 else table[:, 0])
 
     def inequalities(self, x: Any) -> Floats:
         """The values that must be <= 0."""
@@ -150,7 +156,8 @@ class CountedObjective:
     def _evaluate(self, points: Floats) -> Floats:
         ledger, points = self.ledger, self._rounded(points)
         self._evaluator = self._evaluator or self._new_evaluator()
-        batch = kernels.get(self._backend).given_points(points)
+        as_given = self._in_users_units(points)
+        batch = kernels.get(self._backend).given_points(as_given)
         stop = int(min(len(points), self._limits.max_evals - ledger.nfev))
         values, failure = self._evaluator.evaluate(batch, 0, stop, math.inf)
         if failure is not None:
@@ -158,7 +165,7 @@ class CountedObjective:
         if self._is_inside(points):
             outputs, index, score, *_ = self._ranking.rank(values)
             if ledger.best is None or score < ledger.best.score:
-                ledger.best = self._ranking.best(values, outputs, index, points[index].copy())
+                ledger.best = self._ranking.best(values, outputs, index, as_given[index].copy())
                 self._hits.note(ledger.nfev, outputs, ledger.best.fun)
         else:
             self.outside += len(values)
@@ -167,6 +174,16 @@ class CountedObjective:
         if self._has_reached_a_limit():
             self.is_over.set()
         return values
+
+    def _in_users_units(self, points: Floats) -> Floats:
+        """A choice or a log scale has no value outside its bounds, so there it gets the nearest."""
+        setup = self._setup
+        if setup.transform is None:
+            return points
+        columns, inside = setup.transform.columns, points.copy()
+        nearest = np.fmin(np.fmax(points, setup.lower), setup.upper)
+        inside[:, columns] = nearest[:, columns]
+        return setup.transform.to_user(inside)
 
     def _rounded(self, points: Floats) -> Floats:
         """A variable within its bounds stays there, and one outside is not brought in."""
@@ -179,13 +196,16 @@ class CountedObjective:
     def _has_reached_a_limit(self) -> bool:
         limits, best = self._limits, self.ledger.best
         is_feasible = best is not None and best.violation <= self._setup.tolerance
-        if is_feasible and limits.target is not None and self.ledger.fun <= limits.target:
+        target, sign = limits.target, self._sign
+        if is_feasible and target is not None and sign * self.ledger.fun <= sign * target:
             return True
         return self.ledger.nfev >= limits.max_evals or perf_counter() >= self._deadline
 
     def _new_evaluator(self) -> Evaluator:
         """On the optimiser's thread, where a compiled objective's exceptions will surface."""
-        fun, vectorized = self._problem["fun"], self._problem.get("vectorized", False)
+        fun, vectorized = self._request.fun, self._request.vectorized
+        variables = self._setup.variables
+        fun = ByName(fun, variables) if variables.as_dict else foreign.taking_floats(fun)
         noise, dim = np.random.default_rng(self._setup.seed).random, len(self._setup.lower)
         if self._layout:
             return evaluation.with_constraints(

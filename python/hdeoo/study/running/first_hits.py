@@ -28,8 +28,10 @@ class FirstHits(GainWatcher):
     Where the optimum is not known, levels count from 0.
     """
 
-    def __init__(self, optimum: float | None, target: float | None) -> None:
-        self._optimum, self._target = optimum or 0.0, -math.inf if target is None else target
+    def __init__(self, optimum: float | None, target: float | None, maximize: bool) -> None:
+        self._sign = -1 if maximize else 1  # in here as in `Outputs`, lower values are better
+        self._optimum = self._sign * (optimum or 0.0)
+        self._target = -math.inf if target is None else self._sign * target
         self._next_level = math.inf
         self._rows: list[tuple[int, float]] = []
 
@@ -39,7 +41,7 @@ class FirstHits(GainWatcher):
         )
 
     def note(self, earlier: int, outputs: Outputs, best: float) -> None:
-        if math.isfinite(best) and not self._is_news(best):
+        if math.isfinite(best) and not self._is_news(self._sign * best):
             return
         values = outputs.values
         if outputs.constraints is not None:
@@ -48,7 +50,7 @@ class FirstHits(GainWatcher):
             could_be = (values - self._optimum <= self._next_level) | (values <= self._target)
         for row in could_be.nonzero()[0].tolist():
             if self._is_news(value := values.item(row)):
-                self._rows.append((earlier + row + 1, value))
+                self._rows.append((earlier + row + 1, self._sign * value))
                 place = bisect.bisect_left(_LEVELS, value - self._optimum)
                 self._next_level = _LEVELS[max(place - 1, 0)]
                 if value <= self._target:

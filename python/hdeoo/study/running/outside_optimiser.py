@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ import numpy as np
 from hdeoo._system import signals
 from hdeoo._types import Tree
 from hdeoo._workers import blas
-from hdeoo.driver import foreign
-from hdeoo.driver.setup import DEFAULT_TOLERANCE, prepare
+from hdeoo.driver.request import Request
+from hdeoo.driver.setup import checked
 from hdeoo.study.running.counted_objective import CountedObjective
 from hdeoo.study.running.first_hits import FirstHits
 
@@ -57,32 +58,13 @@ def _supervise(call: Callable[[], object], objective: CountedObjective) -> None:
     objective.is_released.wait(_SECONDS_TO_WIND_UP)
 
 
-def run(
-    solve: Callable[..., object],
-    options: Tree,
-    problem: Tree,
-    stops: tuple[int, float | None, float | None],
-    seed: int,
-    backend: str,
-    hits: FirstHits,
-) -> Tree:
-    """A record's fields. `problem` has arguments of `minimize`, and `stops` is as for `prepare`."""
-    fun = problem["fun"]
-    setup, limits = prepare(
-        problem.get("bounds", foreign.own_bounds(fun)),
-        "auto",  # of ours, it takes any problem
-        options=None,
-        stops=stops,
-        seed=seed,
-        x0=problem.get("x0"),
-        integrality=problem.get("integrality", foreign.own_integrality(fun)),
-        constraints=foreign.with_own_constraints(fun, problem.get("constraints")),
-        tolerance=problem.get("constraint_tolerance", DEFAULT_TOLERANCE),
-        fitting=problem.get("fitting"),
-    )
+def run(solve: Callable[..., object], options: Tree, request: Request, hits: FirstHits) -> Tree:
+    """A record's fields."""
+    setup, limits = checked(replace(request, method="auto"))  # of ours, it takes any problem
     bounds = np.column_stack([setup.lower, setup.upper])
-    with closing(CountedObjective(problem, setup, limits, backend, hits)) as objective:
-        _supervise(lambda: solve(objective, bounds, stops[0], seed, **options), objective)
+    with closing(CountedObjective(request, setup, limits, hits)) as objective:
+        arguments = objective, bounds, request.max_evals, request.seed
+        _supervise(lambda: solve(*arguments, **options), objective)
     if objective.failure is not None:
         raise objective.failure
     ledger, best = objective.ledger, objective.ledger.best

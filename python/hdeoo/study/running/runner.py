@@ -4,8 +4,7 @@ import platform
 import sys
 import time
 from contextlib import ExitStack, closing
-from functools import partial
-from typing import Any, cast
+from dataclasses import replace
 
 import numpy as np
 from tqdm import tqdm
@@ -14,27 +13,20 @@ from hdeoo._guards import blame
 from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo._workers import blas, processes
-from hdeoo.driver.minimize import fit, minimize
+from hdeoo.driver.minimize import solve
+from hdeoo.driver.request import Request
 from hdeoo.study.planning import coco
 from hdeoo.study.planning.plan import Job, Plan
 from hdeoo.study.record import Record
+from hdeoo.study.results import mixed_revisions
 from hdeoo.study.running import dispatch, outside_optimiser
 from hdeoo.study.running.first_hits import FirstHits
 from hdeoo.study.store import Store
 
 
-def _by_ours(job: Job, arguments: Tree, target: float | None, hits: FirstHits) -> Tree:
-    fitting = arguments.pop("fitting", None)
-    result = (partial(fit, **fitting._asdict()) if fitting else minimize)(
-        **arguments,
-        method=job.method.name,
-        options=job.method.options,
-        max_evals=job.max_evals,
-        max_time=job.terms.max_time,
-        target=target,
-        seed=job.seed,
-        backend=job.terms.backend,
-        callback=cast(Any, hits),
+def _by_ours(job: Job, request: Request, hits: FirstHits) -> Tree:
+    result = solve(
+        replace(request, method=job.method.name, options=job.method.options, callback=hits)
     )
     return {name: getattr(result, name) for name in ("fun", "x", "violation", "nfev", "history")}
 
@@ -44,19 +36,25 @@ def _record(job: Job) -> Record:
     versions = {"Python": platform.python_version(), "numpy": np.__version__}
     with blas.one_thread(), ExitStack() as stack:
         arguments, optimum = stack.enter_context(job.problem.opened(job.dim, job.run))
-        target = terms.target_for(optimum)
-        hits = FirstHits(optimum, target)
+        target = terms.target_for(optimum, job.problem.maximize)
+        hits = FirstHits(optimum, target, job.problem.maximize)
+        request = Request(
+            **arguments,
+            max_evals=job.max_evals,
+            max_time=terms.max_time,
+            target=target,
+            seed=job.seed,
+            backend=terms.backend,
+        )
         if method.solver and method.given:
-            solve = stack.enter_context(method.solver.unpacked())
+            solver = stack.enter_context(method.solver.unpacked())
             options = stack.enter_context(method.given.unpacked())
-            began, stops = time.perf_counter(), (job.max_evals, terms.max_time, target)
-            outcome = outside_optimiser.run(
-                solve, options, arguments, stops, job.seed, terms.backend, hits
-            )
-            versions |= outside_optimiser.versions_used_by(solve)
+            began = time.perf_counter()
+            outcome = outside_optimiser.run(solver, options, request, hits)
+            versions |= outside_optimiser.versions_used_by(solver)
         else:
             began = time.perf_counter()
-            outcome = _by_ours(job, arguments, target, hits)
+            outcome = _by_ours(job, request, hits)
         seconds = time.perf_counter() - began
     if isinstance(job.problem.source, coco.Function):
         versions["cocoex"] = sys.modules["cocoex"].__version__
@@ -67,6 +65,8 @@ def _record(job: Job) -> Record:
         settings=job.settings,
         library=__version__,
         versions=versions,
+        revision=method.revision,
+        maximize=job.problem.maximize,
         optimum=optimum,
         hits=hits.rows(),
         seconds=seconds,
@@ -85,7 +85,14 @@ def run_job(job: Job) -> Record | str:
 
 def missing_jobs(plan: Plan, store: Store) -> list[Job]:
     store.enrol(plan)
-    return [job for job in plan.jobs() if not store.has(job)]
+    missing, revisions = [], []
+    for job in plan.jobs():
+        if (record := store.stored(job)) is None:
+            missing.append(job)
+        revisions.append((job.method.label, job.method.name, (record or job.method).revision))
+    for sentence in mixed_revisions(revisions):
+        blame.warn(sentence)
+    return missing
 
 
 def run_jobs(
