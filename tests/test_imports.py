@@ -13,7 +13,7 @@ PACKAGE = Path(hdeoo.__file__).parent
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"study"},
+    {"study", "_log_report"},
     {"driver", "_reports"},
     {"evaluation", "methods"},
     {"problems", "_log"},

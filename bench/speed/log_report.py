@@ -1,0 +1,74 @@
+"""The time and memory that `hdeoo report` takes for a long log, and for a wide one.
+
+Real runs write the logs, which take about 700 MB together. Each report is a process of its own.
+Its time is also given as a multiple of the time in which Python's csv module reads the file.
+
+    python bench/speed/log_report.py [--rows 1000000] [--folder FOLDER]
+"""
+
+import argparse
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import hdeoo
+
+Floats = NDArray[np.float64]
+
+
+def model(points: Floats) -> tuple[Floats, Floats]:
+    """It fails in a twentieth of the box, and its optimum lies at the edge of that."""
+    values = np.sum((points - 0.9) ** 2, axis=1)
+    return np.where(points[:, 7] > 0.9, np.nan, values), points[:, :3] - 0.5
+
+
+def measure(log: Path, rows: int, dim: int) -> None:
+    if not log.exists():
+        hdeoo.minimize(
+            model,
+            [(-1, 1)] * dim,
+            method="de",
+            constraints="returned",
+            vectorized=True,
+            max_evals=rows,
+            seed=1,
+            log=log,
+        )
+    began = time.process_time()
+    with log.open(newline="") as file:
+        assert sum(1 for _ in csv.reader(file)) == rows + 1
+    reading, began = time.process_time() - began, time.perf_counter()
+    command = [sys.executable, "-m", "hdeoo", "report", str(log), "--out", str(log.with_suffix(""))]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, child.returncode, usage = os.wait4(child.pid, 0)
+    if child.returncode:
+        sys.exit("the report failed")
+    cpu, wall = usage.ru_utime + usage.ru_stime, time.perf_counter() - began
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(
+        f"{rows:,} rows of {dim:,} variables ({log.stat().st_size / 1e6:.0f} MB): {wall:.1f} s, "
+        f"{cpu:.1f} s of CPU ({cpu / reading:.1f} times csv.reader), {peak / 1e6:.0f} MB at most"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--folder", type=Path, help="keeps the logs and the pages")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.folder or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        for rows, dim in (arguments.rows, 20), (arguments.rows // 400, 5000):
+            measure(folder / f"calls-{rows}-{dim}.csv", rows, dim)
+
+
+if __name__ == "__main__":
+    main()
