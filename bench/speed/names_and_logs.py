@@ -18,22 +18,22 @@ _ROUNDS = 9
 _ENTRIES = 100_000
 
 
-def _ratio(plain: Callable[[], object], other: Callable[[], object]) -> list[float]:
-    """The first's seconds, and the second's share of that: medians of CPU time, taken in turn."""
+def _extra(plain: Callable[[], object], other: Callable[[], object]) -> list[float]:
+    """The first's seconds, and the second's extra in percent: medians of CPU time, in turn."""
     times = []
     for _, job in itertools.product(range(_ROUNDS), (plain, other)):
         began = time.process_time()
         job()
         times.append(time.process_time() - began)
-    ratios = (b / a for a, b in zip(times[::2], times[1::2], strict=True))
-    return [statistics.median(times[::2]), statistics.median(ratios)]
+    extras = (100 * (b / a - 1) for a, b in zip(times[::2], times[1::2], strict=True))
+    return [statistics.median(times[::2]), statistics.median(extras)]
 
 
 def _dict_cost(method: str) -> list[float]:
     given: dict[str, Any] = {"method": method, "max_evals": 1000, "seed": 1}
     pairs = np.tile([-1.0, 2.0], (_ENTRIES, 1))
     named = {"w": hdeoo.Variable(-1, 2, shape=_ENTRIES)}
-    return _ratio(
+    return _extra(
         lambda: hdeoo.minimize(lambda x: x @ x, pairs, **given),
         lambda: hdeoo.minimize(lambda p: p["w"] @ p["w"], named, **given),
     )
@@ -54,7 +54,7 @@ def _log_cost(method: str) -> list[float]:
 
     with tempfile.TemporaryDirectory() as folder:
         paths = (Path(folder, f"{number}.csv") for number in itertools.count())
-        return _ratio(lambda: run(None), lambda: run(next(paths)))
+        return _extra(lambda: run(None), lambda: run(next(paths)))
 
 
 def main() -> None:
@@ -67,7 +67,7 @@ def main() -> None:
         for name, cost in cases.items()
         for method in ("hdeoo", "auto")
     ]
-    show("Names and logs, 1000 evaluations", ["With", "Method", "Without (s)", "Ratio"], rows)
+    show("Names and logs, 1000 evaluations", ["With", "Method", "Without (s)", "More (%)"], rows)
 
 
 if __name__ == "__main__":

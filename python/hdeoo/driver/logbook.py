@@ -1,5 +1,6 @@
 """Writes a row of the log for each evaluation that a run is told."""
 
+import itertools
 import math
 import os
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from hdeoo.evaluation.notes import Notes
 from hdeoo.evaluation.rules import extra_of, has_constraints
 
 _LONGEST_REASON = 2000
+_NO_NOTES = itertools.repeat((math.nan, ""))
 
 
 def checked_path(log: object, checkpoint: Path | None) -> Path:
@@ -66,14 +68,14 @@ def _whole_number(value: float) -> str:
     return str(int(value))
 
 
-def _formats(variables: Variables) -> list[tuple[int, Callable[[float], str]]]:
-    """For the columns that are not written as floats."""
-    whole = [] if variables.whole is None else np.flatnonzero(variables.whole).tolist()
-    formats: list[tuple[int, Callable[[float], str]]] = [(j, _whole_number) for j in whole]
-    for run, each in variables.choices.items():
+def _formats(variables: Variables) -> list[Callable[[float], str]]:
+    formats: list[Callable[[float], str]] = [repr] * len(variables)
+    for j in () if variables.whole is None else np.flatnonzero(variables.whole):
+        formats[j] = _whole_number
+    for (begin, end), each in variables.choices.items():
         texts = each.texts if each.are_numbers else map(writing.cell, each.texts)
         cells = dict(zip(each.flat.tolist(), texts, strict=True))
-        formats += [(j, cells.__getitem__) for j in range(*run)]
+        formats[begin:end] = [cells.__getitem__] * (end - begin)
     return formats
 
 
@@ -94,6 +96,7 @@ class Logbook:
         self._setup, self._output = setup, output
         self._layout = layout if has_constraints(setup.rules) else None
         self._formats = _formats(setup.variables)
+        self._last_x, self._last_cells = [math.nan] * len(self._formats), [""] * len(self._formats)
         self._writer = writing.Writer(path, self._describe(), evaluations)
 
     def _describe(self) -> Description:
@@ -131,6 +134,13 @@ class Logbook:
         whole = told if told.shape[1] == layout.width else layout.stacked([told])
         return np.concatenate([whole.take(self._places, axis=1), violations[:, None]], axis=1)
 
+    def _cells(self, x: list[float]) -> str:
+        """Writing numbers is most of a log's cost, and many points differ in only a few."""
+        columns = zip(x, self._last_x, self._last_cells, self._formats, strict=True)
+        cells = [cell if new == old else written(new) for new, old, cell, written in columns]
+        self._last_x, self._last_cells = x, cells
+        return ",".join(cells)
+
     def add(
         self,
         earlier: int,
@@ -140,20 +150,18 @@ class Logbook:
         notes: Notes | None,
     ) -> None:
         """`points` are in the user's units, and follow `earlier` evaluations."""
-        lines, formats = [], self._formats
-        for k, outputs in enumerate(self._outputs(told, violations).tolist()):
-            x = points[k].tolist()
-            cells = list(map(repr, x))
-            for j, written in formats:
-                cells[j] = written(x[j])
+        lines = []
+        rows = zip(
+            points, self._outputs(told, violations).tolist(), notes or _NO_NOTES, strict=False
+        )
+        for number, (point, outputs, (seconds, reason)) in enumerate(rows, earlier + 1):
             values = ",".join(map(repr, outputs))
-            seconds, reason = notes[k] if notes else (math.nan, "")
             if "nan" in values:
                 values = values.replace("nan", "")
                 reason = " ".join(reason.split())[:_LONGEST_REASON]
                 reason = writing.cell(reason or _why_not_a_number(outputs[0]))
             took = f"{seconds:.4g}" if seconds >= 0 else ""
-            lines.append(f"{earlier + k + 1},{','.join(cells)},{values},{took},{reason}\n")
+            lines.append(f"{number},{self._cells(point.tolist())},{values},{took},{reason}\n")
         self._writer.append("".join(lines))
 
     def close(self) -> None:

@@ -114,7 +114,16 @@ class ConstrainedPoints(Evaluator):
     rules: Sequence[Rule]
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        return _gathered(lambda row: self._read(batch.point(row)), range(start, stop), seconds)
+        read = self._read if self.rules else self._read_value
+        return _gathered(lambda row: read(batch.point(row)), range(start, stop), seconds)
+
+    def _read_value(self, x: Floats) -> Reading:
+        """A short cut for a run that only has a log."""
+        began = perf_counter()
+        f = self.function(x)
+        seconds, reason = perf_counter() - began, f.reason if type(f) is Failed else ""
+        row = np.array(f if isinstance(f, float) else as_value(f), ndmin=2)
+        return Reading((), row, seconds, reason)
 
     def _read(self, x: Floats) -> Reading:
         began = perf_counter()
