@@ -34,7 +34,8 @@ def test_printing_shows_the_point_the_violation_and_the_failures():
 def test_a_long_point_is_shortened_and_names_stay_text():
     result = solve("de", bounds=[(0, 2000)] * 2000, x0=np.arange(2000), max_evals=1)
     assert "0, 1, 2, 3, ..., 1996, 1997, 1998, 1999 (2,000 variables)" in str(result)
-    named = summary.lines(result, [f"<x{j}>" for j in range(2000)])
+    bounds = {f"<x{j}>": hdeoo.Variable(0, 2000, start=j) for j in range(2000)}
+    named = summary.lines(solve("de", lambda p: 1.0, bounds, max_evals=1))
     assert "<x1999> = 1999" in summary.as_text(named)
     assert "&lt;x0&gt; = 0" in summary.as_html(named)
     page = dataclasses.replace(result, message="<b>")._repr_html_()

@@ -31,7 +31,7 @@ def test_an_exception_crosses_from_a_worker_with_the_best_point():
 
     results = []
     for workers in (1, 2):
-        with pytest.raises(Odd, match=r"^7 at the edge$") as caught:
+        with pytest.raises(Odd, match=r"^7 at the edge\nThe point was 4") as caught:
             solve("de", objective, workers=workers)
         assert caught.value.code == 7
         results.append(fingerprint(caught.value.hdeoo_result))

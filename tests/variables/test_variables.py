@@ -343,9 +343,28 @@ def test_a_result_shows_and_keeps_the_names():
     assert hdeoo.Optimizer(MIXED).result.named is None
 
 
+@pytest.mark.parametrize("constraints", [None, LinearConstraint([1, 0], ub=9, keep_feasible=True)])
+def test_an_exception_names_its_point(constraints):
+    bounds = {"n": Variable(0, 20, integer=True), "kind": Variable(choices=["a", "b"])}
+    with ThreadPoolExecutor(2) as pool:
+        for workers in 1, pool:
+            with pytest.raises(ZeroDivisionError, match=r"The point was n = 7, kind = b"):
+                solve(
+                    "de",
+                    lambda p: 1 / (p != {"n": 7, "kind": "b"}),
+                    bounds,
+                    constraints=constraints,
+                    workers=workers,
+                )
+
+
 def test_a_run_off_to_infinity_is_named():
     result = hdeoo.minimize(lambda p: -p["gain"], {"gain": (0, None)}, max_evals=3000, seed=1)
     assert not result.success and "gain ran off" in result.message
+    result = hdeoo.minimize(
+        lambda p: math.log(p["k"]), {"k": Variable(log=True)}, max_evals=500, seed=1
+    )
+    assert not result.success and "k ran off" in result.message
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,13 @@ def _checked_names(names: Iterable[object]) -> list[str]:
     return checked
 
 
+def _holds_variables(bounds: Any) -> bool:
+    is_of_objects = isinstance(bounds, np.ndarray) and bounds.dtype == object and bounds.ndim == 1
+    if not (is_of_objects or isinstance(bounds, list | tuple)):
+        return False
+    return any(issubclass(kind, Variable) for kind in set(map(type, bounds)))
+
+
 def variables_from(
     bounds: Any, x0: object = None, *, as_dict: bool = True, names: Sequence[str] | None = None
 ) -> Variables:
@@ -129,10 +136,8 @@ def variables_from(
         return dataclasses.replace(found, as_dict=as_dict, wants_auto=as_dict or found.is_mapped)
     if isinstance(bounds, Iterable) and not hasattr(bounds, "__len__"):
         bounds = list(bounds)
-    if isinstance(bounds, list | tuple) and any(
-        issubclass(kind, Variable) for kind in set(map(type, bounds))
-    ):
-        found = _from_entries(bounds, names)
+    if _holds_variables(bounds):
+        found = _from_entries(list(bounds), names)
         return dataclasses.replace(found, wants_auto=as_dict or found.is_mapped)
     found = _from_pairs(bound_pairs(bounds, x0))
     return dataclasses.replace(found, entries=names) if names else found

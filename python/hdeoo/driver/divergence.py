@@ -1,5 +1,7 @@
 """Tells a run that has found an answer from one that is running off for ever."""
 
+import sys
+
 import numpy as np
 
 from hdeoo.driver.ledger import Ledger
@@ -24,6 +26,9 @@ def sign_of_no_optimum(ledger: Ledger, setup: Setup) -> str | None:
     is_falling = bool(earlier) and sign * fun < -_STILL_FALLING * abs(earlier[-1])
     start = np.abs(setup.x0).max(axis=0, initial=1.0)
     has_run_off = (np.abs(x) / _FAR > start) & (is_falling | (np.abs(x) > _EDGE_OF_POINTS))
-    for j in np.flatnonzero(is_open & has_run_off)[:1]:
+    has_run_off &= is_open
+    if variables.log is not None:  # on that scale, 0 is infinitely far
+        has_run_off |= variables.log & np.isinf(variables.lower) & (x <= sys.float_info.min)
+    for j in np.flatnonzero(has_run_off)[:1]:
         return f"{verdict}: {variables.name(int(j))} ran off to {x[j]:.3g}"
     return None

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hdeoo.evaluation as evaluation
+from hdeoo._guards import blame
 from hdeoo._system import signals
 from hdeoo._variables.calling import ByName, ValueAndGradientByName
 from hdeoo.driver import foreign
 from hdeoo.driver.autosave import Autosave
-from hdeoo.driver.foreign import own_bounds as own_bounds
 from hdeoo.driver.observers import Callback, GainWatcher, ProgressBar
 from hdeoo.driver.opening import open_log, open_run, paths
 from hdeoo.driver.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
@@ -25,6 +25,7 @@ from hdeoo.driver.run import Run
 from hdeoo.driver.scipy_names import explaining_keywords, refuse_unknown_keywords
 from hdeoo.driver.setup import checked
 from hdeoo.driver.summary import hints
+from hdeoo.evaluation import pointers
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.rules import accepts
@@ -165,7 +166,8 @@ def solve(request: Request) -> Result:
             autosave = stack.enter_context(closing(Autosave(checkpoint, run)))
         if request.progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
-        _drive(run, evaluator, autosave, updates)
+        is_by_point = not (request.vectorized or pointers.is_native(request.fun))
+        _drive(run, evaluator, autosave, updates, is_by_point)
     return run.result()
 
 
@@ -235,8 +237,19 @@ def _fail(error: BaseException) -> NoReturn:
     raise error
 
 
+def _note_point(error: BaseException, run: Run) -> None:
+    """Only if the user's code raised it. A worker's death may be due to another point."""
+    if isinstance(error, Exception) and blame.users_place(error):
+        point = run.setup.variables.described(run.points.point(run.rows_told))
+        error.add_note(f"The point was {point}")
+
+
 def _drive(
-    run: Run, evaluator: Evaluator, autosave: Autosave | None, updates: list[Callable[[], None]]
+    run: Run,
+    evaluator: Evaluator,
+    autosave: Autosave | None,
+    updates: list[Callable[[], None]],
+    is_by_point: bool,
 ) -> None:
     next_save = 0.0
     while run.stop_reason is None:
@@ -248,6 +261,8 @@ def _drive(
             _fail(error)
         run.tell(values, None if run.log is None else evaluator.notes())
         if failure is not None:
+            if is_by_point:
+                _note_point(failure, run)
             _fail(failure)
         if autosave and (now := perf_counter()) >= next_save:
             autosave.update()

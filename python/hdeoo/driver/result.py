@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,8 +25,8 @@ def _for_json(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [_for_json(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
+    if isinstance(value, float | Fraction):
+        return float(value) if math.isfinite(value) else None
     return value if isinstance(value, str | int | None) else text_of(value)
 
 

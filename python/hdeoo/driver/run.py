@@ -19,13 +19,13 @@ from hdeoo.driver.ranking import ByValue, FeasibleFirst, WithExtras
 from hdeoo.driver.result import Result
 from hdeoo.driver.setup import Setup
 from hdeoo.driver.summary import About
-from hdeoo.driver.uncertainty import Uncertainty
+from hdeoo.driver.uncertainty import Uncertainty, in_users_units
 from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.notes import Notes
 from hdeoo.evaluation.rules import extra_of, has_constraints
 from hdeoo.kernels.interface import Batch, Kernels
 from hdeoo.methods import METHODS
-from hdeoo.methods.base import Residuals, Search, Sensitivity, Space
+from hdeoo.methods.base import Residuals, Search, Space
 from hdeoo.methods.outputs import Outputs
 
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
@@ -315,16 +315,6 @@ class Run:
         elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
             self.stop_reason = f"reached the time limit of {limits.max_time:g} s (max_time)"
 
-    def _sensitivity(self, x: Floats) -> Sensitivity | None:
-        """By the user's variables."""
-        found = self.method.sensitivity(x)
-        if found is None or self._transform is None:
-            return found
-        slopes = self._transform.slopes(x[None])[0, found.columns]
-        jacobian = found.jacobian.copy()
-        jacobian.data /= np.repeat(np.where(slopes > 0, slopes, 1), np.diff(jacobian.indptr))
-        return found._replace(jacobian=jacobian)
-
     def result(self, failure: BaseException | None = None) -> Result:
         ledger, best, setup = self.ledger, self.ledger.best, self.setup
         is_constrained, extra = has_constraints(setup.rules), extra_of(setup.rules)
@@ -344,7 +334,7 @@ class Run:
             if extra and extra.loss:
                 residuals = self.layout.stacked([best.row[None]])[0, self.layout.extras]
                 if self.method.uses_extras and math.isfinite(best.fun):
-                    sensitivity = self._sensitivity(best.x)
+                    sensitivity = in_users_units(self.method.sensitivity(best.x), setup, best.x)
                     uncertainty = Uncertainty(
                         setup.variables, x.copy(), residuals.copy(), extra.loss, sensitivity
                     )

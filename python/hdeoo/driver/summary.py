@@ -1,6 +1,5 @@
 """A result in a few lines, for terminals and notebooks."""
 
-import dataclasses
 import html
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -87,12 +86,10 @@ def _estimates(result: Outcome, variables: Variables) -> list[tuple[str, str]]:
     return lines
 
 
-def lines(result: Outcome, names: Sequence[str] | None = None) -> list[tuple[str, str]]:
-    """Pairs of a label and its text. `names` are for variables that have none."""
+def lines(result: Outcome) -> list[tuple[str, str]]:
+    """Pairs of a label and its text."""
     about = result._about
     variables = about.variables or Variables(result.x, result.x)
-    if names and not variables.entries:
-        variables = dataclasses.replace(variables, entries=names)
     failed = f", of which {result.nfail:,} failed (NaN)" if result.nfail else ""
     pairs = [
         ("method", f"{about.method}, seed {result.seed}"),

@@ -13,11 +13,22 @@ from hdeoo._guards import checks
 from hdeoo._losses import Loss
 from hdeoo._types import Flags, Floats
 from hdeoo._variables.flat import Variables
+from hdeoo.driver.setup import Setup
 from hdeoo.methods.base import Sensitivity
 
 _LARGEST_DENSE = 2000  # parameters, for a singular value decomposition
 _INVOLVED = 1e-3  # of a direction that the data do not see: so much makes a parameter part of it
 _BLOCK = 256  # columns of the inverse at a time
+
+
+def in_users_units(found: Sensitivity | None, setup: Setup, x: Floats) -> Sensitivity | None:
+    """Of a Jacobian that a method has measured at its point x."""
+    if found is None or setup.transform is None:
+        return found
+    slopes = setup.transform.slopes(x[None])[0, found.columns]
+    jacobian = found.jacobian.tocsc(copy=True)
+    jacobian.data /= np.repeat(np.where(slopes > 0, slopes, 1), np.diff(jacobian.indptr))
+    return found._replace(jacobian=jacobian)
 
 
 @dataclass(frozen=True)
