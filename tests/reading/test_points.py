@@ -72,6 +72,8 @@ def test_a_point_as_people_write_it(read, content):
         "name,lower,upper,start\nheight,0,50,30\nwall width,0,50,2",
         "# best so far\nheight = 30  # tall\nwall width = 2,0",
         "height: 0.03k\nwall width: 2",
+        "{'height': 30, 'wall width': 2}",
+        "height,wall width\n30,2\n,\nAll in mm,",
         "height 30\nwall width 2",
         "height = 30, wall width = 2",
         '[{"Height": 30, "wall width": 2}]',
@@ -90,6 +92,9 @@ def test_values_that_cannot_be_matched_are_not_swapped_in_silence(read):
     for content, message in {
         "width,hieght\n2,30": "no value for 'height', but has 'hieght'",
         "width,height\n#DIV/0!,1\n2,30": "'#DIV/0!' is not a number",
+        "height_mm,width_mm\n30,2": "another order",
+        "height = 30 mm\nwidth = 2 mm": "'2 mm' is not a number",
+        "width,1,9\nheight,2,8": "is not a number",
         "30 # height\n2 # width": "another order",
         "height = 30\nwidth = 2\nwidth = 3": "two values for 'width'",
         "height = 30\nwidth = wide": "line 2: 'wide' is not a number .variable 'width'",

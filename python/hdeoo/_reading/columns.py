@@ -142,11 +142,9 @@ class Columns:
     def _are_units(self, cells: list[str]) -> bool:
         values = self._known(cells, "lower", "upper", "start")
         name = table.heading("".join(self._known(cells, "name")))
-        return (
-            name in ("", "unit", "units")
-            and are_units(values)
-            and not ("".join(self._known(cells, "choices")).strip("-[]"))
-        )
+        is_marked = name in ("", "unit", "units") or all(cell[0] in "[(" for cell in values)
+        has_choices = "".join(self._known(cells, "choices")).strip("-[]")
+        return is_marked and any(values) and are_units(cells) and not has_choices
 
     def _drop_other_rows(self) -> None:
         kept, titles = [], []

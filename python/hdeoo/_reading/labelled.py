@@ -19,8 +19,8 @@ Words = Mapping[int, tuple[str, ...]]  # the choices that are text, by the varia
 _VALUE_HEADINGS = ("value", "values", "best", "best value", "optimum")
 _PAIRS = [
     re.compile(rf"""(?:\.param\s+)?("[^"]*"|[^{marks}]*?)\s*[{marks}]\s*(.*?)[\s,;]*""", re.I)
-    for marks in ("=", ":", ";", "\t", ",")
-] + [re.compile(r"(.*\S)\s+(\S+)")]
+    for marks in ("=", ":", ";", "\t")
+] + [re.compile(r'("[^"]*"|[^,]*?)\s*,\s*("[^"]*"|[^,]*?)[\s,]*'), re.compile(r"(.*\S)\s+(\S+)")]
 
 
 def _exact(name: str) -> str:
@@ -32,6 +32,10 @@ def _loose(name: str) -> str:
     """In any letter case, and without a unit. The brackets of x[2] hold no unit."""
     bare = re.sub(r"\s*(\[(?!\d+\])[^\[\]]*\]|\((?!\d+\))[^()]*\))$|\s+(in|/)\s+\S+$", "", name)
     return " ".join(normalize("NFKC", bare).casefold().replace("_", " ").strip("#'\" ").split())
+
+
+def _is_a_note(cells: list[str]) -> bool:
+    return not any(cells[1:]) and not numbers.is_number(cells[0])
 
 
 def _value_place(headings: list[str]) -> int | None:
@@ -176,6 +180,8 @@ class Labels:
             and columns.are_units(found.rows[0][1])
         ):
             del found.rows[0]
+        while len(places) > 1 and len(found.rows) > 1 and _is_a_note(found.rows[-1][1]):
+            found.rows.pop()
         found.require_no_more_cells(len(found.header))
         rows = zip(found.rows, *map(found.column, places), strict=True)
         cells = [(row[0], cell) for row, *values in rows for cell in values]
@@ -214,7 +220,8 @@ class Labels:
         if self.names is None:
             return bool(re.match(r"[^\W\d]", label)) and numbers.is_number(value)
         j = self._variable(label)
-        return j is not None and (numbers.is_number(value) or (j in self.words and bool(value)))
+        starts_as_a_number = numbers.is_number(value.partition(" ")[0])
+        return j is not None and (starts_as_a_number or (j in self.words and bool(value)))
 
     def require_no_partial_header(self, source: table.Source) -> None:
         """One that names some variables shows that the values do not go by position."""
@@ -233,6 +240,7 @@ class Labels:
             for line in content[:100_000].split("\n")
             for word in re.findall(r"[^\W\d]\w*(?:\[\d+\])?", line)
             if (j := self._variable(word)) is not None
+            or (j := self._variable(word.rpartition("_")[0])) is not None  # as in width_mm
         ]
         order = list(dict.fromkeys(mentioned))
         if self.names and order != sorted(order):

@@ -1,5 +1,6 @@
 """Files of points: what `--save-x` writes and `--x0` reads."""
 
+import ast
 import csv
 import io
 import json
@@ -54,10 +55,18 @@ def encoded(x: Floats, names: list[str] | None, suffix: str, words: Words | None
     return content.getvalue()
 
 
+def _parsed(content: str) -> Any:
+    """JSON, or a dict as Python prints it."""
+    if content.lstrip().startswith("{'"):
+        with suppress(ValueError, TypeError):
+            return json.loads(json.dumps(ast.literal_eval(content.strip())))
+    return json.loads(content)
+
+
 def _from_json(content: str, labels: Labels) -> Floats | None:
     """What `--json` prints, an object of names and values, or a list of such objects."""
-    with suppress(json.JSONDecodeError, RecursionError):
-        fields = json.loads(content)
+    with suppress(json.JSONDecodeError, SyntaxError, RecursionError):
+        fields = _parsed(content)
         if isinstance(fields, dict) and isinstance(fields.get("x"), list):
             if not isinstance(fields.get("named"), dict) or not labels.names:
                 values = checks.float_array(str(labels.path), fields["x"])

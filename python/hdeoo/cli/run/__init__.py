@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -144,7 +144,9 @@ def execute(arguments: argparse.Namespace) -> int:
             Path(f"{arguments.checkpoint}{suffix}").unlink(missing_ok=True)
     is_saved = True
     if result.nfev > (result.nfail if isinstance(failure, failures.NeverWorked) else 0):
-        is_saved = outputs.deliver(arguments, task, result, time.perf_counter() - began)
+        # After a hang-up there is no terminal to print to.
+        with suppress(OSError) if isinstance(failure, SystemExit) else nullcontext():
+            is_saved = outputs.deliver(arguments, task, result, time.perf_counter() - began)
     if isinstance(failure, Exception):
         print(f"hdeoo: error: {_explained(failure, task)}", file=sys.stderr)
     elif failure:
