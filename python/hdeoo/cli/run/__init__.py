@@ -124,7 +124,7 @@ def _solve(arguments: argparse.Namespace, task: inputs.Task) -> tuple[Result, Ba
 def _explained(failure: Exception, task: inputs.Task) -> str:
     if isinstance(task.fun, Command):  # there is no line of the user's to point at
         return str(failure)
-    return " ".join([blame.described(failure), *getattr(failure, "__notes__", [])])
+    return ". ".join([blame.described(failure), *getattr(failure, "__notes__", [])])
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -44,7 +44,7 @@ if sys.platform == "win32":
         ) -> None:
             # Suspended, so that it starts no child before it is in the job.
             flags = _CREATE_SUSPENDED | subprocess.CREATE_NEW_PROCESS_GROUP
-            self._popen: Any = subprocess.Popen(
+            self._popen = subprocess.Popen(
                 words,
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
@@ -52,7 +52,8 @@ if sys.platform == "win32":
                 stderr=err,
                 creationflags=flags,
             )
-            handle, limits = wintypes.HANDLE(self._popen._handle), _Limits(flags=_KILL_ON_CLOSE)
+            handle = wintypes.HANDLE(vars(self._popen)["_handle"])
+            limits = _Limits(flags=_KILL_ON_CLOSE)
             self._job = wintypes.HANDLE(_kernel.CreateJobObjectW(None, None))
             if not (
                 _kernel.SetInformationJobObject(
