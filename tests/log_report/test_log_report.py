@@ -183,11 +183,12 @@ def test_points_that_keep_feasible_spares_are_not_failures(tmp_path):
     assert document.figures[0].steps.values[-1] == result.fun
 
 
-def test_reasons_that_differ_only_in_decimals_count_as_one(logged, copied):
+def test_reasons_that_differ_only_in_details_count_as_one(logged, copied):
     header, *lines = copied.read_text("utf-8").splitlines()
     for k, line in enumerate(lines):
         if not line.endswith(","):
-            lines[k] = f"{line.rpartition(',')[0]},status {k % 2} at t = {k + 0.5} and {k}e-9"
+            reason = f"status {k % 2} at step {k}: {k - 99.5}e-9" + f"; kept in a/{k}" * (k < 50)
+            lines[k] = f"{line.rpartition(',')[0]},{reason}"
     copied.write_text("\n".join([header, *lines, ""]), "utf-8")
     counts = [row["Calls"] for row in rows_of(compose(copied), "reasons")]
     assert len(counts) == 2 and sum(counts) == logged[1].nfail

@@ -51,6 +51,8 @@ def test_a_plan_as_people_save_it(tmp_path, data):
         ("runs = 3", "runs = 2.5", r"runs .* not 2\.5"),
         ("runs = 3", "runs = 3\nRuns = 4", "twice"),
         ("runs = 3", "runs = ", "line 5"),
+        ("runs = 3", "runs =\xa03", "line 5.*no-break space"),
+        ('"f7"', "\u201cf7\u201d", "left double quotation mark"),
         ("runs = 3", "evals_per_variable = 5", "not both"),
         ("jDE 20", "hdeoo", "two methods are called 'hdeoo'"),
         ("[10]", "[]", "dimensions"),

@@ -107,7 +107,7 @@ def _figures(calls: Survey) -> list[Figure]:
     ]
     if len(np.unique(lowest[np.isfinite(lowest)])) > 2 and math.isfinite(lowest[-1]):
         line = Curve("best so far", 0, positions, lowest - lowest[-1])
-        caption = "If it still fell in the last calls, a longer run may gain more."
+        caption = "A late fall suggests that a longer run would gain."
         figures.append(figure("Distance to the best value", "Difference", line, caption=caption))
     if (calls.violations > 0).any():
         is_known = ~np.isnan(calls.violations)

@@ -3,6 +3,7 @@
 A few numbers are kept for every call. Whole rows are kept only for a random sample.
 """
 
+import functools
 import itertools
 import math
 import re
@@ -18,7 +19,8 @@ from hdeoo._types import Flags, Floats
 
 _CELLS_IN_A_SAMPLE, _ROWS_IN_A_SAMPLE = 8_000_000, 50_000
 _MOST_REASONS = 1000  # a reason may quote its point, so that no two are alike
-_DECIMAL = re.compile(r"-?\d+(?:\.\d+)?e[-+]?\d+|-?\d+\.\d+", re.IGNORECASE)
+# What differs between failures of one kind: numbers other than an exit status, and the kept folder.
+_DETAILS = re.compile(r"((?:status|signal) -?\d+)|; kept in .*|-?\d[\d.]*(?:[eE][-+]?\d+)?")
 _SKIPPED = "not called,"  # how the reason begins where keep_feasible spared the objective
 _FIRST_FAILURES = 10
 _SECONDS_FOR_A_REWRITE = 0.5
@@ -53,9 +55,14 @@ class Sample:
         return self.count / max(self._kept, 1)
 
 
+@functools.lru_cache(_MOST_REASONS)
+def _kind_of(reason: str) -> str:
+    return _DETAILS.sub(r"\1", reason)
+
+
 @dataclass
 class Reason:
-    """Of failures whose reasons differ at most in their decimal numbers."""
+    """Of failures whose reasons differ only in details."""
 
     count: int
     first: int  # the number of a call
@@ -127,7 +134,7 @@ class Survey:
         self.failed_to = np.fmax(self.failed_to, np.fmax.reduce(rows))
         numbers = rows[:, self.number]
         for number, text in zip(map(int, numbers.tolist()), reasons, strict=True):
-            key = _DECIMAL.sub("", text)
+            key = _kind_of(text)
             if key in self.reasons or len(self.reasons) < _MOST_REASONS:
                 reason = self.reasons.setdefault(key, Reason(0, number, text))
                 reason.count += 1

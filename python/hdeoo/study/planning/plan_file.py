@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from pathlib import Path
@@ -38,6 +39,16 @@ def _is_deeper(node: object, levels: int) -> bool:
     return levels == 0 or any(_is_deeper(child, levels - 1) for child in children)
 
 
+def _lookalike(content: str, error: ValueError) -> str:
+    """Text that was copied from a web page or a word processor looks right, and is not."""
+    if place := re.search(r"at line (\d+), column (\d+)", str(error)):
+        lines, (line, column) = content.split("\n"), map(int, place.groups())
+        found = "".join(lines[line - 1 : line])[column - 1 : column]
+        if not found.isascii():
+            return f". The character there is a {unicodedata.name(found, 'control code').lower()}"
+    return ""
+
+
 def read(path: Path) -> Tree:
     content = text.unicode_text(text.read_bytes(path, _MOST_MEGABYTES), path)
     try:
@@ -48,7 +59,7 @@ def read(path: Path) -> Tree:
     except RecursionError:
         pass
     except ValueError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+        raise ValueError(f"{path} is not valid TOML: {error}{_lookalike(content, error)}") from None
     raise ValueError(f"{path} nests deeper than the limit of {_DEEPEST} levels")
 
 
