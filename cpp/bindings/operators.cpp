@@ -5,6 +5,7 @@
 #include "operators/rounding.hpp"
 #include "operators/subspace.hpp"
 #include "operators/trials.hpp"
+#include "operators/two_level.hpp"
 
 namespace hdeoo {
 namespace {
@@ -35,6 +36,20 @@ py::array bound_array(size_t levels, size_t factors) {
     return array;
 }
 
+py::array bound_pairs(size_t prime, View<Index> columns, View<double> centre, View<double> widths,
+                      size_t first, size_t last) {
+    require(first <= last && last < (size_t{1} << 31), "those rows are not in the array");
+    auto points = new_array<double>(2 * (last - first), columns.size());
+    opposite_pairs(prime, columns, centre, widths, first, last, points.mutable_data());
+    return points;
+}
+
+py::array bound_contrasts(size_t prime, View<Index> columns, View<double> values) {
+    auto sums = new_array<double>(columns.size());
+    contrasts(prime, columns, values, sums.mutable_data());
+    return sums;
+}
+
 py::array bound_fingerprints(BatchPtr points) {
     auto hashes = new_array<Index>(points->size);
     points->write_fingerprints(hashes.mutable_data());
@@ -52,6 +67,8 @@ void bind_operators(py::module_& module) {
     define<bound_array>(module, "orthogonal_array");
     define<orthogonal_offspring>(module, "orthogonal_offspring");
     define<opposites>(module, "opposites");
+    define<bound_pairs>(module, "opposite_pairs");
+    define<bound_contrasts>(module, "contrasts");
     define<bound_fingerprints>(module, "fingerprints");
     define<embedded>(module, "embedded");
     define<weighted>(module, "weighted");

@@ -223,6 +223,17 @@ class Kernels(Protocol):
     ) -> Batch:
         """k (a + b) - x for the interval [a, b], drawn again in it where that leaves the box."""
 
+    def opposite_pairs(
+        self, prime: int, columns: Indices, centre: Floats, widths: Floats, first: int, last: int, /
+    ) -> Floats:
+        """For each of those rows of a two-level array: centre + row * widths, and its opposite.
+
+        The array is Paley's, with p + 1 rows and p columns for a prime p = 3 mod 4.
+        """
+
+    def contrasts(self, prime: int, columns: Indices, values: Floats, /) -> Floats:
+        """The product of a value for each row of that array with those columns."""
+
     def embedded(self, parts: Batch, context: Floats, columns: Indices, /) -> Batch:
         """`context` with `columns` (one list, or one for each row) replaced by each part."""
 

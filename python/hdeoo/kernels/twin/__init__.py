@@ -20,11 +20,13 @@ from hdeoo.kernels.twin.orthogonal import orthogonal_array, orthogonal_offspring
 from hdeoo.kernels.twin.random import Random as random_stream
 from hdeoo.kernels.twin.random import uniforms
 from hdeoo.kernels.twin.ranking import feasible_first, lowest, violations
+from hdeoo.kernels.twin.two_level import contrasts, opposite_pairs
 
 __all__ = [
     "benchmark",
     "box",
     "composite",
+    "contrasts",
     "drawn_controls",
     "embedded",
     "feasible_first",
@@ -32,6 +34,7 @@ __all__ = [
     "given_points",
     "joined",
     "lowest",
+    "opposite_pairs",
     "opposites",
     "orthogonal_array",
     "orthogonal_offspring",

@@ -27,6 +27,7 @@ __all__: list[str] = []
 _LARGEST_BOUND = 1e150  # squares of distances must not overflow
 _UNPAID_JOBS = 8  # in a row, after which new points are sought outright
 _NEW_POINTS = 30
+_ESTIMATES = 3
 _CLOSE_ENOUGH = 0.01  # of the span, for a Jacobian to stand for that at the best point
 
 
@@ -42,7 +43,7 @@ class Auto(base.Method[AutoSettings]):
     batches_are_iterations = True
     takes_infinite_bounds = True
     uses_extras = True
-    revision = 3
+    revision = 4
     reason_to_end = "evaluated every point in the box"
 
     @classmethod
@@ -118,6 +119,15 @@ class Auto(base.Method[AutoSettings]):
         columns = facts.jacobian_columns
         jacobian = facts.jacobian.matrix((facts.count, len(columns)))
         return base.Sensitivity(columns, jacobian, min(max(facts.jacobian_error, 1e-9), 1e-3))
+
+    def candidates(self) -> Floats:
+        context, points = self._context, []
+        arms = sorted(self._agenda.arms, key=lambda arm: -arm.spent)
+        for arm in arms:
+            if (part := arm.estimate(context)) is not None and len(points) < _ESTIMATES:
+                points.append(context.x.copy())
+                points[-1][arm.columns] = part
+        return np.array([*points, context.x])
 
     def quiet_evaluations(self) -> int:
         return 500 + 100 * self.space.dim

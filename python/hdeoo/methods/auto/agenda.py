@@ -22,6 +22,7 @@ _OPENING_BESIDE_INTEGERS = 3  # likewise: the integers have most of the say
 _OPENING_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait for
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
+_MORE_THAN_LUCK = 8  # likewise
 _STEP_DOUBLES = 2**22  # of residuals or gradients in a turn, since a checkpoint holds them all
 _SHORTEST_TURN = 60  # evaluations
 _CHEAPER_FROM_MEMORY = 4  # times, as the schedule reckons an answer
@@ -180,7 +181,7 @@ class Agenda:
         arm = yield from self._guarded_turn(arm, context)
         self._descents_at_work -= is_gaining
         if context.is_random and context.is_feasible and context.score < score:
-            may_be_luck = score - context.score < _CLEAR_GAIN * context.noise
+            may_be_luck = score - context.score < _MORE_THAN_LUCK * context.noise
             if may_be_luck or context.knowledge.noise.is_outdated(context.score):
                 yield from noise.measure_again(context)
             if context.score > score:

@@ -128,8 +128,11 @@ class Context:
         return not self.is_feasible or self.is_read_by_constraints(columns)
 
     def is_read_by_constraints(self, columns: Indices) -> bool:
-        """By those that bind."""
-        return bool(self._read_by(self.knowledge.binding.flags)[columns].any())
+        return bool(self.read_by_constraints()[columns].any())
+
+    def read_by_constraints(self) -> Flags:
+        """The variables that the binding ones read."""
+        return self._read_by(self.knowledge.binding.flags)
 
     def is_on_a_surface(self, columns: Indices) -> bool:
         """Whether equalities keep each of these variables from moving alone."""

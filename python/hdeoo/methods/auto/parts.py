@@ -50,7 +50,7 @@ _ON_DIFFERENCES = (
 )  # these move no integers
 _ON_INTEGERS = ("lattice_newton", "integer_moves")
 _FOR_CONSTRAINTS = ("sqp", "integer_moves")
-_FOR_GROUPS = ("descent", "sqp", "evolution", "rough_bfgs", "filtering", *_ON_INTEGERS)
+_FOR_GROUPS = ("descent", "sqp", "evolution", "rough_bfgs", *_ON_INTEGERS)
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
 _SLOW_TO_UNLEARN = 60  # variables; beyond, a short memory may follow changing curvature better
 _SMALLEST_PART = 10  # smaller groups are pooled, since their batches would be tiny
@@ -93,6 +93,8 @@ def arms_for(
         add(free, whole, *["interpolation"] * bool(is_few), "gauss_newton")
     if context.space.has_gradient:
         add(free, whole, "gradient_descent")
+    # Each call informs all its slopes, so parts would only slow it.
+    add(free[~context.read_by_constraints()[free]], whole, "filtering")
     separable = np.setdiff1d(free, np.concatenate([free[:0], *parts]))
     add(separable, _SEPARABLE, "coordinate_search", "coordinate_scan")
     small = [free[:0]]

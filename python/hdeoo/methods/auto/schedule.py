@@ -18,6 +18,8 @@ _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 # Among kinks or noise, short steps keep gaining a little without leading anywhere.
 _ROUGH_SHARES = {"exploit": 0.17, "explore": 0.8, "revisit": 0.01, "survey": 0.02}
 _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey": 0.02}
+# Beside those, while a search averages noise away.
+_STEADY_SHARE = 6.0
 _FAILURES_TO_SLEEP = 2
 _WAKING_FALL = 0.01  # of the noise: what was too small to see may then show
 _LEAST_GAIN, _CLEAR_GAIN, _NEW_BASIN_GAIN = 2, 10, 100  # times the noise
@@ -123,6 +125,9 @@ class _Candidates:
         awake = (arm for arm in self.arms if not arm.is_explorer and self._is_awake(arm))
         return min(awake, key=lambda arm: arm.last_turn, default=None)
 
+    def average(self) -> Arm | None:
+        return next((arm for arm in self.arms if arm.needs_a_steady_share(self._context)), None)
+
     def survey(self) -> Arm | None:
         return min(
             self.arms, key=lambda a: a.spent * (1 if a.is_explorer else _SURVEY_OF_EXPLORERS)
@@ -132,7 +137,9 @@ class _Candidates:
 @dataclass
 class Schedule:
     # Evaluations that each purpose has had, over its share. The lowest goes next.
-    clocks: dict[str, float] = field(default_factory=lambda: dict.fromkeys(_SHARES, 0.0))
+    clocks: dict[str, float] = field(
+        default_factory=lambda: dict.fromkeys(("average", *_SHARES), 0.0)
+    )
 
     def choose(self, arms: list[Arm], busy: list[Arm], context: Context) -> tuple[Arm, str] | None:
         """An arm that is not busy, and the purpose of its turn."""
@@ -144,6 +151,7 @@ class Schedule:
             "explore": candidates.explore,
             "revisit": candidates.revisit,
             "survey": candidates.survey,
+            "average": candidates.average,
         }
         in_turn = sorted(choices, key=self.clocks.__getitem__)
         purpose, arm = next((name, arm) for name in in_turn if (arm := choices[name]()))
@@ -158,7 +166,8 @@ class Schedule:
     def charge(self, purpose: str, spent: int, arms: list[Arm], context: Context) -> None:
         if purpose in ("revisit", "survey") and context.has_gradient:
             spent *= _HANDICAP
-        self.clocks[purpose] += spent / _shares(arms, context)[purpose]
+        share = _STEADY_SHARE if purpose == "average" else _shares(arms, context)[purpose]
+        self.clocks[purpose] += spent / share
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
         arm.spent += spent

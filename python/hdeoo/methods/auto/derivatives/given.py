@@ -54,7 +54,8 @@ def check(context: Context, columns: Indices, x: Floats) -> Search[None]:
         suspects, long = groups[worst], errors[worst]
     facts.is_gradient_wrong, j, sign = True, int(suspects[0]), context.space.sign
     blame.warn(
-        f"jac disagrees with differences, most in variable {j}: it gives {sign * gradient[j]:.6g}, "
+        f"jac disagrees with differences, most in {context.space.name_of(j)}: "
+        f"it gives {sign * gradient[j]:.6g}, "
         f"and they give {sign * (gradient[j] + long / move[j]):.6g}. The run goes on without it",
         RuntimeWarning,
     )

@@ -9,6 +9,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.numerics import EPSILON, TINY
 from hdeoo.methods.auto.numerics.fields import unset
 
+_CLEAR_FALL = 3  # times; two measurements of the same noise seldom differ so much
 _OUTDATING_FALL = 0.01  # much noise is in proportion to the value, and an old figure hides gains
 
 
@@ -19,6 +20,9 @@ class Noise:
     of_constraints: Floats = unset()  # empty until some constraint has mattered
     size_of_value: float = 0.0  # of the objective, where its noise was measured
     is_random: bool = False  # whether one point gives different values of the objective
+    is_proportional: bool = False  # whether that noise has lately fallen with the value
+    last_fall: float = 0.0  # the noise when it had last done so
+    last_fall_at: int = 0  # the evaluations by then
     is_rounded: bool = False
     roughness: float = 0.0  # the share of recent checks that found kinks
 
@@ -33,11 +37,22 @@ class Noise:
 
     def at(self, value: float) -> float:
         """Between probes, round-off follows the value as that of a sum of squares does."""
+        if self.is_proportional:
+            return max(self.of_objective * min(abs(value) / self.size_of_value, 1e30), TINY)
         if self.is_random or self.is_rounded:
             return self.of_objective
         size = abs(value)
         change = math.sqrt(min(size / self.size_of_value, 1e30)) if self.size_of_value else 1.0
         return max(self.of_objective * change, EPSILON * size, TINY)
+
+    def note_random(self, level: float, value: float, evaluations: int, patience: int) -> None:
+        """`patience` is how long it counts as proportional without a further fall."""
+        if level < self.last_fall / _CLEAR_FALL or not self.is_random:
+            self.is_proportional = self.is_random
+            self.last_fall, self.last_fall_at = level, evaluations
+        is_recent = evaluations < self.last_fall_at + patience
+        self.is_proportional &= is_recent and level < abs(value)
+        self.is_random, self.of_objective, self.size_of_value = True, level, abs(value)
 
     def is_outdated(self, value: float) -> bool:
         return abs(value) < _OUTDATING_FALL * self.size_of_value

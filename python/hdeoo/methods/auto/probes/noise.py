@@ -20,7 +20,8 @@ _BESIDE_CUBICS = np.linalg.qr(np.vander(_PLACES / _PLACES[-1], 4), "complete")[0
 _EXACT = 1e-11  # of the value; a descent's differences stay clear of so little
 _ROUNDED = 1e4  # times the round-off
 _STAIR_NOISE = 0.3  # of a stair's height: the deviation of a rounding error
-_REPEATS, _NOISY_REPEATS = 2, 16
+_REPEATS, NOISY_REPEATS = 2, 16
+_PATIENCE_WITH_FALLS = 150  # evaluations for each variable
 _OUTLYING = 12  # times the median distance, which is eight deviations of normal noise
 _FIRST = np.zeros(1, np.int64)
 
@@ -69,12 +70,12 @@ def measure_noise(context: Context, is_brief: bool = False) -> Search[None]:
 def measure_again(context: Context) -> Search[None]:
     """Under noise, replaces the best point's score, which was partly luck, by a fresh mean."""
     noise, failures = context.knowledge.noise, context.knowledge.failures
-    table = yield from _repeats(context, _NOISY_REPEATS if noise.is_random else _REPEATS)
+    table = yield from _repeats(context, NOISY_REPEATS if noise.is_random else _REPEATS)
     values = table[:, VALUE]
     if not noise.is_random:
         if not _differ(np.append(values, context.score) if len(values) else values):
             return
-        table = yield from _repeats(context, _NOISY_REPEATS)
+        table = yield from _repeats(context, NOISY_REPEATS)
         values = np.concatenate([values, [context.score], table[:, VALUE]])
         if (yield from _is_exact_but_for_outliers(context, values)):
             return
@@ -82,10 +83,11 @@ def measure_again(context: Context) -> Search[None]:
         return
     kept = values[_are_usual(values)]
     failures.are_sporadic |= len(kept) < len(values)
-    noise.is_random, context.score = True, float((kept / len(kept)).sum())
+    context.score = float((kept / len(kept)).sum())
     has_spread = len(kept) > 1 and np.ptp(kept) > 0
     level = float(_deviation(kept)) if has_spread else 0.5 * noise.of_objective
-    noise.of_objective, noise.size_of_value = max(level, TINY), abs(context.score)
+    patience = _PATIENCE_WITH_FALLS * len(context.x)
+    noise.note_random(max(level, TINY), context.score, context.evaluations, patience)
     if len(noise.of_constraints) and len(table) > 2:
         usual = table[_are_usual(table[:, VALUE]), CONSTRAINTS]
         noise.of_constraints = np.nan_to_num(_deviation(usual))

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from hdeoo._types import Indices
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.base import Search
 
@@ -51,6 +51,14 @@ class Arm(ABC):
     def suits(self, context: Context) -> bool:
         """Whether it is of use, given what is known of the outputs."""
         return True
+
+    def needs_a_steady_share(self, context: Context) -> bool:
+        """Whether it gains by averaging, which no single turn can show."""
+        return False
+
+    def estimate(self, context: Context) -> Floats | None:
+        """Under noise, where it believes its part's minimum to be, from many values."""
+        return None
 
     def is_at_the_bottom(self, context: Context) -> bool:
         """Whether it has shown that the best point is the lowest of its basin."""

@@ -81,6 +81,9 @@ class Evolution(Racer):
         is_young = self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
         return is_young or self.last_run_gained
 
+    def estimate(self, context: Context) -> Floats | None:
+        return self._box(context).image(self.cma.mean) if self.runs else None
+
     def turn(self, context: Context) -> Search[None]:
         columns = self.columns
         rng = context.space.generator()

@@ -1,0 +1,186 @@
+"""A descent on slopes from orthogonal arrays, wide enough to see through noise or rounding.
+
+Like implicit filtering (Kelley, 2011), it never asks whether a step was an improvement, which the
+values could not tell. Its answer is the mean of its iterates (Polyak and Juditsky, 1992).
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.arrays import ArraySlopes, array_slopes
+from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.probes.noise import NOISY_REPEATS
+from hdeoo.methods.auto.searches.arm import Racer
+from hdeoo.methods.auto.searches.filtering.bias import BiasTest
+from hdeoo.methods.auto.searches.filtering.levels import Levels
+from hdeoo.methods.auto.searches.filtering.steps import Steps, repeats_for
+from hdeoo.methods.auto.searches.filtering.widths import Widths
+from hdeoo.methods.base import Search
+
+_FIRST_ITERATIONS = 5  # too few to tell bias from ripples
+_STALLS_TO_RETURN, _STALLS_TO_YIELD = 2, 3  # turns behind the best point, and without a gain
+_RIPPLE_SHARE, _RIPPLE_ITERATIONS = 0.6, 400  # of the horizon, for which it stays wide over them
+_INSIDE_A_RIPPLE = 0.05  # of that width
+_NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
+_LARGEST_VALUE = 1e80  # squares must not overflow
+
+
+@dataclass
+class Average:
+    """Of the iterates. Later ones count more, and so do those whose slopes were smaller."""
+
+    x: Floats = unset()
+    value: float = 0.0  # of the iterates, and not of their mean
+    weight: float = 0.0
+    error: float = 0.0
+
+    def add(self, x: Floats, value: float, deviation: float, error: float, number: int) -> None:
+        if value < self.value - 4 * deviation:  # the earlier ones were still on their way
+            self.weight *= 0.1
+        self.error = math.sqrt(self.error) * math.sqrt(error) if self.error else error
+        weight = number / max(self.error, 1e-290)
+        self.weight += weight
+        self.value += (value - self.value) * (weight / self.weight)
+        self.x = self.x + (x - self.x) * (weight / self.weight)
+
+
+@dataclass(eq=False)
+class Filtering(Racer):
+    centre: Floats = unset()
+    widths: Widths = field(default_factory=Widths)
+    levels: Levels = field(default_factory=Levels)
+    bias: BiasTest = field(default_factory=BiasTest)
+    steps: Steps = field(default_factory=Steps)
+    average: Average = field(default_factory=Average)
+    score: float = math.inf  # at the average, when it was last evaluated
+    iterations: int = 0
+    next_balance: int = 0
+
+    def suits(self, context: Context) -> bool:
+        is_affordable = context.can_move_each(self.columns)
+        return context.is_coarse and is_affordable and not context.is_bound(self.columns)
+
+    def needs_a_steady_share(self, context: Context) -> bool:
+        return context.is_random and self.stalls < _STALLS_TO_YIELD
+
+    def estimate(self, context: Context) -> Floats | None:
+        return self.average.x if len(self.average.x) and self.suits(context) else None
+
+    @property
+    def _sees_ripples(self) -> bool:
+        is_wide = self.widths.headroom == math.inf
+        return is_wide and self.levels.has_ripples and self.iterations > _FIRST_ITERATIONS
+
+    def turn(self, context: Context) -> Search[None]:
+        x = context.x[self.columns]
+        if not len(self.centre):
+            self.centre, self.average = x, Average(x)
+            self.widths = Widths.first(context.span[self.columns])
+        elif self.stalls >= _STALLS_TO_RETURN:
+            self._begin_again(x, 0.5)
+        while True:
+            is_late = context.paid > _RIPPLE_SHARE * context.horizon
+            if self._sees_ripples and (is_late or self.iterations > _RIPPLE_ITERATIONS):
+                self._begin_again(self.average.x, _INSIDE_A_RIPPLE)
+            if not (yield from self._iterate(context)):
+                self._begin_again(context.x[self.columns], 0.4)
+            if not (context.has_time() and self.suits(context)):
+                break
+        yield from self._offer_average(context)
+
+    def _begin_again(self, x: Floats, narrowing: float) -> None:
+        self.centre, self.average, self.steps, self.levels = x, Average(x), Steps(), Levels()
+        self.widths.narrow_for_good(narrowing)
+        self.bias.checks = 0
+
+    def _iterate(self, context: Context) -> Search[bool]:
+        """False where too many points have no value."""
+        columns, widths, levels, n = self.columns, self.widths, self.levels, len(self.columns)
+        (lower, upper), noise = context.bounds(columns), context.knowledge.noise
+        widths.limit(self.centre, context.span[columns])
+        reach = widths.around(self.centre, lower, upper)
+        x = np.clip(self.centre, lower + reach, upper - reach)
+        copies = np.tile(x, (repeats_for(context, max(3, n // 16), n), 1))
+        repeats = yield from context.values_of(columns, copies)
+        if not (np.abs(repeats) < _LARGEST_VALUE).all():
+            return False
+        levels.note_centre(repeats, noise)
+        widths.choose_frame(levels, bool((np.minimum(x - lower, upper - x) > 2 * reach).all()))
+        if self.iterations >= self.next_balance and not widths.frame.is_used:
+            yield from self._balance(context, x)
+            reach = np.minimum(reach, widths.free * widths.room)
+        self.iterations += 1
+
+        wide = yield from array_slopes(context, columns, x, levels.value, reach, widths.frame)
+        if wide is None or not abs(wide.rise) < _LARGEST_VALUE:
+            return False
+        levels.note_array(wide, float(np.exp(2 * np.log(reach).mean())), self.bias.halving, noise)
+        slopes, energy, bias = yield from self._checked(context, x, reach, wide)
+        self.centre, stride = yield from self.steps.next_step(
+            context, columns, x, reach, widths.frame, slopes, levels
+        )
+        deviation = (
+            math.inf if levels.has_ripples else math.sqrt(levels.variance_at_centre / len(repeats))
+        )
+        error = max(float(slopes @ slopes), energy) / levels.rise
+        self.average.add(self.centre, levels.value, deviation, error, self.iterations)
+
+        if widths.frame.is_used:
+            variance = min(levels.variance, 2 * wide.variance)
+            widths.free = widths.free * widths.frame.learn(wide.moves, wide.rises, variance)
+        if bias and self.iterations > _FIRST_ITERATIONS:
+            self._narrow(bias, energy * 3 * wide.rows / context.horizon)
+        else:
+            widths.adapt(levels, wide.rise, stride, noise.is_proportional)
+        return True
+
+    def _balance(self, context: Context, x: Floats) -> Search[None]:
+        stencil = Stencil(context, self.columns, x, self.levels.value)
+        noise = math.sqrt(self.levels.variance_at_centre)
+        has_changed = yield from self.widths.balance(stencil, noise, self.iterations == 0)
+        self.next_balance = self.iterations + 3 if has_changed else 4 * self.iterations + 8
+
+    def _checked(
+        self, context: Context, x: Floats, reach: Floats, wide: ArraySlopes
+    ) -> Search[tuple[Floats, float, float]]:
+        """Now and then against half the width, once steps are short enough for bias to count."""
+        levels, frame = self.levels, self.widths.frame
+        is_due = self.iterations % (4 if self.bias.checks > 5 else 2) == 0
+        is_near = len(x) * (wide.slopes @ wide.slopes) < 4 * levels.rise**2
+        if is_due and is_near and not (self._sees_ripples or levels.is_often_scattered):
+            half = yield from array_slopes(context, self.columns, x, levels.value, reach / 2, frame)
+            if half is not None:
+                return self.bias.compare(wide, half)
+        return wide.slopes, wide.noise_energy, 0.0
+
+    def _narrow(self, bias: float, final_variance: float) -> None:
+        """The squared bias goes with the width's fourth power, and the variance with 1 / width²."""
+        factor = min(max((0.5 * final_variance / bias) ** (1 / 6), _NARROWING[0]), _NARROWING[1])
+        self.widths.narrow_for_good(factor)
+        self.average.weight *= factor**4
+        self.bias.checks, self.steps.pace = 0, max(self.steps.pace, 0.7)
+
+    def _offer_average(self, context: Context) -> Search[None]:
+        """Under noise it takes the best point's place unless it is clearly worse."""
+        x, before = self.average.x, self.score
+        copies = np.tile(x, (repeats_for(context, max(4, len(x) // 8), len(x)), 1))
+        scores = yield from context.scores_of(self.columns, copies)
+        self.score = score = float((scores / len(scores)).sum())
+        self.gap = min(score - context.score, HUGE)
+        doubt = (
+            3 * context.noise * math.sqrt(1 / len(scores) + 1 / NOISY_REPEATS) * context.is_random
+        )
+        is_level = self.gap <= doubt
+        if not context.offer(self.columns, x, score) and is_level and context.is_random:
+            context.x[self.columns] = x
+            if self.gap < -2 * np.ptp(scores):  # the noise has fallen below what is believed
+                context.score = score
+        is_gaining = score < before - doubt or self._sees_ripples
+        is_young = self.iterations < 2 * _FIRST_ITERATIONS
+        self.stalls = 0 if is_level or is_gaining or is_young else self.stalls + 1

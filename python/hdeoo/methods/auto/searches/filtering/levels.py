@@ -1,0 +1,67 @@
+"""Running means of what the arrays show besides slopes. One array says too little of these."""
+
+import math
+from dataclasses import dataclass
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.derivatives.arrays import ArraySlopes
+from hdeoo.methods.auto.knowledge.noise import Noise
+from hdeoo.methods.auto.numerics import TINY
+
+_SCATTERED = 6.0  # times the variance at the centre: the width itself then adds noise
+_RIPPLES = 0.03, 0.08  # the unrest at which they stop, and begin, to be seen
+_UNREST_MEMORY = 15  # iterations
+
+
+@dataclass
+class Levels:
+    count: int = 0
+    value: float = math.nan  # at the last centre
+    variance_at_centre: float = 0.0
+    variance: float = 0.0  # of the mean of a pair
+    excess: float = 1.0  # the last array's variance over that at the centre
+    scattered_share: float = 0.0  # of recent arrays
+    rise: float = 0.0
+    wobble: float = 0.0  # the rise's usual error
+    area: float = 0.0  # the square of the last array's usual width
+    unrest: float = 0.0  # the centre's usual climb in a step, as a share of the rise
+    has_ripples: bool = False
+
+    @property
+    def is_scattered(self) -> bool:
+        return self.excess > _SCATTERED
+
+    @property
+    def is_often_scattered(self) -> bool:
+        return self.scattered_share > 0.3
+
+    def note_centre(self, repeats: Floats, noise: Noise) -> None:
+        value, old = float(repeats.mean()), self.variance_at_centre
+        if noise.is_proportional or not noise.is_random or not old:
+            old = noise.at(value) ** 2
+        new = float(repeats.var(ddof=1)) if len(repeats) > 1 else old
+        self.variance_at_centre = max(0.85 * old + 0.15 * new, TINY)
+        if self.count:
+            # Ripples in single variables are not seen as scatter, but keep steps from settling.
+            climb = value - self.value - 2 * math.sqrt(self.variance_at_centre)
+            share = 0.0 if self.is_often_scattered else min(max(2 * climb / self.rise, 0.0), 1.0)
+            self.unrest += (share - self.unrest) / min(self.count + 1, _UNREST_MEMORY)
+            self.has_ripples = self.unrest > _RIPPLES[not self.has_ripples]
+        self.value = value
+
+    def note_array(self, array: ArraySlopes, area: float, halving: float, noise: Noise) -> None:
+        if self.count:
+            old, new = self.variance, array.variance
+            self.variance = (
+                math.sqrt(old) * math.sqrt(new) if new < 0.1 * old else 0.6 * old + 0.4 * new
+            )
+            growth = (area / self.area) ** (-0.5 * math.log2(halving))
+            expected = growth * self.rise
+            self.wobble = 0.7 * growth * self.wobble + 0.3 * abs(array.rise - expected)
+        else:
+            self.variance, expected = array.variance, array.rise
+        self.rise = max(0.7 * expected + 0.3 * array.rise, 0.5 * math.sqrt(self.variance))
+        self.excess = 2 * array.variance / self.variance_at_centre
+        is_scattered = self.is_scattered or noise.is_proportional
+        self.scattered_share += 0.3 * (is_scattered - self.scattered_share)
+        self.area, self.count = area, self.count + 1

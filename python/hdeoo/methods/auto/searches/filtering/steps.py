@@ -1,0 +1,98 @@
+"""Newton's step in the plane of the slopes and the last step. Three pairs give its curvature."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import is_number
+from hdeoo.methods.auto.numerics import TINY
+from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.frame import Frame
+from hdeoo.methods.auto.searches.filtering.levels import Levels
+from hdeoo.methods.base import Search
+
+_PACES = 0.1, 30.0
+_USUAL_TURN = -0.15  # the cosine between successive slopes at which the pace stays as it is
+_LEAST_CURVATURE = 0.02  # of the usual one
+_LONGEST = 0.6  # of a row's length
+_RADIUS = 0.75  # likewise, of the pairs
+
+
+@dataclass
+class Steps:
+    # Below 1 it shortens the steps. Above, it lessens the allowance for errors in the curvature.
+    pace: float = 1.0
+    last_slopes: Floats = unset()
+    last_move: Floats = unset()
+
+    def next_step(
+        self,
+        context: Context,
+        columns: Indices,
+        x: Floats,
+        widths: Floats,
+        frame: Frame,
+        slopes: Floats,
+        levels: Levels,
+    ) -> Search[tuple[Floats, float]]:
+        """The point to go to, and the step's length over that of a row."""
+        n, length = len(x), float(np.linalg.norm(slopes))
+        if not length:
+            return x, 0.0
+        axes = self._plane(-slopes / length, widths, frame)
+        lines = np.vstack([axes, axes.sum(axis=0) / math.sqrt(2)]) if len(axes) == 2 else axes
+        bends, doubt = yield from _bends(
+            context, columns, x, frame.to_variables(lines) * widths, levels
+        )
+        if len(axes) == 2:
+            across = bends[2] - 0.5 * (bends[0] + bends[1])
+            bends = np.array([[bends[0], across], [across, bends[1]]])
+        curvatures, directions = np.linalg.eigh(np.atleast_2d(bends))
+        allowance = (doubt + _LEAST_CURVATURE * 2 * levels.rise / n) / max(self.pace, 1)
+        step = directions @ (directions[0] * length / (curvatures.clip(0) + allowance)) @ axes
+        stride = float(np.linalg.norm(step)) / math.sqrt(n)
+        self._adapt_pace(slopes)
+        step *= min(self.pace, 1) * _LONGEST / max(stride, _LONGEST)
+        end = np.clip(x + frame.to_variables(step) * widths, *context.bounds(columns))
+        self.last_move = end - x
+        return end, stride
+
+    def _plane(self, downhill: Floats, widths: Floats, frame: Frame) -> Floats:
+        if len(self.last_move) > 1:
+            other = frame.from_variables(self.last_move / widths)
+            other = other - downhill * (downhill @ other)
+            if other @ other > 0:
+                return np.array([downhill, other / np.linalg.norm(other)])
+        return downhill[None]
+
+    def _adapt_pace(self, slopes: Floats) -> None:
+        """Slopes that keep turning back are mostly noise (Kesten, 1958)."""
+        heading = slopes / np.linalg.norm(slopes)
+        if len(self.last_slopes):
+            pace = self.pace * math.exp(0.4 * (heading @ self.last_slopes - _USUAL_TURN))
+            self.pace = min(max(pace, _PACES[0]), _PACES[1])
+        self.last_slopes = heading
+
+
+def _bends(
+    context: Context, columns: Indices, x: Floats, lines: Floats, levels: Levels
+) -> Search[tuple[Floats, float]]:
+    """The second derivative along each line, and its likely error."""
+    (lower, upper), n = context.bounds(columns), len(x)
+    room = np.minimum(x - lower, upper - x)
+    radii = np.minimum((room / (np.abs(lines) + TINY)).min(axis=1), _RADIUS * math.sqrt(n))
+    moves, copies = radii[:, None] * lines, repeats_for(context, n // 32, n)
+    points = np.clip(np.tile(np.vstack([x + moves, x - moves]), (copies, 1)), lower, upper)
+    values = (yield from context.values_of(columns, points)).reshape(copies, 2, -1)
+    bends = ((values - levels.value).mean(axis=0).sum(axis=0)) / radii**2
+    doubt = 2 * math.sqrt(levels.variance * (1 / copies + 2 / max(3, n / 16)) + levels.wobble**2)
+    is_known = is_number(values).all(axis=(0, 1)) & (radii > 0)
+    return np.where(is_known, bends, 2 * levels.rise / n), doubt / max(radii.min(), 1e-3) ** 2
+
+
+def repeats_for(context: Context, wanted: int, n: int) -> int:
+    """Only random noise makes them worthwhile, and memory must stay linear."""
+    return max(1, min(wanted, 2**20 // n + 2)) if context.is_random else 1

@@ -1,0 +1,94 @@
+"""How wide the differences are.
+
+Wide ones see through the noise, but a lopsided function biases them. So they grow until the values
+scatter more out there than at the centre, or until bias shows.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.frame import Frame
+from hdeoo.methods.auto.searches.filtering.levels import Levels
+from hdeoo.methods.base import Search
+
+_FIRST, _WIDEST = 0.25, 0.4  # of the span
+_LEAST_ROOM = 0.01  # of a width, which is left to a variable on its bound
+_FIRST_RISE = 3000  # times the noise; where that is small, wider differences only risk bias
+_LEAST_RISE = 2  # likewise; below it the steps could not know their length
+_PROPORTIONAL_RISE = 0.8  # of the value, where the noise is a share of that
+_QUIET = 3.0  # times the variance at the centre: with less scatter, the widths grow
+_UNEVEN = 3.0  # a variable's curvature over the usual one, which earns it a width of its own
+_FASTEST_FALL = 0.3
+
+
+@dataclass
+class Widths:
+    free: Floats = unset()  # as they would be without bounds
+    room: Floats = unset()  # the share of each that the bounds leave
+    frame: Frame = field(default_factory=Frame)
+    headroom: float = math.inf  # the factor by which they may still grow
+
+    @classmethod
+    def first(cls, span: Floats) -> "Widths":
+        return cls(_FIRST * span, np.ones(len(span)))
+
+    def around(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Near a bound they shrink step by step, so a point that presses on it closes in."""
+        left = np.minimum(x - lower, upper - x) / self.free
+        least, most = np.maximum(0.7 * self.room, _LEAST_ROOM), np.minimum(1.5 * self.room, 1.0)
+        self.room = np.clip(left, least, most)
+        return np.minimum(self.free * self.room, 0.5 * (upper - lower))
+
+    def choose_frame(self, levels: Levels, is_clear_of_bounds: bool) -> None:
+        """Where the width adds noise, steep directions must be narrower than flat ones."""
+        n = len(self.free)
+        if not is_clear_of_bounds:
+            self.frame = Frame()
+        elif (
+            not self.frame.is_used and 1 < n <= LARGEST_FULL_MATRIX and levels.scattered_share > 0.5
+        ):
+            self.frame = Frame(np.eye(n))
+
+    def balance(self, stencil: Stencil, noise: float, is_first: bool) -> Search[bool]:
+        """By the curvature along each variable. Returns whether a width has changed much."""
+        old, n = self.free, len(self.free)
+        _, curvature, reach = yield from stencil.central(old * math.sqrt(n))
+        unseen = 6 * noise / reach**2
+        rises = 0.5 * np.maximum(np.abs(curvature), unseen) * old**2
+        ratios = rises / np.median(rises)
+        factors = np.where((ratios > _UNEVEN) & (np.abs(curvature) > unseen), _UNEVEN / ratios, 1.0)
+        factors = np.where(ratios < 1 / _UNEVEN, 1 / (_UNEVEN * ratios), factors)
+        if is_first:
+            factors *= min(1.0, _FIRST_RISE * noise / (n * np.median(rises)))
+        widest = _WIDEST * stencil.context.span[stencil.columns]
+        self.free = np.minimum(old * np.sqrt(np.nan_to_num(factors, nan=1.0)), widest)
+        return bool((np.abs(np.log(self.free / old)) > 0.5).any())
+
+    def narrow_for_good(self, factor: float) -> None:
+        self.free, self.headroom = factor * self.free, 1.0
+
+    def adapt(self, levels: Levels, rise: float, stride: float, is_proportional: bool) -> None:
+        """`rise` is the last array's, and `stride` the last step's length over a row's."""
+        factor = 1.0
+        if is_proportional:
+            wanted = _PROPORTIONAL_RISE * abs(levels.value) / max(rise, 0.3 * levels.rise)
+            factor, self.headroom = min(0.8 * math.sqrt(wanted), 1.5), math.inf
+        elif levels.is_scattered:  # but not far below the steps, or kinks would no longer blur
+            factor = min(max(2 * stride, (_QUIET / levels.excess) ** 0.25), 1.0)
+        elif levels.rise < _LEAST_RISE * math.sqrt(levels.variance):
+            factor, self.headroom = 1.2, max(self.headroom, 1.1)
+        elif levels.excess < _QUIET:
+            factor = 1.15
+        factor = min(max(factor, _FASTEST_FALL), self.headroom)
+        self.free, self.headroom = factor * self.free, self.headroom / factor
+
+    def limit(self, x: Floats, span: Floats) -> None:
+        self.free = np.minimum(
+            np.maximum(self.free, 30 * np.spacing(np.abs(x) + 1e-100)), _WIDEST * span
+        )
