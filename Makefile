@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs docs-outputs bench quality
 .DELETE_ON_ERROR:
 
 demo: .venv/with-plain
@@ -18,8 +18,20 @@ lint: .venv/with-test,dev
 	$(BIN)/clang-format --dry-run --Werror $(shell find cpp tests bench -name '*.[ch]pp')
 	$(BIN)/mypy
 
+docs: .venv/with-docs
+	$(BIN)/mkdocs build --strict
+
+# Rewrites the outputs and plots that the manual shows.
+docs-outputs: .venv/with-test,dev
+	HDEOO_REWRITE_MANUAL=1 $(BIN)/pytest tests/manual
+
+# One section: make bench OPTIONS="--only threads"
 bench: .venv/with-bench
-	$(BIN)/python bench/speed/run.py
+	$(BIN)/python bench/speed/run.py $(OPTIONS)
+
+# Lists the suites, which needs nothing built. SUITE=coco, SUITE=coco/d10_100 or SUITE=all runs them.
+quality: $(if $(SUITE),.venv/with-bench)
+	$(if $(SUITE),$(BIN)/python,$(PYTHON)) bench/quality/run.py $(SUITE) $(OPTIONS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

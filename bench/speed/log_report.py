@@ -2,11 +2,8 @@
 
 Real runs write the logs, which take about 700 MB together. Each report is a process of its own.
 Its time is also given as a multiple of the time in which Python's csv module reads the file.
-
-    python bench/speed/log_report.py [--rows 1000000] [--folder FOLDER]
 """
 
-import argparse
 import csv
 import os
 import subprocess
@@ -30,17 +27,16 @@ def model(points: Floats) -> tuple[Floats, Floats]:
 
 
 def measure(log: Path, rows: int, dim: int) -> None:
-    if not log.exists():
-        hdeoo.minimize(
-            model,
-            [(-1, 1)] * dim,
-            method="de",
-            constraints="returned",
-            vectorized=True,
-            max_evals=rows,
-            seed=1,
-            log=log,
-        )
+    hdeoo.minimize(
+        model,
+        [(-1, 1)] * dim,
+        method="de",
+        constraints="returned",
+        vectorized=True,
+        max_evals=rows,
+        seed=1,
+        log=log,
+    )
     began = time.process_time()
     with log.open(newline="") as file:
         assert sum(1 for _ in csv.reader(file)) == rows + 1
@@ -58,17 +54,9 @@ def measure(log: Path, rows: int, dim: int) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--folder", type=Path, help="keeps the logs and the pages")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.folder or Path(scratch)
-        folder.mkdir(exist_ok=True)
-        for rows, dim in (arguments.rows, 20), (arguments.rows // 400, 5000):
-            measure(folder / f"calls-{rows}-{dim}.csv", rows, dim)
-
-
-if __name__ == "__main__":
-    main()
+def long_and_wide(rounds: int) -> None:
+    """Each is measured once, whatever the rounds: a report takes many seconds."""
+    print("\n### The report of a log\n")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows, dim in (1_000_000, 20), (2500, 5000):
+            measure(Path(folder, f"calls-{rows}-{dim}.csv"), rows, dim)

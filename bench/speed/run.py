@@ -10,6 +10,8 @@ import against_peers
 import auto_overhead
 import each_kernel
 import hdeoo
+import log_report
+import names_and_logs
 import own_objectives
 import scaling
 
@@ -21,6 +23,8 @@ SECTIONS = {
     "batches": own_objectives.batches,
     "workers": own_objectives.workers,
     "checkpoints": own_objectives.checkpoints,
+    "names-and-logs": names_and_logs.costs,
+    "log-report": log_report.long_and_wide,
     "threads": scaling.threads,
     "studies": scaling.studies,
     "dimensions": scaling.dimensions,
