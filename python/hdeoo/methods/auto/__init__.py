@@ -79,6 +79,8 @@ class Auto(base.Method[AutoSettings]):
             points = np.vstack([context.x, sampling.random_points(context, 1)])
             if self.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
                 points = points[:2]
+            if any(arm.spreads_its_start and arm.suits(context) for arm in self._agenda.arms):
+                points = points[:1]
         yield from sampling.try_points(context, points)
 
     def _step(self) -> Search[None]:

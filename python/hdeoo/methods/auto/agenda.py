@@ -138,6 +138,8 @@ class Agenda:
     def _opening_length(self, descent: Arm, context: Context) -> float:
         """A long run on many variables gains more from knowing the structure early."""
         n = len(self.free)
+        if descent.spreads_its_start:
+            return context.horizon
         if (
             len(descent.columns) < n
             and context.is_feasible

@@ -21,9 +21,11 @@ from hdeoo.methods.auto.searches.lattice_newton import LatticeNewton
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.rough_bfgs import RoughBfgs
 from hdeoo.methods.auto.searches.sqp import Sqp
+from hdeoo.methods.auto.searches.surrogate import Surrogate
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
 ARMS: dict[str, type[Arm]] = {
+    "surrogate": Surrogate,
     "interpolation": Interpolation,
     "gauss_newton": GaussNewton,
     "gradient_descent": GradientDescent,
@@ -89,6 +91,7 @@ def arms_for(
         _WHOLE if structure.is_known else 0,
         context.is_real[free].sum() <= MOST_VARIABLES,
     )
+    add(free, whole, "surrogate")
     if context.space.residuals:
         add(free, whole, *["interpolation"] * bool(is_few), "gauss_newton")
     if context.space.has_gradient:

@@ -48,6 +48,9 @@ def random_points(context: Context, given: int = 0) -> Floats:
     lower, upper, x0 = context.lower, context.upper, context.space.x0
     count = _SAMPLES + -(given + _SAMPLES) % context.batch
     points = _in_random_cubes(context, count)
+    if context.evaluations and context.score == math.inf:  # the cubes seldom reach the edges
+        shares = context.space.uniforms(points[2:].size).reshape(count - 2, -1)
+        points[2:] = lower + shares * (upper - lower)
     if len(x0) or (upper - lower > _WIDE).any():
         centre = np.clip(x0[0] if len(x0) else np.zeros(len(lower)), lower, upper)
         near = count if (upper - lower > _HUGE).any() else count // 2

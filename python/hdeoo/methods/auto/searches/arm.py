@@ -31,6 +31,8 @@ class Arm(ABC):
     is_explorer: ClassVar[bool] = False
     # One that takes differences of the value must know its noise. Others see to that themselves.
     needs_noise_checks: ClassVar[bool] = False
+    # One that spreads its own first points needs no random ones before it.
+    spreads_its_start: ClassVar[bool] = False
     # One that starts from the bottom of a basin waits until its part's descent is there.
     needs_a_minimum: ClassVar[bool] = False
 

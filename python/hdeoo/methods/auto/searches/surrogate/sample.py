@@ -1,0 +1,63 @@
+"""The points that the model knows, and the box as it sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo._types import Flags, Floats, Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import is_number
+from hdeoo.methods.auto.numerics.fields import unset
+
+
+@dataclass
+class Sample:
+    points: Floats = unset()
+    values: Floats = unset()
+
+    def add(self, points: Floats, values: Floats) -> None:
+        known = self.points.reshape(-1, points.shape[1])
+        is_new = ~(points[:, None] == known).all(axis=2).any(axis=1)
+        self.points = np.vstack([known, points[is_new]])
+        self.values = np.append(self.values, values[is_new])
+
+    @property
+    def has_plateaus(self) -> bool:
+        """One pair of equal values may be symmetry."""
+        values = self.values[is_number(self.values)]
+        return len(np.unique(values)) < len(values) - 1
+
+    @property
+    def since_the_best(self) -> int:
+        return len(self.values) - 1 - int(self.values.argmin())
+
+
+class Region:
+    """Around the best point. Distances are shares of the spans."""
+
+    def __init__(self, context: Context, columns: Indices) -> None:
+        self._context, self._columns, flags = context, columns, context.space.unordered
+        self.best, self.span = context.x[columns], context.span[columns]
+        self.lower, self.upper = context.region(columns)
+        self.units = context.lattice.units(columns)
+        self.is_unordered: Flags = np.zeros(len(columns), bool) if flags is None else flags[columns]
+
+    def placed(self, points: Floats) -> Floats:
+        points = np.clip(points, *self._context.bounds(self._columns))
+        return self._context.lattice.snapped(self._columns, points)
+
+    def within(self, radius: float, points: Floats) -> Floats:
+        """Any other choice is within reach, and so is the next whole number."""
+        reach = np.where(self.is_unordered, np.inf, np.maximum(radius * self.span, self.units))
+        return self.placed(np.clip(points, self.best - reach, self.best + reach))
+
+    def gaps(self, points: Floats, others: Floats, between_choices: float) -> Floats:
+        gaps = np.abs(points - others) / self.span
+        return np.where(self.is_unordered, between_choices * (gaps > 0), gaps)
+
+    def distances(self, points: Floats, others: Floats) -> Floats:
+        """To the nearest of the others, by the largest gap."""
+        return np.asarray(self.gaps(points[:, None], others, 1.0).max(axis=2).min(axis=1))
+
+    def uniform(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.placed(rng.uniform(self.lower, self.upper, (count, len(self.best))))
