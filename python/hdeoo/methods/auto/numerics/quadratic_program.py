@@ -1,4 +1,4 @@
-"""The step that minimises a quadratic model under linearised constraints, by PIQP.
+"""The step that minimises a quadratic model under linearised constraints.
 
 Each constraint may give way at a quadratic price. So there always is a step, and constraints that
 repeat each other, up to the error of their differences, take no freedom away.
@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdeoo._types import Floats
+from hdeoo.methods.auto.numerics import quadratic_solvers
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, sparse
+from hdeoo.methods.auto.numerics.quadratic_solvers import FARTHEST, Program
 
 _TIGHTEST, _LOOSEST = 1e-14, 1e-8  # the solver's tolerances
 _INFINITE = 1e30  # to the solver, which prints a complaint about a limit that large
 _NARROWEST = 0.01  # of the step's length: no variable's range is less
 _ON_A_BOUND = 1e-9  # of the step's length
 _SOFTEST = 1e-4
-_ITERATIONS = 60  # twice what a solvable problem takes
 
 
 class Linearised(NamedTuple):
@@ -150,50 +151,30 @@ def best_step(
     )
     hessian = Entries.joined(hessian, Entries.diagonal(1.0, len(kept), first_slack, first_slack))
     most = np.append((bands - distances)[kept] / size, np.zeros(len(links)))
-    least = np.where(is_equality, np.maximum((-bands - distances) / size, -1e12), -np.inf)[kept]
+    least = np.where(is_equality, np.maximum((-bands - distances) / size, -FARTHEST), -np.inf)[kept]
     ranged = len(kept) if constraints.band else int((~is_equality[kept]).sum())
     free = np.full(len(links) + len(kept), np.inf)
     box = (
-        np.append(np.maximum(low / size, -1e12), -free),
-        np.append(np.minimum(high / size, 1e12), free),
+        np.append(np.maximum(low / size, -FARTHEST), -free),
+        np.append(np.minimum(high / size, FARTHEST), free),
     )
     tolerance = min(max(model.precision / size / size, _TIGHTEST), _LOOSEST)
     costs = np.append(gradient / size, np.zeros(len(free)))
-    found = _solution(hessian, costs, matrix, (least[:ranged], most), box, tolerance)
+    width = len(costs)
+    equal = matrix.matrix(ranged, len(most), width), most[ranged:]
+    between = matrix.matrix(0, ranged, width), least[:ranged], most[:ranged]
+    program = Program(hessian.matrix(0, width, width), costs, *equal, *between, *box)
+    found = quadratic_solvers.installed()(program, tolerance)
 
-    if found.info.status.name.endswith("INFEASIBLE") and softness.relative < _SOFTEST:
+    if found.seems_infeasible and softness.relative < _SOFTEST:
         softer = softness._replace(relative=max(1e3 * softness.relative, 1e-9))
         return best_step(model, constraints, lower, upper, softer)  # it was only ill-conditioned
-    duals = np.concatenate([found.z_u - found.z_l, found.y])[: len(kept)]
-    multipliers[kept] = np.nan_to_num(duals * size / lengths[kept])
+    multipliers[kept] = np.nan_to_num(found.duals[: len(kept)] * size / lengths[kept])
     step = np.clip(np.nan_to_num(found.x[:n]) * size * units, lower, upper)
     # An interior-point method only comes near a bound, and a pole may lie in that gap.
     for end, pull, gap in (
-        (lower, found.z_bl, found.x - box[0]),
-        (upper, found.z_bu, box[1] - found.x),
+        (lower, found.lower_pulls, found.x - box[0]),
+        (upper, found.upper_pulls, box[1] - found.x),
     ):
         step = np.where((gap[:n] < _ON_A_BOUND) & (pull[:n] > gap[:n]), end, step)
     return step, multipliers
-
-
-def _solution(
-    hessian: Entries,
-    costs: Floats,
-    matrix: Entries,
-    limits: tuple[Floats, Floats],
-    box: tuple[Floats, Floats],
-    tolerance: float,
-) -> Any:
-    """The rows that have a lower limit come first, and the others must equal their upper one."""
-    import piqp
-
-    solver, (least, most), width = piqp.SparseSolver(), limits, len(costs)
-    settings, ranged = solver.settings, len(least)
-    settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
-    settings.eps_abs = settings.eps_rel = max(tolerance, 1e3 * _TIGHTEST)
-    settings.max_iter = _ITERATIONS
-    equal = matrix.matrix(ranged, len(most), width), most[ranged:] if ranged < len(most) else None
-    between = (matrix.matrix(0, ranged, width), least, most[:ranged]) if ranged else (None,) * 3
-    solver.setup(hessian.matrix(0, width, width), costs, *equal, *between, *box)
-    solver.solve()
-    return solver.result

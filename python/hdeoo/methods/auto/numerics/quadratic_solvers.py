@@ -1,0 +1,99 @@
+"""Solves a sparse convex quadratic program by PIQP, or by Clarabel where PIQP is not installed.
+
+PIQP is faster, but needs a new wheel for each new Python. One wheel of Clarabel serves them all.
+"""
+
+import functools
+import importlib.util
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.numerics.matrices import sparse
+
+FARTHEST = 1e12  # of the limits that are worth stating
+_LEAST_RESIDUAL = 1e3 * 1e-14
+_ITERATIONS = 60  # twice what a solvable problem takes
+
+
+class Program(NamedTuple):
+    """Minimises `costs @ x + x @ hessian @ x / 2`. A matrix without rows is None."""
+
+    hessian: Any  # its upper triangle
+    costs: Floats
+    equal: Any  # `equal @ x == targets`
+    targets: Floats
+    ranged: Any  # `least <= ranged @ x <= most`
+    least: Floats
+    most: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Solution(NamedTuple):
+    x: Floats
+    duals: Floats  # of the ranged rows, and then of the equal ones
+    lower_pulls: Floats  # the bounds' multipliers
+    upper_pulls: Floats
+    seems_infeasible: bool
+
+
+def by_piqp(program: Program, tolerance: float) -> Solution:
+    import piqp
+
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
+    settings.eps_abs = settings.eps_rel = max(tolerance, _LEAST_RESIDUAL)
+    settings.max_iter = _ITERATIONS
+    solver.setup(*(None if part is None or not part.shape[0] else part for part in program))
+    solver.solve()
+    found = solver.result
+    duals = np.concatenate([found.z_u - found.z_l, found.y])
+    is_infeasible = found.info.status.name.endswith("INFEASIBLE")
+    return Solution(found.x, duals, found.z_bl, found.z_bu, is_infeasible)
+
+
+def by_clarabel(program: Program, tolerance: float) -> Solution:
+    """It knows only `rows @ x == limits` and `rows @ x <= limits`, so each limit becomes a row."""
+    import clarabel
+
+    n, equalities = len(program.costs), len(program.targets)
+    equal, ranged = (
+        sparse.csr_matrix((0, n) if rows is None else rows)
+        for rows in (program.equal, program.ranged)
+    )
+    each = sparse.identity(n, format="csr")
+    sides = program.targets, program.most, -program.least, program.upper, -program.lower
+    rows = sparse.vstack([equal, ranged, -ranged, each, -each], format="csr")
+    limits = np.concatenate(sides)
+    is_stated = limits < FARTHEST
+    is_stated[:equalities] = True
+    cones = [
+        clarabel.ZeroConeT(equalities),
+        clarabel.NonnegativeConeT(int(is_stated.sum()) - equalities),
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.max_iter = False, 1, _ITERATIONS
+    settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    settings.tol_feas = max(tolerance, _LEAST_RESIDUAL)
+    found = clarabel.DefaultSolver(
+        program.hessian, program.costs, rows[is_stated].tocsc(), limits[is_stated], cones, settings
+    ).solve()
+    pulls = np.zeros(len(limits))
+    pulls[is_stated] = found.z
+    both, down, up, upper, lower = np.split(pulls, np.cumsum([len(side) for side in sides[:-1]]))
+    duals = np.concatenate([down - up, both])
+    return Solution(np.array(found.x), duals, lower, upper, "Infeasible" in str(found.status))
+
+
+@functools.cache
+def installed() -> Callable[[Program, float], Solution]:
+    for name, solver in ("piqp", by_piqp), ("clarabel", by_clarabel):
+        if importlib.util.find_spec(name):
+            return solver
+    raise ModuleNotFoundError(
+        "auto needs the package piqp or clarabel for constraints and integers; install either"
+    )
