@@ -1,0 +1,67 @@
+"""`auto`'s quadratic programs have the same answers from PIQP and from Clarabel."""
+
+import sys
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import hdeoo
+from hdeoo.methods.auto.numerics import quadratic_solvers
+from hdeoo.methods.auto.numerics.quadratic_solvers import Program
+
+OTHER = {"piqp": "clarabel", "clarabel": "piqp"}
+
+
+@pytest.fixture
+def without(monkeypatch):
+    def hide(*names):
+        for name in names:
+            monkeypatch.setitem(sys.modules, name, None)
+        quadratic_solvers.installed.cache_clear()
+
+    yield hide
+    quadratic_solvers.installed.cache_clear()
+
+
+@pytest.fixture(params=list(OTHER))
+def solver(request, without):
+    pytest.importorskip(request.param)
+    without(OTHER[request.param])
+    return quadratic_solvers.installed()
+
+
+def on_a_ball():
+    return hdeoo.minimize(
+        lambda x: np.sum((x - 1.5) ** 2),
+        [(-5, 5)] * 20,
+        constraints=lambda x: np.mean(x**2) - 1,
+        method="auto",
+        max_evals=600,
+        seed=1,
+    )
+
+
+def test_each_kind_of_limit_gets_its_multiplier(solver):
+    """Each variable would like to be at minus its cost, and one limit holds it back."""
+    rows, inf = sparse.identity(5, format="csc"), np.inf
+    equal = rows[:1], np.array([1.0])
+    ranged = rows[1:3], np.array([-inf, -1]), np.array([1.0, 1])
+    box = np.array([-inf, -inf, -inf, -1, -inf]), np.array([inf, inf, inf, 1, 1])
+    found = solver(Program(rows, np.array([-2.0, -3, 4, 5, -6]), *equal, *ranged, *box), 1e-10)
+    assert not found.seems_infeasible
+    assert found.x == pytest.approx([1, 1, -1, -1, 1], abs=1e-7)
+    assert found.duals == pytest.approx([2, -3, 1], abs=1e-7)
+    assert found.lower_pulls == pytest.approx([0, 0, 0, 4, 0], abs=1e-7)
+    assert found.upper_pulls == pytest.approx([0, 0, 0, 0, 5], abs=1e-7)
+
+
+def test_either_solver_is_enough_for_a_constrained_run(solver):
+    result = on_a_ball()
+    assert result.success and result.fun == pytest.approx(5, abs=1e-4)
+
+
+def test_without_a_solver_the_remedy_is_named(without):
+    without(*OTHER)
+    with pytest.raises(ModuleNotFoundError, match="piqp or clarabel"):
+        on_a_ball()
