@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pytest
 
+from simulators import IS_WINDOWS, PYTHON, SCRIPT, shell_text, windows_only
 from support import ROOT, start_python, wait_until
 
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs sh")
 RUN = "run --variables v.csv --seed 1"
+RUN_TEMPLATE = f"{RUN} --command '{PYTHON} s.py' --template s.py"
 
 
 @pytest.fixture
@@ -36,11 +37,9 @@ def rows_of(path):
 
 @pytest.mark.parametrize(("flags", "n"), [("", 3), ("--maximize --workers 2", 7)])
 def test_named_outputs_and_requirements(command, files, flags, n):
-    files(
-        {"s.sh": "echo cost = 0; echo 'cost = {{n}} mA'; echo gain: $(({{ n }} * 1000)); echo end"}
-    )
+    files({"s.py": r"print('cost = 0\ncost = {{n}} mA\ngain:', {{ n }} * 1000, '\nend')"})
     status, out, err = command(
-        f"{RUN} --command 'sh s.sh' --template s.sh --objective cost --require 'gain >= 2.5k' "
+        f"{RUN_TEMPLATE} --objective cost --require 'gain >= 2.5k' "
         f"--require 'gain<=7000' --evals 40 --log calls.csv --json {flags}"
     )
     result = json.loads(out)
@@ -51,27 +50,36 @@ def test_named_outputs_and_requirements(command, files, flags, n):
 
 
 def test_a_fit_with_a_requirement(command, files):
-    files({"s.sh": "echo size = {{n}}; echo $(({{n}} - 1)) $(({{n}} - 3))"})
+    files({"s.py": "print('size = {{n}}'); print({{n}} - 1, {{n}} - 3)"})
     flags = "--fit --require 'size = 5' --evals 30 --json"
-    out = command(f"{RUN} --command 'sh s.sh' --template s.sh {flags}")[1]
+    out = command(f"{RUN_TEMPLATE} {flags}")[1]
     assert json.loads(out)["residuals"] == [4, 2]
 
 
 @pytest.mark.parametrize(
     ("line", "templates"),
     [
-        ("./run.sh", ["case"]),
-        ("case/run.sh", ["case"]),
-        ("sh run.sh", ["case/run.sh", "case/in"]),
-        ("sh case/run.sh", ["case/in/deck", "case/run.sh", "case/in/mesh"]),
-        ("./tools/outside.sh", ["case/"]),
-        ("sh tools/outside.sh data.txt", ["case"]),
+        (f"./{SCRIPT}", ["case"]),
+        (f"case/{SCRIPT}", ["case"]),
+        (f"{PYTHON} run.py", ["case/run.py", "case/in"]),
+        (f"{PYTHON} case/run.py", ["case/in/deck", "case/run.py", "case/in/mesh"]),
+        (f"./tools/{SCRIPT}", ["case/"]),
+        (f"{PYTHON} tools/outside.py data.txt", ["case"]),
     ],
+    ids=["in the folder", "by its path", "two templates", "three", "outside", "with a file"],
 )
 def test_each_call_has_a_folder_of_its_own(command, files, line, templates):
-    script = '#!/bin/sh\nset -eC; : > once; cat in/mesh "$@"; echo; cat in/deck'
-    given = {"case/run.sh": script, "tools/outside.sh": script, "data.txt": "data\n"}
-    files(given | {"case/in/deck": "{{n}}", "case/in/mesh": b"\0\0\0\1{{binary}}\xff" * 9})
+    script = shell_text(
+        "set -eC; : > once; cat in/mesh; echo; cat in/deck",
+        "if exist once exit /b 1\nif not exist in\\mesh exit /b 1\necho.>once\ntype in\\deck",
+    )
+    program = (
+        "import sys; open('once', 'x'); [open(name) for name in ['in/mesh', *sys.argv[1:]]]\n"
+        "print(open('in/deck').read())"
+    )
+    files(dict.fromkeys([f"case/{SCRIPT}", f"tools/{SCRIPT}"], script))
+    files(dict.fromkeys(["case/run.py", "tools/outside.py"], program) | {"data.txt": "data\n"})
+    files({"case/in/deck": "{{n}}", "case/in/mesh": b"\0\0\0\1{{binary}}\xff" * 9})
     before = sorted(Path().rglob("*"))
     flags = " ".join(f"--template {path}" for path in templates)
     status, out, err = command(f"{RUN} --command '{line}' {flags} --evals 20 --workers 2 --json")
@@ -79,37 +87,50 @@ def test_each_call_has_a_folder_of_its_own(command, files, line, templates):
     assert sorted(Path().rglob("*")) == before
 
 
+@pytest.mark.parametrize(
+    "line",
+    [f"./{SCRIPT}", SCRIPT, *(pytest.param(name, marks=windows_only) for name in ("s", "S.BAT"))],
+)
+def test_a_program_that_is_a_template_runs_filled_in(command, files, line):
+    files({SCRIPT: shell_text("echo {{n}}", "echo {{n}}")})
+    out = command(f"{RUN} --command {line} --template {SCRIPT} --evals 1 --json")[1]
+    assert json.loads(out)["fun"] == 4
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_template_keeps_its_bytes_and_a_value_stays_text(command, files, encoding):
     value, deck = "$(touch x);\\1 {{n}} é", "µ {a}\r\n{{{Größe}}} {{n}} {{kind}}\r\n"
     table = f"name|lower|upper|start|choices\nn|1|9|4|\nGröße|1n|1|4.7n|\nkind||||'{value}'"
     files({"v.csv": table, "deck": deck.encode(encoding)})
-    command(f"{RUN} --command false --template deck --evals 1 --keep-failed kept")
+    command(f"{RUN} --command '{PYTHON} -c 0' --template deck --evals 1 --keep-failed kept")
     filled = f"µ {{a}}\r\n{{4.7e-09}} 4 {value}\r\n"
     assert Path("kept/failed-0001/deck").read_bytes() == filled.encode(encoding)
 
 
 @pytest.mark.parametrize("has_template", [True, False])
 def test_a_failed_call_is_kept_and_can_be_repeated(command, files, has_template):
-    source = "n={{n}}" if has_template else 'read n < "$1"'
-    files({"s.sh": f'{source}; if [ $n = 4 ]; then echo "bad $n" >&2; exit 3; fi; echo $n'})
-    line = f"{RUN} --command 'sh s.sh' --keep-failed kept {'--template s.sh' * has_template}"
+    source = "{{n}}" if has_template else "int(open(sys.argv[1]).read())"
+    failure = "print('bad', n, file=sys.stderr); sys.exit(3)"
+    files({"s.py": f"import sys\nif (n := {source}) == 4: {failure}\nprint(n)"})
+    line = f"{RUN} --command '{PYTHON} s.py' --keep-failed kept {'--template s.py' * has_template}"
     _, _, err = command(f"{line} --evals 5 --log calls.csv")
-    assert "at n = 4, ended with status 3" in err and "kept in kept/failed-0001" in err
-    assert "kept/failed-0001" in rows_of("calls.csv")[0]["failure"]
-    assert Path("kept/failed-0001/hdeoo-stderr.txt").read_text() == "bad 4\n"
-    steps = Path("kept/failed-0001/hdeoo-call.txt").read_text().partition("To repeat it:")[2]
-    assert subprocess.run(["sh", "-c", steps], capture_output=True).stderr == b"bad 4\n"
+    kept = Path("kept/failed-0001")
+    assert "at n = 4, ended with status 3" in err and f"kept in {kept}" in err
+    assert str(kept) in rows_of("calls.csv")[0]["failure"]
+    assert (kept / "hdeoo-stderr.txt").read_text() == "bad 4\n"
+    steps = (kept / "hdeoo-call.txt").read_text().partition("To repeat it:")[2]
+    files({SCRIPT: shell_text(steps, steps)})
+    assert subprocess.run([Path(SCRIPT).absolute()], capture_output=True).stderr.strip() == b"bad 4"
     count = len(os.listdir("kept"))
     command(f"{line} --evals 1 --x0 kept/failed-0001/hdeoo-point.csv")
     assert len(os.listdir("kept")) == count + 1
 
 
 def test_a_missing_output_fails_the_call_and_a_changing_unit_the_run(command, files):
-    line = f"{RUN} --command 'sh s.sh' --template s.sh --objective current --evals 9"
-    files({"s.sh": "echo curent = {{n}}"})
+    line = f"{RUN_TEMPLATE} --objective current --evals 9"
+    files({"s.py": "print('curent = {{n}}')"})
     assert "no line 'current = number', though one for 'curent'" in command(line)[2]
-    files({"s.sh": "[ {{n}} = 4 ] && echo current = 1.2 mA || echo current = 900 uA"})
+    files({"s.py": "print('current =', '1.2 mA' if {{n}} == 4 else '900 uA')"})
     status, _, err = command(line)
     assert status == 1 and "current in mA and then in uA" in err
 
@@ -133,13 +154,13 @@ def test_a_missing_output_fails_the_call_and_a_changing_unit_the_run(command, fi
     ],
 )
 def test_mistakes_are_refused_before_any_call(command, files, tmp_path, deck, flags, cause):
-    files({"deck": deck})
-    status, _, err = command(f"{RUN} --command 'touch {tmp_path}/ran' --template deck {flags}")
+    files({"deck": deck, "s.py": f"open({str(tmp_path / 'ran')!r}, 'w')"})
+    status, _, err = command(f"{RUN} --command '{PYTHON} s.py' --template deck {flags}")
     assert status == 2 and cause in err and not Path("ran").exists()
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+@pytest.mark.skipif(IS_WINDOWS or not shutil.which("ngspice"), reason="needs ngspice and signals")
 def test_the_amplifier_example_survives_ctrl_c_and_kill_9(tmp_path):
     example, log = ROOT / "examples/amplifier", tmp_path / "calls.csv"
     for name in ("amp.cir", "parts.csv"):

@@ -22,7 +22,8 @@ from hdeoo.evaluation.command.readout import Answer, Readout
 from hdeoo.evaluation.command.templates import Templates
 from hdeoo.evaluation.notes import Failed
 
-_NOT_RUNNABLE = (126, 127)  # how a shell says that it could not run a program
+# How a shell says that it could not run a program.
+_NOT_RUNNABLE = (9009,) if os.name == "nt" else (126, 127)
 
 
 class Failure(NamedTuple):
@@ -71,7 +72,7 @@ class Command:
 
     def _located(self, word: str) -> tuple[str, str]:
         """The command's first word as a call needs it, and the program's file."""
-        source = None
+        source, word = None, line.in_full(word)
         if self._templates and (os.path.dirname(word) or not shutil.which(word)):
             word = self._templates.adapted(word, is_program=True)
             source = self._templates.source_of(word)
@@ -191,8 +192,8 @@ class Command:
             (kept, []) if self._templates else (Path(), [str(kept.absolute() / "point.txt")])
         )
         (kept / "hdeoo-call.txt").write_text(
-            f"The call {reason}\n\nTo repeat it:\ncd {shlex.quote(str(place.absolute()))}\n"
-            f"{shlex.join([*self._words, *point])}\n",
+            f"The call {reason}\n\nTo repeat it:\n"
+            + line.for_the_shell(place.absolute(), [*self._words, *point]),
             "utf-8",
             "backslashreplace",
         )

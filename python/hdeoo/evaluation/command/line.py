@@ -4,15 +4,20 @@ import errno
 import os
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 _SHELL_WORDS = ("|", "||", "&&", ";", "<", ">", ">>", "2>&1")
+_WINDOWS_PROGRAMS = (".com", ".exe", ".bat", ".cmd")
 
 
 def split(line: str) -> list[str]:
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if os.name == "nt":  # where a backslash parts folders
+        lexer.escape = ""
     try:
-        # On Windows a backslash parts folders.
-        words = shlex.split(line.replace("\\", "\\\\") if os.name == "nt" else line)
+        words = list(lexer)
     except ValueError as error:
         raise ValueError(f"cannot split the command {line!r} into words: {error}") from None
     if not words:
@@ -22,8 +27,31 @@ def split(line: str) -> list[str]:
     return [os.path.expanduser(words[0]), *words[1:]]
 
 
+def for_the_shell(folder: Path, words: list[str]) -> str:
+    """The lines that run the words in the folder, for sh or else for Windows's cmd."""
+    if os.name == "nt":
+        return f'cd /d "{folder}"\n{subprocess.list2cmdline(words)}\n'
+    return f"cd {shlex.quote(str(folder))}\n{shlex.join(words)}\n"
+
+
+def in_full(word: str) -> str:
+    """Windows looks for a program in the current folder first, and adds the file's ending."""
+    if os.name == "nt":
+        endings = ("",) if word.lower().endswith(_WINDOWS_PROGRAMS) else _WINDOWS_PROGRAMS
+        for name in (word + ending for ending in endings if os.path.isfile(word + ending)):
+            return os.path.join(os.curdir, name)
+    return word
+
+
 def program(word: str) -> str:
     """The file that the command's first word stands for."""
+    if os.name == "nt":
+        found = shutil.which(word) or word
+        if Path(found).is_file() and not found.lower().endswith(_WINDOWS_PROGRAMS):
+            raise ValueError(
+                f"cannot run {word}: it is not executable, as .exe, .bat and .cmd files are. "
+                "Put a script's interpreter before it, as in: python script.py"
+            )
     if (found := shutil.which(word)) is not None:
         return found
     if not Path(word).is_file():
@@ -60,7 +88,8 @@ def script_fault(path: str) -> str | None:
 
 def why_not_started(path: str, error: OSError) -> str:
     if error.errno == errno.ENOEXEC:
-        return "it is not a program for this machine, and has no first line such as #!/bin/sh"
+        lack = ", and has no first line such as #!/bin/sh" * (os.name != "nt")
+        return f"it is not a program for this machine{lack}"
     if error.errno == errno.ENOENT and os.path.exists(path):
         return script_fault(path) or "the interpreter or loader that it names is missing"
     return error.strerror or str(error)

@@ -18,6 +18,13 @@ _BYTES_AT_ONCE = 2**16
 _SECONDS_BETWEEN_LOOKS = 0.05
 # For a filter such as `tee`, which may still be printing when the program has ended.
 _SECONDS_FOR_LAST_OUTPUT = 0.25
+_WINDOWS_CRASHES = {
+    0xC0000005: "access violation",
+    0xC0000094: "division by zero",
+    0xC00000FD: "stack overflow",
+    0xC0000135: "a DLL was not found",
+    0xC0000409: "aborted",
+}
 
 if sys.platform == "win32":
     import ctypes
@@ -154,4 +161,6 @@ else:
 def ending(status: int) -> str:
     if status < 0:
         return f"was killed by signal {-status} ({signal.strsignal(-status)})"
-    return f"ended with status {status}"
+    if status in _WINDOWS_CRASHES:
+        return f"crashed with status 0x{status:X} ({_WINDOWS_CRASHES[status]})"
+    return f"ended with status {status if status < 2**31 else f'0x{status:X}'}"

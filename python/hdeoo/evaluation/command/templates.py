@@ -16,7 +16,10 @@ from hdeoo._reading import table, text
 _PLACEHOLDER = re.compile(r"\{\{([^{}\r\n]*)\}\}")
 _LEFT_OUT = re.compile(r"\.git|\.hg|\.svn|__pycache__|\.DS_Store|.*~|#.*#|\.#.*|\..*\.sw.")
 # These may load others that lie beside them, so they are run where they are.
-_SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".jar", ".tcl", ".ps1")
+_SCRIPTS = {
+    *(".py", ".sh", ".bash", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".jar", ".tcl"),
+    *(".ps1", ".bat", ".cmd"),
+}
 
 
 def _key(name: str) -> str:
