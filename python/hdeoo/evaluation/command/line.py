@@ -46,8 +46,8 @@ def in_full(word: str) -> str:
 def program(word: str) -> str:
     """The file that the command's first word stands for."""
     if os.name == "nt":
-        found = shutil.which(word) or word
-        if Path(found).is_file() and not found.lower().endswith(_WINDOWS_PROGRAMS):
+        path = shutil.which(word) or word
+        if Path(path).is_file() and not path.lower().endswith(_WINDOWS_PROGRAMS):
             raise ValueError(
                 f"cannot run {word}: it is not executable, as .exe, .bat and .cmd files are. "
                 "Put a script's interpreter before it, as in: python script.py"
