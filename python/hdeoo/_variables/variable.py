@@ -20,8 +20,9 @@ class Variable:
     """One entry of `bounds`, for what a (lower, upper) pair cannot say.
 
     Args:
-        lower, upper: The bounds, in your units. None is no bound. For an array, each may be one
-            number or an array.
+        lower: The lower bound, in your units. None is no bound. For an array, it may be one number
+            or an array.
+        upper: The upper bound, likewise.
         start: Where to begin, unless `x0` says otherwise.
         log: Whether to search by factors, so that each decade is as likely as the next. The
             variable is then positive.
@@ -30,7 +31,8 @@ class Variable:
             smallest to the largest. Anything else has no order.
         shape: Makes it an array of such variables. It may be left out if a bound has the shape.
 
-    >>> bounds = {"rate": Variable(1e-5, 1, log=True), "kernel": Variable(choices=["rbf", "poly"])}
+    Examples:
+        >>> bounds = {"rate": Variable(1e-5, 1, log=True), "unit": Variable(choices=["a", "b"])}
     """
 
     lower: Any = None

@@ -17,8 +17,10 @@ class Record:
     """One finished run of a study.
 
     Attributes:
-        method, problem: The labels from the plan.
-        dim, run: The dimension, and the run's number from 1.
+        method: The method's label in the plan.
+        problem: The problem's label.
+        dim: The number of variables.
+        run: The run's number, from 1.
         seed: Repeats this run in `minimize`, or in the outside optimiser.
         settings: The method and its options, the problem, the budget and the study's seed.
         library: The version of hdeoo that made it.
@@ -26,7 +28,11 @@ class Record:
         revision: Of the method. It rises when a release changes the method's path, as only `auto`'s
             may. None for an outside optimiser.
         maximize: Whether higher values are better. All values keep the problem's own sign.
-        fun, x, violation, nfev, history: As in `Result`.
+        fun: The best value.
+        x: The point that gave it.
+        violation: By how much that point misses its worst constraint.
+        nfev: Evaluations used.
+        history: Rows of (evaluations, best value so far), as in `Result`.
         optimum: The problem's best value, or None.
         hits: Rows of (evaluation, value) for the first feasible value, and for the first at the
             target and at each error 10^(k/10). None in a run of format 1.
