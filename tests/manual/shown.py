@@ -14,7 +14,8 @@ import re
 from decimal import Decimal
 
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:,\d{3}(?=\s|$|, ))*(?:\.\d*)?(?:e[-+]?\d+)?)")
-_DURATION = re.compile(r" in [\d.,]+ s\b")
+# In a summary, and in the last column but one of a log.
+_DURATION = re.compile(r" in [\d.,]+ s\b|(?<=,)\d[\d.e-]*(?=,[^,\d\n]*$)", re.M)
 
 
 def _lines(text):
