@@ -2,7 +2,8 @@ site_name: hdeoo
 site_description: Minimises black-box functions of a thousand and more variables
 site_dir: build/site
 use_directory_urls: false # so that the site opens from disk too
-exclude_docs: /site/
+exclude_docs: "*.py*"
+extra_css: [site/style.css]
 hooks: [docs/site/outside_files.py]
 
 nav:
@@ -36,12 +37,12 @@ nav:
 
 theme:
   name: material
-  font: false # the site loads nothing from the network
+  font: false # or it would load one from the network
   features: [content.code.copy, navigation.footer, navigation.sections]
   palette: { primary: blue grey }
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc: { permalink: true, toc_depth: 3 }
 
