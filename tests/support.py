@@ -1,5 +1,7 @@
 """Objectives and helpers that several test files use."""
 
+import heapq
+import math
 import subprocess
 import sys
 import time
@@ -93,3 +95,28 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
+
+
+def one_by_one(optimizer, fun=bowl, workers=8, seed=0, lost=(), until=math.inf):
+    """Calls of uneven length on a simulated clock. Those whose count is in `lost` never return.
+
+    `fun` gives the arguments of `tell_one`, or a value. Returns the tickets in the order told.
+    """
+    rng, clock, calls, given, told = np.random.default_rng(seed), 0.0, [], 0, []
+    while not optimizer.done and len(told) < until:
+        while len(calls) < workers and (job := optimizer.ask_one()):
+            heapq.heappush(calls, (math.inf if given in lost else clock + rng.lognormal(), *job))
+            given += 1
+        if optimizer.done:
+            break
+        clock, ticket, x = heapq.heappop(calls)
+        assert clock < math.inf, "the run waits for a call that never returns"
+        answer = fun(x)
+        optimizer.tell_one(ticket, *(answer if isinstance(answer, tuple) else (answer,)))
+        told.append(ticket)
+    return told
+
+
+def uneven_bowl(x):
+    time.sleep(0.002 * (hash(x.tobytes()) % 4 == 0))
+    return bowl(x)

@@ -20,7 +20,7 @@ from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
 
 WORKERS = 64
-_MOST_EVALUATIONS = 3e6
+MOST_EVALUATIONS = 3e6
 
 
 def _practical(name: str) -> tuple[Callable[[Floats], Floats], Floats]:
@@ -53,7 +53,7 @@ def rounds_needed(name: str, batch: int, seed: int) -> tuple[int, int, int]:
     optimizer = hdeoo.Optimizer(
         bounds,
         method="auto",
-        max_evals=_MOST_EVALUATIONS,
+        max_evals=MOST_EVALUATIONS,
         target=target,
         seed=seed,
         options=options,

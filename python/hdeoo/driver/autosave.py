@@ -7,7 +7,8 @@ from time import perf_counter
 import numpy as np
 
 from hdeoo.driver import checkpoint, journal
-from hdeoo.driver.run import Run, Tape
+from hdeoo.driver.run import Run
+from hdeoo.driver.tape import Tape
 
 _SECONDS_BETWEEN_APPENDS = 0.02
 # Values that come faster than this are cheaper to make again than to write.
@@ -35,6 +36,7 @@ class Autosave:
     def _note_written(self, numbers: int) -> None:
         assert self._saved_tape
         self._pieces_written = len(self._saved_tape.told)
+        self._events_written = len(self._saved_tape.events)
         self._evaluations_written = self._run.ledger.nfev
         self._best_written = self._run.ledger.best
         pause = max(_SECONDS_BETWEEN_APPENDS, numbers * _SECONDS_PER_NUMBER)
@@ -53,7 +55,8 @@ class Autosave:
             run.delay_snapshot(perf_counter() - began)
         elif at_once or perf_counter() >= self._next_append + unwritten * _SECONDS_PER_VALUE:
             assert tape
-            if pieces := tape.told[self._pieces_written :]:
+            pieces, events = tape.told[self._pieces_written :], tape.events[self._events_written :]
+            if pieces or events:
                 best = run.ledger.best
                 self._append(
                     journal.Record(
@@ -62,6 +65,7 @@ class Autosave:
                         np.array(run.lengths or (), float),
                         run.ranking.stacked([piece for piece, _ in pieces]),
                         best.x if best and best is not self._best_written else np.empty(0),
+                        events=np.array(events, float),
                     )
                 )
 

@@ -35,6 +35,7 @@ def write(path: Path, run: Run) -> str:
         "lengths": run.lengths and list(run.lengths),
         "snapshot": tape.snapshot,
         "values": values,
+        "events": np.array(tape.events, np.int64).reshape(-1, 3),
         "ledger": ledger.to_tree(),
         "asked": run.asked_points(),
         "lost_points": run.lost_points,
@@ -52,7 +53,7 @@ def _choices(setup: Setup) -> Tree:
             if loss
             else f"{aim} with a {extra.kind}"
         )
-    return {"method": setup.method, "seed": setup.seed, "aim": aim}
+    return {"method": setup.method, "seed": setup.seed, "aim": aim, "noisy": setup.noisy}
 
 
 def _differences(saved: Setup, wanted: Setup) -> list[str]:
@@ -61,6 +62,7 @@ def _differences(saved: Setup, wanted: Setup) -> list[str]:
     found = saved.variables.differences(wanted.variables)
     ours, theirs = _choices(wanted), _choices(saved)
     if saved.method == wanted.method:
+        ours["asynchronous"], theirs["asynchronous"] = wanted.flows, saved.flows
         ours |= dataclasses.asdict(wanted.settings)
         theirs |= dataclasses.asdict(saved.settings)
     if saved.problem and wanted.problem:

@@ -9,17 +9,18 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hdeoo._system import files
 from hdeoo._types import Floats
 
-_VERSION = 2
+_VERSION = 3
 _HEADS = {
     1: struct.Struct("<QII"),  # earlier evaluations, count of values, checksum of the best point
     2: struct.Struct("<6Q"),  # earlier evaluations, generations, and the sizes of four arrays
+    3: struct.Struct("<7Q"),  # likewise, with five
 }
 _CHECKSUM = struct.Struct("<I")
 _NOTHING = np.empty(0)
@@ -34,6 +35,7 @@ class Record(NamedTuple):
     values: Floats = _NOTHING
     best_x: Floats = _NOTHING  # if one of these values is the best so far
     asked: Floats = _NOTHING  # points that are out, in a last record that has nothing else
+    events: Floats = _NOTHING  # the tape's
     best_checksum: int | None = None  # all that version 1 held of the best point
 
 
@@ -54,7 +56,7 @@ class Writer:
 
     def append(self, record: Record) -> None:
         """Replaces a last record of points that were out, or one that a full disk cut short."""
-        arrays = record.lengths, record.values, record.best_x, record.asked
+        arrays = record.lengths, record.values, record.best_x, record.asked, record.events
         head = _HEADS[_VERSION].pack(record.first_evaluation, record.nit, *(a.size for a in arrays))
         data = b"".join([head, *(array.astype("<f8", copy=False).tobytes() for array in arrays)])
         with files.naming(self._path), open(self._path, "r+b") as file:
@@ -64,13 +66,12 @@ class Writer:
             self._end += len(data) + _CHECKSUM.size
 
 
-def read(path: Path, token: str, version: int) -> Iterator[Record]:
-    """`version` is that of the checkpoint. Its journal shares it, up to the journal's latest."""
-    version = min(version, _VERSION)
-    data, heading = path.read_bytes() if path.is_file() else b"", _heading(token, version)
-    if not data.startswith(heading):
+def read(path: Path, token: str) -> Iterator[Record]:
+    data = path.read_bytes() if path.is_file() else b""
+    version = next((each for each in _HEADS if data.startswith(_heading(token, each))), None)
+    if version is None:
         return
-    start, head = len(heading), _HEADS[version]
+    start, head = len(_heading(token, version)), _HEADS[version]
     while start + head.size <= len(data):
         first, *fields = head.unpack_from(data, start)
         sizes = fields[:1] if version == 1 else fields[1:]
@@ -81,6 +82,6 @@ def read(path: Path, token: str, version: int) -> Iterator[Record]:
         if version == 1:
             yield Record(first, values=numbers, best_checksum=fields[1])
         else:
-            lengths, values, best_x, asked = np.split(numbers, [*itertools.accumulate(sizes[:3])])
-            yield Record(first, fields[0], lengths, values, best_x, asked)
+            arrays: list[Any] = np.split(numbers, [*itertools.accumulate(sizes[:-1])])
+            yield Record(first, fields[0], *arrays)
         start = end + _CHECKSUM.size

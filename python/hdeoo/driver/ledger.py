@@ -6,6 +6,9 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 
 from hdeoo._types import Floats, Tree
+from hdeoo.driver.confirmation import Recommendation
+from hdeoo.kernels.interface import Batch
+from hdeoo.methods.outputs import Outputs
 
 # Entries are at least 1/64 of the evaluations apart, so a billion evaluations give under 1000.
 _HISTORY_SPACING = 64
@@ -33,6 +36,10 @@ class Ledger:
     marks: list[tuple[int, float]] = field(default_factory=list)
     last_gain: int = 0  # the evaluations up to the end of the last batch that gained
     gain_below: float = math.inf
+    # Only under noise.
+    recommendation: Recommendation | None = None
+    inside: Floats | None = None  # the point that is farthest within all inequalities
+    depth: float = 0.0
 
     def end_batch(self) -> None:
         """Only here are gains and history noted, so neither depends on how a batch is split."""
@@ -42,6 +49,15 @@ class Ledger:
                 self.gain_below = best.score - _ROUND_OFF * abs(best.score)
             if self.nfev >= self.next_mark:
                 self.mark(self.nfev, best.fun)
+
+    def note_depths(self, outputs: Outputs, batch: Batch, first_row: int) -> None:
+        constraints = outputs.constraints
+        if constraints is not None and 0 < outputs.inequalities == constraints.shape[1]:
+            depths = -constraints.max(axis=1)
+            depths = np.where(np.isfinite(outputs.values + depths), depths, 0.0)
+            if depths.max() > self.depth:
+                self.inside = batch.point(first_row + int(depths.argmax()))
+                self.depth = float(depths.max())
 
     def mark(self, nfev: int, fun: float) -> None:
         self.marks.append((nfev, fun))
@@ -59,10 +75,14 @@ class Ledger:
 
     def to_tree(self) -> Tree:
         best = asdict(self.best) if self.best else None
-        return {**vars(self), "best": best, "marks": np.array(self.marks, float).reshape(-1, 2)}
+        found = asdict(self.recommendation) if self.recommendation else None
+        marks = np.array(self.marks, float).reshape(-1, 2)
+        return {**vars(self), "best": best, "marks": marks, "recommendation": found}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> "Ledger":
         best = Best(**tree["best"]) if tree["best"] else None
         marks = [(int(nfev), float(fun)) for nfev, fun in tree["marks"]]
-        return cls(**{"last_gain": tree["nfev"], **tree, "best": best, "marks": marks})
+        found = Recommendation(**tree["recommendation"]) if tree.get("recommendation") else None
+        parts = {"best": best, "marks": marks, "recommendation": found}
+        return cls(**{"last_gain": tree["nfev"], **tree, **parts})

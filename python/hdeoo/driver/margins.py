@@ -15,6 +15,8 @@ from hdeoo.evaluation.rules import Rule
 # An inequality binds within this share of its limit, or this distance from a limit of 0.
 _BINDING = 1e-4
 _MOST_SHOWN = 12
+# No mean of a noisy equality is ever 0, so it may miss by so many standard errors.
+ERRORS_IN_AN_EQUALITY = 3
 MISSED, BINDS, FREE = range(3)
 
 
@@ -41,17 +43,32 @@ def states(values: Floats, lower: ArrayLike, upper: ArrayLike, allowed: ArrayLik
 @dataclass(frozen=True)
 class Margins:
     parts: Sequence[tuple[Rule, Floats]]  # in the order given
-    tolerance: float
+    allowed: Sequence[Floats]  # the miss, in each part's own units
 
     @classmethod
-    def of(cls, layout: Layout, row: Floats, tolerance: float) -> "Margins":
-        """It keeps no function, so a result can be pickled."""
-        whole = layout.stacked([row[None]])[0]
+    def of(cls, layout: Layout, row: Floats, tolerance: float, errors: Floats | None) -> "Margins":
+        """It keeps no function, so a result can be pickled. `errors` are those of a mean row."""
+        rows = np.array([row, np.zeros(len(row)) if errors is None else errors])
+        whole, blur = layout.stacked([rows])
+        allowed = [
+            tolerance * rule.scales
+            + ERRORS_IN_AN_EQUALITY * np.nan_to_num(blur[columns]) * (rule.lower == rule.upper)
+            for rule, columns in layout.constraints()
+        ]
         parts = [
             (dataclasses.replace(rule, function=None, matrix=None), whole[columns].copy())
             for rule, columns in layout.constraints()
         ]
-        return cls(parts, tolerance)
+        return cls(parts, allowed)
+
+    def _states(self) -> Indices:
+        pairs = zip(self.parts, self.allowed, strict=True)
+        each = (states(v, r.lower, r.upper, allowed) for (r, v), allowed in pairs)
+        return np.concatenate([np.empty(0, int), *each])
+
+    @property
+    def are_met(self) -> bool:
+        return bool((self._states() != MISSED).all())
 
     def values(self) -> list[Floats]:
         """An array for each constraint as it was given. That of "returned" is g and then h."""
@@ -67,8 +84,7 @@ class Margins:
 
     def lines(self) -> list[str]:
         """A count, and a line for each value. Of many, only those that are missed or bind."""
-        each = (states(v, r.lower, r.upper, self.tolerance * r.scales) for r, v in self.parts)
-        found = np.concatenate([np.empty(0, int), *each])
+        found = self._states()
         if not len(found):
             return []
         missed, binding, _ = np.bincount(found, minlength=3)

@@ -1,24 +1,24 @@
-"""`minimize`: a loop that evaluates a run's pending batch and tells it the values."""
+"""`minimize`, `maximize` and `fit`."""
 
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
-from time import perf_counter
-from typing import Any, NoReturn, ParamSpec
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import hdeoo.evaluation as evaluation
-from hdeoo._guards import blame
 from hdeoo._system import signals
 from hdeoo._variables.calling import ByName, ValueAndGradientByName
 from hdeoo.driver import foreign
 from hdeoo.driver.autosave import Autosave
+from hdeoo.driver.loops import InBatches, OneByOne
 from hdeoo.driver.observers import Callback, GainWatcher, ProgressBar
 from hdeoo.driver.opening import open_log, open_run, paths
+from hdeoo.driver.outcome import result_of
 from hdeoo.driver.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
 from hdeoo.driver.result import Result, State
 from hdeoo.driver.run import Run
@@ -27,17 +27,13 @@ from hdeoo.driver.setup import checked
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation import pointers
 from hdeoo.evaluation.base import Evaluator
+from hdeoo.evaluation.calls import Calls
 from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.rules import accepts
 from hdeoo.methods.base import Settings
 from hdeoo.problems import Problem
 
 P = ParamSpec("P")
-
-# How long an evaluator may keep control, after which signals, limits and saving get their turn.
-_SLICE_SECONDS = 0.1
-# After every quick batch, even asking whether a save is due would cost a hundredth of the run.
-_LEAST_SECONDS_BETWEEN_SAVES = 0.001
 
 
 @explaining_keywords
@@ -58,6 +54,8 @@ def minimize(
     x0: Any = None,
     args: tuple[Any, ...] = (),
     jac: bool | Callable[..., Any] | None = None,
+    noisy: bool = False,
+    asynchronous: bool = False,
     vectorized: bool = False,
     workers: int | Executor | Any = 1,
     callback: Callable[[State], object] | None = None,
@@ -76,7 +74,8 @@ def minimize(
             brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
             needed.
         method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade". The default
-            is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, or `jac`.
+            is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, `jac`, `noisy`
+            or `asynchronous`.
         options: The method's options, as a dict or its settings object.
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
             `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns
@@ -94,6 +93,10 @@ def minimize(
             else, a list too, is one argument.
         jac: The objective's gradient: True if `fun` returns `(f, gradient)`, or a function
             `jac(x, *args)`. Only "auto" uses it.
+        noisy: Whether one point can give different values. The run then recommends a point, and
+            spends some of its budget on the mean value there.
+        asynchronous: Whether each worker gets a new point as soon as it is free. The path of
+            "auto" then depends on the order of the answers.
         vectorized: Whether `fun` maps an (n, D) array to n values, and constraints to n rows.
         workers: A number of processes (threads for built-in and compiled objectives), -1 for all
             cores, a `concurrent.futures` executor or a Dask client.
@@ -118,14 +121,23 @@ def _objective(request: Request, run: Run) -> Any:
     return (ValueAndGradientByName if gives_gradient else ByName)(request.fun, variables)
 
 
-def _evaluator(request: Request, run: Run) -> Evaluator:
-    fun, workers, backend = _objective(request, run), request.workers, request.backend
+def _evaluator(fun: Any, request: Request, run: Run) -> Evaluator:
+    workers, backend = request.workers, request.backend
     how = request.arguments, request.vectorized, workers, backend, len(run.setup.variables)
     if run.layout or request.log is not None:
         return evaluation.with_constraints(fun, *how, run.layout, run.noise)
     if isinstance(fun, Problem):
         return evaluation.for_problem(fun, workers, backend, run.noise)
     return evaluation.for_function(fun, *how)
+
+
+def _loop(request: Request, run: Run) -> InBatches | OneByOne:
+    fun, is_native = _objective(request, run), pointers.is_native(request.fun)
+    if not request.asynchronous:
+        return InBatches(run, _evaluator(fun, request, run), not (request.vectorized or is_native))
+    how = request.arguments, request.vectorized, request.workers, request.backend
+    calls = Calls.of(fun, *how, len(run.setup.variables), run.setup.rules)
+    return OneByOne(run, calls, request.vectorized, isinstance(fun, Problem) and fun._is_noisy)
 
 
 def _check_args(request: Request) -> None:
@@ -153,7 +165,7 @@ def solve(request: Request) -> Result:
         run.hints = hints(request.method, setup, request.workers)
 
     with ExitStack() as stack:
-        evaluator = stack.enter_context(closing(_evaluator(request, run)))
+        loop = stack.enter_context(closing(_loop(request, run)))
         if isinstance(callback, GainWatcher):
             run.on_gain, callback = callback.note, None
         updates = [] if callback is None else [Callback(callback, run).update]
@@ -166,9 +178,8 @@ def solve(request: Request) -> Result:
             autosave = stack.enter_context(closing(Autosave(checkpoint, run)))
         if request.progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
-        is_by_point = not (request.vectorized or pointers.is_native(request.fun))
-        _drive(run, evaluator, autosave, updates, is_by_point)
-    return run.result()
+        loop.drive(autosave, updates)
+    return result_of(run)
 
 
 def _with_arguments_of(model: Callable[P, Result]) -> Callable[[Any], Callable[P, Result]]:
@@ -224,48 +235,5 @@ def _attaching_result(run: Run) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        vars(error)["hdeoo_result"] = run.result(error)
+        vars(error)["hdeoo_result"] = result_of(run, error)
         raise
-
-
-def _fail(error: BaseException) -> NoReturn:
-    """An objective's `sys.exit()` would end the program in silence, and as a success."""
-    if isinstance(error, SystemExit) and not error.code and not signals.raised_by_handler(error):
-        raise RuntimeError("the objective called sys.exit()").with_traceback(
-            error.__traceback__
-        ) from error
-    raise error
-
-
-def _note_point(error: BaseException, run: Run) -> None:
-    """Only if the user's code raised it. A worker's death may be due to another point."""
-    if isinstance(error, Exception) and blame.users_place(error):
-        point = run.setup.variables.described(run.points.point(run.rows_told))
-        error.add_note(f"The point was {point}")
-
-
-def _drive(
-    run: Run,
-    evaluator: Evaluator,
-    autosave: Autosave | None,
-    updates: list[Callable[[], None]],
-    is_by_point: bool,
-) -> None:
-    next_save = 0.0
-    while run.stop_reason is None:
-        try:
-            values, failure = evaluator.evaluate(
-                run.points, run.rows_told, run.rows_allowed, _SLICE_SECONDS
-            )
-        except SystemExit as error:
-            _fail(error)
-        run.tell(values, None if run.log is None else evaluator.notes())
-        if failure is not None:
-            if is_by_point:
-                _note_point(failure, run)
-            _fail(failure)
-        if autosave and (now := perf_counter()) >= next_save:
-            autosave.update()
-            next_save = now + _LEAST_SECONDS_BETWEEN_SAVES
-        for update in updates:
-            update()

@@ -36,8 +36,8 @@ class Callback:
         except StopIteration:
             wants_stop = True
         # Not any true value: a callback may well return what its last call did.
-        if isinstance(wants_stop, bool | np.bool_) and wants_stop and run.stop_reason is None:
-            run.stop_reason = "stopped by the callback"
+        if isinstance(wants_stop, bool | np.bool_) and wants_stop:
+            run.wish_to_stop("stopped by the callback")
         reference = weakref.ref(state)
         del state
         if kept := reference():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hdeoo._guards import blame
 from hdeoo.driver import checkpoint, logbook, resuming
+from hdeoo.driver.flowing import new_run
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.request import Request
 from hdeoo.driver.run import Run
@@ -29,11 +30,11 @@ def open_run(
     """The run that `path` holds, which must be this one, or a new run if there is no file."""
     backend, any_seed = request.backend, request.seed is None
     if path is None:
-        return Run(setup, limits, backend, is_taped)
+        return new_run(setup, limits, backend, is_taped)
     if not path.exists():
         if not path.parent.is_dir():
             raise FileNotFoundError(f"the checkpoint's folder {path.parent} does not exist")
-        return Run(setup, limits, backend, is_taped=True)
+        return new_run(setup, limits, backend, True)
     saved = checkpoint.Saved.read(path)
     if (
         extra_of(saved.setup.rules) is None

@@ -1,9 +1,9 @@
 """`Optimizer`: the run in the user's hands, by ask and tell."""
 
-import copy
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,10 @@ from hdeoo._variables.points import flat_gradient
 from hdeoo.driver import checkpoint as checkpoints
 from hdeoo.driver import logbook, resuming
 from hdeoo.driver.autosave import Autosave
+from hdeoo.driver.desk import Desk
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.opening import open_log, open_run, paths
+from hdeoo.driver.outcome import result_of
 from hdeoo.driver.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
 from hdeoo.driver.result import Result
 from hdeoo.driver.run import Run
@@ -45,18 +47,21 @@ class Optimizer:
     `keep_feasible`. With `residuals=True` it is a fit, and `tell` takes a row of residuals for each
     point. With `jac=True`, it takes their gradients too.
 
-    >>> optimizer = Optimizer([(-5, 5)] * 10, max_evals=1000, seed=1)
-    >>> while not optimizer.done:
-    ...     points = optimizer.ask()
-    ...     optimizer.tell((points**2).sum(axis=1))
-    >>> optimizer.result.nfev
-    1000
+    Examples:
+        >>> optimizer = Optimizer([(-5, 5)] * 10, max_evals=1000, seed=1)
+        >>> while not optimizer.done:
+        ...     points = optimizer.ask()
+        ...     optimizer.tell((points**2).sum(axis=1))
+        >>> optimizer.result.nfev
+        1000
     """
 
     _path: Path | None = None
     _log_path: Path | None = None
     _log: logbook.Logbook | None = None
     _hints: tuple[str, ...] = ()
+    _desk: Any = None
+    _is_loaded = False  # so that points may be out
     _screen: screening.Screen | None = None  # of the pending points, under keep_feasible
 
     @explaining_keywords
@@ -72,6 +77,8 @@ class Optimizer:
         maximize: bool = False,
         residuals: bool = False,
         jac: bool = False,
+        noisy: bool = False,
+        asynchronous: bool = False,
         max_evals: float | None = None,
         max_time: float | None = None,
         target: float | None = None,
@@ -90,12 +97,14 @@ class Optimizer:
         limits.require_an_end()
         self._hints = hints(method, setup)
         self._path, self._log_path = paths(request)
+        self._is_loaded = self._path is not None and self._path.exists()
         self._adopt(open_run(request, self._path, setup, limits, is_taped=True))
 
     def _adopt(self, run: Run) -> None:
         if self._log:
             self._log.close()
         self._run, run.hints = run, self._hints
+        self._desk = Desk(run, self._desk, self._is_loaded or run.ledger.nfev > 0)
         if self._log_path:
             self._log = open_log(self._log_path, run)
         self._autosave = Autosave(self._path, run) if self._path else None
@@ -105,12 +114,18 @@ class Optimizer:
     def _screen_points(self) -> None:
         """Goes on to the next batch that has a point to give out."""
         run, rules = self._run, self._run.setup.rules
-        while screening.is_needed(rules) and not self.done and not self._lacks_functions():
-            points = run.points.rows(run.rows_told, run.rows_asked or run.rows_allowed)
+        self._screen = None
+        while self._needs_a_screen():
+            points = run.pending.points.rows(run.pending.told, run.rows_asked or run.rows_allowed)
             self._screen = screening.Screen(rules, points, vectorized=False)
             if len(self._screen.passed):
                 return
             run.tell(self._tabulated([]))
+
+    def _needs_a_screen(self) -> bool:
+        setup = self._run.setup
+        is_possible = not (self.done or setup.flows or self._lacks_functions())
+        return screening.is_needed(setup.rules) and is_possible
 
     def _lacks_functions(self) -> bool:
         rules = self._run.setup.rules
@@ -124,7 +139,7 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The result so far."""
-        return self._run.result()
+        return result_of(self._run)
 
     def ask(self) -> Any:
         """The next points, as a new (n, D) array, or a list of dicts if `bounds` is a dict.
@@ -134,10 +149,20 @@ class Optimizer:
         points, variables = self._flat_points(), self._run.setup.variables
         return list(map(variables.named, points)) if variables.as_dict else points
 
+    def _require_all_parts(self) -> None:
+        setup = self._run.setup
+        if setup.variables.as_dict and setup.variables.has_lost_choices:
+            raise ValueError(_NO_OBJECTS)
+        if screening.is_needed(setup.rules) and self._lacks_functions():
+            raise ValueError(_NO_FUNCTIONS)
+
     def _flat_points(self) -> Floats:
         run = self._run
-        if run.setup.variables.as_dict and run.setup.variables.has_lost_choices:
-            raise ValueError(_NO_OBJECTS)
+        self._require_all_parts()
+        if run.setup.flows:
+            raise RuntimeError("an asynchronous run has no batches: use ask_one() and tell_one()")
+        if self._screen is None:  # since tell_one
+            self._screen_points()
         if self.done:
             raise RuntimeError(f"the run is done: {run.stop_reason}")
         if run.lost_points:
@@ -146,8 +171,6 @@ class Optimizer:
                 "so do not tell the values of those",
                 RuntimeWarning,
             )
-        if screening.is_needed(run.setup.rules) and self._lacks_functions():
-            raise ValueError(_NO_FUNCTIONS)
         if run.rows_asked != run.rows_allowed:
             was_cut, run.rows_asked = run.rows_asked is not None, run.rows_allowed
             if was_cut:  # by a budget that has been raised since
@@ -157,7 +180,7 @@ class Optimizer:
             self._autosave.note_asked()
         if self._screen:
             return self._screen.passed.copy()
-        return run.points.rows(run.rows_told, run.rows_allowed)
+        return run.pending.points.rows(run.pending.told, run.rows_allowed)
 
     def tell(
         self,
@@ -176,17 +199,17 @@ class Optimizer:
             return self._count_lost(values)
         if run.rows_asked is None:
             raise RuntimeError("tell() needs the points of an ask() before it")
-        count = len(self._screen.passed) if self._screen else run.rows_asked - run.rows_told
+        count = len(self._screen.passed) if self._screen else run.rows_asked - run.pending.told
         gradients = flat_gradient(gradients, run.setup.variables, (count,))
-        table = self._table(count, values, (inequalities, equalities), gradients)
+        table, told = self._checked(count, values, (inequalities, equalities), gradients)
+        if run.layout:
+            pending = map(run.pending.points.point, range(run.pending.told, run.pending.rows))
+            points = iter(self._screen.passed) if self._screen else pending
+            table = self._tabulated(self._readings(table, told, points))
         are_old = run.holds_old_points
-        try:
+        with self._changing():
             run.tell(table)
             self._screen_points()
-        except BaseException:  # Ctrl-C in a notebook, after which this object is used again
-            self._adopt(resuming.rebuilt(run))
-            raise
-        self._keep_checkpoint()
         if are_old:
             blame.warn(
                 "these values are for points that were out before the run changed its path. "
@@ -194,8 +217,61 @@ class Optimizer:
                 RuntimeWarning,
             )
 
-    def _table(self, count: int, values: object, limits: tuple[Any, Any], gradients: Any) -> Floats:
-        run, rules, parts = self._run, screening.later_rules(self._run.setup.rules), [values]
+    def ask_one(self) -> tuple[int, Any] | None:
+        """A ticket and its point, or None if nothing can be given out until more is told.
+
+        A run that goes on from a checkpoint gives out again the points that have no value.
+        """
+        self._require_all_parts()
+        with self._changing():
+            job, self._screen = self._desk.take(), None
+        variables = self._run.setup.variables
+        return job and (job[0], variables.named(job[1]) if variables.as_dict else job[1])
+
+    def tell_one(
+        self,
+        ticket: int,
+        value: ArrayLike,
+        inequalities: ArrayLike | None = None,
+        equalities: ArrayLike | None = None,
+        gradient: Any = None,
+    ) -> None:
+        """Takes what the point with that ticket gave. Points may be answered in any order.
+
+        An unknown or repeated ticket is refused, and a call that is refused changes nothing.
+        """
+        run, desk = self._run, self._desk
+        if (x := desk.point_of(ticket)) is None:
+            return
+        gradient = flat_gradient(gradient, run.setup.variables, ())
+        parts = (value, inequalities, equalities, gradient)
+        row, *limits, gradient = (None if p is None else np.reshape(p, (1, -1)) for p in parts)
+        values, told = self._checked(1, row, tuple(limits), gradient)
+        table = (
+            desk.table(ticket, self._readings(values, told, iter([x]))) if run.layout else values
+        )
+        with self._changing():
+            self._screen = None
+            desk.answer(ticket, table)
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:  # Ctrl-C in a notebook, after which this object is used again
+            self._adopt(resuming.rebuilt(self._run))
+            raise
+        self._keep_checkpoint()
+
+    def _readings(
+        self, values: Floats, told: list[Floats], points: Iterator[Floats]
+    ) -> list[Reading]:
+        return list(completed(values, told, screening.later_rules(self._run.setup.rules), points))
+
+    def _checked(
+        self, count: int, values: object, limits: tuple[Any, ...], gradients: Any
+    ) -> tuple[Floats, list[Floats]]:
+        rules, parts = screening.later_rules(self._run.setup.rules), [values]
         takes_gradients = any(rule.kind == "returned gradient" for rule in rules)
         has_limits = any(part is not None for part in limits)
         if has_limits and not are_returned(rules):
@@ -204,28 +280,20 @@ class Optimizer:
             raise ValueError("to tell gradients, give the Optimizer jac=True")
         parts += [gradients] * takes_gradients + [*limits] * are_returned(rules)
         values, told = told_rows(rules, parts, count)
-        if not run.layout:
-            return values
         if are_returned(rules) and not has_limits and np.isfinite(values).any():
             raise ValueError('with constraints="returned", tell() needs their values too')
         if takes_gradients and gradients is None and np.isfinite(values).any():
             raise ValueError("with jac=True, tell() needs the gradients too")
         if self._lacks_functions():
             raise ValueError(_NO_FUNCTIONS)
-        pending = map(run.points.point, range(run.rows_told, run.rows))
-        points = iter(self._screen.passed) if self._screen else pending
-        return self._tabulated(list(completed(values, told, rules, points)))
+        return values, told
 
     def _tabulated(self, readings: list[Reading]) -> Floats:
         run = self._run
         assert run.layout
         if self._screen:
             readings = self._screen.readings(0, readings)
-        # On a copy first, so that a refused call teaches the layout nothing.
-        table, error = copy.copy(run.layout).tabulated(readings)
-        if error:
-            raise error
-        return table if run.layout.lengths else run.layout.tabulated(readings)[0]
+        return run.layout.all_or_none(readings)
 
     def _count_lost(self, values: ArrayLike) -> None:
         """A checkpoint of version 1 holds only the most points that can be out."""
@@ -240,7 +308,7 @@ class Optimizer:
         )
 
     def _keep_checkpoint(self) -> None:
-        if self._log and self.done:
+        if self._log and self.done and not self._desk.has_points_out:
             self._log.close()
         if self._autosave and self.done:
             self._autosave.close()
@@ -297,6 +365,7 @@ class Optimizer:
         saved.require_same(setup)
         saved = dataclasses.replace(saved, setup=setup)
         optimizer = cls.__new__(cls)
+        optimizer._is_loaded = True
         if log is not None:
             optimizer._log_path = logbook.checked_path(log, Path(path))
         optimizer._adopt(resuming.resume(saved, limits, backend))

@@ -13,9 +13,10 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.driver.ledger import Best
+from hdeoo.driver.setup import Setup
 from hdeoo.evaluation import valueless
 from hdeoo.evaluation.layout import Layout
-from hdeoo.evaluation.rules import extra_of
+from hdeoo.evaluation.rules import extra_of, has_constraints
 from hdeoo.kernels.interface import VALUELESS_SCORE, Kernels
 from hdeoo.methods.base import INFINITE_SCORE, Constraints, Linear
 from hdeoo.methods.outputs import Outputs
@@ -140,3 +141,20 @@ class FeasibleFirst(WithExtras):
             f"no feasible point was found: the worst violation is {best.violation:.3g}, "
             f"of {self._layout.name(worst)}"
         )
+
+
+def ranking_for(
+    setup: Setup, chosen: Kernels, lengths: Sequence[int] | None
+) -> tuple[Layout | None, ByValue]:
+    """`lengths` are those of each rule's values, if they are known."""
+    if not setup.rules:
+        return None, ByValue(chosen, setup.maximize)
+    layout = Layout(setup.rules, lengths)
+    if not has_constraints(setup.rules):
+        return layout, WithExtras(chosen, setup.maximize, layout)
+    changed = setup.transform.columns if setup.transform else ()
+    is_linear = not len(changed) or not any(
+        rule.matrix is not None and np.isin(rule.matrix.indices, changed).any()
+        for rule in setup.rules
+    )
+    return layout, FeasibleFirst(chosen, setup.maximize, layout, setup.tolerance, is_linear)

@@ -34,6 +34,8 @@ class Request:
     x0: Any = None
     args: Any = ()
     jac: Any = None
+    noisy: Any = False
+    asynchronous: Any = False
     vectorized: Any = False
     workers: Any = 1
     callback: Any = None

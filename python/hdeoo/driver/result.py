@@ -39,6 +39,8 @@ class Result:
             is its index.
         named: That point as a dict, if the variables have names.
         fun: The best value seen. Under constraints, feasible points come first.
+        fun_error: With `noisy=True`, the standard error of `fun`. `x` is then the point that the
+            run recommends, and `fun` the mean of fresh evaluations there.
         violation: By how much `x` misses its worst constraint; 0 without constraints.
         constraints: An array for each constraint, in the order given, with its values at `x`.
         nfev: Evaluations used.
@@ -48,13 +50,15 @@ class Result:
         message: Why the run stopped.
         seed: Repeats the run.
         history: Rows of (evaluations, value of the best point so far), thinned to some hundreds.
-        groups: From `auto`: an array of indices for each group of interacting variables.
+        groups: From `auto`: an array of indices for each group of interacting variables. It is
+            empty if none was found.
         residuals: From a fit: those at `x`, as a flat array.
     """
 
     x: Floats = field(repr=False)
     named: dict[str, Any] | None = field(default=None, repr=False)
     fun: float
+    fun_error: float | None = field(default=None, repr=False)
     violation: float = 0.0
     constraints: list[Floats] | None = field(default=None, repr=False)
     nfev: int
@@ -129,9 +133,12 @@ class State:
     """What a callback is shown. It may keep or edit all of it.
 
     Attributes:
-        x, fun, violation: The best point, its value and its largest violation.
+        x: The best point.
+        fun: Its value.
+        violation: Its largest violation.
         named: That point as a dict, if the variables have names.
-        nfev, nit: Evaluations used and generations completed.
+        nfev: Evaluations used.
+        nit: Generations completed.
         elapsed: Seconds since this call of `minimize` began.
     """
 

@@ -1,7 +1,8 @@
 """Goes on from a checkpoint: by playing its tape again, or else from its best point."""
 
 import zlib
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from hdeoo._guards import blame
 from hdeoo._types import Floats, Tree
 from hdeoo.driver import journal
 from hdeoo.driver.checkpoint import Saved
+from hdeoo.driver.flowing import FlowingRun, new_run
 from hdeoo.driver.ledger import Ledger
 from hdeoo.driver.limits import Limits
-from hdeoo.driver.ranking import ByValue
-from hdeoo.driver.run import Run, ranking_for
+from hdeoo.driver.ranking import ByValue, ranking_for
+from hdeoo.driver.run import Run
+from hdeoo.driver.tape import Event, Kind
 from hdeoo.methods import METHODS
 
-# A run that goes on from its best point skips this many keys, so as not to draw the same again.
+# A run that goes on from its best point skips this many keys, so as not to draw the same again,
+# and tickets, so that no old one is taken for a new one.
 _SKIPPED_KEYS = 2**32
 
 
@@ -29,6 +33,7 @@ class _Past:
     pieces: list[Floats]  # the values told since the snapshot
     best_checksum: int
     asked: Floats | None = None
+    events: list[Event] = field(default_factory=list)
     rows_asked: int = 0  # where the points that are out end in their batch, if only that is known
 
 
@@ -44,7 +49,7 @@ def _enter(ledger: Ledger, ranking: ByValue, values: Floats, best_x: Floats | No
     """Counts values. The best of them becomes the run's best only if its point is known."""
     if len(values):
         outputs, index, lowest, has_finite, failed = ranking.rank(values)
-        if best_x is not None and (ledger.best is None or lowest < ledger.best.score):
+        if best_x is not None and (ledger.best is None or lowest <= ledger.best.score):
             ledger.best = ranking.best(values, outputs, index, best_x)
             ledger.saw_finite |= has_finite
         ledger.nfev += len(values)
@@ -66,6 +71,10 @@ def _version_1_ledger(tree: Tree, ranking: ByValue) -> Ledger:
     return ledger
 
 
+def _events(numbers: Floats) -> list[Event]:
+    return [Event(*row) for row in np.reshape(numbers, (-1, 3)).astype(np.int64).tolist()]
+
+
 def _past(saved: Saved, backend: str) -> _Past:
     tree, dim = saved.tree, len(saved.setup.lower)
     lengths = tree.get("lengths")
@@ -76,8 +85,9 @@ def _past(saved: Saved, backend: str) -> _Past:
     else:
         ledger, asked = Ledger.from_tree(tree["ledger"]), tree["asked"]
         rows_asked = tree["lost_points"]
-    past = _Past(ledger, lengths, [tree["values"]], _checksum(_best_x(ledger)), asked, rows_asked)
-    for record in journal.read(journal.path_beside(saved.path), tree["token"], tree["version"]):
+    checksum, events = _checksum(_best_x(ledger)), _events(tree.get("events", []))
+    past = _Past(ledger, lengths, [tree["values"]], checksum, asked, events, rows_asked)
+    for record in journal.read(journal.path_beside(saved.path), tree["token"]):
         if record.first_evaluation != ledger.nfev:
             break
         past.asked, past.rows_asked = None, 0
@@ -87,6 +97,7 @@ def _past(saved: Saved, backend: str) -> _Past:
         if layout and layout.lengths is None and record.lengths.size:
             past.lengths = record.lengths.astype(int).tolist()
             layout.learn(past.lengths)
+        past.events += _events(record.events)
         past.pieces.append(record.values.reshape(-1, layout.width) if layout else record.values)
         _enter(ledger, ranking, past.pieces[-1], record.best_x if record.best_x.size else None)
         ledger.nit = max(ledger.nit, record.nit)
@@ -94,20 +105,37 @@ def _past(saved: Saved, backend: str) -> _Past:
     return past
 
 
-def _play(run: Run, pieces: list[Floats]) -> Run:
-    for values in pieces:
-        while len(values):
-            count = run.rows - run.rows_told
-            run.tell(values[:count])
-            values = values[count:]
+def _play(run: Run, pieces: list[Floats], events: list[Event]) -> Run:
+    waiting, run.is_replaying = deque(events), True
+    for values in (*pieces, np.empty(0)):
+        while True:
+            until_event = waiting[0].evaluations - run.ledger.nfev if waiting else len(values)
+            if waiting and until_event == 0 and waiting[0].kind == Kind.CONFIRMATION:
+                run.confirm(waiting.popleft().number)
+            elif waiting and until_event == 0 and waiting[0].kind == Kind.WORKERS:
+                assert isinstance(run, FlowingRun)
+                run.set_workers(waiting.popleft().number)
+            elif not len(values):
+                break
+            elif until_event == 0:
+                run.tell_one(waiting.popleft().number, values[:1])
+                values = values[1:]
+            else:
+                count = min(run.pending.end_of_gap(len(values)) - run.pending.told, until_event)
+                if count < 1:
+                    raise ValueError("the checkpoint has values for points that were never given")
+                run.tell(values[:count])
+                values = values[count:]
+    run.is_replaying = False
     return run
 
 
 def rebuilt(run: Run) -> Run:
     """A sound copy, from its tape, of a run that an exception left half way through a step."""
     assert run.tape is not None
-    copy = Run(run.setup, run.limits, run.backend, True, run.tape.snapshot, run.lengths)
-    return _play(copy, [values for values, _ in run.tape.told])
+    copy = new_run(run.setup, run.limits, run.backend, True, run.tape.snapshot, run.lengths)
+    _play(copy, [values for values, _ in run.tape.told], run.tape.events).check_limits()
+    return copy
 
 
 def _replayed(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run | None:
@@ -116,20 +144,22 @@ def _replayed(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run | 
     if saved.tree.get("revision", 1) != method.revision:
         return None
     try:
-        run = Run(saved.setup, limits, backend, True, saved.tree["snapshot"], past.lengths)
-        _play(run, past.pieces)
+        run = new_run(saved.setup, limits, backend, True, saved.tree["snapshot"], past.lengths)
+        _play(run, past.pieces, past.events)
     except Exception:  # the very values that ended the run would end it again
         if not method.can_carry_over():
             raise
         return None
     if _checksum(_best_x(run.ledger)) != past.best_checksum:
         return None
-    end = past.rows_asked if saved.tree["version"] == 1 else 0
+    pending, end = run.pending, past.rows_asked if saved.tree["version"] == 1 else 0
     if past.asked is not None:
-        end = run.rows_told + len(past.asked)
-        if end > run.rows or not np.array_equal(run.batch.rows(run.rows_told, end), past.asked):
+        end = pending.told + len(past.asked)
+        if end > pending.rows or not np.array_equal(
+            pending.batch.rows(pending.told, end), past.asked
+        ):
             return None
-    run.rows_asked = end if run.rows_told < end <= run.rows_allowed else None
+    run.rows_asked = end if pending.told < end <= run.rows_allowed else None
     run.lost_points = 0 if saved.tree["version"] == 1 else past.rows_asked
     return run
 
@@ -141,8 +171,9 @@ def _carried_over(saved: Saved, past: _Past, limits: Limits, backend: str) -> Ru
         "random": old["random"] + _SKIPPED_KEYS,
         "method": old["method"],
         "carried": {"points": past.asked},
+        "ticket": (old.get("ticket", 0) // _SKIPPED_KEYS + 1) * _SKIPPED_KEYS,
     }
-    run = Run(saved.setup, limits, backend, True, snapshot, past.lengths)
+    run = new_run(saved.setup, limits, backend, True, snapshot, past.lengths)
     if past.asked is not None and len(past.asked) <= run.rows_allowed:
         run.rows_asked = len(past.asked)
     run.lost_points = past.rows_asked
@@ -167,7 +198,7 @@ def with_lost_values(run: Run, values: Floats) -> Run:
     ledger = Ledger.from_tree(run.tape.snapshot["ledger"])
     _enter(ledger, run.ranking, values, None)
     snapshot = {**run.tape.snapshot, "ledger": ledger.to_tree()}
-    counted = Run(run.setup, run.limits, run.backend, True, snapshot, run.lengths)
+    counted = new_run(run.setup, run.limits, run.backend, True, snapshot, run.lengths)
     counted.check_limits()
     return counted
 

@@ -1,74 +1,45 @@
 """The driver's core: holds a method's pending batch, and is told its values in any pieces."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+import itertools
+from collections.abc import Callable, Generator, Iterator, Sequence
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 import hdeoo.kernels as kernels
 from hdeoo._types import Floats, Tree
-from hdeoo.driver.divergence import sign_of_no_optimum
+from hdeoo.driver import stopping
+from hdeoo.driver.confirmation import Confirmation, evaluations_for
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.logbook import Logbook
-from hdeoo.driver.margins import Margins
-from hdeoo.driver.ranking import ByValue, FeasibleFirst, WithExtras
-from hdeoo.driver.result import Result
+from hdeoo.driver.pending import Pending
+from hdeoo.driver.ranking import ranking_for
 from hdeoo.driver.setup import Setup
-from hdeoo.driver.summary import About
-from hdeoo.driver.uncertainty import Uncertainty, in_users_units
-from hdeoo.evaluation.layout import Layout
+from hdeoo.driver.tape import Event, Kind, Tape
 from hdeoo.evaluation.notes import Notes
-from hdeoo.evaluation.rules import extra_of, has_constraints
-from hdeoo.kernels.interface import Batch, Kernels
+from hdeoo.evaluation.rules import extra_of
+from hdeoo.kernels.interface import Batch
 from hdeoo.methods import METHODS
-from hdeoo.methods.base import Residuals, Search, Space
+from hdeoo.methods.base import Residuals, Space
 from hdeoo.methods.outputs import Outputs
 
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
 _SNAPSHOT_SHARE_OF_TIME = 0.003
 _LONG_TAPE = 100_000  # values
+_GROWTH_BETWEEN_CONFIRMATIONS = 1.5  # of the run, while only lucky values reach its target
+_LEAST_CONFIRMATION = 8  # evaluations
 _HEAVY_TAPE, _POINTS_IN_A_STATE = 2**22, 30  # beyond these, a snapshot takes less memory
 
 
-@dataclass
-class Tape:
-    """A run's state between two steps, and each piece told since with the best point after it.
-
-    Steps depend on nothing else, so playing this again leads to the very same place. That holds
-    even when an exception has left the run itself half way through a step.
-    """
-
-    snapshot: Tree
-    told: list[tuple[Floats, Best | None]] = field(default_factory=list)
-
-    @property
-    def best(self) -> Best | None:
-        return self.told[-1][1] if self.told else Ledger.from_tree(self.snapshot["ledger"]).best
-
-
-def ranking_for(
-    setup: Setup, chosen: Kernels, lengths: Sequence[int] | None
-) -> tuple[Layout | None, ByValue]:
-    """`lengths` are those of each rule's values, if they are known."""
-    if not setup.rules:
-        return None, ByValue(chosen, setup.maximize)
-    layout = Layout(setup.rules, lengths)
-    if not has_constraints(setup.rules):
-        return layout, WithExtras(chosen, setup.maximize, layout)
-    changed = setup.transform.columns if setup.transform else ()
-    is_linear = not len(changed) or not any(
-        rule.matrix is not None and np.isin(rule.matrix.indices, changed).any()
-        for rule in setup.rules
-    )
-    return layout, FeasibleFirst(chosen, setup.maximize, layout, setup.tolerance, is_linear)
+def _without_confirmation(setup: Setup, budget: float) -> float:
+    return budget - evaluations_for(budget, len(setup.lower)) if setup.noisy else budget
 
 
 class Run:
-    """`batch`, the ledger and the tape are in the method's box. `points` is in the user's units."""
+    """The ledger and the tape are in the method's box. Each point that it gives has a ticket."""
 
     def __init__(
         self,
@@ -91,7 +62,14 @@ class Run:
         # How many points an older release may have given out without recording them.
         self.lost_points = 0
         self.rows_asked: int | None = None  # where the points that `Optimizer.ask` gave out end
-        self._pieces: list[Outputs] = []
+        self.is_replaying = False  # the tape then decides when to confirm, and not the limits
+        self._next_ticket, self._best_ticket = (
+            snapshot.get("ticket", snapshot["ledger"]["nfev"]),
+            -1,
+        )
+        self._search_end = _without_confirmation(setup, limits.max_evals)
+        self._confirmation: Confirmation | None = None
+        self._wish: str | None = None  # a reason to stop that came from outside
         self._started = perf_counter()
         self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
 
@@ -108,7 +86,14 @@ class Run:
         self._counts_batches = self.method.batches_are_iterations
         self.ledger = Ledger.from_tree(snapshot["ledger"])
         self._random.position = snapshot["random"]
+        self._evaluations_at_start = self.ledger.nfev
+        nothing = self._kernels.given_points(np.empty((0, len(setup.lower))))
+        self.pending = Pending(nothing, nothing, 0)
+        self._take_up(snapshot)
         self._begin(self._first_step(snapshot["method"], snapshot.get("carried")))
+
+    def _take_up(self, snapshot: Tree) -> None:
+        """What else a kind of run keeps there."""
 
     def _space(self) -> Space:
         setup, rounding, extra = self.setup, self._rounding, extra_of(self.setup.rules)
@@ -118,7 +103,7 @@ class Run:
             len(setup.lower),
             self._random,
             self._starts(),
-            setup.first_budget,
+            _without_confirmation(setup, setup.first_budget),
             setup.integers,
             self.ranking.constraints,
             Residuals(extra.loss, extra.pattern) if extra and extra.loss else None,
@@ -126,6 +111,7 @@ class Run:
             -1 if setup.maximize else 1,
             self._transform.unordered if self._transform else None,
             setup.variables.name,
+            setup.flows,
         )
 
     def _starts(self) -> Floats:
@@ -134,7 +120,7 @@ class Run:
             return setup.x0
         return np.clip(self._transform.to_search(setup.x0), setup.lower, setup.upper)
 
-    def _first_step(self, state: Tree | None, carried: Tree | None) -> Search[None]:
+    def _first_step(self, state: Tree | None, carried: Tree | None) -> Generator[Batch, Any, None]:
         """`carried` marks a run that could not be replayed, and has the points that were out."""
         method = self.method
         carries = carried is not None and method.can_carry_over()
@@ -146,24 +132,44 @@ class Run:
         if carries and (best := self.ledger.best):
             method.carry_over(state, best.x.copy(), best.score, self.ledger.nfev)
             self._is_starting = False
-        yield from method.start() if self._is_starting else method.step()
+        yield from self._next_step()
 
-    def _begin(self, step: Search[None]) -> None:
+    def _next_step(self) -> Generator[Batch, Any, None]:
+        return self.method.start() if self._is_starting else self.method.step()
+
+    def _begin(self, step: Generator[Batch, Any, None]) -> None:
         self._step = step
         try:
             self._hold(next(step))
         except StopIteration:
             self._has_ended = True
-            self.check_limits()
 
     def _hold(self, batch: Batch) -> None:
-        rows, left = batch.size, self.limits.max_evals - self.ledger.nfev
-        self.points = self.batch = batch if self._rounding is None else self._rounding.batch(batch)
-        if self._transform is not None:
-            mapped = self._transform.to_user(self.batch.rows(0, rows))
-            self.points = self._kernels.given_points(mapped)
-        self.rows, self.rows_told = rows, 0
-        self.rows_allowed = rows if rows < left else int(left)
+        self.pending = self._pending_of(batch)
+
+    def _as_evaluated(self, batch: Batch) -> tuple[Batch, Batch]:
+        """Rounded, and also in the user's units."""
+        batch = batch if self._rounding is None else self._rounding.batch(batch)
+        if self._transform is None:
+            return batch, batch
+        return batch, self._kernels.given_points(self._transform.to_user(batch.rows(0, batch.size)))
+
+    def _pending_of(self, batch: Batch) -> Pending:
+        pending = Pending(*self._as_evaluated(batch), self._next_ticket)
+        self._next_ticket += pending.rows
+        return pending
+
+    @property
+    def _left(self) -> float:
+        """The evaluations that the pending batch may still take."""
+        return (
+            self.limits.max_evals if self._confirmation else self._search_end
+        ) - self.ledger.nfev
+
+    @property
+    def rows_allowed(self) -> int:
+        """Where the pending rows end that can be told next, in order."""
+        return self.pending.end_of_gap(self._left)
 
     @property
     def lengths(self) -> tuple[int, ...] | None:
@@ -177,7 +183,8 @@ class Run:
         return self.tape.snapshot["carried"]["points"] is not None
 
     def asked_points(self) -> Floats | None:
-        return self.batch.rows(self.rows_told, self.rows_asked) if self.rows_asked else None
+        pending = self.pending
+        return pending.batch.rows(pending.told, self.rows_asked) if self.rows_asked else None
 
     def population(self) -> Floats:
         points = self.method.points()
@@ -188,59 +195,94 @@ class Run:
     def elapsed(self) -> float:
         return perf_counter() - self._started
 
-    def noise(self, count: int) -> Floats:
-        """Uniform numbers for the next evaluations, apart from those that the method draws."""
-        return self._kernels.uniforms(self._noise_key, self.ledger.nfev, count)
+    def noise(self, count: int, ticket: int | None = None) -> Floats:
+        """Uniform numbers for evaluations from this one on, apart from the method's own."""
+        first = self.pending.first_ticket + self.pending.told if ticket is None else ticket
+        return self._kernels.uniforms(self._noise_key, first, count)
 
     def tell(self, values: Floats, notes: Notes | None = None) -> None:
         """Takes the values of the pending batch's next rows, and keeps the array.
 
         Under constraints, each point has a row of the layout's table.
         """
-        ledger = self.ledger
-        if count := len(values):
-            outputs, index, lowest, has_finite, failed = self.ranking.rank(values)
-            if self.log is not None:  # first, so that no checkpoint is ever ahead of the log
-                points = self.points.rows(self.rows_told, self.rows_told + count)
-                self.log.add(ledger.nfev, points, values, outputs.violations, notes)
-            if self._needs_chain_rule:
-                self._apply_chain_rule(outputs)
-            if ledger.best is None or lowest < ledger.best.score:
-                x = self.batch.point(self.rows_told + index)
-                ledger.best = self.ranking.best(values, outputs, index, x)
-                if self.on_gain is not None:
-                    self.on_gain(ledger.nfev, outputs, ledger.best.fun)
-            if has_finite:
-                ledger.saw_finite = True
-            ledger.nfev += count
-            ledger.nfail += failed
-            if self.tape is not None:
-                self.tape.told.append((values, ledger.best))
-            self.rows_told, self.rows_asked, self.lost_points = self.rows_told + count, None, 0
-            if count == self.rows:
-                self._advance(outputs)
-            else:
-                self._add_piece(outputs)
-        if self._has_other_limits or ledger.nfev >= self.limits.max_evals:
+        if len(values):
+            self._tell_pending(self.pending.told, values, notes)
+        if self._has_other_limits or self._has_ended or self.ledger.nfev >= self._search_end:
             self.check_limits()
 
-    def _apply_chain_rule(self, outputs: Outputs) -> None:
+    def open_tickets(self) -> Iterator[int]:
+        """Of the points that wait for a value, as far as the budget reaches."""
+        left = int(min(max(self._left, 0), self.pending.rows))
+        return itertools.islice(self.pending.open_tickets(), left)
+
+    def point_of(self, ticket: int) -> Floats | None:
+        """In the user's units; None unless it waits for a value."""
+        pending = self.pending
+        return (
+            pending.points.point(ticket - pending.first_ticket) if pending.holds(ticket) else None
+        )
+
+    def tell_one(self, ticket: int, values: Floats, notes: Notes | None = None) -> None:
+        """As `tell`, for any one point that waits."""
+        self._note(Kind.TICKET, ticket)
+        self._tell_pending(ticket - self.pending.first_ticket, values, notes)
+        self.check_limits()
+
+    def _note(self, kind: Kind, number: int) -> None:
+        if self.tape is not None:
+            self.tape.events.append(Event(self.ledger.nfev, kind, number))
+
+    def _tell_pending(self, row: int, values: Floats, notes: Notes | None) -> None:
+        pending, confirmation = self.pending, self._confirmation
+        outputs = self._enter(pending, row, values, notes, confirmation is None)
+        self.rows_asked, self.lost_points = None, 0
+        if confirmation is not None:
+            self._go_on_confirming(confirmation, values, pending.add(row, outputs))
+        elif (whole := pending.add(row, outputs)) is not None:
+            self._advance(whole)
+
+    def _enter(
+        self, pending: Pending, row: int, values: Floats, notes: Notes | None, is_searching: bool
+    ) -> Outputs:
+        """Writes the values of some rows into the log, the ledger and the tape."""
+        ledger, best, end = self.ledger, self.ledger.best, row + len(values)
+        outputs, index, lowest, has_finite, failed = self.ranking.rank(values)
+        if self.log is not None:  # first, so that no checkpoint is ever ahead of the log
+            self.log.add(
+                ledger.nfev, pending.points.rows(row, end), values, outputs.violations, notes
+            )
+        if self._needs_chain_rule:
+            self._apply_chain_rule(outputs, pending.batch.rows(row, end))
+        if is_searching and (best is None or lowest <= best.score):
+            ticket = pending.first_ticket + row + index
+            # Of equal points the first given wins, whichever is answered first.
+            if best is None or lowest < best.score or ticket < self._best_ticket:
+                ledger.best = self.ranking.best(
+                    values, outputs, index, pending.batch.point(row + index)
+                )
+                self._best_ticket = ticket
+                if self.on_gain is not None:
+                    self.on_gain(ledger.nfev, outputs, ledger.best.fun)
+        if self.setup.noisy and is_searching:
+            ledger.note_depths(outputs, pending.batch, row)
+        if has_finite:
+            ledger.saw_finite = True
+        ledger.nfev += len(values)
+        ledger.nfail += failed
+        if self.tape is not None:
+            self.tape.told.append((values, ledger.best))
+        return outputs
+
+    def _apply_chain_rule(self, outputs: Outputs, points: Floats) -> None:
         assert self._transform and outputs.extras is not None
-        points = self.batch.rows(self.rows_told, self.rows_told + len(outputs.extras))
         if outputs.extras.shape == points.shape:  # else no call has given a gradient yet
             with np.errstate(all="ignore"):
                 outputs.extras = outputs.extras * self._transform.slopes(points)
 
-    def _add_piece(self, outputs: Outputs) -> None:
-        self._pieces.append(outputs)
-        if self.rows_told == self.rows:
-            whole, self._pieces = Outputs.joined(self._pieces), []
-            self._advance(whole)
-
-    def _advance(self, outputs: Outputs) -> None:
+    def _advance(self, answer: object) -> None:
         self.ledger.end_batch()
         try:
-            batch = self._step.send(outputs)
+            batch = self._step.send(answer)
         except StopIteration:
             pass
         else:
@@ -250,9 +292,13 @@ class Run:
         if not self._is_starting:
             self.ledger.nit += 1
         self._is_starting = False
-        if self.tape is not None and self._is_snapshot_due(self.tape):
+        if (
+            self.tape is not None
+            and self._confirmation is None
+            and self._is_snapshot_due(self.tape)
+        ):
             self._take_snapshot()
-        self._begin(self.method.step())
+        self._begin(self._next_step())
 
     def _is_snapshot_due(self, tape: Tape) -> bool:
         """Also just before the end, so that the last file need not hold a long tape."""
@@ -263,15 +309,17 @@ class Run:
         is_heavy = taped * width > _HEAVY_TAPE + _POINTS_IN_A_STATE * len(self.setup.lower)
         return is_ending or is_heavy or perf_counter() >= self._next_snapshot
 
+    def _state(self) -> Tree:
+        return {
+            "ledger": self.ledger.to_tree(),
+            "random": self._random.position,
+            "method": self.method.state(),
+            "ticket": self._next_ticket,
+        }
+
     def _take_snapshot(self) -> None:
         began = perf_counter()
-        self.tape = Tape(
-            {
-                "ledger": self.ledger.to_tree(),
-                "random": self._random.position,
-                "method": self.method.state(),
-            }
-        )
+        self.tape, self._best_ticket = Tape(self._state()), -1
         self._next_snapshot = began + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
         self.delay_snapshot(perf_counter() - began)
 
@@ -279,82 +327,116 @@ class Run:
         """Puts off the next snapshot in proportion to seconds spent on the last."""
         self._next_snapshot += cost / _SNAPSHOT_SHARE_OF_TIME
 
-    def _meets(self, target: float) -> bool:
-        best = self.ledger.best
-        if best is None or not best.violation <= self.setup.tolerance:
-            return False
-        return best.fun >= target if self.setup.maximize else best.fun <= target
+    # Stopping
 
-    def _has_converged(self) -> bool:
-        """Where the method cannot tell, a long time without a gain does."""
-        ledger, method = self.ledger, self.method
-        if not ledger.saw_finite:
-            return False
-        wait = method.quiet_evaluations()
-        is_quiet = ledger.nfev - ledger.last_gain >= wait and not method.is_on_its_way()
-        return is_quiet or method.has_converged()
+    def wish_to_stop(self, reason: str) -> None:
+        self._wish = reason
+        self.check_limits()
 
-    def _has_lost_patience(self) -> bool:
-        patience, waited = self.limits.patience, self.ledger.nfev - self.ledger.last_gain
-        return patience is not None and waited >= patience and not self.method.is_on_its_way()
+    @property
+    def _is_between_batches(self) -> bool:
+        """Target and patience count only then, so a run does not depend on a batch's pieces."""
+        return not (self.pending.told or self.pending.early)
+
+    def _has_used(self, share_of_time: float) -> bool:
+        most = self.limits.max_time
+        return most is not None and self.ledger.nfev > 0 and self.elapsed >= share_of_time * most
+
+    def _reason_to_stop(self, best: Best | None) -> str | None:
+        limits, ledger, is_between = self.limits, self.ledger, self._is_between_batches
+        is_spent = ledger.nfev >= limits.max_evals
+        if (is_spent or is_between) and stopping.meets_target(best, limits, self.setup):
+            return stopping.at_target(limits)
+        if is_spent:
+            return stopping.spent(limits)
+        if self._has_ended:
+            return self.method.reason_to_end
+        if is_between and (reason := stopping.standstill(ledger, limits, self.method)):
+            return reason
+        return stopping.out_of_time(limits) if self._has_used(1.0) else self._wish
 
     def check_limits(self) -> None:
-        """Target and patience count between batches, so a run does not depend on their pieces."""
-        limits, ledger = self.limits, self.ledger
-        is_spent, is_between = ledger.nfev >= limits.max_evals, self.rows_told == 0
-        if limits.target is not None and (is_spent or is_between) and self._meets(limits.target):
-            self.stop_reason = f"reached the target {limits.target:g}"
-        elif is_spent:
-            self.stop_reason = f"used all {limits.max_evals} evaluations (max_evals)"
-        elif self._has_ended:
-            self.stop_reason = self.method.reason_to_end
-        elif limits.until_converged and is_between and self._has_converged():
-            self.stop_reason = "the fit has converged"
-        elif is_between and self._has_lost_patience():
-            self.stop_reason = f"no gain in {ledger.nfev - ledger.last_gain} evaluations (patience)"
-        elif limits.max_time is not None and ledger.nfev and self.elapsed >= limits.max_time:
-            self.stop_reason = f"reached the time limit of {limits.max_time:g} s (max_time)"
+        if self.is_replaying or self.stop_reason is not None:
+            return
+        if self.setup.noisy:
+            self._check_under_noise()
+        else:
+            self.stop_reason = self._reason_to_stop(self.ledger.best)
 
-    def result(self, failure: BaseException | None = None) -> Result:
-        ledger, best, setup = self.ledger, self.ledger.best, self.setup
-        is_constrained, extra = has_constraints(setup.rules), extra_of(setup.rules)
-        message = self.stop_reason or "still running"
-        if failure is not None:
-            message = f"interrupted by {type(failure).__name__}"
-        complaint = best and (self.ranking.complaint(best) or sign_of_no_optimum(ledger, setup))
-        if complaint:
-            message += f"; {complaint}"
-        elif not ledger.saw_finite:
-            message += "; no finite value was seen" + " at a feasible point" * is_constrained
-        x = setup.in_users_units(best.x) if best else np.full(len(setup.lower), math.nan)
-        residuals = uncertainty = margins = None
-        if self.layout and best and best.row is not None:
-            if is_constrained and self.layout.lengths is not None:
-                margins = Margins.of(self.layout, best.row, setup.tolerance)
-            if extra and extra.loss:
-                residuals = self.layout.stacked([best.row[None]])[0, self.layout.extras]
-                if self.method.uses_extras and math.isfinite(best.fun):
-                    sensitivity = in_users_units(self.method.sensitivity(best.x), setup, best.x)
-                    uncertainty = Uncertainty(
-                        setup.variables, x.copy(), residuals.copy(), extra.loss, sensitivity
-                    )
-        return Result(
-            x=x,
-            named=setup.variables.named_if_any(x),
-            constraints=margins.values() if margins else None,
-            fun=ledger.fun,
-            violation=best.violation if best else math.nan if is_constrained else 0.0,
-            nfev=ledger.nfev,
-            nit=ledger.nit,
-            nfail=ledger.nfail,
-            success=ledger.saw_finite and failure is None and not complaint,
-            message=message,
-            seed=setup.seed,
-            history=ledger.history(),
-            groups=self.method.groups(),
-            _about=About(
-                setup.method, setup.maximize, is_constrained, self.hints, setup.variables, margins
-            ),
-            residuals=residuals,
-            _uncertainty=uncertainty,
+    # Under noise
+
+    def _check_under_noise(self) -> None:
+        """It stops only after a confirmation, unless its time or its budget is gone."""
+        limits, ledger, last = self.limits, self.ledger, self.ledger.recommendation
+        is_fresh = last is not None and last.evaluations == ledger.nfev
+        reason = self._reason_to_stop(self.answer()[0] if is_fresh else None)
+        recent = max(ledger.nfev - self._evaluations_at_start, 1)
+        share = evaluations_for(recent, len(self.setup.lower)) / recent
+        if reason is None and self._has_used(1 - max(1.3 * share, 0.05)):
+            reason = stopping.out_of_time(limits)
+        if ledger.nfev >= limits.max_evals or self._has_used(1.0) or (reason and is_fresh):
+            self.stop_reason = reason
+        elif self._confirmation is None and ledger.nfev:
+            has_grown = (
+                last is None or ledger.nfev > _GROWTH_BETWEEN_CONFIRMATIONS * last.evaluations
+            )
+            may_be_there = has_grown and stopping.meets_target(ledger.best, limits, self.setup)
+            if reason or may_be_there or ledger.nfev >= self._search_end:
+                self.confirm(
+                    self._confirmation_size(recent if self._has_used(0.7) else ledger.nfev)
+                )
+
+    def _confirmation_size(self, evaluations: int) -> int:
+        """All that is left, where the rest would not suffice for a last one."""
+        size = max(evaluations_for(evaluations, len(self.setup.lower)), _LEAST_CONFIRMATION)
+        left = self.limits.max_evals - self.ledger.nfev - self._promised()
+        last = evaluations_for(self.limits.max_evals, len(self.setup.lower))
+        return size if left > size + last else int(left)
+
+    def _promised(self) -> int:
+        """Evaluations that may yet be told beside a confirmation's."""
+        return 0
+
+    def confirm(self, evaluations: int) -> None:
+        """Sets the method's batch aside until so many have been spent on its candidates."""
+        ledger = self.ledger
+        assert ledger.best is not None
+        self._note(Kind.CONFIRMATION, evaluations)
+        own = [] if self._is_starting else list(self.method.candidates())
+        candidates = np.clip([*own, ledger.best.x], self.setup.lower, self.setup.upper)
+        candidates = candidates[np.isfinite(candidates).all(axis=1)]
+        candidates = self._rounding.points(candidates) if self._rounding else candidates
+        self._confirmation = Confirmation(
+            candidates, ledger.inside, evaluations, self.setup.tolerance
         )
+        self._set_aside, self.rows_asked = self.pending, None
+        self._hold_points(self._confirmation.points())
+
+    def _hold_points(self, points: Floats) -> None:
+        points = np.clip(points, self.setup.lower, self.setup.upper)
+        self.pending = self._pending_of(self._kernels.given_points(points))
+
+    def _go_on_confirming(
+        self, confirmation: Confirmation, values: Floats, whole: Outputs | None
+    ) -> None:
+        if confirmation.winner is not None:
+            confirmation.add_fresh(values)
+            if whole is not None:
+                x = self.pending.batch.point(0)
+                self.ledger.recommendation = confirmation.recommendation(x, self.ledger.nfev)
+                self._confirmation, self.pending = None, self._set_aside
+        elif whole is not None:
+            confirmation.choose(whole)
+            self._hold_points(confirmation.points())
+
+    def answer(self) -> tuple[Best | None, Floats | None]:
+        """The best point, or the recommended one with its means and their standard errors."""
+        ledger, found = self.ledger, self.ledger.recommendation
+        if self._confirmation is not None:
+            found = (
+                self._confirmation.recommendation(self.pending.batch.point(0), ledger.nfev) or found
+            )
+        if found is None:
+            return ledger.best, None
+        told = found.row[None] if self.layout else found.row
+        return self.ranking.best(told, self.ranking.rank(told)[0], 0, found.x), found.errors

@@ -45,6 +45,8 @@ class Setup:
     maximize: bool = False
     rules: tuple[Rule, ...] = ()
     tolerance: float = DEFAULT_TOLERANCE
+    noisy: bool = False
+    flows: bool = False  # whether the method takes its answers one at a time
     # Ties a log to the run's checkpoints.
     identity: str = field(default_factory=lambda: secrets.token_hex(16))
 
@@ -158,8 +160,9 @@ def _rules(request: Request, variables: Variables, jac: object) -> tuple[Rule, .
 
 def checked(request: Request) -> tuple[Setup, Limits]:
     fun, method, jac, fitting = request.fun, request.method, request.jac, request.fitting
-    if not isinstance(request.maximize, bool | np.bool_):
-        raise ValueError(f"maximize must be True or False, not {request.maximize!r}")
+    for name in ("maximize", "noisy", "asynchronous"):
+        if not isinstance(flag := getattr(request, name), bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {flag!r}")
     if fitting and request.maximize:
         raise ValueError("a fit cannot be maximized")
     if isinstance(fun, Problem) and request.arguments:
@@ -167,7 +170,8 @@ def checked(request: Request) -> tuple[Setup, Limits]:
     scipy_names.refuse_in_options(request.options)
     variables, has_jac = _variables(request), callable(jac) or bool(np.asarray(jac).any())
     is_open = np.isinf(variables.lower).any() or np.isinf(variables.upper).any()
-    if method is DEFAULT_METHOD and (fitting or has_jac or is_open or variables.wants_auto):
+    is_new = fitting or has_jac or request.noisy or request.asynchronous or variables.wants_auto
+    if method is DEFAULT_METHOD and (is_new or is_open):
         method = "auto"
     name, settings = methods.resolve(method, request.options)
     kind, dim = methods.METHODS[name], len(variables)
@@ -193,6 +197,8 @@ def checked(request: Request) -> tuple[Setup, Limits]:
         maximize=bool(request.maximize),
         rules=_rules(request, variables, jac),
         tolerance=checks.real_number("constraint_tolerance", tolerance, 0, sys.float_info.max),
+        noisy=bool(request.noisy),
+        flows=bool(request.asynchronous) and kind.can_flow,
         seed=_seed(request.seed),
     )
     return setup, limits

@@ -22,6 +22,7 @@ class About(NamedTuple):
     hints: tuple[str, ...] = ()
     variables: Variables | None = None
     margins: Margins | None = None
+    on_noise: tuple[str, ...] = ()
 
 
 class Outcome(Protocol):
@@ -31,6 +32,8 @@ class Outcome(Protocol):
     def x(self) -> Floats: ...
     @property
     def fun(self) -> float: ...
+    @property
+    def fun_error(self) -> float | None: ...
     @property
     def violation(self) -> float: ...
     @property
@@ -55,8 +58,9 @@ def hints(method: str, setup: Setup, workers: object = 1) -> tuple[str, ...]:
     """Advice for a run on the user's own function. `method` is as it was given."""
     if method is DEFAULT_METHOD and setup.method == method:
         return ('for a function of your own, method="auto" is the one to use',)
-    if setup.method == "auto" and workers != 1 and setup.settings == type(setup.settings)():
-        return ('auto keeps n workers busy only with options={"batch": n}',)
+    has_rounds_of_one = not setup.flows and setup.settings == type(setup.settings)()
+    if setup.method == "auto" and workers != 1 and has_rounds_of_one:
+        return ('auto keeps n workers busy only with asynchronous=True or options={"batch": n}',)
     return ()
 
 
@@ -86,6 +90,11 @@ def _estimates(result: Outcome, variables: Variables) -> list[tuple[str, str]]:
     return lines
 
 
+def _value(result: Outcome) -> str:
+    error = result.fun_error
+    return f"{result.fun:.6g} ± {error:.2g}" if error else f"{result.fun:.10g}"
+
+
 def lines(result: Outcome) -> list[tuple[str, str]]:
     """Pairs of a label and its text."""
     about = result._about
@@ -93,7 +102,8 @@ def lines(result: Outcome) -> list[tuple[str, str]]:
     failed = f", of which {result.nfail:,} failed (NaN)" if result.nfail else ""
     pairs = [
         ("method", f"{about.method}, seed {result.seed}"),
-        ("best value", f"{result.fun:.10g}" + (" (maximized)" if about.maximize else "")),
+        ("best value", _value(result) + (" (maximized)" if about.maximize else "")),
+        *_labelled("noise", about.on_noise),
         *_estimates(result, variables),
         ("violation", f"{result.violation:.3g}" if about.has_constraints else ""),
         *_labelled("constraints", about.margins.lines() if about.margins else []),

@@ -1,6 +1,6 @@
 """How a batch becomes values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from hdeoo.evaluation.callables import FromTwin, PointByPoint, WholeBatch, WithA
 from hdeoo.evaluation.layout import Layout
 from hdeoo.evaluation.native import Native, Threaded
 from hdeoo.evaluation.notes import Notes
+from hdeoo.evaluation.rules import Rule
 from hdeoo.evaluation.swallowed import Watched
 from hdeoo.kernels.interface import Batch, Objective
 from hdeoo.problems import Problem
@@ -82,22 +83,17 @@ def for_function(
     return evaluator if kernels.get(backend) is _core else FromTwin(evaluator)
 
 
-def with_constraints(
+def reader(
     fun: Any,
     args: tuple[Any, ...],
     vectorized: bool,
     workers: object,
     backend: str,
     dim: int,
-    layout: Layout | None,
-    noise: Callable[[int], Any],
-) -> Evaluator:
-    """Gives a row of the layout's table for each point, and keeps notes on each call.
-
-    So it also serves a run that has a log and no layout.
-    """
+    every_rule: Sequence[Rule],
+) -> tuple[Evaluator, object]:
+    """What gives a `Reading` for each point, and the processes or executor to run it on, if any."""
     evaluator: Evaluator
-    every_rule = layout.rules if layout else ()
     extras.refuse_two_tuples(every_rule)
     rules, is_built_in = screening.later_rules(every_rule), isinstance(fun, Problem)
     pool = workers if _workers.is_executor(workers) else None
@@ -121,8 +117,27 @@ def with_constraints(
         evaluator = kind(WithArguments(fun, args) if args else fun, rules)
         if pool is None and (count := _workers.worker_count(workers)) > 1:
             pool = count
+    return evaluator, pool
+
+
+def with_constraints(
+    fun: Any,
+    args: tuple[Any, ...],
+    vectorized: bool,
+    workers: object,
+    backend: str,
+    dim: int,
+    layout: Layout | None,
+    noise: Callable[[int], Any],
+) -> Evaluator:
+    """Gives a row of the layout's table for each point, and keeps notes on each call.
+
+    So it also serves a run that has a log and no layout.
+    """
+    every_rule = layout.rules if layout else ()
+    evaluator, pool = reader(fun, args, vectorized, workers, backend, dim, every_rule)
     evaluator = evaluator if pool is None else _in_parallel(evaluator, pool)
     if screening.is_needed(every_rule):
         evaluator = screening.Screened(evaluator, every_rule, vectorized, kernels.get(backend))
     evaluator = constrained.Tabulated(evaluator, layout)
-    return Noisy(evaluator, noise) if is_built_in and fun._is_noisy else evaluator
+    return Noisy(evaluator, noise) if isinstance(fun, Problem) and fun._is_noisy else evaluator

@@ -181,10 +181,11 @@ class ThenConstraints(Evaluator):
     def __init__(self, objective: Evaluator, rules: Sequence[Rule], vectorized: bool) -> None:
         self._objective, self._rules, self._vectorized = objective, rules, vectorized
         self._ahead, self._seconds_each = _NONE, 0.0
+        self._ahead_in: Batch | None = None
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
         values, failure = self._ahead, None
-        if len(values) == 0:
+        if len(values) == 0 or batch is not self._ahead_in:
             began = perf_counter()
             values, failure = self._objective.evaluate(batch, start, stop, seconds)
             self._seconds_each = (perf_counter() - began) / max(1, len(values))
@@ -199,6 +200,7 @@ class ThenConstraints(Evaluator):
 
         readings, error = _gathered(read, range(start, stop), seconds)
         self._ahead = _NONE if error or failure else values[len(readings) :]
+        self._ahead_in = batch if len(self._ahead) else None
         return readings, error or failure
 
     def close(self) -> None:

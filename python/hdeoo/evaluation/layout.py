@@ -1,5 +1,6 @@
 """Lays out what the constraints gave as a table, and as inequalities and equalities."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -103,6 +104,13 @@ class Layout:
         except ValueError as error:
             return self.stacked(rows), error
         return self.stacked(rows), None
+
+    def all_or_none(self, readings: Sequence[Reading]) -> Floats:
+        """On a copy first, so that readings that are refused teach nothing."""
+        table, error = copy.copy(self).tabulated(readings)
+        if error:
+            raise error
+        return table if self.lengths else self.tabulated(readings)[0]
 
     def _row(self, lengths: tuple[int, ...], row: Floats) -> Floats:
         if math.isnan(row[0]):

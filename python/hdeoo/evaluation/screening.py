@@ -84,14 +84,14 @@ class Screened(Evaluator):
         self, inner: Evaluator, rules: Sequence[Rule], vectorized: bool, kernels: Kernels
     ) -> None:
         self._inner, self._rules, self._vectorized = inner, rules, vectorized
-        self._kernels, self._first_row = kernels, 0
+        self._kernels, self._first_row, self._stop = kernels, 0, 0
         self._batch: Batch | None = None
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        if batch is not self._batch:
+        if batch is not self._batch or stop != self._stop:
             self._screen = Screen(self._rules, batch.rows(start, stop), self._vectorized)
             self._passed = self._kernels.given_points(self._screen.passed)
-            self._batch, self._first_row = batch, start
+            self._batch, self._first_row, self._stop = batch, start, stop
         first, answers, failure = start - self._first_row, np.empty(0), None
         if (done := self._screen.passed_before(first)) < self._passed.size:
             answers, failure = self._inner.evaluate(self._passed, done, self._passed.size, seconds)

@@ -22,6 +22,9 @@ T = TypeVar("T")
 # A piece of search that ends with a T. It runs inside another with `yield from`.
 Search: TypeAlias = Generator[Batch, Outputs, T]
 
+# A point is taken never to return once each worker could have made so many calls meanwhile.
+ROUNDS_TO_GIVE_UP = 25
+
 # The score of an infinite value. NaN scores infinity, so all that is below this was finite.
 INFINITE_SCORE = float(np.finfo(np.float64).max)
 
@@ -114,6 +117,7 @@ class Space:
     # Which of the integers number choices that have no order; None if there are none.
     unordered: Flags | None = None
     name_of: Callable[[int], str] = "variable {}".format  # for messages
+    flows: bool = False  # whether answers come one at a time
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)
@@ -122,6 +126,17 @@ class Space:
         """NumPy's distributions, from the next key. It must not outlive the step."""
         return np.random.Generator(np.random.SFC64(self.random.key()))
 
+
+class Arrival(NamedTuple):
+    """What a method without batches is sent: one point's outputs, or a new number of workers."""
+
+    workers: int
+    number: int = -1  # of the point, among all that the method has given
+    outputs: Outputs | None = None
+
+
+# Yields the points to give out next, which may be none, and is sent whatever arrives first.
+Flow: TypeAlias = Generator[Batch, Arrival, None]
 
 S = TypeVar("S", bound=Settings)
 P = TypeVar("P", bound=PopulationSettings)
@@ -141,6 +156,8 @@ class Method(ABC, Generic[S]):
     takes_infinite_bounds: ClassVar[bool] = False
     # Whether it makes use of residuals and gradients.
     uses_extras: ClassVar[bool] = False
+    # Whether it has `flow`.
+    can_flow: ClassVar[bool] = False
     # Raised by a release that changes the method's path or state. That needs `carry_over`.
     revision: ClassVar[int] = 1
 
@@ -158,6 +175,13 @@ class Method(ABC, Generic[S]):
 
     @abstractmethod
     def step(self) -> Search[None]: ...
+
+    def flow(self) -> Flow:
+        """In an asynchronous run, takes the place of `start` and of each `step`.
+
+        Points may still be out when it ends. If it ends without yielding, so does the run.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def state(self) -> Tree:
@@ -183,6 +207,15 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def points(self) -> Floats:
         """A copy of the current population."""
+
+    def candidates(self) -> Floats:
+        """Under noise, points that may be the best, the likeliest first. A mean evens out luck."""
+        points = self.points()
+        return np.array([(points / len(points)).sum(axis=0)])
+
+    def noise(self) -> float:
+        """The deviation of the values at one point, from a method that has seen one."""
+        return 0.0
 
     def groups(self) -> list[Indices] | None:
         """The groups of interacting variables, from a method that looks for them."""
@@ -256,6 +289,11 @@ class PopulationMethod(Method[P]):
 
     def points(self) -> Floats:
         return self.population.points()
+
+    def candidates(self) -> Floats:
+        points = self.points()[self.population.scores().argsort(kind="stable")]
+        counts = (len(points) // 2, len(points), 1 + len(points) // 10, 1)
+        return np.array([(points[:count] / count).sum(axis=0) for count in counts])
 
     def rand_1_bin(
         self, targets: Indices, scales: Floats | float, rates: Floats | float, repair: str

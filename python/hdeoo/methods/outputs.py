@@ -39,16 +39,25 @@ class Outputs:
         taken: list[Any] = [f[rows] if isinstance(f, np.ndarray) else f for f in fields]
         return Outputs(*taken)
 
+    def blank(self, score: float) -> "Outputs":
+        """For points that gave nothing."""
+        fields = (getattr(self, name) for name in self.__slots__)
+        parts: list[Any] = [
+            np.full_like(f, np.nan) if isinstance(f, np.ndarray) else f for f in fields
+        ]
+        parts[0] = np.full_like(self.scores, score)
+        return Outputs(*parts)
+
     @staticmethod
     def joined(pieces: Sequence["Outputs"]) -> "Outputs":
-        """Earlier pieces get NaN in the columns that they lack."""
+        """Pieces get NaN in the columns that they lack."""
 
         def joined(name: str) -> Any:
-            *earlier, last = (getattr(piece, name) for piece in pieces)
-            if not isinstance(last, np.ndarray):
-                return last
-            row = last.shape[1:]
-            full = (a if a.shape[1:] == row else np.full((len(a), *row), np.nan) for a in earlier)
-            return np.concatenate([*full, last])
+            parts = [getattr(piece, name) for piece in pieces]
+            if not isinstance(parts[0], np.ndarray):
+                return parts[0] if parts[0] is None else max(parts)
+            row = max(part.shape[1:] for part in parts)
+            full = [a if a.shape[1:] == row else np.full((len(a), *row), np.nan) for a in parts]
+            return np.concatenate(full)
 
         return pieces[0] if len(pieces) == 1 else Outputs(*map(joined, Outputs.__slots__))

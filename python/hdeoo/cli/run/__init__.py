@@ -43,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD}, "
-        "or auto for --fit, templates, named outputs, log scales, choices and infinite bounds)",
+        "or auto for --fit, --noisy, --asynchronous, templates, named outputs, log scales, "
+        "choices and infinite bounds)",
     )
     add(
         "--option",
@@ -60,6 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=count, help="default: a random one, which is printed")
     add("--backend", default="cpp", help="cpp or numpy (default: cpp)")
     add("--workers", type=count, default=1, help="threads or processes; -1 for all cores")
+    add("--asynchronous", action="store_true", help="give each worker a new point once it is free")
+    add("--noisy", action="store_true", help="values vary: recommend a point, and report its mean")
     add("--checkpoint", type=Path, metavar="FILE", help="keep the run here, and go on from here")
     outputs.add_arguments(parser)
 
@@ -98,6 +101,8 @@ def _request(arguments: argparse.Namespace, task: inputs.Task, workers: Any) -> 
         target=arguments.target,
         patience=arguments.patience,
         seed=arguments.seed,
+        noisy=arguments.noisy,
+        asynchronous=arguments.asynchronous,
         vectorized=arguments.vectorized,
         workers=workers,
         progress=sys.stderr.isatty(),

@@ -20,6 +20,7 @@ from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import sampling
 from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.rounds import Rounds
+from hdeoo.methods.auto.traffic import Calls, Traffic
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 __all__: list[str] = []
@@ -43,6 +44,7 @@ class Auto(base.Method[AutoSettings]):
     batches_are_iterations = True
     takes_infinite_bounds = True
     uses_extras = True
+    can_flow = True
     revision = 4
     reason_to_end = "evaluated every point in the box"
 
@@ -59,22 +61,30 @@ class Auto(base.Method[AutoSettings]):
             for end in (lower, upper)
         )
         knowledge = Knowledge(lattice=Lattice.of_integers(space.integers, lower, upper))
-        oracle, middle = Oracle(space, knowledge, settings.batch > 1), sampling.middle(lower, upper)
+        oracle, middle = (
+            Oracle(space, knowledge, settings.batch > 1 or space.flows),
+            sampling.middle(lower, upper),
+        )
         self._context = Context(
             space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch
         )
         self._agenda = Agenda(np.flatnonzero(lower < upper))
         self._agenda.arrange(self._context)
+        self._calls = Calls(settings.batch)
 
     def start(self) -> Search[None]:
-        yield from isolated(self._start())
+        yield from isolated(self._start(self._context))
 
     def step(self) -> Search[None]:
         yield from isolated(self._step())
 
-    def _start(self) -> Search[None]:
+    def flow(self) -> base.Flow:
+        traffic = Traffic(self._context, self._agenda, self._calls, self._start, self._find_scales)
+        return isolated(traffic.run())
+
+    def _start(self, context: Context) -> Search[None]:
         """Random points could draw the search out of a good guess's basin before it is known."""
-        context, points = self._context, self.space.x0
+        points = self.space.x0
         if not len(points):
             points = np.vstack([context.x, sampling.random_points(context, 1)])
             if self.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
@@ -123,13 +133,18 @@ class Auto(base.Method[AutoSettings]):
         return base.Sensitivity(columns, jacobian, min(max(facts.jacobian_error, 1e-9), 1e-3))
 
     def candidates(self) -> Floats:
-        context, points = self._context, []
-        arms = sorted(self._agenda.arms, key=lambda arm: -arm.spent)
+        context, points = self._context, list[Floats]()
+        arms = sorted(
+            self._agenda.arms, key=lambda arm: (not arm.needs_a_steady_share(context), -arm.spent)
+        )
         for arm in arms:
             if (part := arm.estimate(context)) is not None and len(points) < _ESTIMATES:
                 points.append(context.x.copy())
                 points[-1][arm.columns] = part
         return np.array([*points, context.x])
+
+    def noise(self) -> float:
+        return self._context.noise if self._context.is_random and self._context.is_feasible else 0.0
 
     def quiet_evaluations(self) -> int:
         return 500 + 100 * self.space.dim
@@ -152,6 +167,7 @@ class Auto(base.Method[AutoSettings]):
                 "score": context.score,
                 "evaluations": context.evaluations,
             },
+            "calls": saving.to_tree(self._calls),
             "knowledge": saving.to_tree(context.knowledge),
             "agenda": saving.to_tree(dataclasses.replace(agenda, arms=[])),
             "arms": [{"kind": names[type(arm)], **saving.to_tree(arm)} for arm in agenda.arms],
@@ -161,6 +177,8 @@ class Auto(base.Method[AutoSettings]):
         context = self._context
         vars(context).update(state["context"], x=state["context"]["x"].copy())
         vars(context.knowledge).update(vars(saving.from_tree(Knowledge, state["knowledge"])))
+        self._calls = saving.from_tree(Calls, state["calls"])
+        context.batch = self._calls.workers
         self._agenda = saving.from_tree(Agenda, state["agenda"])
         self._agenda.arms = [saving.from_tree(parts.ARMS[a["kind"]], a) for a in state["arms"]]
 
@@ -168,7 +186,7 @@ class Auto(base.Method[AutoSettings]):
         """Keeps the groups and the searches' learning. The probes are cheap, and are made anew."""
         context, agenda = self._context, self._agenda
         context.x, context.score = np.clip(x, context.lower, context.upper), score
-        context.evaluations = evaluations
+        context.evaluations, self._calls.has_started = evaluations, True
         if old_state is None:
             return
         if "agenda" in old_state:

@@ -80,7 +80,7 @@ class Agenda:
             descent = next((arm for arm in waiting if arm.suits(context)), None)
             if descent is None:  # one may yet suit, once a point has shown all its outputs
                 self.opening.is_on = not context.is_feasible and context.oracle.width == 2
-            elif descent not in busy:
+            elif descent not in busy or (descent.shares_its_turns and context.space.flows):
                 return Job(lambda context: self._open(descent, context), descent)
         if not self.opening.is_on and may_probe and self.probing.is_due(context):
             return Job(self._probe)

@@ -187,8 +187,13 @@ class Context:
         repair: Callable[[Batch], Batch] | None = None,
         afresh: bool = False,
         with_extras: bool = False,
+        enough: float = 1.0,
     ) -> Search[Floats]:
-        """As the objective gave them, which is enough for a search that only ranks."""
+        """As the objective gave them, which will do for a search that only ranks.
+
+        Where answers come one at a time, the share `enough` of them may be all that it waits for.
+        The others then have the score NaN.
+        """
         if not np.isfinite(parts).all():
             raise FloatingPointError("a search made a point that is not finite")
         kernels, base = self.space.kernels, self.x if base is None else base
@@ -205,7 +210,7 @@ class Context:
                     batch, base, columns if columns.ndim == 1 else columns[rows]
                 )
             self.count(batch.size)
-            table = yield from self.oracle.answers(batch, self.root.score, afresh)
+            table = yield from self.oracle.answers(batch, self.root.score, afresh, enough)
             is_wide = table.shape[1] > self.oracle.width and not with_extras
             tables.append(table[:, : self.oracle.width].copy() if is_wide else table)
         if len(tables) == 1:

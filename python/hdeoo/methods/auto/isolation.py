@@ -10,12 +10,14 @@ is left alone: one run's limit would fall on another's objective.
 import functools
 import os
 import threading
-from typing import Any
+from collections.abc import Generator
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hdeoo.kernels.interface import Batch
-from hdeoo.methods.base import Search
+
+T = TypeVar("T")
 
 
 class _Blas:
@@ -28,7 +30,7 @@ class _Blas:
         self._lock = threading.RLock()  # held during a limit, so that a newcomer waits it out
         self._threads: dict[object, threading.Thread] = {}  # on which each search last ran
 
-    def resume(self, search: Search[None], outputs: Any) -> Batch:
+    def resume(self, search: Generator[Batch, Any, None], outputs: Any) -> Batch:
         this_thread = self._threads[search] = threading.current_thread()
         with self._lock:
             counts = [(library, library.get_num_threads()) for library in self._libraries]
@@ -47,7 +49,7 @@ class _Blas:
                             library.set_num_threads(count)
         return search.send(outputs)
 
-    def forget(self, search: Search[None]) -> None:
+    def forget(self, search: object) -> None:
         self._threads.pop(search, None)
 
 
@@ -56,7 +58,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_blas.cache_clear)  # another thread may have held the lock
 
 
-def isolated(search: Search[None]) -> Search[None]:
+def isolated(search: Generator[Batch, T, None]) -> Generator[Batch, T, None]:
     blas, outputs = _blas(), None
     try:
         while True:

@@ -15,6 +15,7 @@ class Oracle:
     def __init__(self, space: Space, knowledge: Knowledge, is_shared: bool = False) -> None:
         """Searches that share it side by side yield an empty batch to wait for each other."""
         self._space, self._knowledge = space, knowledge
+        self.enough = 1.0  # of the batch that has just been yielded, for whoever gives it out
         self._awaited: set[int] | None = set() if is_shared else None
         if space.integers is not None:
             self._integers = np.flatnonzero(space.integers)
@@ -45,8 +46,13 @@ class Oracle:
         is_known = place >= 0 and memory.rows.shape[1] == self.full_width
         return memory.rows[place] if is_known and not self._knowledge.noise.is_random else None
 
-    def answers(self, batch: Batch, best_score: float, afresh: bool) -> Search[Floats]:
+    def answers(
+        self, batch: Batch, best_score: float, afresh: bool, enough: float
+    ) -> Search[Floats]:
         memory = self._knowledge.memory
+        if enough < 1 and self._space.flows and not len(self._knowledge.lattice.unit):
+            self.enough = enough  # among reals, such points would never come up again
+            return (yield from self._paid_for(batch, best_score))
         if self._knowledge.noise.is_random:
             return (yield from self._paid_for(batch, best_score))
         keys = self.keys(batch)

@@ -11,7 +11,7 @@ from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.coordinate_scan import CoordinateScan
 from hdeoo.methods.auto.searches.coordinate_search import CoordinateSearch
 from hdeoo.methods.auto.searches.evolution import Evolution
-from hdeoo.methods.auto.searches.filtering import Filtering
+from hdeoo.methods.auto.searches.filtering import Filtering, follows_constraints
 from hdeoo.methods.auto.searches.gauss_newton import GaussNewton
 from hdeoo.methods.auto.searches.gradient_descent import GradientDescent
 from hdeoo.methods.auto.searches.hopping import Hopping
@@ -97,7 +97,8 @@ def arms_for(
     if context.space.has_gradient:
         add(free, whole, "gradient_descent")
     # Each call informs all its slopes, so parts would only slow it.
-    add(free[~context.read_by_constraints()[free]], whole, "filtering")
+    is_unread = ~context.read_by_constraints()[free]
+    add(free if follows_constraints(context) else free[is_unread], whole, "filtering")
     separable = np.setdiff1d(free, np.concatenate([free[:0], *parts]))
     add(separable, _SEPARABLE, "coordinate_search", "coordinate_scan")
     small = [free[:0]]

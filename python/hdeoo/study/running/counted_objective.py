@@ -17,8 +17,8 @@ from hdeoo.driver import foreign
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Ledger
 from hdeoo.driver.limits import Limits
+from hdeoo.driver.ranking import ranking_for
 from hdeoo.driver.request import Request
-from hdeoo.driver.run import ranking_for
 from hdeoo.driver.setup import Setup
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.rules import has_constraints

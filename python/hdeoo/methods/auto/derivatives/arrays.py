@@ -6,6 +6,7 @@ opposite point cancels all even terms. The array has spare columns, which show t
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _PIECE_DOUBLES = 2**22
 
 class ArraySlopes(NamedTuple):
     slopes: Floats  # for a move of one width
+    jacobian: Floats  # likewise, of the other outputs
     variance: float  # of half a pair's difference, beyond what the slopes explain
     rise: float  # the mean height above the centre, for full widths
     rows: int
@@ -49,16 +51,24 @@ def array_rows(variables: int) -> int:
 
 
 def array_slopes(
-    context: Context, columns: Indices, x: Floats, value: float, widths: Floats, frame: Frame
+    context: Context,
+    columns: Indices,
+    measure: Callable[[Floats], Search[Floats]],
+    centre: tuple[Floats, float],
+    widths: Floats,
+    frame: Frame,
 ) -> Search[ArraySlopes | None]:
-    """Around `x`, which has that `value`. None if too many points had no value."""
-    kernels, rng, n = context.space.kernels, context.space.generator(), len(x)
-    rows, piece = array_rows(n), max(1, _PIECE_DOUBLES // (2 * n))
-    chosen = rng.permutation(rows - 1)[:n]
+    """Around a point with its value. None if too many points had none.
+
+    `measure` gives a row for each point: the value, and any other outputs.
+    """
+    (x, value), kernels, rng = centre, context.space.kernels, context.space.generator()
+    n, rows = len(x), array_rows(len(x))
+    chosen, piece = rng.permutation(rows - 1)[:n], max(1, _PIECE_DOUBLES // (2 * n))
     shares = (1 - _JITTER * rng.random(n)) * np.sign(rng.random(n) - 0.5)
-    values, moves = np.empty((rows, 2)), np.empty(0)
     # All rows have the same squares, so only a turned array shows the frame's own curvatures.
     rotation = np.linalg.qr(rng.standard_normal((n, n)))[0] if frame.is_used else np.empty(0)
+    tables, moves = [], np.empty(0)
     for first in range(0, rows, piece):
         last = min(first + piece, rows)
         if frame.is_used:
@@ -66,16 +76,16 @@ def array_slopes(
             points = x + frame.to_variables(moves) * widths
         else:
             points = kernels.opposite_pairs(rows - 1, chosen, x, shares * widths, first, last)
-        np.clip(points, *context.bounds(columns), out=points)
-        values[first:last] = (yield from context.values_of(columns, points)).reshape(-1, 2)
-    is_whole = is_number(values).all(axis=1)
+        tables.append((yield from measure(np.clip(points, *context.bounds(columns), out=points))))
+    pairs = np.vstack(tables).reshape(rows, 2, -1)
+    is_whole = is_number(pairs[:, :, 0]).all(axis=1)
     if is_whole.mean() < 1 - _MOST_MISSING:
         return None
-    halves = np.where(is_whole, 0.5 * (values[:, 0] - values[:, 1]), 0.0)
-    effects = kernels.contrasts(rows - 1, chosen, halves) / rows
-    unexplained = max(float(halves @ halves - rows * (effects @ effects)), TINY)
-    rises, slopes = (values[is_whole] - value).mean(axis=1), effects / shares
+    halves = np.where(is_whole, 0.5 * (pairs[:, 0] - pairs[:, 1]).T, 0.0)
+    effects = np.array([kernels.contrasts(rows - 1, chosen, each) for each in halves]) / rows
+    unexplained = max(float(halves[0] @ halves[0] - rows * (effects[0] @ effects[0])), TINY)
+    rises, slopes = (pairs[is_whole, :, 0] - value).mean(axis=1), effects / shares
     if frame.is_used:
         slopes, moves = slopes @ rotation, moves[::2][is_whole]
     rise = float(rises.mean() / (shares**2).mean())
-    return ArraySlopes(slopes, unexplained / (rows - n), rise, rows, moves, rises)
+    return ArraySlopes(slopes[0], slopes[1:], unexplained / (rows - n), rise, rows, moves, rises)

@@ -103,7 +103,8 @@ class _Terms:
     def covariance(self, parameters: Floats, bumps: Floats | None = None) -> Floats:
         weights = np.exp(parameters[: _BUMPS + 1])
         bumps = self.bumps(parameters)[0] if bumps is None else bumps
-        return _LEVEL + np.tensordot(weights[:_BUMPS], self.trends, 1) + weights[_BUMPS] * bumps
+        trend = np.tensordot(weights[:_BUMPS], self.trends, 1)
+        return np.asarray(_LEVEL + trend + weights[_BUMPS] * bumps)
 
 
 class Posterior:

@@ -82,6 +82,13 @@ def _all_points(context: Context) -> Floats | None:
     return np.asarray(first + np.arange(periods[-1])[:, None] // (periods / counts) % counts)
 
 
+def try_one_more(context: Context, has_value: bool) -> Search[None]:
+    if has_value:
+        yield from try_new_points(context, 1)
+    else:
+        yield from try_points(context, random_points(context)[-1:])
+
+
 def try_new_points(context: Context, count: int) -> Search[None]:
     """Points that have not been evaluated, those near the best one first. There may be none."""
     rng, n = context.space.generator(), len(context.x)

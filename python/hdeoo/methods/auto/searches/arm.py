@@ -33,6 +33,8 @@ class Arm(ABC):
     needs_noise_checks: ClassVar[bool] = False
     # One that spreads its own first points needs no random ones before it.
     spreads_its_start: ClassVar[bool] = False
+    # One that proposes single points can have a turn for each worker, if those never wait.
+    shares_its_turns: ClassVar[bool] = False
     # One that starts from the bottom of a basin waits until its part's descent is there.
     needs_a_minimum: ClassVar[bool] = False
 

@@ -28,6 +28,7 @@ _LEVEL_GENERATIONS = 30  # that a run of integers alone outlasts
 _ROOM = 3  # spans that a run may travel there
 _PATIENCE = 400  # evaluations for each variable, in which its first runs can end
 _LEVEL_WITH_SQP = 2  # variables; with more, it falls ever further behind on smooth constraints
+_ENOUGH = 0.75  # of a generation's answers, where they come one at a time
 _NOISY = 1e-9  # of an output's spread
 
 
@@ -118,8 +119,16 @@ class Evolution(Racer):
 
     def _merits(self, context: Context, box: SoftBox, points: Floats) -> Search[Floats]:
         """The numbers to rank the points by. Offers the best point."""
-        table = yield from context.raw_answers(self.columns, points, repair=box.inside)
+        enough = 1.0 if context.is_bound(self.columns) else _ENOUGH
+        table = yield from context.raw_answers(
+            self.columns, points, repair=box.inside, enough=enough
+        )
         scores = table[:, SCORE]
+        if context.space.flows and (is_late := np.isnan(scores)).any():
+            # In the middle of the ranks they have next to no weight.
+            arrived = table[~is_late]
+            table[is_late] = arrived[arrived[:, VALUE].argsort()[len(arrived) // 2]]
+            scores[is_late] = math.inf
         best = scores.argmin()
         self._offer(context, box, points[best], float(scores[best]))
         if not context.is_bound(self.columns):

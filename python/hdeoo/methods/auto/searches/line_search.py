@@ -9,12 +9,14 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import SCORE
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _ATTEMPTS = 16
 _THREE_AT_ONCE = 100  # variables, from which a gradient dwarfs a few more points
 _WIDEST = 24  # points in one attempt
 _DISCOUNT = 0.1  # on an attempt's price, since exact steps also keep the directions conjugate
+_ENOUGH = 0.5  # of an attempt's answers
 _WALL = 30  # a rise of so many times the gain is no part of a parabola
 
 
@@ -56,6 +58,14 @@ def next_stride(tried: list[tuple[float, float]], slope: float) -> tuple[float, 
     return t + move, -move * (slope_here + bend * move)
 
 
+def _scores(context: Context, columns: Indices, parts: Floats) -> Search[Floats]:
+    """NaN for those that were not waited for."""
+    if context.space.flows and len(parts) > 3:
+        table = yield from context.raw_answers(columns, parts, enough=_ENOUGH)
+        return context.knowledge.failures.marked(table)[:, SCORE]
+    return (yield from context.scores_of(columns, parts))
+
+
 def line_search(
     context: Context,
     columns: Indices,
@@ -75,13 +85,14 @@ def line_search(
         strides = stride * factors
         moves = (directions[:, None] * strides[:, None]).reshape(-1, n)
         parts = np.minimum(np.maximum(x + moves, lower), upper)
-        values = yield from context.scores_of(columns, parts)
-        context.offer_best(columns, parts, values)
+        values = yield from _scores(context, columns, parts)
+        lowest = int(np.nanargmin(values)) if context.space.flows else int(values.argmin())
+        context.offer(columns, parts[lowest], values[lowest])
         if len(directions) > 1:
-            chosen = int(values.argmin()) // len(strides)
+            chosen = lowest // len(strides)
             directions, values = directions[chosen, None], values.reshape(-1, len(strides))[chosen]
         for stride, score in zip(strides.tolist(), values.tolist(), strict=True):
-            if all(stride != known for known, _ in tried):
+            if not math.isnan(score) and all(stride != known for known, _ in tried):
                 bisect.insort(tried, (stride, score))
             if score < best.score:
                 best = Step(stride, score, chosen)

@@ -6,6 +6,7 @@ values could not tell. Its answer is the mean of its iterates (Polyak and Judits
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from hdeoo.methods.auto.derivatives.arrays import ArraySlopes, array_slopes
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.probes.noise import NOISY_REPEATS
+from hdeoo.methods.auto.probes.noise import NOISY_REPEATS, measure_again
 from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.auto.searches.filtering.bias import BiasTest
+from hdeoo.methods.auto.searches.filtering.boundary import MOST_CONSTRAINTS, Boundary
 from hdeoo.methods.auto.searches.filtering.levels import Levels
-from hdeoo.methods.auto.searches.filtering.steps import Steps, repeats_for
+from hdeoo.methods.auto.searches.filtering.steps import Site, Steps, repeats_for
 from hdeoo.methods.auto.searches.filtering.widths import Widths
 from hdeoo.methods.base import Search
 
@@ -29,6 +31,11 @@ _RIPPLE_SHARE, _RIPPLE_ITERATIONS = 0.6, 400  # of the horizon, for which it sta
 _INSIDE_A_RIPPLE = 0.05  # of that width
 _NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
 _LARGEST_VALUE = 1e80  # squares must not overflow
+
+
+def follows_constraints(context: Context) -> bool:
+    """Where values are only rounded, SQP does that better."""
+    return context.is_random and context.knowledge.binding.flags.sum() <= MOST_CONSTRAINTS
 
 
 @dataclass
@@ -58,19 +65,23 @@ class Filtering(Racer):
     bias: BiasTest = field(default_factory=BiasTest)
     steps: Steps = field(default_factory=Steps)
     average: Average = field(default_factory=Average)
+    boundary: Boundary = field(default_factory=Boundary)
+    answer: Floats = unset()  # the average, made feasible
     score: float = math.inf  # at the average, when it was last evaluated
     iterations: int = 0
     next_balance: int = 0
 
     def suits(self, context: Context) -> bool:
-        is_affordable = context.can_move_each(self.columns)
-        return context.is_coarse and is_affordable and not context.is_bound(self.columns)
+        is_affordable = context.is_coarse and context.can_move_each(self.columns)
+        return is_affordable and (
+            follows_constraints(context) or not context.is_bound(self.columns)
+        )
 
     def needs_a_steady_share(self, context: Context) -> bool:
         return context.is_random and self.stalls < _STALLS_TO_YIELD
 
     def estimate(self, context: Context) -> Floats | None:
-        return self.average.x if len(self.average.x) and self.suits(context) else None
+        return self.answer if len(self.answer) and self.suits(context) else None
 
     @property
     def _sees_ripples(self) -> bool:
@@ -88,11 +99,12 @@ class Filtering(Racer):
             is_late = context.paid > _RIPPLE_SHARE * context.horizon
             if self._sees_ripples and (is_late or self.iterations > _RIPPLE_ITERATIONS):
                 self._begin_again(self.average.x, _INSIDE_A_RIPPLE)
-            if not (yield from self._iterate(context)):
+            if not (has_worked := (yield from self._iterate(context))):
                 self._begin_again(context.x[self.columns], 0.4)
             if not (context.has_time() and self.suits(context)):
                 break
-        yield from self._offer_average(context)
+        is_useful = (yield from self._offer_average(context)) and has_worked
+        self.stalls = 0 if is_useful else self.stalls + 1
 
     def _begin_again(self, x: Floats, narrowing: float) -> None:
         self.centre, self.average, self.steps, self.levels = x, Average(x), Steps(), Levels()
@@ -107,28 +119,36 @@ class Filtering(Racer):
         reach = widths.around(self.centre, lower, upper)
         x = np.clip(self.centre, lower + reach, upper - reach)
         copies = np.tile(x, (repeats_for(context, max(3, n // 16), n), 1))
-        repeats = yield from context.values_of(columns, copies)
+        self.boundary.follow(context, columns)
+        measure = partial(self.boundary.measure, context, columns)
+        repeats = yield from measure(copies)
         if not (np.abs(repeats) < _LARGEST_VALUE).all():
             return False
-        levels.note_centre(repeats, noise)
+        levels.note_centre(repeats[:, 0], noise)
         widths.choose_frame(levels, bool((np.minimum(x - lower, upper - x) > 2 * reach).all()))
         if self.iterations >= self.next_balance and not widths.frame.is_used:
             yield from self._balance(context, x)
             reach = np.minimum(reach, widths.free * widths.room)
         self.iterations += 1
 
-        wide = yield from array_slopes(context, columns, x, levels.value, reach, widths.frame)
+        site = Site(context, columns, measure, x, reach, widths.frame)
+        wide = yield from self._slopes(site, 1.0)
         if wide is None or not abs(wide.rise) < _LARGEST_VALUE:
             return False
         levels.note_array(wide, float(np.exp(2 * np.log(reach).mean())), self.bias.halving, noise)
-        slopes, energy, bias = yield from self._checked(context, x, reach, wide)
+        slopes, energy, bias = yield from self._checked(site, wide)
+        across, correction = self.boundary.split(
+            context, slopes, wide.jacobian, repeats[:, 1:].mean(axis=0), 2 * levels.rise / n
+        )
+        self.boundary.corrections = site.move(self.boundary.corrections.reshape(-1, n))
         self.centre, stride = yield from self.steps.next_step(
-            context, columns, x, reach, widths.frame, slopes, levels
+            site, levels, slopes, across, correction
         )
         deviation = (
             math.inf if levels.has_ripples else math.sqrt(levels.variance_at_centre / len(repeats))
         )
-        error = max(float(slopes @ slopes), energy) / levels.rise
+        unsettled = slopes - across @ slopes @ across - 2 * levels.rise / n * correction
+        error = max(float(unsettled @ unsettled), energy) / levels.rise
         self.average.add(self.centre, levels.value, deviation, error, self.iterations)
 
         if widths.frame.is_used:
@@ -141,22 +161,29 @@ class Filtering(Racer):
         return True
 
     def _balance(self, context: Context, x: Floats) -> Search[None]:
-        stencil = Stencil(context, self.columns, x, self.levels.value)
+        value = self.levels.value
+        if len(self.boundary.rows):  # the stencil sees the objective alone
+            value = float((yield from context.values_of(self.columns, np.array([x, x]))).mean())
+        stencil = Stencil(context, self.columns, x, value)
         noise = math.sqrt(self.levels.variance_at_centre)
         has_changed = yield from self.widths.balance(stencil, noise, self.iterations == 0)
         self.next_balance = self.iterations + 3 if has_changed else 4 * self.iterations + 8
 
-    def _checked(
-        self, context: Context, x: Floats, reach: Floats, wide: ArraySlopes
-    ) -> Search[tuple[Floats, float, float]]:
+    def _slopes(self, site: Site, share: float) -> Search[ArraySlopes | None]:
+        centre, widths = (site.x, self.levels.value), share * site.widths
+        return array_slopes(site.context, self.columns, site.measure, centre, widths, site.frame)
+
+    def _checked(self, site: Site, wide: ArraySlopes) -> Search[tuple[Floats, float, float]]:
         """Now and then against half the width, once steps are short enough for bias to count."""
-        levels, frame = self.levels, self.widths.frame
+        levels = self.levels
         is_due = self.iterations % (4 if self.bias.checks > 5 else 2) == 0
-        is_near = len(x) * (wide.slopes @ wide.slopes) < 4 * levels.rise**2
-        if is_due and is_near and not (self._sees_ripples or levels.is_often_scattered):
-            half = yield from array_slopes(context, self.columns, x, levels.value, reach / 2, frame)
-            if half is not None:
-                return self.bias.compare(wide, half)
+        is_near = len(site.x) * (wide.slopes @ wide.slopes) < 4 * levels.rise**2
+        is_telling = not (self._sees_ripples or levels.is_often_scattered)
+        if is_due and is_near and is_telling and (half := (yield from self._slopes(site, 0.5))):
+            # Few spare columns can show far too little noise, and any difference would count.
+            least = min(levels.variance, 0.5 * levels.variance_at_centre)
+            both = (each._replace(variance=max(each.variance, least)) for each in (wide, half))
+            return self.bias.compare(*both)
         return wide.slopes, wide.noise_energy, 0.0
 
     def _narrow(self, bias: float, final_variance: float) -> None:
@@ -166,21 +193,25 @@ class Filtering(Racer):
         self.average.weight *= factor**4
         self.bias.checks, self.steps.pace = 0, max(self.steps.pace, 0.7)
 
-    def _offer_average(self, context: Context) -> Search[None]:
-        """Under noise it takes the best point's place unless it is clearly worse."""
-        x, before = self.average.x, self.score
-        copies = np.tile(x, (repeats_for(context, max(4, len(x) // 8), len(x)), 1))
-        scores = yield from context.scores_of(self.columns, copies)
-        self.score = score = float((scores / len(scores)).sum())
-        self.gap = min(score - context.score, HUGE)
-        doubt = (
-            3 * context.noise * math.sqrt(1 / len(scores) + 1 / NOISY_REPEATS) * context.is_random
-        )
+    def _offer_average(self, context: Context) -> Search[bool]:
+        """Under noise it takes the best point's place unless it is clearly worse.
+
+        Returns whether it is level with that point, or on its way.
+        """
+        x = self.answer = yield from self.boundary.projected(context, self.columns, self.average.x)
+        if self.boundary.is_noisy(context):  # the best point has been lucky, and is no measure
+            return True
+        repeats = repeats_for(context, max(4, len(x) // 8), len(x))
+        scores = yield from context.scores_of(self.columns, np.tile(x, (repeats, 1)))
+        before, self.score = self.score, float((scores / repeats).sum())
+        doubt = 3 * context.noise * math.sqrt(1 / repeats + 1 / NOISY_REPEATS) * context.is_random
+        if doubt < self.score - context.score < 4 * doubt:  # the best of many means is lucky too
+            yield from measure_again(context)
+        self.gap = min(self.score - context.score, HUGE)
         is_level = self.gap <= doubt
-        if not context.offer(self.columns, x, score) and is_level and context.is_random:
+        if not context.offer(self.columns, x, self.score) and is_level and context.is_random:
             context.x[self.columns] = x
             if self.gap < -2 * np.ptp(scores):  # the noise has fallen below what is believed
-                context.score = score
-        is_gaining = score < before - doubt or self._sees_ripples
+                context.score = self.score
         is_young = self.iterations < 2 * _FIRST_ITERATIONS
-        self.stalls = 0 if is_level or is_gaining or is_young else self.stalls + 1
+        return is_level or is_young or self.score < before - doubt or self._sees_ripples

@@ -39,7 +39,11 @@ class BiasTest:
         self.checks += 1
         share, bias = wide.noise_energy / energy, energy * self._excess() / (1 - self.halving) ** 2
         matters = bias > _MATTERS * (wide.slopes @ wide.slopes - wide.noise_energy)
-        return wide.slopes - share * difference, (1 - share) * wide.noise_energy, bias * matters
+        return (
+            wide.slopes - share * difference,
+            (1 - share) * wide.noise_energy,
+            bias if matters else 0.0,
+        )
 
     def _excess(self) -> float:
         """An F test of whether the differences have a mean, by Wilson and Hilferty's cube root."""

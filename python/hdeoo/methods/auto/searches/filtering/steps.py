@@ -1,6 +1,7 @@
 """Newton's step in the plane of the slopes and the last step. Three pairs give its curvature."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,21 @@ _LONGEST = 0.6  # of a row's length
 _RADIUS = 0.75  # likewise, of the pairs
 
 
+@dataclass(frozen=True)
+class Site:
+    """Where an iteration takes its differences."""
+
+    context: Context
+    columns: Indices
+    measure: Callable[[Floats], Search[Floats]]
+    x: Floats
+    widths: Floats
+    frame: Frame
+
+    def move(self, steps: Floats) -> Floats:
+        return self.frame.to_variables(steps) * self.widths
+
+
 @dataclass
 class Steps:
     # Below 1 it shortens the steps. Above, it lessens the allowance for errors in the curvature.
@@ -29,44 +45,43 @@ class Steps:
     last_move: Floats = unset()
 
     def next_step(
-        self,
-        context: Context,
-        columns: Indices,
-        x: Floats,
-        widths: Floats,
-        frame: Frame,
-        slopes: Floats,
-        levels: Levels,
+        self, site: Site, levels: Levels, slopes: Floats, across: Floats, correction: Floats
     ) -> Search[tuple[Floats, float]]:
-        """The point to go to, and the step's length over that of a row."""
-        n, length = len(x), float(np.linalg.norm(slopes))
-        if not length:
-            return x, 0.0
-        axes = self._plane(-slopes / length, widths, frame)
-        lines = np.vstack([axes, axes.sum(axis=0) / math.sqrt(2)]) if len(axes) == 2 else axes
-        bends, doubt = yield from _bends(
-            context, columns, x, frame.to_variables(lines) * widths, levels
-        )
-        if len(axes) == 2:
-            across = bends[2] - 0.5 * (bends[0] + bends[1])
-            bends = np.array([[bends[0], across], [across, bends[1]]])
-        curvatures, directions = np.linalg.eigh(np.atleast_2d(bends))
-        allowance = (doubt + _LEAST_CURVATURE * 2 * levels.rise / n) / max(self.pace, 1)
-        step = directions @ (directions[0] * length / (curvatures.clip(0) + allowance)) @ axes
+        """The point to go to, and the step's length over that of a row.
+
+        It makes the `correction`, and otherwise does not move along the rows of `across`.
+        """
+        n, slopes = len(site.x), slopes - across @ slopes @ across
+        step = correction
+        if len(across) < n and slopes.any():
+            step = correction + (yield from self._newton(site, levels, slopes, across))
+            self._adapt_pace(slopes)
         stride = float(np.linalg.norm(step)) / math.sqrt(n)
-        self._adapt_pace(slopes)
-        step *= min(self.pace, 1) * _LONGEST / max(stride, _LONGEST)
-        end = np.clip(x + frame.to_variables(step) * widths, *context.bounds(columns))
-        self.last_move = end - x
+        step = step * min(self.pace, 1) * _LONGEST / max(stride, _LONGEST)
+        end = np.clip(site.x + site.move(step), *site.context.bounds(site.columns))
+        self.last_move = end - site.x
         return end, stride
 
-    def _plane(self, downhill: Floats, widths: Floats, frame: Frame) -> Floats:
-        if len(self.last_move) > 1:
-            other = frame.from_variables(self.last_move / widths)
-            other = other - downhill * (downhill @ other)
-            if other @ other > 0:
-                return np.array([downhill, other / np.linalg.norm(other)])
-        return downhill[None]
+    def _newton(self, site: Site, levels: Levels, slopes: Floats, across: Floats) -> Search[Floats]:
+        n, length = len(site.x), float(np.linalg.norm(slopes))
+        axes = lines = (-slopes / length)[None]
+        if len(self.last_move) > 1 + len(across):
+            other, known = (
+                site.frame.from_variables(self.last_move / site.widths),
+                np.vstack([axes, across]),
+            )
+            if (other := other - known @ other @ known).any():
+                axes = np.vstack([axes, other / np.linalg.norm(other)])
+                lines = np.vstack([axes, axes.sum(axis=0) / math.sqrt(2)])
+        bends, doubt = yield from _bends(site, site.move(lines), levels)
+        if len(axes) == 2:
+            mixed = bends[2] - 0.5 * (bends[0] + bends[1])
+            bends = np.array([[bends[0], mixed], [mixed, bends[1]]])
+        curvatures, directions = np.linalg.eigh(np.atleast_2d(bends))
+        allowance = (doubt + _LEAST_CURVATURE * 2 * levels.rise / n) / max(self.pace, 1)
+        return np.asarray(
+            directions @ (directions[0] * length / (curvatures.clip(0) + allowance)) @ axes
+        )
 
     def _adapt_pace(self, slopes: Floats) -> None:
         """Slopes that keep turning back are mostly noise (Kesten, 1958)."""
@@ -77,16 +92,15 @@ class Steps:
         self.last_slopes = heading
 
 
-def _bends(
-    context: Context, columns: Indices, x: Floats, lines: Floats, levels: Levels
-) -> Search[tuple[Floats, float]]:
+def _bends(site: Site, lines: Floats, levels: Levels) -> Search[tuple[Floats, float]]:
     """The second derivative along each line, and its likely error."""
-    (lower, upper), n = context.bounds(columns), len(x)
+    context, x = site.context, site.x
+    (lower, upper), n = context.bounds(site.columns), len(x)
     room = np.minimum(x - lower, upper - x)
     radii = np.minimum((room / (np.abs(lines) + TINY)).min(axis=1), _RADIUS * math.sqrt(n))
     moves, copies = radii[:, None] * lines, repeats_for(context, n // 32, n)
     points = np.clip(np.tile(np.vstack([x + moves, x - moves]), (copies, 1)), lower, upper)
-    values = (yield from context.values_of(columns, points)).reshape(copies, 2, -1)
+    values = (yield from site.measure(points))[:, 0].reshape(copies, 2, -1)
     bends = ((values - levels.value).mean(axis=0).sum(axis=0)) / radii**2
     doubt = 2 * math.sqrt(levels.variance * (1 / copies + 2 / max(3, n / 16)) + levels.wobble**2)
     is_known = is_number(values).all(axis=(0, 1)) & (radii > 0)

@@ -18,14 +18,14 @@ from hdeoo.methods.auto.searches.surrogate.sample import Region, Sample
 from hdeoo.methods.base import Search
 
 _MOST_VARIABLES = 12
-_FEW_CALLS = 20  # for each variable; with more, a descent on differences ends lower
+_FEW_CALLS = 30  # for each variable; with more, a descent on differences ends lower
 _FEW_AMONG_STEPS = 250  # in all, where integers or plateaus hide the slopes
 _FIRST_RADIUS, _AROUND_A_GUESS, _AMONG_INTEGERS, _LEAST_RADIUS = 0.2, 0.05, 0.5, 0.01
 
 
 @dataclass(eq=False)
 class Surrogate(Arm):
-    spreads_its_start = True
+    spreads_its_start = shares_its_turns = True
 
     sample: Sample = field(default_factory=Sample)
     model: Kriging = field(default_factory=Kriging)
@@ -52,13 +52,15 @@ class Surrogate(Arm):
 
     def turn(self, context: Context) -> Search[None]:
         rng, columns = context.space.generator(), self.columns
-        self.sample.add(context.x[None, columns], np.array([context.score]))
+        if context.is_feasible:
+            self.sample.add(context.x[None, columns], np.array([context.score]))
         if not self.radius and len(points := self._first_points(context, rng)):
             yield from self._evaluate(context, points)
         while context.has_time() and self.suits(context):
-            region, least = Region(context, columns), context.score
+            least = float(self.sample.values.min())
+            region = Region(context, columns, self.sample.points[self.sample.values.argmin()])
             proposals = Proposals(self.sample, region, self.model, self.radius, rng)
-            for _ in range(context.batch):
+            for _ in range(1 if context.space.flows else context.batch):
                 proposals.add_one()
             if not len(points := proposals.points):
                 self.has_ended = True
@@ -73,6 +75,8 @@ class Surrogate(Arm):
                 self.radius = min(1.5 * self.radius, 1.0)
 
     def _evaluate(self, context: Context, points: Floats) -> Search[Floats]:
+        sample = self.sample
+        sample.awaited = np.vstack([sample.awaited.reshape(-1, len(self.columns)), points])
         table = yield from context.raw_answers(self.columns, points)
         context.offer_best(self.columns, points, table[:, SCORE])
         self.sample.add(points, table[:, VALUE])
@@ -80,7 +84,7 @@ class Surrogate(Arm):
 
     def _first_points(self, context: Context, rng: np.random.Generator) -> Floats:
         """A step up and down in each variable, which shows a trend. Among integers, a spread."""
-        region = Region(context, self.columns)
+        region = Region(context, self.columns, context.x[self.columns])
         x, lower, upper, n = region.best, region.lower, region.upper, len(self.columns)
         if region.units.any():
             self.radius, count = _AMONG_INTEGERS, max(2 * n, context.batch)

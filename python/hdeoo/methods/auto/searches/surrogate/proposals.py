@@ -30,7 +30,7 @@ class Proposals:
         self._sample, self._region, self._rng, n = sample, region, rng, len(region.best)
         self._has_plateaus = sample.has_plateaus
         self._radius = max(radius, _LEAST_RADIUS_ON_PLATEAUS * self._has_plateaus)
-        self.points = np.empty((0, n))
+        self._taken = sample.awaited.reshape(-1, n)
 
         distances = np.linalg.norm(region.gaps(sample.points, region.best, 0.5), axis=1)
         count = _MOST_POINTS if self._has_plateaus else min(_NEAREST * n, _MOST_POINTS)
@@ -57,19 +57,23 @@ class Proposals:
         if point is None:
             point = self._best_of(self._region.uniform(self._rng, _DRAWS[0]))
         if point is not None:
-            self.points = np.vstack([self.points, point])
+            self._taken = np.vstack([self._taken, point])
+
+    @property
+    def points(self) -> Floats:
+        return self._taken[len(self._sample.awaited) :]
 
     def _in_units(self, points: Floats) -> Floats:
         return (points - self._region.best) / self._unit
 
     def _best_of(self, points: Floats) -> Floats | None:
         region, posterior = self._region, self._posterior
-        distances = region.distances(points, np.vstack([self._sample.points, self.points]))
+        distances = region.distances(points, np.vstack([self._sample.points, self._taken]))
         merits = posterior.expected_gains(self._in_units(points)) if posterior else distances
-        if len(self.points):  # a round's points should not all test the same hope
+        if len(self._taken):  # points that are out together should not all test the same hope
             merits = (
                 merits
-                * np.minimum(2 * region.distances(points, self.points) / self._radius, 1) ** 2
+                * np.minimum(2 * region.distances(points, self._taken) / self._radius, 1) ** 2
             )
         is_new = distances > (_APART_ON_PLATEAUS if self._has_plateaus else _APART)
         return points[np.where(is_new, merits, -1).argmax()] if is_new.any() else None

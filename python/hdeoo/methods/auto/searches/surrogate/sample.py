@@ -14,10 +14,13 @@ from hdeoo.methods.auto.numerics.fields import unset
 class Sample:
     points: Floats = unset()
     values: Floats = unset()
+    awaited: Floats = unset()  # points that are being evaluated
 
     def add(self, points: Floats, values: Floats) -> None:
         known = self.points.reshape(-1, points.shape[1])
         is_new = ~(points[:, None] == known).all(axis=2).any(axis=1)
+        awaited = self.awaited.reshape(-1, points.shape[1])
+        self.awaited = awaited[~(awaited[:, None] == points).all(axis=2).any(axis=1)]
         self.points = np.vstack([known, points[is_new]])
         self.values = np.append(self.values, values[is_new])
 
@@ -35,9 +38,9 @@ class Sample:
 class Region:
     """Around the best point. Distances are shares of the spans."""
 
-    def __init__(self, context: Context, columns: Indices) -> None:
+    def __init__(self, context: Context, columns: Indices, best: Floats) -> None:
         self._context, self._columns, flags = context, columns, context.space.unordered
-        self.best, self.span = context.x[columns], context.span[columns]
+        self.best, self.span = best, context.span[columns]
         self.lower, self.upper = context.region(columns)
         self.units = context.lattice.units(columns)
         self.is_unordered: Flags = np.zeros(len(columns), bool) if flags is None else flags[columns]
