@@ -1,6 +1,6 @@
 """Problems with a known optimum, in every mix of constraints, integers, faults and batches.
 
-The tests run a share of these mixes, and `bench/quality/crossings.py` runs all.
+The tests run a share of these mixes, and `make quality SUITE=crossings` runs all.
 """
 
 import itertools

@@ -190,7 +190,9 @@ def test_worker_processes_and_dask():
 
     expected = fingerprint(run(forms, simulation))
     assert fingerprint(run(forms, simulation, workers=2)) == expected
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    # Without a host, Dask looks for the route to a public address to learn its own.
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, **local) as client:
         assert fingerprint(run(forms, simulation, workers=client)) == expected
 
 

@@ -67,12 +67,14 @@ class Description:
     is_fit: bool
     tolerance: float
     columns: Sequence[Column]
+    noisy: bool = False
 
     def places(self, role: Role) -> list[int]:
         return [place for place, column in enumerate(self.columns) if column.role == role]
 
     def write(self, log: Path) -> None:
-        facts = {"format": FORMAT, "version": VERSION, **vars(self), "columns": []}
+        facts = {"format": FORMAT, "version": VERSION, **vars(self)}
+        facts["columns"] = facts.pop("columns")[:0]  # last, and with a line for each
         lines = ",\n".join(f"  {json.dumps(column.to_json())}" for column in self.columns)
         with files.replacing(path_beside(log)) as file:
             file.write(f"{json.dumps(facts).removesuffix(']}')}\n{lines}\n]}}\n".encode())

@@ -140,7 +140,12 @@ def parts(calls: Survey, suspects: list[int]) -> list[Table]:
             " In each range, a dot marks the best point, and a band the best tenth of all calls."
         )
     header = ["Variable", "Value", "Lower", "Range", "Upper", "Kind", "State", "Why it is shown"]
-    table = Table("best_point", "The best point", header, rows, note)
+    if calls.about.noisy:
+        note += (
+            " Values are noisy, so this is only the luckiest call. The last rows of a finished run "
+            "have the point that it recommends."
+        )
+    table = Table("best_point", "The best point", header, rows, note.strip())
     return [table.without_empty_columns(header[2:])]
 
 

@@ -122,6 +122,7 @@ class Logbook:
             is_fit=bool(extra and extra.loss),
             tolerance=setup.tolerance,
             columns=with_headings(columns),
+            noisy=setup.noisy,
         )
 
     def _outputs(self, told: Floats, violations: Floats | None) -> Floats:

@@ -80,7 +80,8 @@ def minimize(
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
             `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns
             `(f, g)` or `(f, g, h)`, for g <= 0 and h = 0.
-        constraint_tolerance: By how much a feasible point may miss each constraint.
+        constraint_tolerance: By how much a feasible point may miss each constraint; 1e-6 by
+            default.
         integrality: Which variables are whole numbers: a flag for each, or one for all.
         max_evals: The budget; 10000 for each variable by default. `math.inf` needs another stop.
         max_time: Seconds after which this call starts no more evaluations.

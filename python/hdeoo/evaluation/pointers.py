@@ -8,6 +8,8 @@ import hdeoo._core as _core
 from hdeoo.kernels.interface import Objective
 
 SIGNATURE = "double (int, double *, void *)"
+# On Windows, ctypes knows `int` only by the name of `long`, which has the same size there.
+_AS_CTYPES_NAMES_IT = SIGNATURE.replace("int", ctypes.c_int.__name__.removeprefix("c_"))
 _CFUNC = ctypes.CFUNCTYPE(None).__base__
 
 
@@ -54,8 +56,9 @@ def native_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Objective:
         wrapped: Any = LowLevelCallable(function, _user_data(args))
     except AttributeError:  # SciPy cannot name some types
         raise ValueError(f"a native objective must have the signature {SIGNATURE}") from None
-    if wrapped.signature != SIGNATURE:
+    if wrapped.signature not in (SIGNATURE, _AS_CTYPES_NAMES_IT):
         raise ValueError(
             f"a native objective must have the signature {SIGNATURE}, not {wrapped.signature}"
         )
+    wrapped = LowLevelCallable(wrapped, signature=SIGNATURE)
     return _core.native_objective(tuple.__getitem__(wrapped, 0), dim)

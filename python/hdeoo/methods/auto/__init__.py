@@ -89,9 +89,15 @@ class Auto(base.Method[AutoSettings]):
             points = np.vstack([context.x, sampling.random_points(context, 1)])
             if self.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
                 points = points[:2]
-            if any(arm.spreads_its_start and arm.suits(context) for arm in self._agenda.arms):
-                points = points[:1]
+            if self._spreads_its_start(context):
+                yield from sampling.try_points(context, points[:1])
+                if self._spreads_its_start(context):
+                    return
+                points = points[1:]
         yield from sampling.try_points(context, points)
+
+    def _spreads_its_start(self, context: Context) -> bool:
+        return any(arm.spreads_its_start and arm.suits(context) for arm in self._agenda.arms)
 
     def _step(self) -> Search[None]:
         context, paid = self._context, self._context.paid

@@ -45,6 +45,12 @@ class Scales:
         """A variable that has travelled far may travel as far again."""
         self._set(np.maximum(self.span, _SPAN * np.abs(x - self.home)))
 
+    def widen(self, columns: Indices) -> None:
+        """Loose ones that show nothing through the noise, up to the largest span."""
+        span = self.span.copy()
+        span[columns] = np.minimum(_SPAN * span[columns], span.max())
+        self._set(span)
+
     def balance(self, columns: Indices, curvature: Floats) -> None:
         """Once, brings loose variables' effects nearer to the usual one. 0 stands for unseen."""
         is_seen = curvature > 0

@@ -66,7 +66,10 @@ class Widths:
         factors = np.where(ratios < 1 / _UNEVEN, 1 / (_UNEVEN * ratios), factors)
         if is_first:
             factors *= min(1.0, _FIRST_RISE * noise / (n * np.median(rises)))
-        widest = _WIDEST * stencil.context.span[stencil.columns]
+        context, span = stencil.context, stencil.context.span[stencil.columns]
+        context.knowledge.scales.widen(stencil.columns[np.abs(curvature) <= unseen])
+        factors *= (context.span[stencil.columns] / span) ** 2
+        widest = _WIDEST * context.span[stencil.columns]
         self.free = np.minimum(old * np.sqrt(np.nan_to_num(factors, nan=1.0)), widest)
         return bool((np.abs(np.log(self.free / old)) > 0.5).any())
 

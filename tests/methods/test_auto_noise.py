@@ -1,0 +1,80 @@
+"""How close `auto` comes to the true minimum under noise."""
+
+import numpy as np
+import pytest
+
+import hdeoo
+
+DIM = 16
+rng = np.random.default_rng(3)
+CENTRE, ROTATION = rng.uniform(-3, 3, DIM), np.linalg.qr(rng.normal(size=(DIM, DIM)))[0]
+SHAPES = {
+    "turned": lambda z: (z @ ROTATION) ** 2 @ np.logspace(-1, 1, DIM),
+    "uneven": lambda z: z**2 @ np.logspace(-0.5, 5, DIM),
+    "lopsided": lambda z: 4 * (np.expm1(z) - z).sum(axis=-1),
+    "kinked": lambda z: 4 * np.abs(z @ ROTATION).sum(axis=-1),
+    "rippled": lambda z: (0.5 * z**2 + 5 * np.sin(np.pi * z) ** 2).sum(axis=-1),
+    "walled": lambda z: np.where(z.mean(axis=-1) > 0.6, np.nan, (z**2).sum(axis=-1)),
+}
+
+
+def true_value(shape, blur, seed=1, bounds=((-5, 5),) * DIM, effort=500, **given):
+    noise = np.random.default_rng(seed)
+
+    def model(x):
+        return blur(SHAPES[shape](x - CENTRE), noise.normal(size=len(x)))
+
+    given = {"noisy": True, "max_evals": effort * DIM, "vectorized": True} | given
+    return SHAPES[shape](hdeoo.minimize(model, bounds, seed=seed, **given).x - CENTRE)
+
+
+@pytest.mark.parametrize(
+    ("shape", "most"),
+    {
+        "turned": 0.03,
+        "uneven": 0.2,
+        "lopsided": 0.2,
+        "kinked": 0.8,
+        "rippled": 3,
+        "walled": 0.1,
+    }.items(),
+)
+def test_added_noise_is_averaged_away(shape, most):
+    assert np.median([true_value(shape, np.add, seed) for seed in range(3)]) < most
+
+
+def test_more_calls_give_a_better_point():
+    short, long = (
+        [true_value("turned", np.add, k, effort=e) for k in range(3)] for e in (150, 1500)
+    )
+    assert np.median(long) < 0.2 * np.median(short)
+
+
+@pytest.mark.parametrize(
+    ("shape", "most"), [("turned", 1e-5), ("lopsided", 1e-7), ("kinked", 1e-2)]
+)
+def test_noise_that_grows_with_the_value_on_a_short_budget(shape, most):
+    assert true_value(shape, lambda f, normal: f * (1 + 0.1 * normal), effort=250) < most
+
+
+def test_a_minimum_on_the_bounds():
+    bounds = [(-5, 5)] * (DIM - 4) + [(c + 1, c + 6) for c in CENTRE[-4:]]
+    assert true_value("lopsided", np.add, bounds=bounds) < 16 * (np.e - 2) + 0.5
+
+
+def test_a_guess_without_bounds():
+    assert true_value("turned", np.add, bounds=None, x0=CENTRE + 2) < 0.05
+
+
+def test_several_constraints_of_which_some_bind():
+    def constraints(x):
+        z = x - CENTRE
+        return np.column_stack([((z - 2) ** 2)[:, :4].sum(axis=1) - 4, 1 - z[:, 8], z[:, 9] - 2])
+
+    best = 4 * 5 * (np.e - 2)  # five variables are held 1 above their minimum
+    assert best < true_value("lopsided", np.add, constraints=constraints) < best + 0.3
+
+
+def test_both_backends_give_the_same_bits():
+    first, second = (true_value("turned", np.add, effort=60, backend=b) for b in ("cpp", "numpy"))
+    assert first == second
