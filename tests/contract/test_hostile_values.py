@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdeoo.methods import METHODS
-from support import SMALL, bowl, optimizer_for
+from support import SMALL, bowl, one_by_one, optimizer_for
 
 pytestmark = pytest.mark.filterwarnings("error")
 HUGE = sys.float_info.max
@@ -76,3 +76,25 @@ def test_under_constraints(method, dim, seed, of_objective, of_constraints, has_
     integrality = has_integers & (np.arange(dim) % 2 == 0)
     given = {"constraints": "returned", "integrality": integrality}
     endure(method, dim, seed, of_objective, of_constraints, **given)
+
+
+@pytest.mark.parametrize("mood", MOODS)
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"max_evals": 25},
+        {"max_evals": 400, "noisy": True, "constraints": lambda x: 1 - x[0]},
+        {"max_evals": 400, "noisy": True, "asynchronous": True},
+    ],
+    ids=["few calls", "noisy", "one by one"],
+)
+def test_autos_other_ways(mood, given):
+    rng, spells, seen = np.random.default_rng(0), [(mood, 40), ("honest", 10), (mood, 999)], []
+
+    def model(x):
+        assert (np.abs(x) <= 3).all()
+        seen.append(x)
+        return told(spells, rng, bowl(x[None]), np.array([len(seen)]))[0]
+
+    one_by_one(optimizer := optimizer_for("auto", [(-3, 3)] * 3, **given), model)
+    assert optimizer.result.nfev == len(seen) == given["max_evals"] and str(optimizer.result)

@@ -217,7 +217,7 @@ def test_a_refused_tell_changes_nothing():
 
 def test_a_loaded_optimizer_needs_its_functions_but_not_its_matrices(tmp_path):
     for form, again in ((LinearConstraint(ROW, ub=0), None), (weighted, weighted)):
-        optimizer_for("de", constraints=form, max_evals=400).save(path := tmp_path / f"{again}")
+        optimizer_for("de", constraints=form, max_evals=400).save(path := tmp_path / "run.npz")
         loaded = hdeoo.Optimizer.load(path, constraints=again)
         assert fingerprint(finish(loaded)) == fingerprint(run(weighted))
     with pytest.raises(ValueError, match="constraints again"):

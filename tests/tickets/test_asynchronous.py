@@ -138,7 +138,7 @@ def test_a_program_from_the_command_line(tmp_path):
     (tmp_path / "model.awk").write_text(
         "{ for (i = 1; i <= NF; i++) s += ($i - 1)^2 } END { print s }"
     )
-    flags = ["--dim", 3, "--bounds", -5, 5, "--evals", 80, "--seed", 1, "--workers", 4]
+    flags = ["--dim", 3, "--bounds=-5,5", "--evals", 80, "--seed", 1, "--workers", 4]
     flags += ["--asynchronous", "--noisy", "--json"]
     finished = python("-m", "hdeoo", "run", "--command", "awk -f model.awk", *flags, cwd=tmp_path)
     result = json.loads(finished.stdout)

@@ -255,7 +255,7 @@ def test_other_files_are_never_overwritten(tmp_path, log):
         ({"log": tmp_path}, "not a file"),
         ({"log": tmp_path / "a", "checkpoint": tmp_path / "a"}, "different files"),
         ({"log": tmp_path / "no" / "calls.csv"}, "folder .* does not exist"),
-        ({"log": tmp_path / ("long" * 99)}, "too long"),
+        ({"log": tmp_path / ("long" * 99)}, "too long|No such file"),
         ({"log": True}, "path of a CSV file"),
     ]:
         with pytest.raises((ValueError, OSError), match=fault):

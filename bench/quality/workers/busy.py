@@ -33,7 +33,7 @@ def busy_share(flags: list[str], evaluations: int, median: float) -> float:
         Path(folder, "model.awk").write_text(PROGRAM)
         command = f"awk -v median={median} -v sleeps={folder}/sleeps -f {folder}/model.awk"
         line = [sys.executable, "-m", "hdeoo", "run", "--command", command, "--method", "auto"]
-        line += f"--dim {DIM} --bounds -3 4 --evals {evaluations} --workers {WORKERS}".split()
+        line += f"--dim {DIM} --bounds=-3,4 --evals {evaluations} --workers {WORKERS}".split()
         began = time.perf_counter()
         subprocess.run([*line, "--seed", "1", *flags], check=True, stdout=subprocess.DEVNULL)
         seconds = time.perf_counter() - began

@@ -52,7 +52,7 @@ class Run:
     ) -> None:
         snapshot = snapshot or {"ledger": Ledger().to_tree(), "random": 0, "method": None}
         self.setup, self.limits, self.backend = setup, limits, backend
-        self._has_other_limits = limits != Limits(limits.max_evals, None, None)
+        self._has_other_limits = setup.noisy or limits != Limits(limits.max_evals, None, None)
         self.stop_reason: str | None = None
         self._has_ended = False  # of the method's own accord
         self.on_gain: Callable[[int, Outputs, float], None] | None = None
