@@ -163,7 +163,7 @@ def test_built_in_problems(name, backend):
 def test_slow_constraints_of_a_built_in_problem_are_called_in_slices(monkeypatch):
     problem, spy = hdeoo.problems.get("quartic", 6), Spy(weighted)
     expected = fingerprint(run(weighted, problem, bounds=None))
-    monkeypatch.setattr(sys.modules["hdeoo.driver.minimize"], "_SLICE_SECONDS", 0)
+    monkeypatch.setattr(sys.modules["hdeoo.driver.loops"], "_SLICE_SECONDS", 0)
     assert fingerprint(run(spy, problem, bounds=None)) == expected and len(spy.points) == 400
 
 
@@ -217,7 +217,9 @@ def test_a_refused_tell_changes_nothing():
 
 def test_a_loaded_optimizer_needs_its_functions_but_not_its_matrices(tmp_path):
     for form, again in ((LinearConstraint(ROW, ub=0), None), (weighted, weighted)):
-        optimizer_for("de", constraints=form, max_evals=400).save(path := tmp_path / "run.npz")
+        optimizer_for("de", constraints=form, max_evals=400).save(
+            path := tmp_path / f"{again is None}.npz"
+        )
         loaded = hdeoo.Optimizer.load(path, constraints=again)
         assert fingerprint(finish(loaded)) == fingerprint(run(weighted))
     with pytest.raises(ValueError, match="constraints again"):

@@ -67,7 +67,7 @@ def test_to_dict_is_strict_json(fun):
     assert set(fields) == {
         *("x", "fun", "violation", "nfev", "nit", "nfail"),
         *("success", "message", "seed", "history", "groups"),
-        *("residuals", "standard_errors", "named", "constraints"),
+        *("residuals", "standard_errors", "named", "constraints", "fun_error"),
     }
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint
 
 import hdeoo
 from hdeoo.methods import METHODS
-from support import ROOT, bowl, finish, solve
+from support import ROOT, bowl, fingerprint, finish, one_by_one, solve
 
 # Each sample of `auto` will some day be of an older revision, or of another LAPACK.
 pytestmark = pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly")
@@ -150,3 +150,31 @@ def test_keep_feasible_in_version_3(sample):
         x,
     ]
     assert (optimizer.ask().sum(axis=1) <= 101 + 1e-6).all()
+
+
+def test_answers_that_came_in_any_order_and_are_only_in_the_journal(sample):
+    path, expected = sample(3, "jde-gaps")
+    assert_whole(hdeoo.Optimizer.load(path).result, *expected)
+    assert fingerprint(solve("jde", checkpoint=path)) == fingerprint(solve("jde"))
+    path, expected = sample(3, "auto-flowing")
+    assert_whole(hdeoo.Optimizer.load(path).result, *expected)
+    result = solve("auto", checkpoint=path, asynchronous=True)
+    assert result.nfev == 1500 and bowl(result.x) == result.fun < expected[1]
+
+
+def test_a_recommended_point(sample):
+    path, expected = sample(3, "auto-noisy")
+    result = hdeoo.Optimizer.load(path).result
+    assert [result.nfev, result.fun, result.x.tolist()] == expected and 0.1 < result.fun_error < 0.3
+
+
+@pytest.mark.parametrize("name", ["auto-flowing", "auto-noisy"])
+def test_those_also_open_once_auto_has_changed(sample, monkeypatch, name):
+    monkeypatch.setattr(METHODS["auto"], "revision", 99)
+    path, expected = sample(3, name)
+    optimizer = hdeoo.Optimizer.load(path, max_evals=1200)
+    assert [optimizer.result.nfev, optimizer.result.fun] == expected[:2]
+    with pytest.raises(ValueError, match="not out"):
+        optimizer.tell_one(expected[0], 0.0)
+    one_by_one(optimizer)
+    assert optimizer.result.nfev == 1200 and bowl(optimizer.result.x) <= bowl(expected[2])
