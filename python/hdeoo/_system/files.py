@@ -13,7 +13,7 @@ import secrets
 import time
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -58,7 +58,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 os.fsync(file.fileno())
             _move(draft, path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # which would hide the reason why the draft could not be made
+            draft.unlink()
 
 
 def _packed(node: Any, name: str, members: dict[str, Any]) -> Any:
