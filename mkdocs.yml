@@ -13,6 +13,8 @@ nav:
   - Recipes:
       - A fit: fits.md
       - A simulator: simulator.md
+      - Noise: noise.md
+      - A cluster: workers.md
       - A comparison of optimisers: studies.md
   - Guide:
       - Your own objective: objectives.md
