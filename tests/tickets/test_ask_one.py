@@ -199,3 +199,9 @@ def test_a_box_of_few_points_ends_the_run():
     one_by_one(optimizer := flowing([(0, 3)] * 3, integrality=True, max_evals=5000), spy)
     assert "every point" in optimizer.result.message and len(spy.points) < 150
     assert optimizer.result.x.tolist() == [0, 0, 0]
+
+
+def test_a_large_box_of_integers_does_not():
+    optimizer = flowing([(0, 9)] * 7, integrality=True, options=None, max_evals=600)
+    one_by_one(optimizer, workers=1)
+    assert optimizer.result.nfev == 600 and not optimizer.result.x.any()

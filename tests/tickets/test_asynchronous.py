@@ -44,7 +44,8 @@ def test_on_executors(threads):
 @pytest.mark.slow
 def test_on_dask():
     distributed = pytest.importorskip("distributed")
-    local = {"processes": False, "n_workers": 1, "threads_per_worker": 4, "dashboard_address": None}
+    local = {"processes": False, "n_workers": 1, "threads_per_worker": 4}
+    local |= {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.Client(**local) as client:
         given = {"max_evals": 250, "seed": 1, "asynchronous": True}
         assert hdeoo.minimize(bowl, [(-1, 1)] * 3, workers=client, **given).fun < 1e-2

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hdeoo._types import Floats, Tree
+from hdeoo.driver.confirming import ConfirmingRun
 from hdeoo.driver.limits import Limits
 from hdeoo.driver.pending import Pending
 from hdeoo.driver.run import Run
@@ -17,7 +18,7 @@ from hdeoo.kernels.interface import Batch
 from hdeoo.methods.base import Arrival
 
 
-class FlowingRun(Run):
+class FlowingRun(ConfirmingRun):
     """Its `pending` batch is empty, except in a confirmation."""
 
     def _take_up(self, snapshot: Tree) -> None:
@@ -58,10 +59,6 @@ class FlowingRun(Run):
         self.check_limits()
 
     @property
-    def is_confirming(self) -> bool:
-        return self._confirmation is not None
-
-    @property
     def is_all_given_out(self) -> bool:
         """Whether only the answers to points that exist already can bring the run further."""
         return self.is_confirming or len(self._waiting) >= self._search_end - self.ledger.nfev
@@ -97,4 +94,5 @@ def new_run(
     snapshot: Tree | None = None,
     lengths: Sequence[int] | None = None,
 ) -> Run:
-    return (FlowingRun if setup.flows else Run)(setup, limits, backend, is_taped, snapshot, lengths)
+    kind = FlowingRun if setup.flows else ConfirmingRun if setup.noisy else Run
+    return kind(setup, limits, backend, is_taped, snapshot, lengths)

@@ -11,6 +11,7 @@ from hdeoo._guards import blame
 from hdeoo._types import Floats, Tree
 from hdeoo.driver import journal
 from hdeoo.driver.checkpoint import Saved
+from hdeoo.driver.confirming import ConfirmingRun
 from hdeoo.driver.flowing import FlowingRun, new_run
 from hdeoo.driver.ledger import Ledger
 from hdeoo.driver.limits import Limits
@@ -111,6 +112,7 @@ def _play(run: Run, pieces: list[Floats], events: list[Event]) -> Run:
         while True:
             until_event = waiting[0].evaluations - run.ledger.nfev if waiting else len(values)
             if waiting and until_event == 0 and waiting[0].kind == Kind.CONFIRMATION:
+                assert isinstance(run, ConfirmingRun)
                 run.confirm(waiting.popleft().number)
             elif waiting and until_event == 0 and waiting[0].kind == Kind.WORKERS:
                 assert isinstance(run, FlowingRun)

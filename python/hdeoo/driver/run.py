@@ -10,7 +10,7 @@ import numpy as np
 import hdeoo.kernels as kernels
 from hdeoo._types import Floats, Tree
 from hdeoo.driver import stopping
-from hdeoo.driver.confirmation import Confirmation, evaluations_for
+from hdeoo.driver.confirmation import evaluations_for
 from hdeoo.driver.integers import Rounding
 from hdeoo.driver.ledger import Best, Ledger
 from hdeoo.driver.limits import Limits
@@ -29,8 +29,6 @@ from hdeoo.methods.outputs import Outputs
 _LEAST_SECONDS_BETWEEN_SNAPSHOTS = 1.0
 _SNAPSHOT_SHARE_OF_TIME = 0.003
 _LONG_TAPE = 100_000  # values
-_GROWTH_BETWEEN_CONFIRMATIONS = 1.5  # of the run, while only lucky values reach its target
-_LEAST_CONFIRMATION = 8  # evaluations
 _HEAVY_TAPE, _POINTS_IN_A_STATE = 2**22, 30  # beyond these, a snapshot takes less memory
 
 
@@ -68,7 +66,6 @@ class Run:
             -1,
         )
         self._search_end = _without_confirmation(setup, limits.max_evals)
-        self._confirmation: Confirmation | None = None
         self._wish: str | None = None  # a reason to stop that came from outside
         self._started = perf_counter()
         self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
@@ -162,9 +159,7 @@ class Run:
     @property
     def _left(self) -> float:
         """The evaluations that the pending batch may still take."""
-        return (
-            self.limits.max_evals if self._confirmation else self._search_end
-        ) - self.ledger.nfev
+        return self._search_end - self.ledger.nfev
 
     @property
     def rows_allowed(self) -> int:
@@ -233,12 +228,9 @@ class Run:
             self.tape.events.append(Event(self.ledger.nfev, kind, number))
 
     def _tell_pending(self, row: int, values: Floats, notes: Notes | None) -> None:
-        pending, confirmation = self.pending, self._confirmation
-        outputs = self._enter(pending, row, values, notes, confirmation is None)
-        self.rows_asked, self.lost_points = None, 0
-        if confirmation is not None:
-            self._go_on_confirming(confirmation, values, pending.add(row, outputs))
-        elif (whole := pending.add(row, outputs)) is not None:
+        pending = self.pending
+        outputs = self._enter(pending, row, values, notes, is_searching=True)
+        if (whole := pending.add(row, outputs)) is not None:
             self._advance(whole)
 
     def _enter(
@@ -269,6 +261,7 @@ class Run:
             ledger.saw_finite = True
         ledger.nfev += len(values)
         ledger.nfail += failed
+        self.rows_asked, self.lost_points = None, 0
         if self.tape is not None:
             self.tape.told.append((values, ledger.best))
         return outputs
@@ -292,11 +285,7 @@ class Run:
         if not self._is_starting:
             self.ledger.nit += 1
         self._is_starting = False
-        if (
-            self.tape is not None
-            and self._confirmation is None
-            and self._is_snapshot_due(self.tape)
-        ):
+        if self.tape is not None and self._is_snapshot_due(self.tape):
             self._take_snapshot()
         self._begin(self._next_step())
 
@@ -356,87 +345,12 @@ class Run:
         return stopping.out_of_time(limits) if self._has_used(1.0) else self._wish
 
     def check_limits(self) -> None:
-        if self.is_replaying or self.stop_reason is not None:
-            return
-        if self.setup.noisy:
-            self._check_under_noise()
-        else:
-            self.stop_reason = self._reason_to_stop(self.ledger.best)
+        if not self.is_replaying and self.stop_reason is None:
+            self._check_limits()
 
-    # Under noise
-
-    def _check_under_noise(self) -> None:
-        """It stops only after a confirmation, unless its time or its budget is gone."""
-        limits, ledger, last = self.limits, self.ledger, self.ledger.recommendation
-        is_fresh = last is not None and last.evaluations == ledger.nfev
-        reason = self._reason_to_stop(self.answer()[0] if is_fresh else None)
-        recent = max(ledger.nfev - self._evaluations_at_start, 1)
-        share = evaluations_for(recent, len(self.setup.lower)) / recent
-        if reason is None and self._has_used(1 - max(1.3 * share, 0.05)):
-            reason = stopping.out_of_time(limits)
-        if ledger.nfev >= limits.max_evals or self._has_used(1.0) or (reason and is_fresh):
-            self.stop_reason = reason
-        elif self._confirmation is None and ledger.nfev:
-            has_grown = (
-                last is None or ledger.nfev > _GROWTH_BETWEEN_CONFIRMATIONS * last.evaluations
-            )
-            may_be_there = has_grown and stopping.meets_target(ledger.best, limits, self.setup)
-            if reason or may_be_there or ledger.nfev >= self._search_end:
-                self.confirm(
-                    self._confirmation_size(recent if self._has_used(0.7) else ledger.nfev)
-                )
-
-    def _confirmation_size(self, evaluations: int) -> int:
-        """All that is left, where the rest would not suffice for a last one."""
-        size = max(evaluations_for(evaluations, len(self.setup.lower)), _LEAST_CONFIRMATION)
-        left = self.limits.max_evals - self.ledger.nfev - self._promised()
-        last = evaluations_for(self.limits.max_evals, len(self.setup.lower))
-        return size if left > size + last else int(left)
-
-    def _promised(self) -> int:
-        """Evaluations that may yet be told beside a confirmation's."""
-        return 0
-
-    def confirm(self, evaluations: int) -> None:
-        """Sets the method's batch aside until so many have been spent on its candidates."""
-        ledger = self.ledger
-        assert ledger.best is not None
-        self._note(Kind.CONFIRMATION, evaluations)
-        own = [] if self._is_starting else list(self.method.candidates())
-        candidates = np.clip([*own, ledger.best.x], self.setup.lower, self.setup.upper)
-        candidates = candidates[np.isfinite(candidates).all(axis=1)]
-        candidates = self._rounding.points(candidates) if self._rounding else candidates
-        self._confirmation = Confirmation(
-            candidates, ledger.inside, evaluations, self.setup.tolerance
-        )
-        self._set_aside, self.rows_asked = self.pending, None
-        self._hold_points(self._confirmation.points())
-
-    def _hold_points(self, points: Floats) -> None:
-        points = np.clip(points, self.setup.lower, self.setup.upper)
-        self.pending = self._pending_of(self._kernels.given_points(points))
-
-    def _go_on_confirming(
-        self, confirmation: Confirmation, values: Floats, whole: Outputs | None
-    ) -> None:
-        if confirmation.winner is not None:
-            confirmation.add_fresh(values)
-            if whole is not None:
-                x = self.pending.batch.point(0)
-                self.ledger.recommendation = confirmation.recommendation(x, self.ledger.nfev)
-                self._confirmation, self.pending = None, self._set_aside
-        elif whole is not None:
-            confirmation.choose(whole)
-            self._hold_points(confirmation.points())
+    def _check_limits(self) -> None:
+        self.stop_reason = self._reason_to_stop(self.ledger.best)
 
     def answer(self) -> tuple[Best | None, Floats | None]:
-        """The best point, or the recommended one with its means and their standard errors."""
-        ledger, found = self.ledger, self.ledger.recommendation
-        if self._confirmation is not None:
-            found = (
-                self._confirmation.recommendation(self.pending.batch.point(0), ledger.nfev) or found
-            )
-        if found is None:
-            return ledger.best, None
-        told = found.row[None] if self.layout else found.row
-        return self.ranking.best(told, self.ranking.rank(told)[0], 0, found.x), found.errors
+        """The point to report, and the standard errors of its row if that is a mean."""
+        return self.ledger.best, None

@@ -89,7 +89,8 @@ class Traffic:
             )
             if calls.answers - first > max(length, 10 * calls.workers):
                 self._wind_up()
-        self._abandon_jobs()
+        for lane in self._fillers:
+            lane.search.close()
         calls.numbers, calls.since = (
             np.array([*part], np.int64) for part in (self._out, self._out.values())
         )
@@ -100,10 +101,6 @@ class Traffic:
             self._may_start = False
             for lane in running:
                 lane.context.allow(0)
-
-    def _abandon_jobs(self) -> None:
-        for lane in self._fillers:
-            lane.search.close()
 
     # Giving out
 

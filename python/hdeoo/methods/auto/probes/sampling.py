@@ -84,16 +84,18 @@ def _all_points(context: Context) -> Floats | None:
 
 def try_one_more(context: Context, has_value: bool) -> Search[None]:
     if has_value:
-        yield from try_new_points(context, 1)
+        # Among whole numbers, most points near the best one may be known.
+        yield from try_new_points(context, 1, _TRIES if context.is_real.all() else 30 * _TRIES)
     else:
-        yield from try_points(context, random_points(context)[-1:])
+        points = random_points(context)
+        yield from try_points(context, points[None, context.evaluations % len(points)])
 
 
-def try_new_points(context: Context, count: int) -> Search[None]:
+def try_new_points(context: Context, count: int, tries: int = _TRIES) -> Search[None]:
     """Points that have not been evaluated, those near the best one first. There may be none."""
     rng, n = context.space.generator(), len(context.x)
     units = context.lattice.units(np.arange(n))
-    shape = min(_TRIES * count, 2**20 // n + 1), n
+    shape = min(tries * count, 2**20 // n + 1), n
     sizes = np.sort(rng.random((shape[0], 1)) ** 2, axis=0)
     reach = np.maximum(units, 1e-3 * context.span) ** (1 - sizes) * context.span**sizes
     moves = reach * rng.standard_normal(shape) * (rng.random(shape) < 3 / n + sizes)

@@ -75,7 +75,8 @@ class Boundary:
                 break
             is_active[misses.argmax()] ^= True
         self.active = active
-        self.corrections = np.linalg.solve(products[np.ix_(active, active)], jacobian[active])
+        among_active = products[np.ix_(active, active)]
+        self.corrections = np.asarray(np.linalg.solve(among_active, jacobian[active]), float)
         # Without the part that only pays for being outside, which would swing with the noise.
         balancing: Floats = np.zeros(len(values))
         balancing[active] = -self.corrections @ of_objective
