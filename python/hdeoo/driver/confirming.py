@@ -22,10 +22,6 @@ class ConfirmingRun(Run):
     def is_confirming(self) -> bool:
         return self._confirmation is not None
 
-    @property
-    def _left(self) -> float:
-        return self.limits.max_evals - self.ledger.nfev if self.is_confirming else super()._left
-
     def _is_snapshot_due(self, tape: Tape) -> bool:
         return not self.is_confirming and super()._is_snapshot_due(tape)
 
@@ -82,11 +78,12 @@ class ConfirmingRun(Run):
             candidates, ledger.inside, evaluations, self.setup.tolerance
         )
         self._set_aside, self.rows_asked = self.pending, None
+        self._allowed = self.limits.max_evals
         self._hold_points(self._confirmation.points())
 
     def _hold_points(self, points: Floats) -> None:
         points = np.clip(points, self.setup.lower, self.setup.upper)
-        self.pending = self._pending_of(self._kernels.given_points(points))
+        Run._hold(self, self._kernels.given_points(points))  # as a batch, also where others flow
 
     def _go_on_confirming(
         self, confirmation: Confirmation, values: Floats, whole: Outputs | None
@@ -97,6 +94,7 @@ class ConfirmingRun(Run):
                 x = self.pending.batch.point(0)
                 self.ledger.recommendation = confirmation.recommendation(x, self.ledger.nfev)
                 self._confirmation, self.pending = None, self._set_aside
+                self._allowed = self._search_end
         elif whole is not None:
             confirmation.choose(whole)
             self._hold_points(confirmation.points())

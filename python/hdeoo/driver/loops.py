@@ -13,6 +13,7 @@ from hdeoo.driver.flowing import FlowingRun
 from hdeoo.driver.run import Run
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.calls import Calls, Ended
+from hdeoo.kernels.interface import Batch
 
 # How long an evaluator may keep control, after which signals, limits and saving get their turn.
 _SLICE_SECONDS = 0.1
@@ -32,6 +33,10 @@ def _fail(error: BaseException, run: Run, x: Floats | None) -> NoReturn:
     raise error
 
 
+def _point(points: Batch, row: int) -> Floats | None:
+    return points.point(row) if row < points.size else None
+
+
 class InBatches:
     def __init__(self, run: Run, evaluator: Evaluator, is_by_point: bool) -> None:
         self._run, self._evaluator, self._is_by_point = run, evaluator, is_by_point
@@ -46,10 +51,8 @@ class InBatches:
                 )
             except SystemExit as error:
                 _fail(error, run, None)
-            is_named = (
-                failure is not None and self._is_by_point and start + len(values) < points.size
-            )
-            x = points.point(start + len(values)) if is_named else None
+            is_named = failure is not None and self._is_by_point
+            x = _point(points, start + len(values)) if is_named else None
             run.tell(values, None if run.log is None else evaluator.notes())
             if failure is not None:
                 _fail(failure, run, x)

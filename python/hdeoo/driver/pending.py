@@ -32,9 +32,6 @@ class Pending:
 
     def add(self, row: int, outputs: Outputs) -> Outputs | None:
         """Takes those of some rows from this one on. Returns all, once they are complete."""
-        if row == 0 and len(outputs.scores) == self.rows:
-            self.told = self.rows
-            return outputs
         self.early[row] = outputs
         while (piece := self.early.pop(self.told, None)) is not None:
             self.pieces.append(piece)

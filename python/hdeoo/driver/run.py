@@ -66,6 +66,7 @@ class Run:
             -1,
         )
         self._search_end = _without_confirmation(setup, limits.max_evals)
+        self._allowed = self._search_end  # evaluations, by the end of the pending batch
         self._wish: str | None = None  # a reason to stop that came from outside
         self._started = perf_counter()
         self._next_snapshot = self._started + _LEAST_SECONDS_BETWEEN_SNAPSHOTS
@@ -142,7 +143,11 @@ class Run:
             self._has_ended = True
 
     def _hold(self, batch: Batch) -> None:
-        self.pending = self._pending_of(batch)
+        points = batch
+        if self._rounding is not None or self._transform is not None:
+            batch, points = self._as_evaluated(batch)
+        self.pending = pending = Pending(batch, points, self._next_ticket)
+        self._next_ticket += pending.rows
 
     def _as_evaluated(self, batch: Batch) -> tuple[Batch, Batch]:
         """Rounded, and also in the user's units."""
@@ -151,20 +156,13 @@ class Run:
             return batch, batch
         return batch, self._kernels.given_points(self._transform.to_user(batch.rows(0, batch.size)))
 
-    def _pending_of(self, batch: Batch) -> Pending:
-        pending = Pending(*self._as_evaluated(batch), self._next_ticket)
-        self._next_ticket += pending.rows
-        return pending
-
-    @property
-    def _left(self) -> float:
-        """The evaluations that the pending batch may still take."""
-        return self._search_end - self.ledger.nfev
-
     @property
     def rows_allowed(self) -> int:
         """Where the pending rows end that can be told next, in order."""
-        return self.pending.end_of_gap(self._left)
+        pending, left = self.pending, self._allowed - self.ledger.nfev
+        return (
+            pending.rows if pending.rows <= left and not pending.early else pending.end_of_gap(left)
+        )
 
     @property
     def lengths(self) -> tuple[int, ...] | None:
@@ -207,7 +205,7 @@ class Run:
 
     def open_tickets(self) -> Iterator[int]:
         """Of the points that wait for a value, as far as the budget reaches."""
-        left = int(min(max(self._left, 0), self.pending.rows))
+        left = int(min(max(self._allowed - self.ledger.nfev, 0), self.pending.rows))
         return itertools.islice(self.pending.open_tickets(), left)
 
     def point_of(self, ticket: int) -> Floats | None:
@@ -229,8 +227,11 @@ class Run:
 
     def _tell_pending(self, row: int, values: Floats, notes: Notes | None) -> None:
         pending = self.pending
-        outputs = self._enter(pending, row, values, notes, is_searching=True)
-        if (whole := pending.add(row, outputs)) is not None:
+        outputs = self._enter(pending, row, values, notes, True)
+        if len(values) == pending.rows:
+            pending.told = pending.rows
+            self._advance(outputs)
+        elif (whole := pending.add(row, outputs)) is not None:
             self._advance(whole)
 
     def _enter(
