@@ -6,6 +6,7 @@ from hdeoo._types import Floats
 from hdeoo.driver import stopping
 from hdeoo.driver.confirmation import Confirmation, evaluations_for
 from hdeoo.driver.ledger import Best
+from hdeoo.driver.pending import Pending
 from hdeoo.driver.run import Run
 from hdeoo.driver.tape import Kind, Tape
 from hdeoo.evaluation.notes import Notes
@@ -79,6 +80,7 @@ class ConfirmingRun(Run):
         )
         self._set_aside, self.rows_asked = self.pending, None
         self._allowed = self.limits.max_evals
+        self.pending = Pending(self.pending.batch, self.pending.points, 0)
         self._hold_points(self._confirmation.points())
 
     def _hold_points(self, points: Floats) -> None:

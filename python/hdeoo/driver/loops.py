@@ -13,7 +13,6 @@ from hdeoo.driver.flowing import FlowingRun
 from hdeoo.driver.run import Run
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.calls import Calls, Ended
-from hdeoo.kernels.interface import Batch
 
 # How long an evaluator may keep control, after which signals, limits and saving get their turn.
 _SLICE_SECONDS = 0.1
@@ -33,10 +32,6 @@ def _fail(error: BaseException, run: Run, x: Floats | None) -> NoReturn:
     raise error
 
 
-def _point(points: Batch, row: int) -> Floats | None:
-    return points.point(row) if row < points.size else None
-
-
 class InBatches:
     def __init__(self, run: Run, evaluator: Evaluator, is_by_point: bool) -> None:
         self._run, self._evaluator, self._is_by_point = run, evaluator, is_by_point
@@ -44,23 +39,28 @@ class InBatches:
     def drive(self, autosave: Autosave | None, updates: list[Callable[[], None]]) -> None:
         run, evaluator, next_save = self._run, self._evaluator, 0.0
         while run.stop_reason is None:
-            points, start = run.pending.points, run.pending.told
+            pending = run.pending
             try:
                 values, failure = evaluator.evaluate(
-                    points, start, run.rows_allowed, _SLICE_SECONDS
+                    pending.points, pending.told, run.rows_allowed, _SLICE_SECONDS
                 )
             except SystemExit as error:
                 _fail(error, run, None)
-            is_named = failure is not None and self._is_by_point
-            x = _point(points, start + len(values)) if is_named else None
-            run.tell(values, None if run.log is None else evaluator.notes())
             if failure is not None:
-                _fail(failure, run, x)
+                self._end(values, failure)
+            run.tell(values, None if run.log is None else evaluator.notes())
             if autosave and (now := perf_counter()) >= next_save:
                 autosave.update()
                 next_save = now + _LEAST_SECONDS_BETWEEN_SAVES
             for update in updates:
                 update()
+
+    def _end(self, values: Floats, failure: BaseException) -> NoReturn:
+        """`values` came before the failure."""
+        run, points, row = self._run, self._run.pending.points, self._run.pending.told + len(values)
+        x = points.point(row) if self._is_by_point and row < points.size else None
+        run.tell(values, None if run.log is None else self._evaluator.notes())
+        _fail(failure, run, x)
 
     def close(self) -> None:
         self._evaluator.close()

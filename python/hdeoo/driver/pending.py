@@ -36,4 +36,7 @@ class Pending:
         while (piece := self.early.pop(self.told, None)) is not None:
             self.pieces.append(piece)
             self.told += len(piece.scores)
-        return Outputs.joined(self.pieces) if self.told == self.rows else None
+        if self.told < self.rows:
+            return None
+        pieces, self.pieces = self.pieces, []
+        return Outputs.joined(pieces)

@@ -146,7 +146,9 @@ class Run:
         points = batch
         if self._rounding is not None or self._transform is not None:
             batch, points = self._as_evaluated(batch)
-        self.pending = pending = Pending(batch, points, self._next_ticket)
+        pending = self.pending  # a new one for each batch would slow cheap objectives by a tenth
+        pending.batch, pending.points, pending.first_ticket = batch, points, self._next_ticket
+        pending.rows, pending.told = batch.size, 0
         self._next_ticket += pending.rows
 
     def _as_evaluated(self, batch: Batch) -> tuple[Batch, Batch]:
@@ -198,8 +200,12 @@ class Run:
 
         Under constraints, each point has a row of the layout's table.
         """
-        if len(values):
-            self._tell_pending(self.pending.told, values, notes)
+        pending, count = self.pending, len(values)
+        if count == pending.rows and count and not self.setup.noisy:
+            pending.told = count
+            self._advance(self._enter(pending, 0, values, notes, True))
+        elif count:
+            self._tell_pending(pending.told, values, notes)
         if self._has_other_limits or self._has_ended or self.ledger.nfev >= self._search_end:
             self.check_limits()
 
@@ -228,24 +234,25 @@ class Run:
     def _tell_pending(self, row: int, values: Floats, notes: Notes | None) -> None:
         pending = self.pending
         outputs = self._enter(pending, row, values, notes, True)
-        if len(values) == pending.rows:
-            pending.told = pending.rows
-            self._advance(outputs)
-        elif (whole := pending.add(row, outputs)) is not None:
+        if (whole := pending.add(row, outputs)) is not None:
             self._advance(whole)
 
     def _enter(
         self, pending: Pending, row: int, values: Floats, notes: Notes | None, is_searching: bool
     ) -> Outputs:
         """Writes the values of some rows into the log, the ledger and the tape."""
-        ledger, best, end = self.ledger, self.ledger.best, row + len(values)
+        ledger, best, count = self.ledger, self.ledger.best, len(values)
         outputs, index, lowest, has_finite, failed = self.ranking.rank(values)
         if self.log is not None:  # first, so that no checkpoint is ever ahead of the log
             self.log.add(
-                ledger.nfev, pending.points.rows(row, end), values, outputs.violations, notes
+                ledger.nfev,
+                pending.points.rows(row, row + count),
+                values,
+                outputs.violations,
+                notes,
             )
         if self._needs_chain_rule:
-            self._apply_chain_rule(outputs, pending.batch.rows(row, end))
+            self._apply_chain_rule(outputs, pending.batch.rows(row, row + count))
         if is_searching and (best is None or lowest <= best.score):
             ticket = pending.first_ticket + row + index
             # Of equal points the first given wins, whichever is answered first.
@@ -260,9 +267,10 @@ class Run:
             ledger.note_depths(outputs, pending.batch, row)
         if has_finite:
             ledger.saw_finite = True
-        ledger.nfev += len(values)
+        ledger.nfev += count
         ledger.nfail += failed
-        self.rows_asked, self.lost_points = None, 0
+        self.rows_asked = None
+        self.lost_points = 0
         if self.tape is not None:
             self.tape.told.append((values, ledger.best))
         return outputs
