@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from time import perf_counter
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from hdeoo._guards import blame
 from hdeoo._system import signals
@@ -12,7 +12,9 @@ from hdeoo.driver.desk import Desk
 from hdeoo.driver.flowing import FlowingRun
 from hdeoo.driver.run import Run
 from hdeoo.evaluation.base import Evaluator
-from hdeoo.evaluation.calls import Calls, Ended
+
+if TYPE_CHECKING:
+    from hdeoo.evaluation.calls import Calls, Ended
 
 # How long an evaluator may keep control, after which signals, limits and saving get their turn.
 _SLICE_SECONDS = 0.1
@@ -69,7 +71,7 @@ class InBatches:
 class OneByOne:
     """Each worker gets a new point as soon as its answer has been told."""
 
-    def __init__(self, run: Run, calls: Calls, vectorized: bool, adds_noise: bool) -> None:
+    def __init__(self, run: Run, calls: "Calls", vectorized: bool, adds_noise: bool) -> None:
         self._run, self._calls, self._adds_noise = run, calls, adds_noise
         self._desk = Desk(run, vectorized=vectorized)
         self._follows_workers, self._desk.counts_workers = self._desk.counts_workers, False
@@ -95,7 +97,7 @@ class OneByOne:
         while calls.running < workers and (job := self._desk.take()):
             calls.start(*job)
 
-    def _tell(self, ended: Ended) -> None:
+    def _tell(self, ended: "Ended") -> None:
         run, ticket, readings = self._run, ended.ticket, ended.readings
         if (x := run.point_of(ticket)) is None:  # it was abandoned
             return

@@ -27,7 +27,6 @@ from hdeoo.driver.setup import checked
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation import pointers
 from hdeoo.evaluation.base import Evaluator
-from hdeoo.evaluation.calls import Calls
 from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.rules import accepts
 from hdeoo.methods.base import Settings
@@ -136,6 +135,8 @@ def _loop(request: Request, run: Run) -> InBatches | OneByOne:
     fun, is_native = _objective(request, run), pointers.is_native(request.fun)
     if not request.asynchronous:
         return InBatches(run, _evaluator(fun, request, run), not (request.vectorized or is_native))
+    from hdeoo.evaluation.calls import Calls  # with the modules for workers, which import slowly
+
     how = request.arguments, request.vectorized, request.workers, request.backend
     calls = Calls.of(fun, *how, len(run.setup.variables), run.setup.rules)
     return OneByOne(run, calls, request.vectorized, isinstance(fun, Problem) and fun._is_noisy)
