@@ -38,6 +38,10 @@ def test_steps_stay_wide_on_plateaus(x0):
     assert sum(np.abs(points[:k] - points[k]).max(axis=1).min() < 0.01 for k in range(1, 60)) <= 3
 
 
+def test_symmetry_is_not_taken_for_plateaus():
+    assert auto(lambda x: np.sum(np.cosh(x - 1.1) - 1), max_evals=100).fun < 1e-4
+
+
 def test_choices_integers_and_failures():
     variables = {
         "kind": Variable(choices=list("abcde")),

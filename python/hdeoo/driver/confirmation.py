@@ -17,7 +17,7 @@ _SMALL_SHARE, _ENOUGH, _MOST = 0.2, 60, 2000  # a short run gives more, to have 
 _CHOICE_SHARE = 0.45  # of those
 _CLEARLY = 2.5  # standard errors by which a later candidate must beat the first
 _MARGIN = 2.0  # standard errors by which the winner should meet a noisy inequality
-_FAR_APART = 100  # times the median distance: a failure's code, and not noise
+_FAR_APART = 1e4  # times the median distance: a failure's code, and no long tail of the noise
 _MOST_DOUBLES = 2**24  # in a batch
 
 

@@ -26,8 +26,13 @@ class Sample:
 
     @property
     def has_plateaus(self) -> bool:
-        """One pair of equal values may be symmetry."""
-        values = self.values[is_number(self.values)]
+        """Symmetry may explain one pair of equal values, and any along the first point's axes."""
+        if not len(self.values):
+            return False
+        is_on_an_axis = (self.points != self.points[0]).sum(axis=1) == 1
+        may_mirror = is_on_an_axis & (self.values != self.values[0])
+        values = np.append(np.unique(self.values[may_mirror]), self.values[~may_mirror])
+        values = values[is_number(values)]
         return len(np.unique(values)) < len(values) - 1
 
     @property
