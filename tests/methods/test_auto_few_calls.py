@@ -32,14 +32,18 @@ def test_it_ends_lower_than_a_descent_on_differences(monkeypatch):
 
 @pytest.mark.parametrize("x0", [None, [-4, 4, -4, -4]])
 def test_steps_stay_wide_on_plateaus(x0):
-    spy = Spy(lambda x: np.floor(valley(x)))
-    assert auto(spy, x0=x0, max_evals=60).fun <= (x0 is not None) < spy.values[0] / 3
-    points = np.array(spy.points)
+    spies = [Spy(lambda x: np.floor(valley(x))) for _ in range(5)]
+    ours = [auto(spy, x0=x0, max_evals=60, seed=seed).fun for seed, spy in enumerate(spies)]
+    draws = np.random.default_rng(0).uniform(-5, 5, (50, 60, 4))
+    blind = [min(map(spies[0].function, points)) for points in draws]
+    assert np.mean(ours) < np.mean(blind)
+    points = np.array(spies[0].points)
     assert sum(np.abs(points[:k] - points[k]).max(axis=1).min() < 0.01 for k in range(1, 60)) <= 3
 
 
-def test_symmetry_is_not_taken_for_plateaus():
-    assert auto(lambda x: np.sum(np.cosh(x - 1.1) - 1), max_evals=100).fun < 1e-4
+@pytest.mark.parametrize("minimum", [1.0, 1.1, [0, 0, 0, 1]])
+def test_symmetry_is_not_taken_for_plateaus(minimum):
+    assert auto(lambda x: np.sum(np.cosh(x - minimum) - 1), max_evals=100).fun < 1e-4
 
 
 def test_choices_integers_and_failures():

@@ -21,6 +21,7 @@ _MOST_VARIABLES = 12
 _FEW_CALLS = 30  # for each variable; with more, a descent on differences ends lower
 _FEW_AMONG_STEPS = 250  # in all, where integers or plateaus hide the slopes
 _FIRST_RADIUS, _AROUND_A_GUESS, _AMONG_INTEGERS, _LEAST_RADIUS = 0.2, 0.05, 0.5, 0.01
+_UNEVEN = 0.97  # the first step down over that up, so that symmetry gives no equal values
 
 
 @dataclass(eq=False)
@@ -94,7 +95,7 @@ class Surrogate(Arm):
             self.radius = _AROUND_A_GUESS if len(context.space.x0) else _FIRST_RADIUS
             step = self.radius * region.span
             ahead = np.where(x + step > upper, x - 2 * step, x + step)
-            behind = np.where(x - step < lower, x + 2 * step, x - step)
+            behind = np.where(x - step < lower, x + 2 * step, x - _UNEVEN * step)
             points = np.vstack([np.where(np.eye(n, dtype=bool), end, x) for end in (ahead, behind)])
         points = np.unique(region.placed(points), axis=0)
         return points[region.distances(points, x[None]) > 0]

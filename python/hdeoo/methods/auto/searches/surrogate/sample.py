@@ -1,5 +1,6 @@
 """The points that the model knows, and the box as it sees it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,13 +27,8 @@ class Sample:
 
     @property
     def has_plateaus(self) -> bool:
-        """Symmetry may explain one pair of equal values, and any along the first point's axes."""
-        if not len(self.values):
-            return False
-        is_on_an_axis = (self.points != self.points[0]).sum(axis=1) == 1
-        may_mirror = is_on_an_axis & (self.values != self.values[0])
-        values = np.append(np.unique(self.values[may_mirror]), self.values[~may_mirror])
-        values = values[is_number(values)]
+        """One pair of equal values may be chance."""
+        values = self.values[is_number(self.values)]
         return len(np.unique(values)) < len(values) - 1
 
     @property
@@ -45,7 +41,9 @@ class Region:
 
     def __init__(self, context: Context, columns: Indices, best: Floats) -> None:
         self._context, self._columns, flags = context, columns, context.space.unordered
-        self.best, self.span = best, context.span[columns]
+        # With equal steps, a symmetric function would give equal values, as plateaus do.
+        shares = 1 - 0.04 * (np.sqrt(2 + columns) * math.pi % 1)
+        self.best, self.span = best, shares * context.span[columns]
         self.lower, self.upper = context.region(columns)
         self.units = context.lattice.units(columns)
         self.is_unordered: Flags = np.zeros(len(columns), bool) if flags is None else flags[columns]
