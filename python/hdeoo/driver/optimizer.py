@@ -104,7 +104,7 @@ class Optimizer:
         if self._log:
             self._log.close()
         self._run, run.hints = run, self._hints
-        self._desk = Desk(run, self._desk, self._is_loaded or run.ledger.nfev > 0)
+        self._desk = Desk(run, self._desk, self._is_loaded)
         if self._log_path:
             self._log = open_log(self._log_path, run)
         self._autosave = Autosave(self._path, run) if self._path else None

@@ -4,7 +4,7 @@ import queue
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import hdeoo._workers as _workers
 import hdeoo.evaluation as evaluation
@@ -12,12 +12,10 @@ from hdeoo._types import Floats
 from hdeoo.evaluation import pointers, remote
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.constrained import distinct
+from hdeoo.evaluation.crew import Crew
 from hdeoo.evaluation.layout import Reading
 from hdeoo.evaluation.rules import Rule
 from hdeoo.problems import Problem
-
-if TYPE_CHECKING:
-    from hdeoo.evaluation.crew import Crew
 
 # Calls seem to hang after this many times the longest so far, once so many have ended for each.
 _HANGING, _LEAST_HANGING_SECONDS, _ENDED_FOR_EACH = 20, 1.0, 10
@@ -34,11 +32,7 @@ class Calls:
 
     def __init__(self, reader: Evaluator, pool: object, owns_pool: bool = False) -> None:
         self._reader, self._own_threads = reader, pool if owns_pool else None
-        self._crew: Crew | None = None
-        if pool is not None:
-            from hdeoo.evaluation import crew
-
-            self._crew = crew.Crew(reader, pool)
+        self._crew = None if pool is None else Crew(reader, pool)
         self._running: dict[Future[Any], tuple[int, Floats]] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._count, self._longest, self._last_news = 0, 0.0, time.monotonic()

@@ -9,7 +9,7 @@ from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
 from hdeoo.methods.auto import parts, saving
-from hdeoo.methods.auto.agenda import Agenda
+from hdeoo.methods.auto.agenda import UNPAID_JOBS, Agenda
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.residuals import is_near
 from hdeoo.methods.auto.isolation import isolated
@@ -26,7 +26,6 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 __all__: list[str] = []
 
 _LARGEST_BOUND = 1e150  # squares of distances must not overflow
-_UNPAID_JOBS = 8  # in a row, after which new points are sought outright
 _NEW_POINTS = 30
 _ESTIMATES = 3
 _CLOSE_ENOUGH = 0.01  # of the span, for a Jacobian to stand for that at the best point
@@ -101,7 +100,7 @@ class Auto(base.Method[AutoSettings]):
 
     def _step(self) -> Search[None]:
         context, paid = self._context, self._context.paid
-        for _ in range(_UNPAID_JOBS):
+        for _ in range(UNPAID_JOBS):
             yield from self._next_job()
             if context.paid > paid:
                 return

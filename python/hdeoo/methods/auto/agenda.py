@@ -23,7 +23,8 @@ _OPENING_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait
 _OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
 _MORE_THAN_LUCK = 8  # likewise
-_STEP_DOUBLES = 2**22  # of residuals or gradients in a turn, since a checkpoint holds them all
+STEP_DOUBLES = 2**22  # of residuals or gradients in a step, since a checkpoint holds them all
+UNPAID_JOBS = 8  # in a row, after which new points are sought outright
 _SHORTEST_TURN = 60  # evaluations
 _CHEAPER_FROM_MEMORY = 4  # times, as the schedule reckons an answer
 _LEAST_PAID_SHARE = 0.25  # of a turn; more answers from memory would only take time
@@ -173,7 +174,7 @@ class Agenda:
         before, paid, score = context.evaluations, context.paid, context.score
         x, was_feasible = context.x.copy(), context.is_feasible
         most = (
-            _STEP_DOUBLES // context.oracle.full_width + 1
+            STEP_DOUBLES // context.oracle.full_width + 1
             if context.knowledge.extras.count
             else np.inf
         )

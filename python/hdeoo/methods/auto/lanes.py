@@ -13,9 +13,6 @@ from hdeoo.methods.auto.knowledge.answers import SCORE
 from hdeoo.methods.base import Search
 from hdeoo.methods.outputs import Outputs
 
-# Of residuals or gradients, since a checkpoint holds all of a step's.
-STEP_DOUBLES = 2**22
-
 
 @dataclass(eq=False)
 class Lane:

@@ -7,9 +7,9 @@ from collections import defaultdict
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.agenda import Agenda
+from hdeoo.methods.auto.agenda import STEP_DOUBLES, Agenda
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.lanes import STEP_DOUBLES, Lane, Lanes
+from hdeoo.methods.auto.lanes import Lane, Lanes
 from hdeoo.methods.base import Search
 from hdeoo.methods.outputs import Outputs
 

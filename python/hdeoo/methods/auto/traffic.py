@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.agenda import Agenda, Job
+from hdeoo.methods.auto.agenda import STEP_DOUBLES, UNPAID_JOBS, Agenda, Job
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.lanes import STEP_DOUBLES, Lane, Lanes
+from hdeoo.methods.auto.lanes import Lane, Lanes
 from hdeoo.methods.auto.numerics.fields import no_indices
 from hdeoo.methods.auto.probes import sampling
 from hdeoo.methods.base import INFINITE_SCORE, ROUNDS_TO_GIVE_UP, Arrival, Flow, Search
@@ -25,7 +25,6 @@ _ROUNDS_IN_A_STEP = 1000
 # job is urgent, where the job is urgent, and otherwise.
 _STRAGGLER, _URGENT, _OTHER = 0.4, 1.0, 4.0
 _MOST_COPIES = 3
-_UNPAID_JOBS = 8  # in a row, after which a new point is sought outright
 _FEW_WORKERS = 4  # so many get a point when they turn up, even if it is a random one
 
 
@@ -132,7 +131,7 @@ class Traffic:
 
     def _next_point(self, may_fill: bool) -> Floats | None:
         lanes = self._lanes
-        for _ in range(_UNPAID_JOBS):
+        for _ in range(UNPAID_JOBS):
             in_turn = [lanes.joining(), *sorted(lanes.running, key=lanes.urgency)]
             leader = next(
                 (lane for lane in in_turn if lane.job.purpose in ("exploit", "average")), None
