@@ -9,25 +9,24 @@ from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
 from hdeoo.methods.auto import parts, saving
-from hdeoo.methods.auto.agenda import UNPAID_JOBS, Agenda
+from hdeoo.methods.auto.agenda import UNPAID_JOBS, Agenda, find_scales
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.residuals import is_near
 from hdeoo.methods.auto.isolation import isolated
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.lattice import Lattice
-from hdeoo.methods.auto.knowledge.scales import Scales
 from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import sampling
 from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.rounds import Rounds
 from hdeoo.methods.auto.traffic import Calls, Traffic
-from hdeoo.methods.base import INFINITE_SCORE, Search
+from hdeoo.methods.base import Search
 
 __all__: list[str] = []
 
 _LARGEST_BOUND = 1e150  # squares of distances must not overflow
-_NEW_POINTS = 30
-_ESTIMATES = 3
+_NEW_POINTS = 30  # that are sought outright where the searches only repeat known ones
+_ESTIMATES = 3  # of the minimum under noise, which the driver compares with the best point
 _CLOSE_ENOUGH = 0.01  # of the span, for a Jacobian to stand for that at the best point
 
 
@@ -60,10 +59,8 @@ class Auto(base.Method[AutoSettings]):
             for end in (lower, upper)
         )
         knowledge = Knowledge(lattice=Lattice.of_integers(space.integers, lower, upper))
-        oracle, middle = (
-            Oracle(space, knowledge, settings.batch > 1 or space.flows),
-            sampling.middle(lower, upper),
-        )
+        oracle = Oracle(space, knowledge, settings.batch > 1 or space.flows)
+        middle = sampling.middle(lower, upper)
         self._context = Context(
             space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch
         )
@@ -72,31 +69,13 @@ class Auto(base.Method[AutoSettings]):
         self._calls = Calls(settings.batch)
 
     def start(self) -> Search[None]:
-        yield from isolated(self._start(self._context))
+        yield from isolated(self._agenda.start(self._context))
 
     def step(self) -> Search[None]:
         yield from isolated(self._step())
 
     def flow(self) -> base.Flow:
-        traffic = Traffic(self._context, self._agenda, self._calls, self._start, self._find_scales)
-        return isolated(traffic.run())
-
-    def _start(self, context: Context) -> Search[None]:
-        """Random points could draw the search out of a good guess's basin before it is known."""
-        points = self.space.x0
-        if not len(points):
-            points = np.vstack([context.x, sampling.random_points(context, 1)])
-            if self.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
-                points = points[:2]
-            if self._spreads_its_start(context):
-                yield from sampling.try_points(context, points[:1])
-                if self._spreads_its_start(context):
-                    return
-                points = points[1:]
-        yield from sampling.try_points(context, points)
-
-    def _spreads_its_start(self, context: Context) -> bool:
-        return any(arm.spreads_its_start and arm.suits(context) for arm in self._agenda.arms)
+        return isolated(Traffic(self._context, self._agenda, self._calls).run())
 
     def _step(self) -> Search[None]:
         context, paid = self._context, self._context.paid
@@ -104,15 +83,15 @@ class Auto(base.Method[AutoSettings]):
             yield from self._next_job()
             if context.paid > paid:
                 return
-        self._find_scales()
+        find_scales(context)
         yield from sampling.try_new_points(context, _NEW_POINTS)
 
     def _next_job(self) -> Search[None]:
         context, agenda = self._context, self._agenda
-        if not abs(context.score) < INFINITE_SCORE or len(agenda.free) == 0:
+        if not agenda.can_search(context):
             yield from sampling.try_points(context, sampling.random_points(context))
             return
-        self._find_scales()
+        find_scales(context)
         if context.batch > 1:
             yield from Rounds(context, agenda).run()
         elif job := agenda.next_job(context, []):
@@ -121,13 +100,6 @@ class Auto(base.Method[AutoSettings]):
             if job.purpose:
                 spent = context.evaluations - before
                 agenda.schedule.charge(job.purpose, spent, agenda.arms, context)
-
-    def _find_scales(self) -> None:
-        """From the first point that has a value."""
-        context, has_guess = self._context, len(self.space.x0) > 0
-        if not len(context.span):
-            scales = Scales.around(context.x, has_guess, context.lower, context.upper)
-            context.knowledge.scales = scales
 
     def sensitivity(self, x: Floats) -> base.Sensitivity | None:
         facts = self._context.knowledge.extras
@@ -158,10 +130,7 @@ class Auto(base.Method[AutoSettings]):
         return self._agenda.has_converged(self._context)
 
     def is_on_its_way(self) -> bool:
-        has_a_value = abs(self._context.score) < INFINITE_SCORE
-        return (
-            has_a_value and len(self._agenda.free) > 0 and self._agenda.is_on_its_way(self._context)
-        )
+        return self._agenda.is_on_its_way(self._context)
 
     def state(self) -> Tree:
         context, agenda = self._context, self._agenda

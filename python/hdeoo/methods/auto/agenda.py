@@ -2,30 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from hdeoo._types import Flags, Indices
+from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto import parts
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.scales import Scales
 from hdeoo.methods.auto.knowledge.structure import Structure
-from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.opening import Opening, longest_opening, try_first_points
 from hdeoo.methods.auto.probes import noise, sampling
 from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.schedule import Schedule
 from hdeoo.methods.auto.searches.arm import Arm
-from hdeoo.methods.base import Search
+from hdeoo.methods.base import INFINITE_SCORE, Search
 
-_LONGEST_OPENING = 100  # evaluations for each variable
-_OPENING_BESIDE_INTEGERS = 3  # likewise: the integers have most of the say
-_OPENING_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait for
-_OPENING_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
-_CLEAR_GAIN = 30  # times the noise
-_MORE_THAN_LUCK = 8  # likewise
+_MORE_THAN_LUCK = 8  # times the noise
 STEP_DOUBLES = 2**22  # of residuals or gradients in a step, since a checkpoint holds them all
 UNPAID_JOBS = 8  # in a row, after which new points are sought outright
 _SHORTEST_TURN = 60  # evaluations
+_SWEEPS_IN_A_TURN = 2, 20  # the least and the most; a sweep is an evaluation for each variable
+_SWEEPS_IN_AN_OPENING_TURN = 3
+_TURNS_IN_A_RUN = 100  # if those sweeps allow
+_ROUNDS_IN_A_TURN = 6  # at least, where points are evaluated in batches
 _CHEAPER_FROM_MEMORY = 4  # times, as the schedule reckons an answer
 _LEAST_PAID_SHARE = 0.25  # of a turn; more answers from memory would only take time
 
@@ -37,11 +38,20 @@ class Job:
     purpose: str | None = None  # the schedule's; None for what comes before all else
 
 
-@dataclass
-class Opening:
-    is_on: bool = True
-    gain: float = 0.0
-    next_noise_check: int = 0  # in the descent's evaluations
+def find_scales(context: Context) -> None:
+    """Once, from the first point that has a value."""
+    if not len(context.span):
+        has_guess = len(context.space.x0) > 0
+        context.knowledge.scales = Scales.around(context.x, has_guess, context.lower, context.upper)
+
+
+def _undo_luck(context: Context, old_x: Floats, old_score: float) -> Search[None]:
+    """Under noise, goes back to the old point if a gain does not stand a second measurement."""
+    may_be_luck = old_score - context.score < _MORE_THAN_LUCK * context.noise
+    if may_be_luck or context.knowledge.noise.is_outdated(context.score):
+        yield from noise.measure_again(context)
+    if context.score > old_score:
+        context.x, context.score = old_x, old_score
 
 
 @dataclass
@@ -70,37 +80,48 @@ class Agenda:
             self.structure = self.structure.with_tied_integers(is_tied, self.free)
         self.arms = parts.arms_for(self.structure, self.free, context, self.arms)
 
+    def start(self, context: Context) -> Search[None]:
+        return try_first_points(self.arms, context)
+
+    def can_search(self, context: Context) -> bool:
+        """Whether a point has a value, and a variable can move."""
+        return abs(context.score) < INFINITE_SCORE and len(self.free) > 0
+
     def next_job(self, context: Context, running: list[Job]) -> Job | None:
+        """The opening comes first, then a probe that is due, and then the schedule's choice."""
         busy = [job.arm for job in running if job.arm]
-        may_probe = len(busy) == len(running)
+        is_probing = len(busy) < len(running)
         if context.is_feasible and not self.was_feasible:
             self._start_afresh()
         self.was_feasible &= context.is_feasible
-        if self.opening.is_on:
-            waiting = (arm for arm in self.arms if arm.is_descent and not arm.has_opened)
-            descent = next((arm for arm in waiting if arm.suits(context)), None)
-            if descent is None:  # one may yet suit, once a point has shown all its outputs
-                self.opening.is_on = not context.is_feasible and context.oracle.width == 2
-            elif descent not in busy or (descent.shares_its_turns and context.space.flows):
-                return Job(lambda context: self._open(descent, context), descent)
-        if not self.opening.is_on and may_probe and self.probing.is_due(context):
+        if self.opening.is_on and (job := self._opening_job(context, busy)):
+            return job
+        if not (self.opening.is_on or is_probing) and (job := self._due_probe(context)):
+            return job
+        if choice := self.schedule.choose(self.arms, busy, context):
+            arm, purpose = choice
+            return Job(partial(self._give_turn, arm), arm, purpose)
+        return None if running else Job(self._probe)
+
+    def _opening_job(self, context: Context, busy: list[Arm]) -> Job | None:
+        if (descent := self.opening.next_descent(self.arms, context)) is None:
+            return None
+        is_available = descent not in busy or (descent.shares_its_turns and context.space.flows)
+        return Job(partial(self._open, descent), descent) if is_available else None
+
+    def _due_probe(self, context: Context) -> Job | None:
+        if self.probing.is_due(context):
             return Job(self._probe)
-        if (
-            not self.opening.is_on
-            and may_probe
-            and self.probing.needs_sensitivity(context, self.free)
-        ):
-            return Job(lambda context: self.probing.measure_sensitivity(context, self.free))
-        has_new_ties = context.knowledge.binding.flags.sum() > self.joining.sum()
-        if not self.opening.is_on and may_probe and has_new_ties:
+        if self.probing.needs_sensitivity(context, self.free):
+            return Job(partial(self.probing.measure_sensitivity, free=self.free))
+        if np.count_nonzero(context.knowledge.binding.flags) > np.count_nonzero(self.joining):
             return Job(self._rejoin)
-        if (choice := self.schedule.choose(self.arms, busy, context)) is None:
-            return None if running else Job(self._probe)
-        arm, purpose = choice
-        return Job(lambda context: self._give_turn(arm, context), arm, purpose)
+        return None
 
     def is_on_its_way(self, context: Context) -> bool:
         """One gradient can take longer than the user's patience, and an infeasible path too."""
+        if not self.can_search(context):
+            return False
         if self._descents_at_work or (self.opening.is_on and context.is_feasible):
             return True
         return any(arm.expected_gain(context) > context.noise for arm in self.arms)
@@ -117,44 +138,13 @@ class Agenda:
         self.opening.gain, self.was_feasible = 0.0, True
 
     def _open(self, descent: Arm, context: Context) -> Search[None]:
-        opening, n = self.opening, len(self.free)
-        if descent.spent == 0 and not len(context.space.x0):
-            descent.expect_no_guess()
-        is_check_due = descent.spent >= opening.next_noise_check or context.is_coarse
-        if is_check_due and descent.needs_noise_checks:
-            opening.next_noise_check = 2 * descent.spent + 1
-            if not (yield from noise.seems_known(context)):
-                yield from noise.measure_noise(context)
-        score, was_feasible = context.score, context.is_feasible
-        descent = yield from self._give_turn(descent, context, 3 * n + 6 * context.batch)
-        gain = min(score - context.score, HUGE)
-        opening.gain += gain if was_feasible else 0.0
-        least_gain = _OPENING_ENDS_BELOW * opening.gain
-        if context.is_coarse:
-            least_gain = max(least_gain, _CLEAR_GAIN * context.noise)
-        is_gaining = descent.is_under_way or (descent.failures == 0 and gain > least_gain)
-        has_time = descent.spent < self._opening_length(descent, context)
-        descent.has_opened = not (is_gaining and has_time)
-
-    def _opening_length(self, descent: Arm, context: Context) -> float:
-        """A long run on many variables gains more from knowing the structure early."""
-        n = len(self.free)
-        if descent.spreads_its_start:
-            return context.horizon
-        if (
-            len(descent.columns) < n
-            and context.is_feasible
-            and (descent.needs_noise_checks or context.is_bound(descent.columns))
-        ):
-            return _OPENING_BESIDE_INTEGERS * n
-        if context.knowledge.extras.count and not (
-            descent.needs_noise_checks or context.is_bound(descent.columns)
-        ):
-            return context.horizon  # it is fast, and ends by itself
-        is_tied = self.probing.is_all_tied(context, self.free)
-        if is_tied or not (context.is_feasible and context.is_real.all()):
-            return _OPENING_UNDER_TIES * context.horizon
-        return n * min(max(1e4 * n / context.horizon, 3000 / n), _LONGEST_OPENING)
+        yield from self.opening.prepare(descent, context)
+        n, score, was_feasible = len(self.free), context.score, context.is_feasible
+        length = _SWEEPS_IN_AN_OPENING_TURN * n + _ROUNDS_IN_A_TURN * context.batch
+        descent = yield from self._give_turn(descent, context, length)
+        goes_on = self.opening.goes_on(descent, context, score - context.score, was_feasible)
+        longest = longest_opening(descent, context, n, self.probing.is_all_tied(context, self.free))
+        descent.has_opened = not (goes_on and descent.spent < longest)
 
     def _probe(self, context: Context) -> Search[None]:
         yield from self.probing.run(context, self.free)
@@ -166,29 +156,24 @@ class Agenda:
 
     def _turn_length(self, size: int, context: Context) -> int:
         """Some gradients' worth: fewer on a small budget, and for a large part."""
-        sweeps = float(np.clip(context.horizon / (100 * len(self.free)), 2, 20))
-        to_fill_rounds = 6 * context.batch * size // len(context.x)
+        least, most = _SWEEPS_IN_A_TURN
+        sweeps = min(max(context.horizon / (_TURNS_IN_A_RUN * len(self.free)), least), most)
+        to_fill_rounds = _ROUNDS_IN_A_TURN * context.batch * size // len(context.x)
         return max(_SHORTEST_TURN, int(sweeps * min(size, 200 + size // 4)), to_fill_rounds)
 
     def _give_turn(self, arm: Arm, context: Context, evaluations: int = 0) -> Search[Arm]:
-        before, paid, score = context.evaluations, context.paid, context.score
+        before, paid_before, score = context.evaluations, context.paid, context.score
         x, was_feasible = context.x.copy(), context.is_feasible
-        most = (
-            STEP_DOUBLES // context.oracle.full_width + 1
-            if context.knowledge.extras.count
-            else np.inf
-        )
-        context.allow(min(evaluations or self._turn_length(len(arm.columns), context), most))
+        evaluations = evaluations or self._turn_length(len(arm.columns), context)
+        if context.knowledge.extras.count:
+            evaluations = min(evaluations, STEP_DOUBLES // context.oracle.full_width + 1)
+        context.allow(evaluations)
         is_gaining = arm.is_descent and arm.spent > 0 and arm.failures == 0
         self._descents_at_work += is_gaining
         arm = yield from self._guarded_turn(arm, context)
         self._descents_at_work -= is_gaining
         if context.is_random and context.is_feasible and context.score < score:
-            may_be_luck = score - context.score < _MORE_THAN_LUCK * context.noise
-            if may_be_luck or context.knowledge.noise.is_outdated(context.score):
-                yield from noise.measure_again(context)
-            if context.score > score:
-                context.x, context.score = x, score
+            yield from _undo_luck(context, x, score)
         if context.evaluations == before:  # or a search that breaks at once could loop for ever
             yield from sampling.try_points(context, sampling.random_points(context))
         gain, spent = score - context.score, context.evaluations - before
@@ -196,10 +181,10 @@ class Agenda:
             gain = abs(context.score) + 1  # it has no measure, and must not dwarf all later ones
         context.knowledge.scales.follow(context.x)
         # Among integers many answers come from memory, and those cost only time.
-        has_integers = not context.is_real[arm.columns].all()
-        cost = max(context.paid - paid, spent // _CHEAPER_FROM_MEMORY, 1) if has_integers else spent
+        paid, has_integers = context.paid - paid_before, not context.is_real[arm.columns].all()
+        cost = max(paid, spent // _CHEAPER_FROM_MEMORY, 1) if has_integers else spent
         self.schedule.record(arm, self.arms, context, gain, cost)
-        owed = int(_LEAST_PAID_SHARE * spent) - (context.paid - paid)
+        owed = int(_LEAST_PAID_SHARE * spent) - paid
         if owed > 0 and not context.is_real[self.free].any():
             yield from sampling.try_new_points(context, owed)
         return arm

@@ -77,7 +77,19 @@ class Lanes:
             self.running.remove(lane)
             self.done.append(lane)
 
-    def urgency(self, lane: Lane) -> tuple[float, float]:
+    def by_urgency(self) -> list[Lane]:
+        return sorted(self.running, key=self._urgency)
+
+    @property
+    def is_probing(self) -> bool:
+        """A probe cannot be cut short."""
+        return any(lane.job.arm is None for lane in self.running)
+
+    def cut_turns_short(self) -> None:
+        for lane in self.running:
+            lane.context.allow(0)
+
+    def _urgency(self, lane: Lane) -> tuple[float, float]:
         job = lane.job
         clock = self._agenda.schedule.clocks[job.purpose] if job.purpose else -math.inf
         return clock, -job.arm.rate if job.arm else -math.inf

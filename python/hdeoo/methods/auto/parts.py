@@ -41,15 +41,9 @@ ARMS: dict[str, type[Arm]] = {
     "sqp": Sqp,
     "integer_moves": IntegerMoves,
 }
+# "descent" stands for "bfgs" or "lbfgs", by the size of the part.
 _ON_EXTRAS = ("interpolation", "gauss_newton", "gradient_descent")
-_ON_DIFFERENCES = (
-    *_ON_EXTRAS,
-    "descent",
-    "lbfgs",
-    "sqp",
-    "rough_bfgs",
-    "filtering",
-)  # these move no integers
+_ON_REALS = (*_ON_EXTRAS, "descent", "lbfgs", "sqp", "rough_bfgs", "filtering")
 _ON_INTEGERS = ("lattice_newton", "integer_moves")
 _FOR_CONSTRAINTS = ("sqp", "integer_moves")
 _FOR_GROUPS = ("descent", "sqp", "evolution", "rough_bfgs", *_ON_INTEGERS)
@@ -77,7 +71,7 @@ def arms_for(
         reals = columns[context.is_real[columns]]
         is_small = len(reals) <= LARGEST_FULL_MATRIX and "bfgs" in ARMS
         for kind in kinds:
-            own = reals if kind in _ON_DIFFERENCES else columns
+            own = reals if kind in _ON_REALS else columns
             is_idle = (kind in _ON_INTEGERS and len(reals) == len(columns)) or (
                 kind in _FOR_CONSTRAINTS and context.space.constraints is None
             )
@@ -87,13 +81,12 @@ def arms_for(
 
     parts = _pooled(structure.components) if structure.is_known else [free]
     # These gain nothing from parts, and come first in the opening.
-    whole, is_few = (
-        _WHOLE if structure.is_known else 0,
-        context.is_real[free].sum() <= MOST_VARIABLES,
-    )
+    whole = _WHOLE if structure.is_known else 0
     add(free, whole, "surrogate")
     if context.space.residuals:
-        add(free, whole, *["interpolation"] * bool(is_few), "gauss_newton")
+        if context.is_real[free].sum() <= MOST_VARIABLES:
+            add(free, whole, "interpolation")
+        add(free, whole, "gauss_newton")
     if context.space.has_gradient:
         add(free, whole, "gradient_descent")
     # Each call informs all its slopes, so parts would only slow it.

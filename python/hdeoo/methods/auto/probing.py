@@ -22,8 +22,11 @@ _LONG_RUN = 150  # evaluations for each variable, of which one can be spared to 
 _GROWTH = 4  # of the run or its horizon, after which a finding is tested again
 _TIED_SHARE = 0.9  # of the variables: if constraints join so many, groups are of no use
 _BETWEEN_JACOBIANS = 20  # times the cost of one
+_GUESSED_COST = 100  # of a Jacobian, at most, until one has been measured
+_LAST_EVALUATIONS = 200  # of the budget, in which the Jacobian is kept up to date
 _MOVED = 1e-4  # of the span
-_WELL_INSIDE = 1e3  # times the tolerance
+_WELL_INSIDE, _CLEAR_OF_NOISE = 1e3, 5  # times the tolerance, and a constraint's noise
+_DEARER_GROUPING = 1.3  # times the mean cost so far, which a new grouping must be able to afford
 
 
 @dataclass
@@ -49,7 +52,9 @@ class Probing:
         self._doubt_exactness(context)
         if knowledge.binding.flags.any() and context.is_feasible:
             outputs, blur = (yield from context.outputs_here()), knowledge.noise.of_constraints
-            margin = _WELL_INSIDE * context.tolerance + (5 * blur if len(blur) else 0.0)
+            margin = _WELL_INSIDE * context.tolerance + (
+                _CLEAR_OF_NOISE * blur if len(blur) else 0.0
+            )
             knowledge.binding.review(context.score, outputs[1:], margin)
         yield from noise.measure_noise(context)
         if self._should_look_for_stairs(context, free):
@@ -67,15 +72,13 @@ class Probing:
 
     def needs_sensitivity(self, context: Context, free: Indices) -> bool:
         """A fit's standard errors need the Jacobian at the best point, whoever has found it."""
-        facts, reals = context.knowledge.extras, free[context.is_real[free]]
-        if not (context.space.residuals and facts.count and len(reals) and context.is_feasible):
+        if not (context.space.residuals and context.knowledge.extras.count and context.is_feasible):
             return False
-        cost = max(self.slopes.cost, min(2 * len(reals), 100))
-        is_ending = (
-            context.space.budget - context.paid < 3 * cost + 200
-            and context.paid > self.measured_at + cost
-        )
-        is_due = context.paid > self.measured_at + _BETWEEN_JACOBIANS * cost or is_ending
+        if not (reals := int(np.count_nonzero(context.is_real[free]))):
+            return False
+        cost = max(self.slopes.cost, min(2 * reals, _GUESSED_COST))
+        is_ending = context.space.budget - context.paid < 3 * cost + _LAST_EVALUATIONS
+        is_due = context.paid > self.measured_at + (1 if is_ending else _BETWEEN_JACOBIANS) * cost
         return is_due and not is_near(context, context.x, _MOVED)
 
     def measure_sensitivity(self, context: Context, free: Indices) -> Search[None]:
@@ -142,7 +145,7 @@ class Probing:
         allowance = _GROUPING_SHARE * context.horizon - self.spent_on_grouping
         if self.groupings == 0:
             allowance *= _FIRST_GROUPING_SHARE
-        elif allowance < 1.3 * self.spent_on_grouping / self.groupings:  # it could not finish
+        elif allowance < _DEARER_GROUPING * self.spent_on_grouping / self.groupings:
             return
         found = yield from Grouping(context, free, allowance).find()
         self.spent_on_grouping += context.evaluations - before

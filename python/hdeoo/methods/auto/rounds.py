@@ -29,10 +29,9 @@ class Rounds:
             has_evaluated = yield from self._round(may_start=True)
             if not has_evaluated or self._context.score == -math.inf:
                 break
-        while any(lane.job.arm is None for lane in lanes.running):  # a probe cannot be cut short
+        while lanes.is_probing:
             yield from self._round(may_start=True)
-        for lane in lanes.running:
-            lane.context.allow(0)
+        lanes.cut_turns_short()
         while lanes.are_at_work:
             yield from self._round(may_start=False)
 
@@ -62,7 +61,7 @@ class Rounds:
         """The points of each lane that gets a place in this round."""
         lanes, served = self._lanes, {}
         room, has_exploited = self._context.batch, False
-        for lane in [joining, *sorted(lanes.running, key=lanes.urgency)]:
+        for lane in [joining, *lanes.by_urgency()]:
             if room > 0 and lane.waiting:
                 served[lane] = lane.take(room)
                 room -= len(served[lane])

@@ -3,6 +3,9 @@
 Most evaluations go to the arm that has lately gained most for each. Gain alone would never start
 a search for a better basin, nor notice that another arm has become the best, so each of those
 purposes has a share of its own.
+
+Where the objective gives its gradient, an arm that ignores it is *handicapped*. It gets no turn
+merely for being untried, news does not wake it, and the turns that shares give it count tenfold.
 """
 
 from dataclasses import dataclass, field
@@ -23,13 +26,14 @@ _STEADY_SHARE = 6.0
 _FAILURES_TO_SLEEP = 2
 _WAKING_FALL = 0.01  # of the noise: what was too small to see may then show
 _LEAST_GAIN, _CLEAR_GAIN, _NEW_BASIN_GAIN = 2, 10, 100  # times the noise
-_SLACK_FOR_DESCENTS = 1e-3  # they find the last digits, where others only creep
+# The least gain, times the slack. Descents find the last digits, where others only creep.
+_SLACK_FOR_DESCENTS, _SLACK_FOR_OTHERS = 1e-3, 2
 _SLOW_DESCENT = 400  # evaluations for each variable, after which it is not waited for
 _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlikely to be needed
 _TRUST_IN_PROMISES = 0.1  # beside gains that were really made
 _SURVEY_OF_EXPLORERS = 4  # times as much as of other arms, since their gains come late
 _AFTER_FAILURE = 0.01  # of the leading rate, so that the arm waits until that has fallen
-_HANDICAP = 10  # of a search that ignores a given gradient, wherever shares count
+_HANDICAP = 10
 
 
 def _is_descending(arm: Arm) -> bool:
@@ -61,9 +65,10 @@ def _shares(arms: list[Arm], context: Context) -> dict[str, float]:
     return _ONE_BASIN_SHARES if has_one_basin or _is_long_descent(arms) else _SHARES
 
 
-def _ignores_gradient(arm: Arm, context: Context) -> bool:
-    descends = arm.is_descent or arm.needs_a_minimum
-    return context.has_gradient and not descends and bool(context.is_real[arm.columns].all())
+def _is_handicapped(arm: Arm, context: Context) -> bool:
+    if not context.has_gradient or arm.is_descent or arm.needs_a_minimum:
+        return False
+    return bool(context.is_real[arm.columns].all())
 
 
 def _promise(arm: Arm) -> float:
@@ -75,7 +80,7 @@ class _Candidates:
     """The arms that could have the next turn, and the one that each purpose would choose."""
 
     def __init__(self, arms: list[Arm], busy: list[Arm], context: Context) -> None:
-        self._context = context
+        self._context, self._noise = context, context.noise
         self._is_short_run = context.horizon < _SHORT_RUN * len(context.x)
         self._last_gains: dict[int, int] = {}  # in each component
         for arm in arms:
@@ -97,17 +102,17 @@ class _Candidates:
         """An arm that keeps failing sleeps until something has changed for it."""
         if arm.failures < _FAILURES_TO_SLEEP:
             return True
-        if _ignores_gradient(arm, self._context):
+        if arm.is_explorer or _is_handicapped(arm, self._context):
             return False
         has_news = self._last_gains[arm.component] > arm.last_turn
-        has_cleared = self._context.noise < _WAKING_FALL * arm.last_noise
-        return not arm.is_explorer and (has_news or has_cleared)
+        return has_news or self._noise < _WAKING_FALL * arm.last_noise
 
     def rate(self, arm: Arm) -> float:
         """An untried arm's is infinite, so that each gets a first turn."""
-        is_luxury = arm.is_reserve and arm.rate == np.inf and self._is_short_run
-        is_luxury |= arm.rate == np.inf and _ignores_gradient(arm, self._context)
-        return arm.rate if self._is_awake(arm) and not is_luxury else 0.0
+        is_luxury = arm.rate == np.inf and (
+            (arm.is_reserve and self._is_short_run) or _is_handicapped(arm, self._context)
+        )
+        return arm.rate if not is_luxury and self._is_awake(arm) else 0.0
 
     def prospect(self, arm: Arm) -> float:
         promise = _TRUST_IN_PROMISES * _promise(arm) if arm.has_evidence() else 0.0
@@ -134,27 +139,29 @@ class _Candidates:
         )
 
 
+_PURPOSES = {
+    "exploit": _Candidates.exploit,
+    "explore": _Candidates.explore,
+    "revisit": _Candidates.revisit,
+    "survey": _Candidates.survey,
+    "average": _Candidates.average,
+}
+
+
 @dataclass
 class Schedule:
     # Evaluations that each purpose has had, over its share. The lowest goes next.
-    clocks: dict[str, float] = field(
-        default_factory=lambda: dict.fromkeys(("average", *_SHARES), 0.0)
-    )
+    clocks: dict[str, float] = field(default_factory=lambda: dict.fromkeys(_PURPOSES, 0.0))
 
     def choose(self, arms: list[Arm], busy: list[Arm], context: Context) -> tuple[Arm, str] | None:
         """An arm that is not busy, and the purpose of its turn."""
         candidates = _Candidates(arms, busy, context)
         if not candidates.arms:
             return None
-        choices = {
-            "exploit": candidates.exploit,
-            "explore": candidates.explore,
-            "revisit": candidates.revisit,
-            "survey": candidates.survey,
-            "average": candidates.average,
-        }
-        in_turn = sorted(choices, key=self.clocks.__getitem__)
-        purpose, arm = next((name, arm) for name in in_turn if (arm := choices[name]()))
+        for purpose in sorted(_PURPOSES, key=self.clocks.__getitem__):
+            if arm := _PURPOSES[purpose](candidates):
+                break
+        assert arm  # a survey always has one
         if not busy:  # a purpose that has no arm saves nothing up
             now = self.clocks[purpose]
             self.clocks = {name: max(clock, now) for name, clock in self.clocks.items()}
@@ -170,23 +177,24 @@ class Schedule:
         self.clocks[purpose] += spent / share
 
     def record(self, arm: Arm, arms: list[Arm], context: Context, gain: float, spent: int) -> None:
+        noise = context.noise
         arm.spent += spent
-        if gain <= (_SLACK_FOR_DESCENTS if arm.is_descent else 2) * context.slack:
+        if gain <= (_SLACK_FOR_DESCENTS if arm.is_descent else _SLACK_FOR_OTHERS) * context.slack:
             gain = 0.0
-        news = gain if gain > _NEW_BASIN_GAIN * context.noise else 0.0
-        is_blind = _ignores_gradient(arm, context)
-        explorers.record(arm, arms, news, spent * (_HANDICAP if is_blind else 1))
-        arm.last_turn, arm.last_noise = context.evaluations, context.noise
-        if gain > _LEAST_GAIN * context.noise:
+        news = gain if gain > _NEW_BASIN_GAIN * noise else 0.0
+        handicap = _HANDICAP if _is_handicapped(arm, context) else 1
+        explorers.record(arm, arms, news, handicap * spent)
+        arm.last_turn, arm.last_noise = context.evaluations, noise
+        if gain > _LEAST_GAIN * noise:
             rate = min(gain, HUGE) / spent
             # Rates mostly fall, and geometrically, so that is how they are averaged.
             is_steady = arm.failures == 0 and rate < arm.rate < np.inf
             arm.rate = rate**0.7 * arm.rate**0.3 if is_steady else rate
             arm.failures, arm.last_gain = 0, context.evaluations
-        elif arm.expected_gain(context) > _CLEAR_GAIN * context.noise:
-            arm.rate, arm.failures = min(arm.expected_gain(context), HUGE) / spent, 0
+        elif (expected := arm.expected_gain(context)) > _CLEAR_GAIN * noise:
+            arm.rate, arm.failures = min(expected, HUGE) / spent, 0
         else:
             known = [other.rate for other in arms if other.failures == 0 and other.rate < np.inf]
-            level = min(arm.rate, max(known, default=context.noise / spent))
+            level = min(arm.rate, max(known, default=noise / spent))
             arm.rate = max(_AFTER_FAILURE * level, TINY)
             arm.failures += 1

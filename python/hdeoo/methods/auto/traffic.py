@@ -5,22 +5,23 @@ worker too, and in the end the job goes on without it. Time is counted in answer
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.agenda import STEP_DOUBLES, UNPAID_JOBS, Agenda, Job
+from hdeoo.methods.auto.agenda import STEP_DOUBLES, UNPAID_JOBS, Agenda, Job, find_scales
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.lanes import Lane, Lanes
 from hdeoo.methods.auto.numerics.fields import no_indices
 from hdeoo.methods.auto.probes import sampling
-from hdeoo.methods.base import INFINITE_SCORE, ROUNDS_TO_GIVE_UP, Arrival, Flow, Search
+from hdeoo.methods.base import ROUNDS_TO_GIVE_UP, Arrival, Flow
 from hdeoo.methods.outputs import Outputs
 
 # A step's jobs must all end before a checkpoint can be taken, and meanwhile workers do little good.
 _ROUNDS_IN_A_STEP = 1000
+_LEAST_ROUNDS = 10  # in a step, however many residuals a checkpoint must then hold
 # The rounds after which a call goes to another worker too: where half of its batch is back and its
 # job is urgent, where the job is urgent, and otherwise.
 _STRAGGLER, _URGENT, _OTHER = 0.4, 1.0, 4.0
@@ -51,16 +52,8 @@ class _Wait:
 
 
 class Traffic:
-    def __init__(
-        self,
-        context: Context,
-        agenda: Agenda,
-        calls: Calls,
-        start: Callable[[Context], Search[None]],
-        find_scales: Callable[[], None],
-    ) -> None:
+    def __init__(self, context: Context, agenda: Agenda, calls: Calls) -> None:
         self._context, self._agenda, self._calls = context, agenda, calls
-        self._start, self._find_scales = start, find_scales
         self._lanes = Lanes(context, agenda)
         self._out = dict(zip(calls.numbers.tolist(), calls.since.tolist(), strict=True))
         self._rows: dict[int, tuple[_Wait, int]] = {}  # for each number that a job waits for
@@ -73,7 +66,7 @@ class Traffic:
         context, calls, lanes = self._context, self._calls, self._lanes
         first, may_fill = calls.answers, True
         if not calls.has_started:
-            lanes.start(Job(self._start))
+            lanes.start(Job(self._agenda.start))
         while self._may_start or lanes.are_at_work:
             points = self._new_points(may_fill)
             if not self._out:  # there is no point left to try
@@ -83,23 +76,18 @@ class Traffic:
             calls.workers = context.batch = arrival.workers
             if arrival.outputs is not None:
                 self._take(arrival)
-            length = min(
-                _ROUNDS_IN_A_STEP * calls.workers, STEP_DOUBLES // context.oracle.full_width
-            )
-            if calls.answers - first > max(length, 10 * calls.workers):
-                self._wind_up()
+            is_over = calls.answers - first > self._answers_in_a_step()
+            if is_over and self._may_start and not lanes.is_probing:
+                self._may_start = False
+                lanes.cut_turns_short()
         for lane in self._fillers:
             lane.search.close()
-        calls.numbers, calls.since = (
-            np.array([*part], np.int64) for part in (self._out, self._out.values())
-        )
+        calls.numbers = np.array([*self._out], np.int64)
+        calls.since = np.array([*self._out.values()], np.int64)
 
-    def _wind_up(self) -> None:
-        running = self._lanes.running
-        if self._may_start and all(lane.job.arm for lane in running):  # a probe cannot be cut short
-            self._may_start = False
-            for lane in running:
-                lane.context.allow(0)
+    def _answers_in_a_step(self) -> int:
+        workers, most = self._calls.workers, STEP_DOUBLES // self._context.oracle.full_width
+        return max(min(_ROUNDS_IN_A_STEP * workers, most), _LEAST_ROUNDS * workers)
 
     # Giving out
 
@@ -110,29 +98,24 @@ class Traffic:
             if lane.batch is not None and lane.batch.size == 0:
                 self._advance(lane, None)
         lanes.settle()
-        if self._has_a_value():
-            self._find_scales()
+        if self._can_search():
+            find_scales(context)
             if self._may_start:
                 lanes.replace_those_that_ended()
-        while (
-            len(self._out) < self._calls.workers and (x := self._next_point(may_fill)) is not None
-        ):
+        while len(self._out) < self._calls.workers:
+            if (x := self._next_point(may_fill)) is None:
+                break
             points.append(x)
         return np.reshape(points, (-1, len(context.x)))
 
-    def _has_a_value(self) -> bool:
-        calls, lanes = self._calls, self._lanes
-        calls.has_started |= not lanes.are_at_work
-        return (
-            calls.has_started
-            and abs(self._context.score) < INFINITE_SCORE
-            and len(self._agenda.free) > 0
-        )
+    def _can_search(self) -> bool:
+        self._calls.has_started |= not self._lanes.are_at_work
+        return self._calls.has_started and self._agenda.can_search(self._context)
 
     def _next_point(self, may_fill: bool) -> Floats | None:
         lanes = self._lanes
         for _ in range(UNPAID_JOBS):
-            in_turn = [lanes.joining(), *sorted(lanes.running, key=lanes.urgency)]
+            in_turn = [lanes.joining(), *lanes.by_urgency()]
             leader = next(
                 (lane for lane in in_turn if lane.job.purpose in ("exploit", "average")), None
             )
@@ -143,7 +126,7 @@ class Traffic:
                     if lane is leader or lane.job.purpose != "exploit":
                         lanes.charge(lane, 1)
                     return self._give(lane, row)
-            if not (self._may_start and self._has_a_value() and lanes.start()):
+            if not (self._may_start and self._can_search() and lanes.start()):
                 break
             lanes.settle()
         return self._filler() if may_fill or not self._out else None
@@ -181,10 +164,8 @@ class Traffic:
 
     def _filler(self) -> Floats | None:
         """A point of no search's. It may be lucky, and its answer moves the clock."""
-        has_value = self._has_a_value()
-        lane = Lane.of(
-            Job(lambda context: sampling.try_one_more(context, has_value)), self._context
-        )
+        search = partial(sampling.try_one_more, has_value=self._can_search())
+        lane = Lane.of(Job(search), self._context)
         if not lane.waiting:
             lane.search.close()
             return None
@@ -211,9 +192,8 @@ class Traffic:
         if len(wait.answers) >= lane.enough * lane.batch.size and not lane.waiting:
             del self._waits[lane]
             missing = outputs.blank(math.nan) if wait.copies else outputs
-            self._advance(
-                lane, Outputs.joined([wait.answers.get(k, missing) for k in range(lane.batch.size)])
-            )
+            answers = [wait.answers.get(row, missing) for row in range(lane.batch.size)]
+            self._advance(lane, Outputs.joined(answers))
 
     def _advance(self, lane: Lane, answers: Outputs | None) -> None:
         self._lanes.advance(lane, answers)

@@ -1,0 +1,88 @@
+"""How a run begins: its first points, and then a descent for as long as that gains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.probes import noise, sampling
+from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.base import Search
+
+_LONGEST = 100  # evaluations for each variable
+_LONG_RUN = 100  # evaluations for each variable: a longer run shortens the opening in proportion
+_SHORTEST = 3000  # evaluations, to which it may be shortened
+_BESIDE_INTEGERS = 3  # evaluations for each variable: the integers have most of the say
+_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait for
+_ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
+_CLEAR_GAIN = 30  # times the noise
+
+
+def try_first_points(arms: list[Arm], context: Context) -> Search[None]:
+    """Random points could draw the search out of a good guess's basin before it is known."""
+
+    def is_left_to_a_search() -> bool:
+        return any(arm.spreads_its_start and arm.suits(context) for arm in arms)
+
+    points = context.space.x0
+    if not len(points):
+        points = np.vstack([context.x, sampling.random_points(context, 1)])
+        if context.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
+            points = points[:2]
+        if is_left_to_a_search():
+            yield from sampling.try_points(context, points[:1])
+            if is_left_to_a_search():  # still, now that the outputs are known
+                return
+            points = points[1:]
+    yield from sampling.try_points(context, points)
+
+
+def longest_opening(descent: Arm, context: Context, n: int, is_all_tied: bool) -> float:
+    """In evaluations. A long run on many variables gains more from knowing the structure early."""
+    takes_differences = descent.needs_noise_checks or context.is_bound(descent.columns)
+    if descent.spreads_its_start:
+        return context.horizon
+    if takes_differences and len(descent.columns) < n and context.is_feasible:
+        return _BESIDE_INTEGERS * n
+    if context.knowledge.extras.count and not takes_differences:
+        return context.horizon  # it is fast, and ends by itself
+    if is_all_tied or not (context.is_feasible and context.is_real.all()):
+        return _UNDER_TIES * context.horizon
+    return n * min(max(_LONGEST * _LONG_RUN * n / context.horizon, _SHORTEST / n), _LONGEST)
+
+
+@dataclass
+class Opening:
+    is_on: bool = True
+    gain: float = 0.0
+    next_noise_check: int = 0  # in the descent's evaluations
+
+    def next_descent(self, arms: list[Arm], context: Context) -> Arm | None:
+        """Ends the opening if none is left."""
+        for arm in arms:
+            if arm.is_descent and not arm.has_opened and arm.suits(context):
+                return arm
+        # One may yet suit, once a point has shown all its outputs.
+        self.is_on = not context.is_feasible and context.oracle.width == 2
+        return None
+
+    def prepare(self, descent: Arm, context: Context) -> Search[None]:
+        """Before each of its turns."""
+        if descent.spent == 0 and not len(context.space.x0):
+            descent.expect_no_guess()
+        is_check_due = descent.spent >= self.next_noise_check or context.is_coarse
+        if is_check_due and descent.needs_noise_checks:
+            self.next_noise_check = 2 * descent.spent + 1
+            if not (yield from noise.seems_known(context)):
+                yield from noise.measure_noise(context)
+
+    def goes_on(self, descent: Arm, context: Context, gain: float, was_feasible: bool) -> bool:
+        """Notes a turn's gain, and returns whether the descent has earned another turn."""
+        gain = min(gain, HUGE)
+        if was_feasible:
+            self.gain += gain
+        least_gain = _ENDS_BELOW * self.gain
+        if context.is_coarse:
+            least_gain = max(least_gain, _CLEAR_GAIN * context.noise)
+        return descent.is_under_way or (descent.failures == 0 and gain > least_gain)
