@@ -38,7 +38,8 @@ check_cxx_source_compiles("
   int main() {}" HDEOO_X86)
 
 find_package(Threads REQUIRED)
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/objectives/*.cpp cpp/operators/*.cpp cpp/runtime/*.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/objectives/*.cpp cpp/operators/*.cpp cpp/runtime/*.cpp
+  cpp/searches/*.cpp)
 file(GLOB simd_sources CONFIGURE_DEPENDS cpp/simd/*.cpp)
 add_library(core STATIC ${core_sources})
 # Parsing headers once, not for each file, halves the build time.

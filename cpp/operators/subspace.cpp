@@ -16,14 +16,33 @@ struct Lifted : Batch {
 
 struct Embedded : Lifted {
     using Lifted::Lifted;
+    const size_t* columns_of(size_t row) const {
+        return indices.data() + (indices.size() == inner->dim ? 0 : row * inner->dim);
+    }
     void write(size_t row, double* out) const override {
         const size_t count = inner->dim;
         Scratch<double> scratch(count);
         double* part = scratch.data();
         inner->write(row, part);
         std::copy(point.begin(), point.end(), out);
-        const size_t* columns = indices.data() + (indices.size() == count ? 0 : row * count);
+        const size_t* columns = columns_of(row);
         for (size_t k = 0; k < count; ++k) out[columns[k]] = part[k];
+    }
+    // Only the coordinates that a row changes are written, and then put back.
+    void evaluate(Session& session, size_t first, size_t last, double* x,
+                  double* values) const override {
+        if (session.may_overwrite) return Batch::evaluate(session, first, last, x, values);
+        const size_t count = inner->dim;
+        Scratch<double> scratch(count);
+        double* part = scratch.data();
+        std::copy(point.begin(), point.end(), x);
+        for (size_t row = first; row < last; ++row) {
+            inner->write(row, part);
+            const size_t* columns = columns_of(row);
+            for (size_t k = 0; k < count; ++k) x[columns[k]] = part[k];
+            *values++ = session(x);
+            for (size_t k = 0; k < count; ++k) x[columns[k]] = point[columns[k]];
+        }
     }
     // Only the coordinates that a row changes are hashed again. A column may come twice.
     void write_fingerprints(Index* out) const override {
@@ -34,7 +53,7 @@ struct Embedded : Lifted {
         for (size_t j = 0; j < dim; ++j) whole += terms[j] = hash_of(j, point[j]);
         for (size_t row = 0; row < size; ++row) {
             inner->write(row, part.data());
-            const size_t* columns = indices.data() + (indices.size() == count ? 0 : row * count);
+            const size_t* columns = columns_of(row);
             std::uint64_t sum = whole;
             for (size_t k = 0; k < count; ++k) {
                 replaced[k] = terms[columns[k]];
@@ -70,6 +89,11 @@ BatchPtr embedded(BatchPtr parts, View<double> context, View<Index> columns) {
     require(columns.size() == parts->dim ||
                 (columns.rows == parts->size && columns.columns == parts->dim),
             "each coordinate of a part needs one column");
+    bool is_everything = columns.size() == parts->dim && parts->dim == context.size();
+    for (size_t j = 0; is_everything && j < parts->dim; ++j) {
+        is_everything = columns[j] == static_cast<Index>(j);
+    }
+    if (is_everything) return parts;
     auto batch = std::make_shared<Embedded>(std::move(parts), context);
     batch->indices = checked_indices(columns, batch->dim);
     return batch;

@@ -1,0 +1,132 @@
+// The loops of `auto`'s searches, and its index of points.
+#include <cstring>
+
+#include "bindings/calls.hpp"
+#include "searches/point_index.hpp"
+#include "searches/stencils.hpp"
+#include "searches/updates.hpp"
+
+namespace hdeoo {
+namespace {
+
+using Doubles = View<double>;
+
+auto point_index() { return std::make_shared<PointIndex>(); }
+bool are_all_new(const PointIndex& index, View<Index> keys) { return index.are_all_new(keys); }
+
+py::array find_keys(const PointIndex& index, View<Index> keys) {
+    auto rows = new_array<Index>(keys.size());
+    std::transform(keys.begin(), keys.end(), rows.mutable_data(),
+                   [&](Index key) { return index.find(key); });
+    return rows;
+}
+
+void add_keys(PointIndex& index, View<Index> keys, Index row) {
+    require(row < Index{1} << 62, "that row is too large");
+    for (const Index key : keys) index.set(key, row++);
+}
+
+py::tuple bound_first_unknown(View<Index> keys, View<Index> places) {
+    auto sources = new_array<Index>(keys.size());
+    const auto rows = first_unknown(keys, places, sources.mutable_data());
+    return py::make_tuple(copy_to_array(rows.data(), rows.size()), sources);
+}
+
+bool are_finite(Doubles numbers) {
+    // Only an exponent of all ones carries into the sign's bit. In this form it is vectorised.
+    std::uint64_t carries = 0;
+    for (const double number : numbers) {
+        std::uint64_t bits;
+        std::memcpy(&bits, &number, sizeof bits);
+        carries |= (bits & (std::uint64_t{0x7ff} << 52)) + (std::uint64_t{1} << 52);
+    }
+    return !(carries >> 63);
+}
+
+py::array bound_rises(Doubles values, double start) {
+    auto out = new_array<double>(values.size());
+    rises(values, start, out.mutable_data());
+    return out;
+}
+
+py::array bound_places(Doubles x, Doubles span, Doubles lower, Doubles upper, Doubles reach,
+                       size_t sides) {
+    require(sides == 1 || sides == 2, "a variable has one side or two");
+    auto places = new_array<double>(x.size(), sides);
+    stencil_places({x, span, lower, upper}, reach, sides, places.mutable_data());
+    return places;
+}
+
+py::array bound_stencil_parabolas(Doubles x, Doubles places, Doubles rises) {
+    const size_t n = x.size();
+    auto found = new_array<double>(3, n);
+    double* out = found.mutable_data();
+    stencil_parabolas(x, places, rises, out, out + n, out + 2 * n);
+    return found;
+}
+
+py::object bound_reaches(Doubles x, Doubles span, Doubles lower, Doubles upper, Doubles axes,
+                         double wanted) {
+    auto reach = new_array<double>(x.size());
+    if (axis_reaches({x, span, lower, upper}, axes, wanted, reach.mutable_data())) return reach;
+    return py::none();
+}
+
+py::tuple bound_axis_parabolas(Doubles rises, Doubles reach, double noise, double largest_stretch) {
+    auto slopes = new_array<double>(reach.size()), stretch = new_array<double>(reach.size());
+    axis_parabolas(rises, reach, noise, largest_stretch, slopes.mutable_data(),
+                   stretch.mutable_data());
+    return py::make_tuple(slopes, stretch);
+}
+
+py::array bound_along(Doubles x, Doubles directions, Doubles strides, Doubles lower,
+                      Doubles upper) {
+    auto points = new_array<double>(directions.rows * strides.size(), x.size());
+    points_along(x, directions, strides, lower, upper, points.mutable_data());
+    return points;
+}
+
+py::object bound_bfgs(Doubles axes, Doubles slopes, Doubles move, Doubles change, double largest) {
+    auto new_axes = new_array<double>(axes.rows, axes.columns);
+    auto new_slopes = new_array<double>(slopes.size());
+    const double growth = bfgs_update(axes, slopes, move, change, largest, new_axes.mutable_data(),
+                                      new_slopes.mutable_data());
+    if (growth == 0) return py::none();
+    return py::make_tuple(new_axes, new_slopes, growth);
+}
+
+py::tuple bound_cma(Doubles z, Doubles squares, View<Index> order, Doubles weights, Doubles rates,
+                    double longest_path, Doubles paths, Doubles scales, Doubles root,
+                    Doubles inverse_root) {
+    const size_t n = z.columns, count = root.size() ? z.rows + 1 : 0;
+    auto step = new_array<double>(n), new_paths = new_array<double>(3, n);
+    auto growth = new_array<double>(n);
+    auto rows = new_array<double>(count, n), weighted_rows = new_array<double>(count, n);
+    const double norm = cma_change(
+        {z, squares, order}, {weights, rates, longest_path}, {paths, scales, root, inverse_root},
+        {step.mutable_data(), new_paths.mutable_data(), growth.mutable_data(), rows.mutable_data(),
+         weighted_rows.mutable_data()});
+    return py::make_tuple(step, new_paths, norm, growth, rows, weighted_rows);
+}
+
+}  // namespace
+
+void bind_searches(py::module_& module) {
+    define_class<PointIndex>(
+        "hdeoo._core.PointIndex",
+        {method<find_keys>("find"), method<add_keys>("add"), method<are_all_new>("are_all_new")});
+    define<point_index>(module, "point_index");
+    define<bound_first_unknown>(module, "first_unknown");
+    define<are_finite>(module, "are_finite");
+    define<bound_rises>(module, "rises");
+    define<bound_places>(module, "stencil_places");
+    define<bound_stencil_parabolas>(module, "stencil_parabolas");
+    define<bound_reaches>(module, "axis_reaches");
+    define<bound_axis_parabolas>(module, "axis_parabolas");
+    define<bound_along>(module, "points_along");
+    define<largest_share>(module, "largest_share");
+    define<bound_bfgs>(module, "bfgs_update");
+    define<bound_cma>(module, "cma_change");
+}
+
+}  // namespace hdeoo
