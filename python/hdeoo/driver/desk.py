@@ -46,19 +46,22 @@ class Desk:
         run = self._run
         while run.stop_reason is None:
             ticket = self._next_ticket()
-            if (
-                ticket is None
-                and not self._abandon_overdue()
-                and (ticket := self._for_one_more()) is None
-            ):
+            if ticket is None and self._abandon_overdue():
+                continue
+            if ticket is None and (ticket := self._for_one_more()) is None:
                 return None
-            if ticket is not None and (x := run.point_of(ticket)) is not None:
-                if screening.is_needed(run.setup.rules) and not len(self._screen(ticket, x).passed):
-                    self.answer(ticket, self.table(ticket, []), [(0.0, "")])
-                    continue
+            if (x := run.point_of(ticket)) is None:
+                continue
+            if self._may_be_evaluated(ticket, x):
                 self._out[ticket] = run.ledger.nfev
                 return ticket, x
+            self.answer(ticket, self.table(ticket, []), [(0.0, "")])
         return None
+
+    def _may_be_evaluated(self, ticket: int, x: Floats) -> bool:
+        """A point that misses a constraint with `keep_feasible` is answered without a call."""
+        is_screened = screening.is_needed(self._run.setup.rules)
+        return not is_screened or len(self._screen(ticket, x).passed) > 0
 
     def _next_ticket(self) -> int | None:
         return next(

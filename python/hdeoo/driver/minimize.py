@@ -26,7 +26,6 @@ from hdeoo.driver.scipy_names import explaining_keywords, refuse_unknown_keyword
 from hdeoo.driver.setup import checked
 from hdeoo.driver.summary import hints
 from hdeoo.evaluation import pointers
-from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.extras import Fitting
 from hdeoo.evaluation.rules import accepts
 from hdeoo.methods.base import Settings
@@ -121,25 +120,21 @@ def _objective(request: Request, run: Run) -> Any:
     return (ValueAndGradientByName if gives_gradient else ByName)(request.fun, variables)
 
 
-def _evaluator(fun: Any, request: Request, run: Run) -> Evaluator:
-    workers, backend = request.workers, request.backend
-    how = request.arguments, request.vectorized, workers, backend, len(run.setup.variables)
-    if run.layout or request.log is not None:
-        return evaluation.with_constraints(fun, *how, run.layout, run.noise)
-    if isinstance(fun, Problem):
-        return evaluation.for_problem(fun, workers, backend, run.noise)
-    return evaluation.for_function(fun, *how)
-
-
 def _loop(request: Request, run: Run) -> InBatches | OneByOne:
-    fun, is_native = _objective(request, run), pointers.is_native(request.fun)
-    if not request.asynchronous:
-        return InBatches(run, _evaluator(fun, request, run), not (request.vectorized or is_native))
-    from hdeoo.evaluation.calls import Calls  # with the modules for workers, which import slowly
+    fun, vectorized, dim = _objective(request, run), request.vectorized, len(run.setup.variables)
+    calling = evaluation.Calling(
+        fun, request.arguments, vectorized, request.workers, request.backend, dim
+    )
+    if request.asynchronous:
+        from hdeoo.evaluation.calls import Calls  # with the workers' modules, which import slowly
 
-    how = request.arguments, request.vectorized, request.workers, request.backend
-    calls = Calls.of(fun, *how, len(run.setup.variables), run.setup.rules)
-    return OneByOne(run, calls, request.vectorized, isinstance(fun, Problem) and fun._is_noisy)
+        calls = Calls.of(calling, run.setup.rules)
+        return OneByOne(run, calls, vectorized, isinstance(fun, Problem) and fun._is_noisy)
+    if run.layout or request.log is not None:
+        evaluator = evaluation.with_constraints(calling, run.layout, run.noise)
+    else:
+        evaluator = evaluation.of_values(calling, run.noise)
+    return InBatches(run, evaluator, not (vectorized or pointers.is_native(request.fun)))
 
 
 def _check_args(request: Request) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import hdeoo._core as _core
 import hdeoo._workers as _workers
@@ -20,6 +20,17 @@ from hdeoo.kernels.interface import Batch, Objective
 from hdeoo.problems import Problem
 
 __all__: list[str] = []
+
+
+class Calling(NamedTuple):
+    """The objective, and how it is to be called."""
+
+    fun: Any
+    args: tuple[Any, ...]
+    vectorized: bool
+    workers: object
+    backend: str
+    dim: int
 
 
 class Noisy(Evaluator):
@@ -46,98 +57,92 @@ def _on_threads(objective: Objective, workers: object) -> Evaluator:
     return Native(objective) if count == 1 else Threaded(objective, count)
 
 
-def _in_parallel(inner: Evaluator, workers: object) -> Evaluator:
+def _in_parallel(inner: Evaluator, pool: object) -> Evaluator:
+    if pool is None:
+        return inner
     from hdeoo.evaluation.parallel import Parallel
 
-    return Parallel(inner, workers)
+    return Parallel(inner, pool)
 
 
-def for_problem(
-    problem: Problem, workers: object, backend: str, noise: Callable[[int], Any]
-) -> Evaluator:
+def _pool(workers: object) -> object:
+    """The executor or the number of processes for a Python function. None if it runs here."""
     if _workers.is_executor(workers):
-        evaluator = _in_parallel(WholeBatch(partial(problem._noiseless, backend=backend)), workers)
-    else:
-        evaluator = _on_threads(problem._objective(kernels.get(backend)), workers)
-    return Noisy(evaluator, noise) if problem._is_noisy else evaluator
+        return workers
+    count = _workers.worker_count(workers)
+    return count if count > 1 else None
 
 
-def for_function(
-    fun: Any, args: tuple[Any, ...], vectorized: bool, workers: object, backend: str, dim: int
-) -> Evaluator:
-    evaluator: Evaluator
-    if pointers.is_native(fun):
-        if _workers.is_executor(workers):
-            raise ValueError("a native objective runs on threads: give workers as a number")
-        evaluator = _on_threads(pointers.native_objective(fun, args, dim), workers)
-        evaluator = Watched(evaluator, has_helpers=isinstance(evaluator, Threaded))
-    else:
-        if not callable(fun):
-            raise TypeError(f"the objective must be callable, not {fun!r}")
-        function = WithArguments(fun, args) if args else fun
-        evaluator = WholeBatch(function) if vectorized else PointByPoint(function)
-        if _workers.is_executor(workers):
-            return _in_parallel(evaluator, workers)
-        if (count := _workers.worker_count(workers)) > 1:
-            return _in_parallel(evaluator, count)
+def _with_arguments(calling: Calling) -> Any:
+    if not callable(calling.fun):
+        raise TypeError(f"the objective must be callable, not {calling.fun!r}")
+    return WithArguments(calling.fun, calling.args) if calling.args else calling.fun
+
+
+def _for_backend(evaluator: Evaluator, backend: str) -> Evaluator:
     return evaluator if kernels.get(backend) is _core else FromTwin(evaluator)
 
 
-def reader(
-    fun: Any,
-    args: tuple[Any, ...],
-    vectorized: bool,
-    workers: object,
-    backend: str,
-    dim: int,
-    every_rule: Sequence[Rule],
-) -> tuple[Evaluator, object]:
+def _built_in(calling: Calling) -> tuple[Evaluator, object]:
+    """Without its noise, and the executor that it is still to be run on, if any."""
+    problem, workers, backend = calling.fun, calling.workers, calling.backend
+    if _workers.is_executor(workers):
+        return WholeBatch(partial(problem._noiseless, backend=backend)), workers
+    return _on_threads(problem._objective(kernels.get(backend)), workers), None
+
+
+def _compiled(calling: Calling) -> Evaluator:
+    if _workers.is_executor(calling.workers):
+        raise ValueError("a native objective runs on threads: give workers as a number")
+    objective = pointers.native_objective(calling.fun, calling.args, calling.dim)
+    evaluator = _on_threads(objective, calling.workers)
+    watched = Watched(evaluator, has_helpers=isinstance(evaluator, Threaded))
+    return _for_backend(watched, calling.backend)
+
+
+def _with_noise(evaluator: Evaluator, fun: Any, noise: Callable[[int], Any]) -> Evaluator:
+    return Noisy(evaluator, noise) if isinstance(fun, Problem) and fun._is_noisy else evaluator
+
+
+def of_values(calling: Calling, noise: Callable[[int], Any]) -> Evaluator:
+    """Gives one number for each point."""
+    if isinstance(calling.fun, Problem):
+        return _with_noise(_in_parallel(*_built_in(calling)), calling.fun, noise)
+    if pointers.is_native(calling.fun):
+        return _compiled(calling)
+    function = _with_arguments(calling)
+    evaluator = WholeBatch(function) if calling.vectorized else PointByPoint(function)
+    if (pool := _pool(calling.workers)) is not None:
+        return _in_parallel(evaluator, pool)
+    return _for_backend(evaluator, calling.backend)
+
+
+def reader(calling: Calling, every_rule: Sequence[Rule]) -> tuple[Evaluator, object]:
     """What gives a `Reading` for each point, and the processes or executor to run it on, if any."""
-    evaluator: Evaluator
     extras.refuse_two_tuples(every_rule)
-    rules, is_built_in = screening.later_rules(every_rule), isinstance(fun, Problem)
-    pool = workers if _workers.is_executor(workers) else None
-    if is_built_in or pointers.is_native(fun):
-        if any(rule.comes_with_value for rule in rules):
-            raise ValueError(
-                'a built-in or compiled objective cannot have constraints="returned", residuals '
-                "or jac=True: it gives one number"
-            )
-        if not is_built_in:
-            objective = for_function(fun, args, False, workers, backend, dim)
-        elif pool is None:
-            objective = _on_threads(fun._objective(kernels.get(backend)), workers)
-        else:
-            objective = WholeBatch(partial(fun._noiseless, backend=backend))
-        evaluator = constrained.ThenConstraints(objective, rules, vectorized)
-    else:
-        if not callable(fun):
-            raise TypeError(f"the objective must be callable, not {fun!r}")
-        kind = constrained.ConstrainedBatch if vectorized else constrained.ConstrainedPoints
-        evaluator = kind(WithArguments(fun, args) if args else fun, rules)
-        if pool is None and (count := _workers.worker_count(workers)) > 1:
-            pool = count
-    return evaluator, pool
+    rules, is_built_in = screening.later_rules(every_rule), isinstance(calling.fun, Problem)
+    if not (is_built_in or pointers.is_native(calling.fun)):
+        kind = constrained.ConstrainedBatch if calling.vectorized else constrained.ConstrainedPoints
+        return kind(_with_arguments(calling), rules), _pool(calling.workers)
+    if any(rule.comes_with_value for rule in rules):
+        raise ValueError(
+            'a built-in or compiled objective cannot have constraints="returned", residuals '
+            "or jac=True: it gives one number"
+        )
+    objective, pool = _built_in(calling) if is_built_in else (_compiled(calling), None)
+    return constrained.ThenConstraints(objective, rules, calling.vectorized), pool
 
 
 def with_constraints(
-    fun: Any,
-    args: tuple[Any, ...],
-    vectorized: bool,
-    workers: object,
-    backend: str,
-    dim: int,
-    layout: Layout | None,
-    noise: Callable[[int], Any],
+    calling: Calling, layout: Layout | None, noise: Callable[[int], Any]
 ) -> Evaluator:
     """Gives a row of the layout's table for each point, and keeps notes on each call.
 
     So it also serves a run that has a log and no layout.
     """
     every_rule = layout.rules if layout else ()
-    evaluator, pool = reader(fun, args, vectorized, workers, backend, dim, every_rule)
-    evaluator = evaluator if pool is None else _in_parallel(evaluator, pool)
+    evaluator = _in_parallel(*reader(calling, every_rule))
     if screening.is_needed(every_rule):
-        evaluator = screening.Screened(evaluator, every_rule, vectorized, kernels.get(backend))
-    evaluator = constrained.Tabulated(evaluator, layout)
-    return Noisy(evaluator, noise) if isinstance(fun, Problem) and fun._is_noisy else evaluator
+        backend = kernels.get(calling.backend)
+        evaluator = screening.Screened(evaluator, every_rule, calling.vectorized, backend)
+    return _with_noise(constrained.Tabulated(evaluator, layout), calling.fun, noise)

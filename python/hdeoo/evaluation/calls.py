@@ -38,16 +38,8 @@ class Calls:
         self._count, self._longest, self._last_news = 0, 0.0, time.monotonic()
 
     @classmethod
-    def of(
-        cls,
-        fun: Any,
-        args: tuple[Any, ...],
-        vectorized: bool,
-        workers: object,
-        backend: str,
-        dim: int,
-        rules: Sequence[Rule],
-    ) -> "Calls":
+    def of(cls, calling: evaluation.Calling, rules: Sequence[Rule]) -> "Calls":
+        fun, workers = calling.fun, calling.workers
         has_threads = not _workers.is_executor(workers) and _workers.worker_count(workers) > 1
         if has_threads and pointers.is_native(fun):
             raise ValueError(
@@ -55,10 +47,8 @@ class Calls:
                 "Call it from a Python function, and give a ThreadPoolExecutor"
             )
         if owns_pool := has_threads and isinstance(fun, Problem):
-            workers = ThreadPoolExecutor(_workers.worker_count(workers))
-        return cls(
-            *evaluation.reader(fun, args, vectorized, workers, backend, dim, rules), owns_pool
-        )
+            calling = calling._replace(workers=ThreadPoolExecutor(_workers.worker_count(workers)))
+        return cls(*evaluation.reader(calling, rules), owns_pool)
 
     @property
     def workers(self) -> int:

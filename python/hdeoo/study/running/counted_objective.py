@@ -22,7 +22,6 @@ from hdeoo.driver.request import Request
 from hdeoo.driver.setup import Setup
 from hdeoo.evaluation.base import Evaluator
 from hdeoo.evaluation.rules import has_constraints
-from hdeoo.problems import Problem
 from hdeoo.study.running.first_hits import FirstHits
 
 # An optimiser that still calls after so many refusals swallows them, and is left waiting for good.
@@ -207,13 +206,10 @@ class CountedObjective:
         variables = self._setup.variables
         fun = ByName(fun, variables) if variables.as_dict else foreign.taking_floats(fun)
         noise, dim = np.random.default_rng(self._setup.seed).random, len(self._setup.lower)
+        calling = evaluation.Calling(fun, (), vectorized, 1, self._backend, dim)
         if self._layout:
-            return evaluation.with_constraints(
-                fun, (), vectorized, 1, self._backend, dim, self._layout, noise
-            )
-        if isinstance(fun, Problem):
-            return evaluation.for_problem(fun, 1, self._backend, noise)
-        return evaluation.for_function(fun, (), vectorized, 1, self._backend, dim)
+            return evaluation.with_constraints(calling, self._layout, noise)
+        return evaluation.of_values(calling, noise)
 
     def close(self) -> None:
         self.is_over.set()

@@ -10,6 +10,7 @@ from hdeoo.methods.base import Search
 
 _REACH = 1e-5  # of the span
 _TOLERANCE = 1e-4  # of the change that the gradient predicts, term by term
+_ALIKE = 0.7, 1.4  # the range of the longer look's error, over the shorter's scaled up
 _LONGER = 10  # the factor for a second look: a wrong gradient's error grows alike, and noise not
 
 
@@ -42,7 +43,8 @@ def check(context: Context, columns: Indices, x: Floats) -> Search[None]:
 
     if not (short := (yield from error(move))):
         return
-    if not 0.7 < (long := (yield from error(_LONGER * move))) / (_LONGER * short) < 1.4:
+    long = yield from error(_LONGER * move)
+    if not _ALIKE[0] < long / (_LONGER * short) < _ALIKE[1]:
         return
     move, suspects = _LONGER * move, columns
     while len(suspects) > 1:  # by halves, or one by one once they are few

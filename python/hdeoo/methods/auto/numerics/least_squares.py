@@ -75,10 +75,8 @@ class LeastSquares:
         change, extra = self._jacobian @ step, float(np.sum(np.square(self._stiffening @ step)))
         if self._loss.name == "linear":  # without cancellation
             return float(-change @ (2 * self._residuals + change)) - extra
-        return (
-            float(self._loss.total(self._residuals) - self._loss.total(self._residuals + change))
-            - extra
-        )
+        before, after = map(self._loss.total, (self._residuals, self._residuals + change))
+        return float(before - after) - extra
 
     def correction(self, step: Floats, residuals: Floats) -> Floats:
         """What brings a step back to where it was meant to lead, given the residuals that it met.
@@ -89,9 +87,8 @@ class LeastSquares:
         roots, change = np.sqrt(self._loss.weights(self._residuals)), np.zeros(len(step))
         surprise = roots * (residuals - self._residuals - self._jacobian @ step)
         if is_free.any() and np.isfinite(surprise).all():
-            change[is_free] = self._solved(
-                is_free, roots, surprise, 0.5 * float(np.linalg.norm(step))
-            )
+            radius = 0.5 * float(np.linalg.norm(step))
+            change[is_free] = self._solved(is_free, roots, surprise, radius)
         return change
 
     def step(self, radius: float) -> Floats:

@@ -99,6 +99,21 @@ class Arm(ABC):
 
 
 @dataclass(eq=False)
+class ModelDescent(Arm):
+    """A descent on a model of the points that it has seen. It goes on until it says otherwise."""
+
+    has_ended: bool = False
+
+    @property
+    def is_descent(self) -> bool:
+        return True
+
+    @property
+    def is_under_way(self) -> bool:
+        return not self.has_ended
+
+
+@dataclass(eq=False)
 class FastDescent(Arm):
     """A descent on residuals or a given gradient, which can be taken one iteration at a time."""
 

@@ -5,6 +5,7 @@ Where a Jacobian is dear, it is kept up to date by Schubert's secant rule for as
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,27 @@ from hdeoo.methods.auto.searches.arm import FastDescent
 from hdeoo.methods.base import Search
 
 _POOR, _GOOD = 0.25, 0.75  # shares of the hoped gain
+_SHRINKING, _GROWTH = 0.3, 3  # the next radius, over the length of such a step
 _SLOW = 0.2  # of the value: a step that gains less suggests large residuals
 _CHEAP = 16  # evaluations: such a Jacobian is measured for every step
 _ATTEMPTS = 12  # steps from one Jacobian
 _CONVERGED = 1e-11  # of the value, as the gain that is left
 _STILL = 1e-13  # of the span, as a step
-_SPARSE = 0.05  # of the entries, for more than a hundred variables
+_NEARLY_THERE = 1e-6  # of the value: careful Jacobians are kept up only so near the end
+_SPARSE, _MANY = 0.05, 100  # a Jacobian is sparse below this share, and above so many variables
+
+
+class _Trial(NamedTuple):
+    part: Floats
+    score: float
+    value: float
+    residuals: Floats
+
+
+def _weighted(context: Context, residuals: Floats) -> Floats:
+    """Half the loss's slope in each residual."""
+    assert context.space.residuals
+    return context.space.residuals.loss.weights(residuals) * residuals
 
 
 @dataclass(eq=False)
@@ -84,26 +100,17 @@ class GaussNewton(FastDescent):
         self.scales = np.maximum(self.scales, lengths) if len(self.scales) else lengths
         self.scales = np.where(self.scales > 0, self.scales, 1 / context.span[self.columns])
         scaled = per_column(jacobian, 1 / self.scales)
-        is_sparse = n > 100 and scaled.nnz < _SPARSE * n * len(self.residuals)
+        is_sparse = n > _MANY and scaled.nnz < _SPARSE * n * len(self.residuals)
         x = self.x[self.columns]
         lower, upper = ((end - x) * self.scales for end in context.bounds(self.columns))
         matrix = scaled if is_sparse else scaled.toarray()
-        return LeastSquares(
-            matrix,
-            self.residuals,
-            context.space.residuals.loss,
-            lower,
-            upper,
-            None if is_sparse else self._stiffening(context, jacobian),
-        )
+        stiffening = None if is_sparse else self._stiffening(context, jacobian)
+        loss = context.space.residuals.loss
+        return LeastSquares(matrix, self.residuals, loss, lower, upper, stiffening)
 
     def _step(self, context: Context, jacobian: ByColumns) -> Search[None]:
         assert context.space.residuals
-        model, columns, span = (
-            self._model(context, jacobian),
-            self.columns,
-            context.span[self.columns],
-        )
+        model, span = self._model(context, jacobian), context.span[self.columns]
         value = float(context.space.residuals.loss.total(self.residuals))
         self.jacobian = Stored()
         for _ in range(_ATTEMPTS):
@@ -115,58 +122,50 @@ class GaussNewton(FastDescent):
             self.hope, length = model.gain(scaled), float(np.linalg.norm(scaled))
             if not (self.hope > _CONVERGED * value and reach > _STILL):
                 break
-            part, row, residuals = yield from self._tried(context, scaled)
-            if not value - row[VALUE] > _GOOD * self.hope and not self.is_stale:
-                corrected = yield from self._tried(
-                    context, scaled + model.correction(scaled, residuals)
-                )
-                part, row, residuals = min(
-                    (part, row, residuals), corrected, key=lambda t: t[1][SCORE]
-                )
-            share = (value - row[VALUE]) / self.hope
-            if share >= _POOR or not self.is_stale:
-                self.radius = length * (0.3 if not share >= _POOR else 1 if share < _GOOD else 3)
-            if context.offer(columns, part, row[SCORE]):
-                if self.slopes.cost > _CHEAP and share > _POOR:
-                    self._update(jacobian, part - self.x[columns], residuals - self.residuals)
-                self.last_step, self.is_slow = (
-                    part - self.x[columns],
-                    bool(row[VALUE] > (1 - _SLOW) * value),
-                )
-                self.carried_gradient = (
-                    context.space.residuals.loss.weights(residuals) * residuals
-                ) @ jacobian
-                self.x, self.residuals = context.x.copy(), np.array(residuals)
-                self.is_careful &= self.hope < 1e-6 * value
+            trial = yield from self._tried(context, scaled)
+            if not value - trial.value > _GOOD * self.hope and not self.is_stale:
+                correction = model.correction(scaled, trial.residuals)
+                corrected = yield from self._tried(context, scaled + correction)
+                trial = corrected if corrected.score < trial.score else trial
+            share = (value - trial.value) / self.hope
+            if share >= _POOR:
+                self.radius = length * (1 if share < _GOOD else _GROWTH)
+            elif not self.is_stale:  # or the Jacobian may be to blame
+                self.radius = length * _SHRINKING
+            if context.offer(self.columns, trial.part, trial.score):
+                self._move(context, jacobian, trial, is_well_modelled=share > _POOR)
+                self.is_slow = bool(trial.value > (1 - _SLOW) * value)
+                self.is_careful &= self.hope < _NEARLY_THERE * value
                 return
             if self.is_stale or not self.suits(context):
                 return
         yield from self._give_up(context, value)
 
-    def _tried(self, context: Context, scaled: Floats) -> Search[tuple[Floats, Floats, Floats]]:
-        """The point, its answer and its residuals."""
+    def _move(
+        self, context: Context, jacobian: ByColumns, trial: _Trial, is_well_modelled: bool
+    ) -> None:
+        self.last_step = trial.part - self.x[self.columns]
+        if self.slopes.cost > _CHEAP and is_well_modelled:
+            self._update(jacobian, self.last_step, trial.residuals - self.residuals)
+        self.carried_gradient = _weighted(context, trial.residuals) @ jacobian
+        self.x, self.residuals = context.x.copy(), np.array(trial.residuals)
+
+    def _tried(self, context: Context, scaled: Floats) -> Search[_Trial]:
         part = np.clip(self.x[self.columns] + scaled / self.scales, *context.bounds(self.columns))
         (row,), (residuals,) = yield from context.extras_of(self.columns, part[None])
-        return part, row, residuals
+        return _Trial(part, row[SCORE], row[VALUE], residuals)
 
     def _stiffening(self, context: Context, jacobian: ByColumns) -> Floats | None:
         """Large residuals add their own curvature, which is learnt as in NL2SOL (Dennis, Gay and
         Welsch, 1981). This is a root of its convex part, while steps gain little.
         """
-        assert context.space.residuals
-        n, weighted = (
-            len(self.columns),
-            context.space.residuals.loss.weights(self.residuals) * self.residuals,
-        )
+        n = len(self.columns)
         if n > LARGEST_FULL_MATRIX or self.is_stale:
             return None
-        gradient, bends = weighted @ jacobian, self.bends if len(self.bends) else np.zeros((n, n))
-        if len(self.last_step):
-            step, change, own = (
-                self.last_step,
-                gradient - self.last_gradient,
-                gradient - self.carried_gradient,
-            )
+        gradient = _weighted(context, self.residuals) @ jacobian
+        bends = self.bends if len(self.bends) else np.zeros((n, n))
+        if len(step := self.last_step):
+            change, own = gradient - self.last_gradient, gradient - self.carried_gradient
             if (bend := abs(step @ bends @ step)) > 0:
                 bends = bends * min(1, abs(step @ own) / bend)
             if (overlap := step @ change) > 0:

@@ -30,7 +30,6 @@ class GradientDescent(FastDescent):
     x: Floats = unset()  # all variables, where the gradient is from
     gradient: Floats = unset()
     trusts_spans: bool = False  # as the variables' scales
-    longest: float = _LONGEST_STEP
     gain: float = math.inf  # of recent steps
 
     @property
@@ -55,11 +54,10 @@ class GradientDescent(FastDescent):
         x, gradient, (lower, upper) = self.x[columns], self.gradient, context.bounds(columns)
         is_free = np.where(gradient > 0, x > lower, x < upper)
         diagonal = is_free * (span**2 if self.trusts_spans else 1.0)
-        direction = (
-            np.nan_to_num(self.memory.newton_steps(gradient * is_free, diagonal)[0]) * is_free
-        )
+        step = self.memory.newton_steps(gradient * is_free, diagonal)[0]
+        direction = np.nan_to_num(step) * is_free
         reach, is_blind = float(np.abs(direction / span).max()), self.memory.count == 0
-        stride = _FIRST_STEP / reach if is_blind else min(1, self.longest / reach)
+        stride = _FIRST_STEP / reach if is_blind else min(1, _LONGEST_STEP / reach)
         score = context.score
         if reach > 0 and (yield from self._search_line(context, stride * direction)):
             self.gain = max(score - context.score, 0.6 * self.gain if self.gain < math.inf else 0)
@@ -85,9 +83,8 @@ class GradientDescent(FastDescent):
                 break
             (row,), (gradient,) = yield from context.extras_of(columns, part[None], self.x)
             gradient = np.where(np.isfinite(gradient[columns]), gradient[columns], 0.0)
-            if start - row[SCORE] > max(_ARMIJO * hope, 0) and context.offer(
-                columns, part, row[SCORE]
-            ):
+            is_enough = start - row[SCORE] > max(_ARMIJO * hope, 0)
+            if is_enough and context.offer(columns, part, row[SCORE]):
                 found, low = (step, gradient), stride
                 if -(gradient @ step) < _WOLFE * hope or high < 1.5 * low:
                     break

@@ -16,27 +16,27 @@ from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.knowledge.scales import evened
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.arm import ModelDescent
 from hdeoo.methods.base import Search
 
 MOST_VARIABLES = 60  # beyond, the secant rule does as well in less time
 _FIRST_RADIUS = 0.1  # of a variable's size, which is a quarter of its span
 _GROWTH, _LEAST_GROWTH = 4.0, 1.6  # of the radius after a good step; the less if that fails
-_LAST_FLOOR = 1e-4
+_LAST_FLOOR, _LARGEST_RADIUS = 1e-4, 1e6
 _POOR, _GOOD = 0.1, 0.7  # shares of the hoped gain
 _FARTHEST = 1e8  # times the best value: so bad a point would spoil the model
 _REVIEW, _SLOW = 2, 0.15  # so many times n + 1 evaluations should gain this share of the value
 _SWEEPS = 30  # times n + 1 evaluations, after which differences are the better bet
 # Under noise a failed step says little, so everything shrinks slowly, and it starts anew.
 _SHRINKING, _NOISY_SHRINKING = 0.5, 0.9
-_NOISY_NARROWING = 0.4
+_NARROWING, _NOISY_NARROWING = 0.1, 0.4  # of the floor
 _CLEAR = 10  # times the noise: by so much the other points should be worse
 _NOISY_RADII = (1.0, 0.3, 2.0, 0.1)  # of the first, in turn
 _RESTARTS = 6  # in a row without a gain
 
 
 @dataclass(eq=False)
-class Interpolation(Arm):
+class Interpolation(ModelDescent):
     base: Floats = unset()  # all variables; empty until it has begun
     units: Floats = unset()
     points: Floats = unset()  # of the part, in those units
@@ -52,15 +52,6 @@ class Interpolation(Arm):
     restarts: int = 0
     reviewed_at: int = 0
     reviewed_value: float = math.inf
-    has_ended: bool = False
-
-    @property
-    def is_descent(self) -> bool:
-        return True
-
-    @property
-    def is_under_way(self) -> bool:
-        return not self.has_ended
 
     def suits(self, context: Context) -> bool:
         is_fit = context.knowledge.extras.count > 0 and not context.is_bound(self.columns)
@@ -94,9 +85,8 @@ class Interpolation(Arm):
 
     def _box(self, context: Context, centre: Floats) -> tuple[Floats, Floats]:
         lower, upper = context.bounds(self.columns)
-        return np.minimum(lower / self.units - centre, 0), np.maximum(
-            upper / self.units - centre, 0
-        )
+        lower, upper = lower / self.units - centre, upper / self.units - centre
+        return np.minimum(lower, 0), np.maximum(upper, 0)
 
     def _begin(self, context: Context) -> Search[None]:
         assert context.space.residuals
@@ -133,10 +123,7 @@ class Interpolation(Arm):
         loss, box = context.space.residuals.loss, self._box(context, centre)
         model = LeastSquares(jacobian, self.residuals[best], loss, *box)
         step = model.step(self.radius)
-        length, shrinking = (
-            float(np.linalg.norm(step)),
-            _NOISY_SHRINKING if self.is_noisy else _SHRINKING,
-        )
+        length = float(np.linalg.norm(step))
         if length < 0.5 * self.floor:
             if self.floor < _FIRST_RADIUS and not context.knowledge.extras.share:
                 record(context, self.columns, jacobian / self.units, self.floor**2)
@@ -147,21 +134,24 @@ class Interpolation(Arm):
             return
         before = self.values[best]
         share = (before - (yield from self._try(context, step, lagrange, best))) / model.gain(step)
+        was_at_floor = max(self.radius, length) <= 1.02 * self.floor
+        self._adapt_radius(share, length)
+        if not share >= _POOR:
+            yield from self._mend_or_narrow(context, may_narrow=was_at_floor and not share > 0)
+
+    def _adapt_radius(self, share: float, length: float) -> None:
+        """After a step of that length, which made that share of its hoped gain."""
         if self.has_grown:
             self.growth = min(2 * self.growth, _GROWTH) if share > _GOOD else _LEAST_GROWTH
         self.has_grown = bool(share > _GOOD)
-        was_at_floor = max(self.radius, length) <= 1.02 * self.floor
-        if not share >= _POOR:
-            self.radius = min(
-                shrinking * self.radius, max(length, self.floor) if not self.is_noisy else math.inf
-            )
-        elif share <= _GOOD:
-            self.radius = max(shrinking * self.radius, length)
+        shrunk = (_NOISY_SHRINKING if self.is_noisy else _SHRINKING) * self.radius
+        if share > _GOOD:
+            radius = max(self.radius, self.growth * length)
+        elif share >= _POOR:
+            radius = max(shrunk, length)
         else:
-            self.radius = max(self.radius, self.growth * length)
-        self.radius = self.floor if self.radius <= 1.5 * self.floor else min(self.radius, 1e6)
-        if not share >= _POOR:
-            yield from self._mend_or_narrow(context, may_narrow=was_at_floor and not share > 0)
+            radius = shrunk if self.is_noisy else min(shrunk, max(length, self.floor))
+        self.radius = self.floor if radius <= 1.5 * self.floor else min(radius, _LARGEST_RADIUS)
 
     def _try(self, context: Context, step: Floats, lagrange: Floats, best: int) -> Search[float]:
         """Even a bad point enters the set, in place of the one that is least needed."""
@@ -211,7 +201,7 @@ class Interpolation(Arm):
             if np.median(self.values) - self.values.min() < _CLEAR * noise:
                 yield from self._restart(context)
                 return
-        factor = _NOISY_NARROWING if self.is_noisy else 0.1
+        factor = _NOISY_NARROWING if self.is_noisy else _NARROWING
         self.radius, self.floor = 0.5 * self.floor, factor * self.floor
         self.has_ended = self.floor < (_LAST_FLOOR**3 if self.is_noisy else _LAST_FLOOR)
 
@@ -221,7 +211,7 @@ class Interpolation(Arm):
         best = int(self.values.argmin())
         part = np.clip(self.points[best] * self.units, *context.bounds(self.columns))
         (row,) = yield from context.raw_answers(
-            self.columns, part[None], self.base, None, True, True
+            self.columns, part[None], self.base, afresh=True, with_extras=True
         )
         old, new = self.residuals[best].copy(), row[context.oracle.width :]
         noise = float(np.linalg.norm((old + new) * (old - new))) / math.sqrt(2)

@@ -15,9 +15,9 @@ from hdeoo.methods.auto.numerics.fields import unset
 
 _FIRST_SIZE, _LARGEST_SIZE = 0.05, 0.3  # of the span
 _ADAPTATION = 1.05  # of the size at each hop, so that half of the hops are accepted
+_ESCAPE = 1.15  # likewise, until it has seen a second basin
 _WARMTH = 0.3  # the temperature, as a share of the usual difference between neighbouring basins
 _PRECISION = 0.05  # of the temperature: a basin's depth need not be known better
-_ESCAPE = 1.15  # likewise, until it has seen a second basin
 _SAME_BASIN = 1e-7  # of the value
 
 
@@ -43,9 +43,8 @@ class Walk:
         if context.score < self.record - self.precision:
             self.part, self.score, self.record = context.x[columns], context.score, context.score
         self.threshold = self.score + _WARMTH * self.difference * rng.exponential()
-        return self.part + self.size * evened(context.span[columns]) * rng.uniform(
-            -1, 1, len(columns)
-        )
+        reach = self.size * evened(context.span[columns])
+        return self.part + reach * rng.uniform(-1, 1, len(columns))
 
     def land(self, walker: Context, columns: Indices) -> None:
         change = abs(walker.score - self.score)
@@ -55,8 +54,7 @@ class Walk:
             self.difference = usual * min(max(change / usual, 0.1), 10) ** 0.1
         if is_back or walker.score < self.threshold + self.precision:
             self.part, self.score = walker.x[columns], walker.score
-            self.size = min(
-                self.size * (_ADAPTATION if self.difference else _ESCAPE), _LARGEST_SIZE
-            )
+            growth = _ADAPTATION if self.difference else _ESCAPE
+            self.size = min(growth * self.size, _LARGEST_SIZE)
         else:
             self.size /= _ADAPTATION

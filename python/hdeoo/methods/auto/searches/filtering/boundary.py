@@ -17,6 +17,7 @@ from hdeoo.methods.base import Search
 MOST_CONSTRAINTS = 50
 _MARGIN = 0.3  # deviations of a noisy inequality, by which its mean is to be met
 _PROJECTIONS = 10
+_OVERSHOOT = 0.05  # of the worst excess, so that a projection ends inside
 
 
 @dataclass
@@ -89,12 +90,11 @@ class Boundary:
         is_exact = self._noise(context)[self.active] == 0
         is_equality = self.rows[self.active] >= context.knowledge.binding.inequalities
         for _ in range(_PROJECTIONS * bool(is_exact.any())):
-            values = (yield from self.measure(context, columns, x[None]))[
-                0, 1 + self.active
-            ] * is_exact
+            (row,) = yield from self.measure(context, columns, x[None])
+            values = row[1 + self.active] * is_exact
             excess = np.where(is_equality, np.abs(values), values)
             if not (excess.max() > 0.5 * context.tolerance and np.isfinite(values).all()):
                 break
-            overshoot = 0.05 * excess.max() * (~is_equality & is_exact)
+            overshoot = _OVERSHOOT * excess.max() * (~is_equality & is_exact)
             x = np.clip(x - (values + overshoot) @ self.corrections, *context.bounds(columns))
         return x

@@ -66,10 +66,8 @@ class Steps:
         n, length = len(site.x), float(np.linalg.norm(slopes))
         axes = lines = (-slopes / length)[None]
         if len(self.last_move) > 1 + len(across):
-            other, known = (
-                site.frame.from_variables(self.last_move / site.widths),
-                np.vstack([axes, across]),
-            )
+            other = site.frame.from_variables(self.last_move / site.widths)
+            known = np.vstack([axes, across])
             if (other := other - known @ other @ known).any():
                 axes = np.vstack([axes, other / np.linalg.norm(other)])
                 lines = np.vstack([axes, axes.sum(axis=0) / math.sqrt(2)])

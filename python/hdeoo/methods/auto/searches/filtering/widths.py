@@ -18,6 +18,7 @@ from hdeoo.methods.auto.searches.filtering.levels import Levels
 from hdeoo.methods.base import Search
 
 _FIRST, _WIDEST = 0.25, 0.4  # of the span
+_NARROWEST = 30  # in units of the last place
 _LEAST_ROOM = 0.01  # of a width, which is left to a variable on its bound
 _FIRST_RISE = 3000  # times the noise; where that is small, wider differences only risk bias
 _LEAST_RISE = 2  # likewise; below it the steps could not know their length
@@ -47,12 +48,10 @@ class Widths:
 
     def choose_frame(self, levels: Levels, is_clear_of_bounds: bool) -> None:
         """Where the width adds noise, steep directions must be narrower than flat ones."""
-        n = len(self.free)
+        n, is_needed = len(self.free), levels.scattered_share > 0.5
         if not is_clear_of_bounds:
             self.frame = Frame()
-        elif (
-            not self.frame.is_used and 1 < n <= LARGEST_FULL_MATRIX and levels.scattered_share > 0.5
-        ):
+        elif is_needed and not self.frame.is_used and 1 < n <= LARGEST_FULL_MATRIX:
             self.frame = Frame(np.eye(n))
 
     def balance(self, stencil: Stencil, noise: float, is_first: bool) -> Search[bool]:
@@ -92,6 +91,5 @@ class Widths:
         self.free, self.headroom = factor * self.free, self.headroom / factor
 
     def limit(self, x: Floats, span: Floats) -> None:
-        self.free = np.minimum(
-            np.maximum(self.free, 30 * np.spacing(np.abs(x) + 1e-100)), _WIDEST * span
-        )
+        least = _NARROWEST * np.spacing(np.abs(x) + 1e-100)
+        self.free = np.minimum(np.maximum(self.free, least), _WIDEST * span)

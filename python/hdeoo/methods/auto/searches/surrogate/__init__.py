@@ -12,7 +12,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.numerics.kriging import Kriging
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.arm import ModelDescent
 from hdeoo.methods.auto.searches.surrogate.proposals import Proposals
 from hdeoo.methods.auto.searches.surrogate.sample import Region, Sample
 from hdeoo.methods.base import Search
@@ -21,25 +21,17 @@ _MOST_VARIABLES = 12
 _FEW_CALLS = 30  # for each variable; with more, a descent on differences ends lower
 _FEW_AMONG_STEPS = 250  # in all, where integers or plateaus hide the slopes
 _FIRST_RADIUS, _AROUND_A_GUESS, _AMONG_INTEGERS, _LEAST_RADIUS = 0.2, 0.05, 0.5, 0.01
+_AFTER_A_MISS, _AFTER_A_TIE = 0.8, 1.5  # factors on the radius
 _UNEVEN = 0.97  # the first step down over that up, so that symmetry gives no equal values
 
 
 @dataclass(eq=False)
-class Surrogate(Arm):
+class Surrogate(ModelDescent):
     spreads_its_start = shares_its_turns = True
 
     sample: Sample = field(default_factory=Sample)
     model: Kriging = field(default_factory=Kriging)
     radius: float = 0.0
-    has_ended: bool = False
-
-    @property
-    def is_descent(self) -> bool:
-        return True
-
-    @property
-    def is_under_way(self) -> bool:
-        return not self.has_ended
 
     def suits(self, context: Context) -> bool:
         space, n = context.space, len(self.columns)
@@ -71,9 +63,9 @@ class Surrogate(Arm):
                 move = float(region.gaps(points[values.argmin()], region.best, 0).max())
                 self.radius = min(max(self.radius, 2 * move), 1.0)
             elif values.min() > least:
-                self.radius = max(0.8 * self.radius, _LEAST_RADIUS)
+                self.radius = max(_AFTER_A_MISS * self.radius, _LEAST_RADIUS)
             else:
-                self.radius = min(1.5 * self.radius, 1.0)
+                self.radius = min(_AFTER_A_TIE * self.radius, 1.0)
 
     def _evaluate(self, context: Context, points: Floats) -> Search[Floats]:
         sample = self.sample

@@ -71,10 +71,8 @@ class Proposals:
         distances = region.distances(points, np.vstack([self._sample.points, self._taken]))
         merits = posterior.expected_gains(self._in_units(points)) if posterior else distances
         if len(self._taken):  # points that are out together should not all test the same hope
-            merits = (
-                merits
-                * np.minimum(2 * region.distances(points, self._taken) / self._radius, 1) ** 2
-            )
+            apart = np.minimum(2 * region.distances(points, self._taken) / self._radius, 1)
+            merits = merits * apart**2
         is_new = distances > (_APART_ON_PLATEAUS if self._has_plateaus else _APART)
         return points[np.where(is_new, merits, -1).argmax()] if is_new.any() else None
 
