@@ -209,6 +209,7 @@ void bind_random(py::module_& module);
 void bind_operators(py::module_& module);
 void bind_adaptation(py::module_& module);
 void bind_ranking(py::module_& module);
+void bind_point_store(py::module_& module);
 void bind_searches(py::module_& module);
 void bind_evaluation(py::module_& module);
 

@@ -35,6 +35,7 @@ PYBIND11_MODULE(_core, module) {
     bind_operators(module);
     bind_adaptation(module);
     bind_ranking(module);
+    bind_point_store(module);
     bind_searches(module);
     bind_evaluation(module);
 }

@@ -1,8 +1,8 @@
-// The loops of `auto`'s searches, and its index of points.
+// The loops of `auto`'s searches.
 #include <cstring>
 
 #include "bindings/calls.hpp"
-#include "searches/point_index.hpp"
+#include "searches/lines.hpp"
 #include "searches/stencils.hpp"
 #include "searches/updates.hpp"
 
@@ -10,27 +10,6 @@ namespace hdeoo {
 namespace {
 
 using Doubles = View<double>;
-
-auto point_index() { return std::make_shared<PointIndex>(); }
-bool are_all_new(const PointIndex& index, View<Index> keys) { return index.are_all_new(keys); }
-
-py::array find_keys(const PointIndex& index, View<Index> keys) {
-    auto rows = new_array<Index>(keys.size());
-    std::transform(keys.begin(), keys.end(), rows.mutable_data(),
-                   [&](Index key) { return index.find(key); });
-    return rows;
-}
-
-void add_keys(PointIndex& index, View<Index> keys, Index row) {
-    require(row < Index{1} << 62, "that row is too large");
-    for (const Index key : keys) index.set(key, row++);
-}
-
-py::tuple bound_first_unknown(View<Index> keys, View<Index> places) {
-    auto sources = new_array<Index>(keys.size());
-    const auto rows = first_unknown(keys, places, sources.mutable_data());
-    return py::make_tuple(copy_to_array(rows.data(), rows.size()), sources);
-}
 
 bool are_finite(Doubles numbers) {
     // Only an exponent of all ones carries into the sign's bit. In this form it is vectorised.
@@ -86,6 +65,30 @@ py::array bound_along(Doubles x, Doubles directions, Doubles strides, Doubles lo
     return points;
 }
 
+auto line(double start) { return std::make_shared<Line>(start); }
+
+py::tuple advance(Line& line, Doubles strides, Doubles scores, double slope) {
+    line.note(strides, scores);
+    const auto [stride, promise] = line.next(slope);
+    const Line::Try best = line.best();
+    return py::make_tuple(best.stride, best.score, stride, promise);
+}
+
+py::array bound_probes(Doubles x, Doubles f) {
+    auto probes = new_array<double>(x.columns);
+    bracket_probes(x, f, probes.mutable_data());
+    return probes;
+}
+
+py::tuple bound_narrowed(Doubles x, Doubles f, Doubles probes, Doubles scores) {
+    require(x.size() == 3 * probes.size() && f.size() == x.size(), "a bracket has three points");
+    auto new_x = new_array<double>(3, probes.size()), new_f = new_array<double>(3, probes.size());
+    std::copy(x.begin(), x.end(), new_x.mutable_data());
+    std::copy(f.begin(), f.end(), new_f.mutable_data());
+    narrow_brackets(probes, scores, new_x.mutable_data(), new_f.mutable_data());
+    return py::make_tuple(new_x, new_f);
+}
+
 py::object bound_bfgs(Doubles axes, Doubles slopes, Doubles move, Doubles change, double largest) {
     auto new_axes = new_array<double>(axes.rows, axes.columns);
     auto new_slopes = new_array<double>(slopes.size());
@@ -112,11 +115,10 @@ py::tuple bound_cma(Doubles z, Doubles squares, View<Index> order, Doubles weigh
 }  // namespace
 
 void bind_searches(py::module_& module) {
-    define_class<PointIndex>(
-        "hdeoo._core.PointIndex",
-        {method<find_keys>("find"), method<add_keys>("add"), method<are_all_new>("are_all_new")});
-    define<point_index>(module, "point_index");
-    define<bound_first_unknown>(module, "first_unknown");
+    define_class<Line>("hdeoo._core.Line", {method<advance>("advance")});
+    define<line>(module, "line");
+    define<bound_probes>(module, "bracket_probes");
+    define<bound_narrowed>(module, "narrowed_brackets");
     define<are_finite>(module, "are_finite");
     define<bound_rises>(module, "rises");
     define<bound_places>(module, "stencil_places");

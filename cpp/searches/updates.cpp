@@ -13,31 +13,6 @@ enum : size_t { decay, gain, rank_one, total_rate, rate_count };
 
 }  // namespace
 
-void points_along(View<double> x, View<double> directions, View<double> strides, View<double> lower,
-                  View<double> upper, double* points) {
-    const size_t n = x.size();
-    require_sizes(n, lower, upper);
-    require(directions.columns == n, "each direction needs one number for each variable");
-    for (size_t i = 0; i < directions.rows; ++i) {
-        for (const double stride : strides) {
-            for (size_t j = 0; j < n; ++j) {
-                const double moved = x[j] + directions[i * n + j] * stride;
-                *points++ = minimum(maximum(moved, lower[j]), upper[j]);
-            }
-        }
-    }
-}
-
-double largest_share(View<double> moves, View<double> span) {
-    const size_t n = span.size();
-    require(n > 0 && moves.size() % n == 0, "each move needs one number for each variable");
-    double largest = 0;
-    for (const double* move = moves.begin(); move < moves.end(); move += n) {
-        for (size_t j = 0; j < n; ++j) largest = maximum(largest, std::abs(move[j] / span[j]));
-    }
-    return largest;
-}
-
 double bfgs_update(View<double> axes, View<double> slopes, View<double> move, View<double> change,
                    double largest_growth, double* new_axes, double* new_slopes) {
     const size_t n = move.size();

@@ -5,10 +5,6 @@
 
 namespace hdeoo {
 
-void points_along(View<double> x, View<double> directions, View<double> strides, View<double> lower,
-                  View<double> upper, double* points);
-double largest_share(View<double> moves, View<double> span);
-
 // Returns the growth of all axes, or 0 if it has written nothing.
 double bfgs_update(View<double> axes, View<double> slopes, View<double> move, View<double> change,
                    double largest_growth, double* new_axes, double* new_slopes);

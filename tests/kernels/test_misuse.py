@@ -76,6 +76,36 @@ def good_calls():
         (type(random).integer, random, 5),
         (type(random).subset, random, 1, 5, 2),
         (type(random).donors, random, members, 4, 3),
+        *calls_of_searches(),
+    ]
+
+
+def calls_of_searches():
+    x, keys, square, three = np.ones(4), np.arange(4), np.eye(4), np.ones((3, 4))
+
+    def storing(width, capacity, keys, table, place, row):
+        store = _core.point_store(width, capacity)
+        for offset in range(3):
+            store.add(np.add(keys, 4 * offset), table)
+        store.replace(place, row)
+        return store.recall(store.keys()), store.are_all_new(keys)
+
+    return [
+        (storing, 4, 6, keys, square, 0, x),
+        (lambda start, *given: _core.line(start).advance(*given), 1.0, x, x, -1.0),
+        (_core.first_unknown, keys, -keys),
+        (_core.are_finite, x),
+        (_core.rises, x, 0.0),
+        (_core.stencil_places, x, x, -x, 2 * x, x, 2),
+        (_core.stencil_parabolas, x, np.ones((4, 2)), np.ones(8)),
+        (_core.axis_reaches, x, x, -x, 2 * x, square, 0.1),
+        (_core.axis_parabolas, np.ones(8), x, 0.1, 30.0),
+        (_core.points_along, x, square, x, -x, x),
+        (_core.largest_share, square, x),
+        (_core.bracket_probes, three, three),
+        (_core.narrowed_brackets, three, three, x, x),
+        (_core.bfgs_update, square, x, x, x, 30.0),
+        (_core.cma_change, square, x, keys, three, three, 1.0, three, x, square, square),
     ]
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hdeoo
+from hdeoo import kernels
 from hdeoo.methods.auto import parts
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics.cma import Cma
@@ -138,7 +139,7 @@ def test_cma_es_converges_as_fast_as_pycma(is_full):
     while ours.generation < 1.25 * theirs.countiter:
         z = normals.standard_normal((ours.size, DIM))
         values = fun(ours.points(z))
-        ours.update(z, values.argsort())
+        ours.update(kernels.get("cpp"), z, values.argsort())
     assert values.min() < 1e-9
 
 
@@ -174,3 +175,37 @@ def test_a_penalty_joins_its_variables_and_separate_kinks_do_not():
 
     assert [len(group) for group in auto(penalised, 500).groups] == [DIM]
     assert auto(lambda x: np.abs(x - CENTRE).sum(axis=1), 500).groups == []
+
+
+def test_a_chain_is_followed_in_few_evaluations_and_its_gap_is_found(monkeypatch):
+    costs, find = [], grouping.Grouping.find
+
+    def counted(self):
+        before = self._context.evaluations
+        structure = yield from find(self)
+        costs.append(self._context.evaluations - before)
+        return structure
+
+    def chains(x):
+        return np.delete(np.diff(x + x**2), 149, axis=1) ** 2 @ np.ones(398) + np.cos(x).sum(axis=1)
+
+    monkeypatch.setattr(grouping.Grouping, "find", counted)
+    result = hdeoo.minimize(
+        chains,
+        [(-2, 3)] * 400,
+        method="auto",
+        max_evals=1e6,
+        seed=1,
+        vectorized=True,
+        callback=lambda state: len(costs) > 0 and state.nfev > 45_000,
+    )
+    assert [group.tolist() for group in result.groups] == [[*range(150)], [*range(150, 400)]]
+    assert costs[0] < 5 * 400
+
+
+def test_filtering_leaves_a_plateau_of_exact_values_to_others(monkeypatch):
+    turns, turn = [], parts.ARMS["filtering"].turn
+    monkeypatch.setattr(parts.ARMS["filtering"], "turn", lambda *a: turns.append(1) or turn(*a))
+    problem = hdeoo.problems.get("rastrigin", 10, shift=1)
+    assert hdeoo.minimize(problem, method="auto", max_evals=5e4, seed=1).fun < 1e-12
+    assert len(turns) < 20

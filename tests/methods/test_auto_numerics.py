@@ -18,7 +18,7 @@ from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
-from hdeoo.methods.auto.searches.line_search import line_search, next_stride
+from hdeoo.methods.auto.searches.line_search import line_search
 from hdeoo.methods.base import Space
 from hdeoo.methods.outputs import Outputs
 
@@ -84,17 +84,6 @@ def test_the_first_differences_find_their_own_reach():
     assert reach[5] <= 1e-6 < reach[1] < reach[0]
 
 
-def test_the_next_stride_is_a_parabolas_vertex():
-    def tried(*strides):
-        return [(t, (t - 2) ** 2) for t in strides]
-
-    assert next_stride(tried(0, 1), -4) == pytest.approx((2, 1))
-    assert next_stride(tried(0, 0.5, 1), -4) == pytest.approx((2, 1))
-    assert next_stride(tried(0, 1.5, 3), -4) == pytest.approx((2, 0.25))
-    assert next_stride(tried(0, 10), -4)[0] == pytest.approx(2)
-    assert next_stride([*tried(0, 1), (5, math.inf)], -4) == pytest.approx((2, 1))
-
-
 @pytest.mark.parametrize("stride", [1e-6, 1, 1e3])
 @pytest.mark.parametrize("batch", [1, 64])
 def test_a_line_search_ends_near_the_bottom(stride, batch):
@@ -148,7 +137,7 @@ def test_the_soft_box_and_its_inverse():
 def test_limited_cma_es_stays_finite_on_random_ranks():
     cma, draws = Cma.start(np.zeros(3), np.ones(3), 14, True), np.random.default_rng(0)
     for _ in range(2000):
-        cma.update(draws.standard_normal((14, 3)), draws.permutation(14))
+        cma.update(kernels.get("cpp"), draws.standard_normal((14, 3)), draws.permutation(14))
         cma.sigma *= 1.5
         cma.limit(np.ones(3))
         assert np.abs(cma.paths[1:] / cma.scales).max() < 100

@@ -8,20 +8,42 @@ from typing import Protocol
 from hdeoo._types import Floats, Indices
 
 
-class PointIndex(Protocol):
-    """Rows, by the fingerprints of their points."""
+class PointStore(Protocol):
+    """A row for each point, by its fingerprint. When it is full, the older half is forgotten."""
 
-    def find(self, keys: Indices, /) -> Indices:
-        """-1 for those that it lacks."""
+    @property
+    def width(self) -> int: ...
 
-    def add(self, keys: Indices, first_row: int, /) -> None: ...
+    def keys(self) -> Indices:
+        """The oldest first."""
 
     def are_all_new(self, keys: Indices, /) -> bool:
         """Whether it has none of them, and none comes twice."""
 
+    def add(self, keys: Indices, table: Floats, /) -> bool:
+        """Does nothing and returns False, unless all are new and the table has its width."""
+
+    def recall(self, keys: Indices, /) -> tuple[Indices, Floats]:
+        """Their places and their rows; -1 and NaN for those that it lacks."""
+
+    def replace(self, place: int, row: Floats, /) -> None: ...
+
+
+class Line(Protocol):
+    """The scores that are known along one direction."""
+
+    def advance(
+        self, strides: Floats, scores: Floats, slope: float, /
+    ) -> tuple[float, float, float, float]:
+        """Notes these. Returns the best stride and its score, the next stride and its likely gain.
+
+        The next is the vertex of a parabola, kept away from known strides. `slope` is that at 0.
+        """
+
 
 class SearchKernels(Protocol):
-    def point_index(self) -> PointIndex: ...
+    def point_store(self, width: int, capacity: int, /) -> PointStore: ...
+    def line(self, start: float, /) -> Line: ...
 
     def first_unknown(self, keys: Indices, places: Indices, /) -> tuple[Indices, Indices]:
         """Among the rows with a negative place: those whose key comes for the first time.
@@ -73,6 +95,14 @@ class SearchKernels(Protocol):
 
     def largest_share(self, moves: Floats, span: Floats, /) -> float:
         """Of its span, by which any of these moves changes any variable."""
+
+    def bracket_probes(self, x: Floats, f: Floats, /) -> Floats:
+        """For columns of left, middle and right points: a parabola's vertex, or a golden cut."""
+
+    def narrowed_brackets(
+        self, x: Floats, f: Floats, probes: Floats, scores: Floats, /
+    ) -> tuple[Floats, Floats]:
+        """Each keeps the better of its middle and its probe, and that one's two neighbours."""
 
     def bfgs_update(
         self, axes: Floats, slopes: Floats, move: Floats, change: Floats, largest_growth: float, /

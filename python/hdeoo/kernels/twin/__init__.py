@@ -6,6 +6,8 @@ from hdeoo.kernels.twin.containers import Box as box
 from hdeoo.kernels.twin.containers import Population as population
 from hdeoo.kernels.twin.containers import given_points, joined
 from hdeoo.kernels.twin.formulas import benchmark
+from hdeoo.kernels.twin.lines import Line as line
+from hdeoo.kernels.twin.lines import bracket_probes, largest_share, narrowed_brackets, points_along
 from hdeoo.kernels.twin.operators import (
     embedded,
     fingerprints,
@@ -17,19 +19,17 @@ from hdeoo.kernels.twin.operators import (
     weighted,
 )
 from hdeoo.kernels.twin.orthogonal import orthogonal_array, orthogonal_offspring
+from hdeoo.kernels.twin.point_store import PointStore as point_store
+from hdeoo.kernels.twin.point_store import first_unknown
 from hdeoo.kernels.twin.random import Random as random_stream
 from hdeoo.kernels.twin.random import uniforms
 from hdeoo.kernels.twin.ranking import feasible_first, lowest, violations
-from hdeoo.kernels.twin.searches import PointIndex as point_index
 from hdeoo.kernels.twin.searches import (
     are_finite,
     axis_parabolas,
     axis_reaches,
     bfgs_update,
     cma_change,
-    first_unknown,
-    largest_share,
-    points_along,
     rises,
     stencil_parabolas,
     stencil_places,
@@ -43,6 +43,7 @@ __all__ = [
     "benchmark",
     "bfgs_update",
     "box",
+    "bracket_probes",
     "cma_change",
     "composite",
     "contrasts",
@@ -54,12 +55,14 @@ __all__ = [
     "given_points",
     "joined",
     "largest_share",
+    "line",
     "lowest",
+    "narrowed_brackets",
     "opposite_pairs",
     "opposites",
     "orthogonal_array",
     "orthogonal_offspring",
-    "point_index",
+    "point_store",
     "points_along",
     "population",
     "random_stream",

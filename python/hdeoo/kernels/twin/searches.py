@@ -8,28 +8,6 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 
 
-class PointIndex:
-    def __init__(self) -> None:
-        self._rows: dict[int, int] = {}
-
-    def find(self, keys: Indices) -> Indices:
-        return np.array([self._rows.get(key, -1) for key in keys.tolist()], np.int64)
-
-    def add(self, keys: Indices, first_row: int) -> None:
-        self._rows.update((key, row) for row, key in enumerate(keys.tolist(), first_row))
-
-    def are_all_new(self, keys: Indices) -> bool:
-        distinct = set(keys.tolist())
-        return len(distinct) == len(keys) and self._rows.keys().isdisjoint(distinct)
-
-
-def first_unknown(keys: Indices, places: Indices) -> tuple[Indices, Indices]:
-    unknown, sources = np.flatnonzero(places < 0), np.full(len(keys), -1, np.int64)
-    _, firsts, kinds = np.unique(keys[unknown], return_index=True, return_inverse=True)
-    sources[unknown] = firsts.argsort().argsort()[kinds]
-    return unknown[np.sort(firsts)], sources
-
-
 def are_finite(numbers: Floats) -> bool:
     return bool(np.isfinite(numbers).all())
 
@@ -83,19 +61,6 @@ def axis_parabolas(
     stretch = np.where(bend > 10 * noise, measured, np.maximum(measured, 1))
     slopes = np.where(has_both, (ahead - behind) / (2 * reach), np.fmin(ahead, -behind) / reach)
     return slopes, np.where(has_both, stretch, 0.1 if has_both.any() else 1.0)
-
-
-@np.errstate(all="ignore")
-def points_along(
-    x: Floats, directions: Floats, strides: Floats, lower: Floats, upper: Floats
-) -> Floats:
-    moves = (directions[:, None] * strides[:, None]).reshape(-1, len(x))
-    return np.minimum(np.maximum(x + moves, lower), upper)
-
-
-@np.errstate(all="ignore")
-def largest_share(moves: Floats, span: Floats) -> float:
-    return float(np.abs(moves / span).max())
 
 
 def _combined(weights: Floats, rows: Floats) -> Floats:

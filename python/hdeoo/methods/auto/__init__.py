@@ -134,6 +134,8 @@ class Auto(base.Method[AutoSettings]):
 
     def state(self) -> Tree:
         context, agenda = self._context, self._agenda
+        memory = context.knowledge.memory.for_a_checkpoint()
+        knowledge = dataclasses.replace(context.knowledge, memory=memory)
         names = {kind: name for name, kind in parts.ARMS.items()}
         return {
             "context": {
@@ -142,7 +144,7 @@ class Auto(base.Method[AutoSettings]):
                 "evaluations": context.evaluations,
             },
             "calls": saving.to_tree(self._calls),
-            "knowledge": saving.to_tree(context.knowledge),
+            "knowledge": saving.to_tree(knowledge),
             "agenda": saving.to_tree(dataclasses.replace(agenda, arms=[])),
             "arms": [{"kind": names[type(arm)], **saving.to_tree(arm)} for arm in agenda.arms],
         }
@@ -151,6 +153,7 @@ class Auto(base.Method[AutoSettings]):
         context = self._context
         vars(context).update(state["context"], x=state["context"]["x"].copy())
         vars(context.knowledge).update(vars(saving.from_tree(Knowledge, state["knowledge"])))
+        context.knowledge.memory.open(self.space.kernels)
         self._calls = saving.from_tree(Calls, state["calls"])
         context.batch = self._calls.workers
         self._agenda = saving.from_tree(Agenda, state["agenda"])

@@ -1,6 +1,6 @@
 """What a search works with: the best point so far, all that is known, and ways to evaluate."""
 
-import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,6 +24,13 @@ _OUTLOOK = 3
 _LEAST_OUTLOOK = 300  # evaluations for each variable
 
 
+@functools.lru_cache(maxsize=1)
+def _all_true(count: int) -> Flags:
+    flags = np.ones(count, bool)
+    flags.flags.writeable = False
+    return flags
+
+
 @dataclass(eq=False)
 class Context:
     """A *score* ranks a point as the driver does, with feasible ones first. A *value* is the
@@ -44,7 +51,7 @@ class Context:
 
     def fork(self) -> "Context":
         """A point of its own to search from. Knowledge is shared, and its evaluations count."""
-        return dataclasses.replace(self, x=self.x.copy(), parent=self)
+        return Context(**{**vars(self), "x": self.x.copy(), "parent": self})
 
     def allow(self, evaluations: float) -> None:
         self.turn_end = self.evaluations + evaluations
@@ -86,7 +93,7 @@ class Context:
     @property
     def is_real(self) -> Flags:
         unit = self.knowledge.lattice.unit
-        return unit == 0 if len(unit) else np.ones(len(self.x), bool)
+        return unit == 0 if len(unit) else _all_true(len(self.x))
 
     def region(self, columns: Indices, zoom: float = 1.0) -> tuple[Floats, Floats]:
         """The box, or where that is loose, its part within `zoom` spans of the best point."""
@@ -194,34 +201,29 @@ class Context:
         Where answers come one at a time, the share `enough` of them may be all that it waits for.
         The others then have the score NaN.
         """
-        if not np.isfinite(parts).all():
+        kernels, oracle, base = self.space.kernels, self.oracle, self.x if base is None else base
+        if not kernels.are_finite(parts):
             raise FloatingPointError("a search made a point that is not finite")
-        kernels, base = self.space.kernels, self.x if base is None else base
-        most = max(1, _BATCH_DOUBLES // max(len(base), self.oracle.full_width))
-        is_everything = columns.shape == base.shape and (columns[1:] > columns[:-1]).all()
+        most = _BATCH_DOUBLES // max(len(base), oracle.full_width) or 1
+        if 0 < len(parts) <= most:
+            batch = kernels.given_points(parts)
+            batch = kernels.embedded(repair(batch) if repair else batch, base, columns)
+            table = yield from oracle.answers(batch, self.count(len(parts)), afresh, enough)
+            has_extras = self.knowledge.extras.count > 0
+            return table[:, : oracle.width].copy() if has_extras and not with_extras else table
         tables = []
         for start in range(0, len(parts), most):
             rows = slice(start, start + most)
-            batch = kernels.given_points(parts[rows])
-            if repair:
-                batch = repair(batch)
-            if not is_everything:
-                batch = kernels.embedded(
-                    batch, base, columns if columns.ndim == 1 else columns[rows]
-                )
-            self.count(batch.size)
-            table = yield from self.oracle.answers(batch, self.root.score, afresh, enough)
-            is_wide = table.shape[1] > self.oracle.width and not with_extras
-            tables.append(table[:, : self.oracle.width].copy() if is_wide else table)
-        if len(tables) == 1:
-            return tables[0]
-        width = self.oracle.full_width if with_extras else self.oracle.width
+            own = columns if columns.ndim == 1 else columns[rows]
+            piece = self.raw_answers(own, parts[rows], base, repair, afresh, with_extras, enough)
+            tables.append((yield from piece))
+        width = oracle.full_width if with_extras else oracle.width
         return np.vstack([np.empty((0, width)), *(widened(table, width) for table in tables)])
 
-    def count(self, evaluations: int) -> None:
+    def count(self, evaluations: int) -> float:
+        """Returns the best score of the whole run."""
         self.evaluations += evaluations
-        if self.parent:
-            self.parent.count(evaluations)
+        return self.parent.count(evaluations) if self.parent else self.score
 
     def answers(
         self, columns: Indices, parts: Floats, base: Floats | None = None, with_extras: bool = False
@@ -230,11 +232,12 @@ class Context:
         table = yield from self.raw_answers(columns, parts, base, with_extras=with_extras)
         if len(table) == 0:
             return table
-
-        usual = self.score if self.is_feasible else math.nan
-        noise = self.knowledge.noise.of_objective if self.is_random else 0.0
+        usual, facts = self.score if self.is_feasible else math.nan, self.knowledge.noise
+        noise = facts.of_objective if facts.is_random else 0.0
+        if (doubt := self.knowledge.failures.doubt(table, usual, noise)) is None:
+            return table
         points = _Points(self, columns, parts, self.x if base is None else base, with_extras)
-        return (yield from self.knowledge.failures.cleared(table, usual, noise, points))
+        return (yield from self.knowledge.failures.cleared(table, doubt, points))
 
     def scores_of(
         self, columns: Indices, parts: Floats, base: Floats | None = None
@@ -273,7 +276,7 @@ class Context:
     def _of_moves(
         self, what: int, columns: Indices, places: Floats, base: Floats | None
     ) -> Search[Floats]:
-        repeated = np.repeat(columns, places.size // max(1, len(columns)))[:, None]
+        repeated = columns.repeat(places.size // max(1, len(columns)))[:, None]
         table = yield from self.answers(repeated, places.reshape(-1, 1), base)
         return table[:, what].reshape(places.shape)
 
@@ -335,4 +338,4 @@ class _Points(NamedTuple):
     def key(self, row: int) -> int:
         x = self.base.copy()
         x[self.columns if self.columns.ndim == 1 else self.columns[row]] = self.parts[row]
-        return self.context.oracle.keys(self.context.space.kernels.given_points(x[None]))[0]
+        return int(self.context.oracle.keys(self.context.space.kernels.given_points(x[None]))[0])

@@ -3,8 +3,6 @@
 The racers are one team, and every other explorer is a team by itself. Teams share by their gains.
 """
 
-import numpy as np
-
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.searches.arm import Arm, Explorer, Racer
 
@@ -21,7 +19,7 @@ def _fellows(arm: Arm, arms: list[Arm]) -> list[Explorer]:
         for other in arms
         if isinstance(other, Explorer)
         and (other.component, other.is_reserve) == (arm.component, arm.is_reserve)
-        and np.array_equal(other.columns, arm.columns)
+        and other.columns.tobytes() == arm.columns.tobytes()
     ]
 
 

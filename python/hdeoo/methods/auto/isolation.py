@@ -7,6 +7,7 @@ The count of BLAS threads is the whole process's. So while runs are under way on
 is left alone: one run's limit would fall on another's objective.
 """
 
+import contextvars
 import functools
 import os
 import threading
@@ -30,14 +31,17 @@ class _Blas:
         self._lock = threading.RLock()  # held during a limit, so that a newcomer waits it out
         self._threads: dict[object, threading.Thread] = {}  # on which each search last ran
 
+    def is_needed(self, search: object) -> bool:
+        """Notes that this thread runs the search."""
+        self._threads[search] = threading.current_thread()
+        with self._lock:
+            return any(library.get_num_threads() != 1 for library in self._libraries)
+
     def resume(self, search: Generator[Batch, Any, None], outputs: Any) -> Batch:
         this_thread = self._threads[search] = threading.current_thread()
         with self._lock:
             counts = [(library, library.get_num_threads()) for library in self._libraries]
-            counts = [(library, count) for library, count in counts if count != 1]
-            if counts and all(
-                t is this_thread or not t.is_alive() for t in [*self._threads.values()]
-            ):
+            if all(t is this_thread or not t.is_alive() for t in [*self._threads.values()]):
                 # Leaving any limit gives up the ownership that threadpoolctl takes with a change.
                 with self._no_library.limit():
                     try:
@@ -59,14 +63,16 @@ if hasattr(os, "register_at_fork"):
 
 
 def isolated(search: Generator[Batch, T, None]) -> Generator[Batch, T, None]:
-    blas, outputs = _blas(), None
+    outputs: Any = None
+    blas, settings = _blas(), contextvars.copy_context()
+    settings.run(np.seterr, all="ignore")  # NumPy keeps this in a context variable
     try:
+        resume = functools.partial(blas.resume, search) if blas.is_needed(search) else search.send
         while True:
-            with np.errstate(all="ignore"):
-                try:
-                    batch = blas.resume(search, outputs)
-                except StopIteration:
-                    return
+            try:
+                batch = settings.run(resume, outputs)
+            except StopIteration:
+                return
             outputs = yield batch
     finally:
         blas.forget(search)

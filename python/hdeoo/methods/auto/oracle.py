@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.kernels.interface import Batch
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.answers import VALUE, table_of, widened
@@ -15,6 +15,7 @@ class Oracle:
     def __init__(self, space: Space, knowledge: Knowledge, is_shared: bool = False) -> None:
         """Searches that share it side by side yield an empty batch to wait for each other."""
         self._space, self._knowledge = space, knowledge
+        knowledge.memory.open(space.kernels)
         self.enough = 1.0  # of the batch that has just been yielded, for whoever gives it out
         self._awaited: set[int] | None = set() if is_shared else None
         if space.integers is not None:
@@ -29,79 +30,73 @@ class Oracle:
 
     @property
     def full_width(self) -> int:
-        return self.width + self._knowledge.extras.count
+        return 2 + len(self._knowledge.binding.flags) + self._knowledge.extras.count
 
-    def keys(self, batch: Batch) -> list[int]:
+    def keys(self, batch: Batch) -> Indices:
         """Of the points as they would be evaluated."""
         kernels = self._space.kernels
         if self._space.integers is not None:
             batch = kernels.rounded(batch, self._integers, self._ranges)
-        keys: list[int] = kernels.fingerprints(batch).tolist()
-        return keys
+        return kernels.fingerprints(batch)
 
     def last_answer(self, x: Floats) -> Floats | None:
         """If it is remembered and no failure, whether or not the outputs are exact."""
-        memory, failures = self._knowledge.memory, self._knowledge.failures
-        (place,) = memory.find(self.keys(self._space.kernels.given_points(x[None])), failures)
-        is_known = place >= 0 and memory.rows.shape[1] == self.full_width
-        return memory.rows[place] if is_known and not self._knowledge.noise.is_random else None
+        knowledge, keys = self._knowledge, self.keys(self._space.kernels.given_points(x[None]))
+        (place,), (row,) = knowledge.memory.recall(keys, knowledge.failures)
+        is_known = place >= 0 and len(row) == self.full_width
+        return row if is_known and not knowledge.noise.is_random else None
 
     def answers(
         self, batch: Batch, best_score: float, afresh: bool, enough: float
     ) -> Search[Floats]:
-        memory = self._knowledge.memory
-        if enough < 1 and self._space.flows and not len(self._knowledge.lattice.unit):
+        knowledge = self._knowledge
+        if enough < 1 and self._space.flows and not len(knowledge.lattice.unit):
             self.enough = enough  # among reals, such points would never come up again
-            return (yield from self._paid_for(batch, best_score))
-        if self._knowledge.noise.is_random:
-            return (yield from self._paid_for(batch, best_score))
+            return self._paid_for(batch, best_score)
+        if knowledge.noise.is_random:
+            return self._paid_for(batch, best_score)
+        if self._awaited is None or afresh or not knowledge.memory.is_trusted:
+            return self._recalled(batch, self.keys(batch), best_score, afresh)
+        return self._in_turn(batch, self._awaited, best_score)
+
+    def _in_turn(self, batch: Batch, awaited: set[int], best_score: float) -> Search[Floats]:
+        """Waits while another search has one of these points out."""
         keys = self.keys(batch)
-        if self._awaited is None or afresh or not memory.is_trusted:
-            return (yield from self._recalled(batch, keys, best_score, afresh))
-        while not self._awaited.isdisjoint(keys):
+        while not awaited.isdisjoint(own := keys.tolist()):
             yield self._space.kernels.given_points(np.empty((0, self._space.dim)))
-        self._awaited.update(keys)
+        awaited.update(own)
         try:
-            return (yield from self._recalled(batch, keys, best_score, afresh))
+            return (yield from self._recalled(batch, keys, best_score, False))
         finally:
-            self._awaited.difference_update(keys)
+            awaited.difference_update(own)
 
     def _recalled(
-        self, batch: Batch, keys: list[int], best_score: float, afresh: bool
+        self, batch: Batch, keys: Indices, best_score: float, afresh: bool
     ) -> Search[Floats]:
         memory, failures = self._knowledge.memory, self._knowledge.failures
-        if (are_new := memory.are_all_new(keys)) or afresh or not memory.is_trusted:
-            count, table = memory.count, (yield from self._paid_for(batch, best_score))
-            if are_new and count == memory.count:  # or another search has added some meanwhile
-                memory.add_new(keys, table)
-            else:
-                self._remember(keys, table)
+        if afresh or memory.store.are_all_new(keys) or not memory.is_trusted:
+            table = self._table((yield batch), best_score)
+            memory.add(keys, table, failures)
             return table
-        places, is_new = memory.find(keys, failures), memory.are_new(keys, failures)
-        table = np.full((batch.size, self.full_width), np.nan)
-        if len(known := np.flatnonzero(places >= 0)):
-            table[known] = widened(memory.rows[places[known]], self.full_width)
-        new = np.flatnonzero(is_new).tolist()
-        memory.spared += batch.size - len(new)
-        if new:
-            points = self._space.kernels.given_points(batch.rows(0, batch.size)[new])
-            fresh = yield from self._paid_for(points, best_score)
-            self._remember([keys[row] for row in new], fresh)
-            source = {keys[row]: place for place, row in enumerate(new)}
-            table, unknown = widened(table, self.full_width), np.flatnonzero(places < 0)
-            table[unknown] = fresh[[source[keys[row]] for row in unknown]]
-        return table
-
-    def _remember(self, keys: list[int], table: Floats) -> None:
-        memory = self._knowledge.memory
-        if memory.are_all_new(keys):
-            memory.add_new(keys, table)
-        else:
-            memory.add(keys, table, self._knowledge.failures)
+        kernels, (places, table) = self._space.kernels, memory.recall(keys, failures)
+        new, sources = kernels.first_unknown(keys, places)
+        memory.spared += len(keys) - len(new)
+        if not len(new):
+            return widened(table, self.full_width)
+        points = kernels.given_points(batch.rows(0, len(keys)).take(new, axis=0))
+        fresh = self._table((yield points), best_score)
+        memory.add(keys[new], fresh, failures)
+        is_known = sources[:, None] < 0
+        return np.where(is_known, widened(table, self.full_width), fresh.take(sources, axis=0))
 
     def _paid_for(self, batch: Batch, best_score: float) -> Search[Floats]:
-        outputs, knowledge = (yield batch), self._knowledge
-        if self.full_width == 2 and (outputs.constraints is not None or outputs.extras is not None):
+        return self._table((yield batch), best_score)
+
+    def _table(self, outputs: Outputs, best_score: float) -> Floats:
+        knowledge = self._knowledge
+        if outputs.constraints is None and outputs.extras is None:
+            return outputs.scores[:, None].repeat(2, 1)  # the score is the value
+        if self.full_width == 2:
             self._learn_widths(outputs)
         table = table_of(outputs, self.width - 2, knowledge.extras.count)
         if self.width > 2 and outputs.violations is not None and (outputs.violations > 0).any():

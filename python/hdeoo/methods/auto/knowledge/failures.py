@@ -7,7 +7,7 @@ from elsewhere too, it is the user's code for a failure, and counts as no value.
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,10 +24,22 @@ class Points(Protocol):
     def key(self, row: int) -> int: ...
 
 
+class Doubt(NamedTuple):
+    """About a batch's values."""
+
+    stands_apart: bool  # whether the top one does
+    top: float
+    middle: float
+    spread: float
+    limit: float  # of a credible distance from the middle
+    is_random: bool
+
+
 _APART = 100.0  # times a batch's usual spread; smooth functions seldom go beyond
 _APART_UNDER_NOISE = 8.0  # noise of normal shape never goes beyond
 _CONSTRAINT_APART = 1e3  # times the usual size of the worst constraint
 _RETRIES = 3
+_FEW = 32  # values, which Python sorts sooner than NumPy
 _LONGEST_WAIT = 64  # suspicious batches between two tests, which bounds their cost
 _NEW_RECORD = 1e3  # times as far apart as any true value so far: that is tested at once
 
@@ -65,29 +77,40 @@ class Failures:
             table[is_code, :2], table[is_code, CONSTRAINTS] = math.inf, math.nan
         return table
 
-    def cleared(self, table: Floats, usual: float, noise: float, points: Points) -> Search[Floats]:
-        """`usual` is a value nearby, or NaN. `noise` is 0 unless it is random."""
-        if min(table.shape[1], self.width) > 2:
+    def doubt(self, table: Floats, usual: float, noise: float) -> Doubt | None:
+        """None if the table can stand as it is.
+
+        `usual` is a value nearby, or NaN. `noise` is 0 unless it is random.
+        """
+        if self.width > 2 and table.shape[1] > 2:
             self._look_for_code_in_constraints(table)
-        values = self._signals(table)
-        ordered = np.sort(values)
+        values, count = self._signals(table), len(table)
+        ordered = sorted(values.tolist()) if count < _FEW else np.sort(values)
+        least, top = float(ordered[0]), float(ordered[-1])
         # Most of a batch may have failed, but only noise reaches downwards.
-        middle, top = float(ordered[(len(values) - 1) // (2 if noise else 4)]), float(ordered[-1])
-        usual = float(ordered[0]) if math.isnan(usual) else usual
-        if middle >= INFINITE_SCORE or len(values) < 3:
-            middle = min(float(ordered[0]), usual)
-        spread = max(abs(middle - usual), noise or middle - float(ordered[0]))
+        middle = float(ordered[(count - 1) // (2 if noise else 4)])
+        usual = least if math.isnan(usual) else usual
+        if middle >= INFINITE_SCORE or count < 3:
+            middle = min(least, usual)
+        spread = max(abs(middle - usual), noise or middle - least)
         limit = (_APART_UNDER_NOISE if noise and self.are_sporadic else _APART) * spread or math.inf
-        if self.are_sporadic and not noise and len(values) < 3:
+        if self.are_sporadic and not noise and count < 3:
             limit = usual - middle  # with nothing to compare with, any rise is suspect
-        if top >= INFINITE_SCORE or top - middle > limit:
-            if len(values) >= 3:
-                self._look_for_code(top, middle, points.key(int(values.argmax())))
+        stands_apart = top >= INFINITE_SCORE or top - middle > limit
+        if stands_apart or self.are_sporadic or self.code < math.inf:
+            return Doubt(stands_apart, top, middle, spread, limit, noise > 0)
+        return None
+
+    def cleared(self, table: Floats, doubt: Doubt, points: Points) -> Search[Floats]:
+        if doubt.stands_apart:
+            if len(table) >= 3:
+                key = points.key(int(self._signals(table).argmax()))
+                self._look_for_code(doubt.top, doubt.middle, key)
             if not self.are_sporadic:
-                yield from self._test(table, middle, spread, points)
+                yield from self._test(table, doubt.middle, doubt.spread, points)
         table = self.marked(table)
         if self.are_sporadic:
-            table = yield from self._retried(table, middle, limit, noise > 0, points)
+            table = yield from self._retried(table, doubt, points)
         return table
 
     def _look_for_code(self, top: float, middle: float, key: int) -> None:
@@ -118,15 +141,13 @@ class Failures:
             self.record = max(self.record, min(apart, 1e300))
             self.wait, self.waited = min(2 * self.wait + 1, _LONGEST_WAIT), 0
 
-    def _retried(
-        self, table: Floats, middle: float, limit: float, is_random: bool, points: Points
-    ) -> Search[Floats]:
+    def _retried(self, table: Floats, doubt: Doubt, points: Points) -> Search[Floats]:
         """A value that comes twice stands, unless it is a failure. Noise has two tails."""
-        rows = np.arange(len(table))
+        rows, middle, is_random = np.arange(len(table)), doubt.middle, doubt.is_random
         is_confirmed = np.zeros(len(rows), bool)
         for _ in range(_RETRIES):
             old = self._signals(table[rows])
-            is_apart = (np.abs(old - middle) if is_random else old - middle) > limit
+            is_apart = (np.abs(old - middle) if is_random else old - middle) > doubt.limit
             is_doubtful = (is_apart & ~is_confirmed) | (old >= INFINITE_SCORE)
             rows, old = rows[is_doubtful], old[is_doubtful]
             if len(rows) == 0:

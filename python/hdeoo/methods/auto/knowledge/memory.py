@@ -3,12 +3,13 @@
 Its answers are trusted once some points have given the very same outputs twice.
 """
 
-import functools
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo._types import Flags, Floats, Indices
+from hdeoo._types import Floats, Indices
+from hdeoo.kernels.interface import Kernels
 from hdeoo.methods.auto.knowledge.answers import VALUE
 from hdeoo.methods.auto.knowledge.failures import Failures
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
@@ -20,16 +21,28 @@ _SUSPICION = 4  # each disagreement multiplies the agreements that are needed
 
 @dataclass
 class Memory:
-    keys: Indices = no_indices()  # the first `count` are in use
+    # Only in a checkpoint. The first `count` are in use.
+    keys: Indices = no_indices()
     rows: Floats = unset()
     count: int = 0
+
     agreements: float = 0.0
     agreements_needed: float = 2.0
     spared: int = 0  # evaluations
 
-    @functools.cached_property
-    def _places(self) -> dict[int, int]:
-        return dict(zip(self.keys[: self.count].tolist(), range(self.count), strict=True))
+    def open(self, kernels: Kernels) -> None:
+        """Before its first use, and after it has been read from a checkpoint."""
+        self._kernels, width = kernels, self.rows.shape[1] if self.count else 2
+        self.store = kernels.point_store(width, self.capacity(width))
+        if self.count:
+            self.store.add(self.keys[: self.count], self.rows[: self.count])
+        self.keys, self.rows, self.count = np.empty(0, np.int64), np.empty(0), 0
+
+    def for_a_checkpoint(self) -> "Memory":
+        keys = self.store.keys()
+        return dataclasses.replace(
+            self, keys=keys, rows=self.store.recall(keys)[1], count=len(keys)
+        )
 
     @property
     def is_trusted(self) -> bool:
@@ -39,62 +52,36 @@ class Memory:
     def capacity(width: int) -> int:
         return max(2, min(_MOST_POINTS, _MOST_NUMBERS // width))
 
-    def are_all_new(self, keys: list[int]) -> bool:
-        return self._places.keys().isdisjoint(keys) and len(set(keys)) == len(keys)
+    def recall(self, keys: Indices, failures: Failures) -> tuple[Indices, Floats]:
+        """Their places or -1, and their rows. A failure that may be bad luck is not found."""
+        places, rows = self.store.recall(keys)
+        if failures.are_sporadic:
+            places[failures.have_failed(rows)] = -1
+        return places, rows
 
-    def find(self, keys: list[int], failures: Failures) -> Indices:
-        """The row of each, or -1. A failure that may have been bad luck is not found."""
-        places = np.array([self._places.get(key, -1) for key in keys], np.int64)
-        if failures.are_sporadic and self.count:
-            places[failures.have_failed(self.rows[places])] = -1
-        return places
+    def new_rows(self, keys: Indices, failures: Failures) -> Indices:
+        """Of points that come twice, only the first is new."""
+        return self._kernels.first_unknown(keys, self.recall(keys, failures)[0])[0]
 
-    def are_new(self, keys: list[int], failures: Failures) -> Flags:
-        """Of points that come twice, only the first is."""
-        is_first = np.zeros(len(keys), bool)
-        is_first[np.unique(keys, return_index=True)[1]] = True
-        return is_first & (self.find(keys, failures) < 0)
-
-    def add_new(self, keys: list[int], table: Floats) -> None:
-        most = self.capacity(table.shape[1]) // 2
-        keys, table = keys[-most:], table[-most:]
-        self._make_room(len(keys), table.shape[1])
-        end = self.count + len(keys)
-        self._places.update(zip(keys, range(self.count, end), strict=True))
-        self.keys[self.count : end], self.rows[self.count : end], self.count = keys, table, end
-
-    def add(self, keys: list[int], table: Floats, failures: Failures) -> None:
+    def add(self, keys: Indices, table: Floats, failures: Failures) -> None:
         """Points that it knows already show whether the outputs are exact."""
-        for key, row in zip(keys, table, strict=True):
-            if (place := self._places.get(key)) is None or len(row) != self.rows.shape[1]:
-                self.add_new([key], row[None])
+        if self.store.add(keys, table):
+            return
+        if (width := table.shape[1]) != self.store.width:
+            self.store = self._kernels.point_store(width, self.capacity(width))
+            return self.add(keys, table, failures)
+        for key, row in zip(keys[:, None], table, strict=True):
+            if self.store.add(key, row[None]):
                 continue
-            old_failed, new_failed = failures.have_failed(np.array([self.rows[place], row]))
+            (place,), (old,) = self.store.recall(key)
+            old_failed, new_failed = failures.have_failed(np.array([old, row]))
             if not (old_failed or new_failed):
-                self._compare(self.rows[place], row)
+                self._compare(old, row)
             if not new_failed:
-                self.rows[place] = row
+                self.store.replace(int(place), row)
 
     def _compare(self, old: Floats, new: Floats) -> None:
         if np.array_equal(old, new, equal_nan=True):
             self.agreements += _WHOLE_NUMBERS_WEIGHT if new[VALUE] % 1 == 0 else 1.0
         elif self.agreements or self.agreements_needed < 1e3:
             self.agreements, self.agreements_needed = 0.0, _SUSPICION * self.agreements_needed
-
-    def _make_room(self, more: int, width: int) -> None:
-        """When it is full, the older half is forgotten."""
-        has_width = self.rows.ndim == 2 and self.rows.shape[1] == width
-        if has_width and self.count + more <= len(self.keys):
-            return
-        capacity, count = self.capacity(width), self.count * has_width
-        kept = count if count + more <= capacity else min(count, capacity // 2)
-        size = min(2 * (kept + more), capacity)
-        keys, rows = np.zeros(size, np.int64), np.zeros((size, width))
-        if kept:
-            keys[:kept], rows[:kept] = (
-                self.keys[count - kept : count],
-                self.rows[count - kept : count],
-            )
-        if kept < self.count:
-            vars(self).pop("_places", None)
-        self.keys, self.rows, self.count = keys, rows, kept

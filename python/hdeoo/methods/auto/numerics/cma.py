@@ -7,15 +7,16 @@ this is the diagonal CMA-ES, whose memory is linear.
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hdeoo._types import Floats, Indices
+from hdeoo.kernels.interface import Kernels
 from hdeoo.methods.auto.numerics.fields import unset
 
 
-@dataclass(frozen=True)
-class Rates:
+class Rates(NamedTuple):
     """The learning rates of C or of D, from the number of parameters that it has."""
 
     rank_one: float
@@ -42,16 +43,22 @@ class Constants:
         self.sigma_path = (mu_eff + 2) / (n + mu_eff + 5)
         self.damping = 1 + self.sigma_path + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
         self.expected_norm = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        self.full = Rates.of(n, n * (n + 1) / 2, raw, mu_eff)
-        self.diagonal = Rates.of(n, n, raw, mu_eff)
-        # The three evolution paths (sigma, C, D) are rows of one array.
-        rates = np.array([[self.sigma_path], [self.full.path], [self.diagonal.path]])
-        self.path_decay, self.path_gain = 1 - rates, np.sqrt(rates * (2 - rates) * mu_eff)
+        full = Rates.of(n, n * (n + 1) / 2, raw, mu_eff)
+        diagonal = Rates.of(n, n, raw, mu_eff)
+        # The three evolution paths (sigma, C, D) are rows of one array, and so are their rates.
+        self.ranked_weights = np.array([self.weights, full.weights, diagonal.weights])
+        path = np.array([self.sigma_path, full.path, diagonal.path])
+        rank_one = np.array([0, full.rank_one, diagonal.rank_one])
+        gain, rank_mu = np.sqrt(path * (2 - path) * mu_eff), self.ranked_weights.sum(axis=1)
+        self.rates = np.column_stack([1 - path, gain, rank_one, rank_one + rank_mu])
+        self.full_rate = float(self.rates[1, -1])
+        self.longest_path = math.sqrt((2 + 4 / (n + 1)) * n)
         # Decomposing C costs n^3, so it waits for some n samples.
         self.decompose_every = max(1, round(n * max(4, n / 25) / size))
 
 
 constants = functools.lru_cache(maxsize=256)(Constants)
+_identity = functools.lru_cache(maxsize=8)(np.eye)
 
 
 @dataclass
@@ -111,51 +118,40 @@ class Cma:
         change = np.clip(change, -3, 3)
         z[chosen] += change @ self.inverse_root if len(self.root) else change
 
-    def update(self, z: Floats, order: Indices) -> None:
-        """`order` ranks the rows of `z`, best first. Overwrites `z`."""
-        n, is_full = len(self.mean), len(self.root) > 0
-        fixed = constants(n, self.size)
-        rank = order.argsort()
+    def update(self, kernels: Kernels, z: Floats, order: Indices) -> None:
+        """`order` ranks the rows of `z`, best first."""
+        n, fixed = len(self.mean), constants(len(self.mean), self.size)
         self.generation += 1
-
-        z_step = fixed.weights[rank] @ z
-        step = (z_step @ self.root if is_full else z_step) * self.scales
-        self.mean = self.mean + self.sigma * step
-        paths = self.paths
-        paths *= fixed.path_decay
-        paths[0] += fixed.path_gain[0] * z_step
-        norm = math.sqrt(paths[0] @ paths[0])
         filled = math.sqrt(1 - (1 - fixed.sigma_path) ** (2 * self.generation))
+        step, self.paths, norm, growth, rows, weighted_rows = kernels.cma_change(
+            z,
+            np.vecdot(z, z),
+            order,
+            fixed.ranked_weights,
+            fixed.rates,
+            filled * fixed.longest_path,
+            self.paths,
+            self.scales,
+            self.root,
+            self.inverse_root,
+        )
+        self.mean = self.mean + self.sigma * step
         change = fixed.sigma_path / fixed.damping * (norm / fixed.expected_norm - filled)
         self.sigma *= math.exp(min(change, 1.0))
-        if (norm / filled) ** 2 < (2 + 4 / (n + 1)) * n:
-            paths[1:] += fixed.path_gain[1:] * step
-
-        whitened = paths[1:] / self.scales
-        # Bad samples count at a standard length, which keeps C positive definite.
-        lengths = np.where(2 * rank >= self.size, n / np.vecdot(z, z), 1.0)
-        if is_full:
-            whitened = whitened @ self.inverse_root
-            self._gather(z, fixed.full.weights[rank] * lengths, whitened[0], fixed.full)
-        rates = fixed.diagonal
-        growth = (rates.weights[rank] * lengths) @ np.square(z, out=z) - rates.weights.sum()
-        growth += rates.rank_one * (whitened[1] ** 2 - 1)
         self.scales = self.scales * np.exp(growth * (0.5 / self.diagonal_damping))
-        if is_full and self.generation % fixed.decompose_every == 0:
-            self._decompose()
-
-    def _gather(self, z: Floats, weights: Floats, path: Floats, rates: Rates) -> None:
-        rows = np.concatenate([z, path[None]])
-        self.pending += (rows.T * np.append(weights, rates.rank_one)) @ rows
-        self.pending.reshape(-1)[:: len(path) + 1] -= rates.weights.sum() + rates.rank_one
+        if len(self.root):
+            self.pending += weighted_rows.T @ rows
+            self.pending.reshape(-1)[:: n + 1] -= fixed.full_rate
+            if self.generation % fixed.decompose_every == 0:
+                self._decompose()
 
     def _decompose(self) -> None:
-        identity, change = np.eye(len(self.mean)), self.pending
-        if not np.isfinite(change).all():
+        identity, change = _identity(len(self.mean)), self.pending
+        if not math.isfinite(square := np.vdot(change, change)):
             self.sigma = 0.0  # a scale has underflowed, and this run is over
             return
         # Shrinks the change if it could take more than three quarters of any variance.
-        if np.linalg.norm(change) > 0.75:
+        if square > 0.75**2:
             try:
                 np.linalg.cholesky(0.75 * identity + change)
             except np.linalg.LinAlgError:
@@ -167,4 +163,4 @@ class Cma:
         lengths = np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
         self.root, self.inverse_root = (axes * lengths) @ axes.T, (axes / lengths) @ axes.T
         self.diagonal_damping = max(1.0, float(lengths[-1] / lengths[0]) - 1)
-        self.pending = np.zeros_like(identity)
+        self.pending = np.zeros(identity.shape)

@@ -7,7 +7,8 @@ import numpy as np
 
 
 def unset(dtype: type = float) -> Any:
-    return dataclasses.field(default_factory=lambda: np.empty(0, dtype))
+    empty: Any = np.empty(0, dtype)  # it has nothing to change, so all can share it
+    return dataclasses.field(default_factory=lambda: empty)
 
 
 def no_indices() -> Any:

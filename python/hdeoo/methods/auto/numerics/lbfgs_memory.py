@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.numerics.fields import unset
 
 _LATEST_PAIRS = 20
@@ -45,12 +45,16 @@ class Memory:
         if self.count == 0:
             return (-diagonal * gradient)[None]
         last = (self.count - 1) % capacity
-        ages = (last - np.arange(capacity)) % capacity
-        spans = [self.count] if self.count <= _LATEST_PAIRS else [self.count, _LATEST_PAIRS]
-        is_used = ages < np.array(spans)[:, None]
         diagonal = diagonal / (inverse[last, last] * (self.changes[last] ** 2 @ diagonal))
-        alphas = is_used * (inverse @ (self.steps @ gradient))
-        core = diagonal * (gradient - alphas @ self.changes)
-        rest = np.where(is_used, alphas / inverse.diagonal() - core @ self.changes.T, 0.0)
-        steps: Floats = -core - rest @ inverse @ self.steps
-        return steps
+        used: list[slice | Indices] = [slice(self.count)]
+        if self.count > _LATEST_PAIRS < capacity:
+            used.append(np.arange(last + 1 - _LATEST_PAIRS, last + 1))
+        return np.array([self._newton_step(slots, gradient, diagonal) for slots in used])
+
+    def _newton_step(self, slots: slice | Indices, gradient: Floats, diagonal: Floats) -> Floats:
+        steps, changes = self.steps[slots], self.changes[slots]
+        inverse = self.inverse_overlaps[slots][:, slots]
+        alphas = inverse @ (steps @ gradient)
+        core = diagonal * (gradient - alphas @ changes)
+        step: Floats = -core - (alphas / inverse.diagonal() - changes @ core) @ inverse @ steps
+        return step

@@ -20,6 +20,7 @@ _WALL_RETRIES = 2
 _SHORT_MOVE = 0.01  # of a usual one: it stays among the kinks that meet at the best point
 _KINKED_SHARE = 0.2  # of the separable variables; one kink shows in about half
 _SMALLEST_CLIQUE = 8
+_LINKS_OF_A_CHAIN = 3  # fewer may be overlapping groups
 _STRAY_SHARE = 0.02  # so few are cheap to test again
 
 
@@ -31,6 +32,7 @@ class Grouping:
         self._first_move = context.lattice.at_least_a_step(context.inwards() * shares)
         self._move = self._first_move.copy()
         self._effects = np.zeros(len(context.x))
+        self._runs: Indices | None = None  # a number for each, which linked neighbours share
 
     @property
     def _moved(self) -> Floats:
@@ -191,9 +193,27 @@ class Grouping:
         """All that is connected with the first remaining variable, and how much of it directly."""
         found, others = [remaining[:1]], remaining[1:]
         while len(found[-1]):
-            found.append((yield from self._neighbours(found[-1], others)))
+            near = yield from self._neighbours(found[-1], others)
+            if len(found) > _LINKS_OF_A_CHAIN and self._runs is None:
+                yield from self._find_runs(found[-1], near)
+            if self._runs is not None:
+                near = others[np.isin(self._runs[others], self._runs[near])]
+            found.append(near)
             others = others[~np.isin(others, found[-1])]
         return np.concatenate(found), 1 + len(found[1])
+
+    def _find_runs(self, members: Indices, near: Indices) -> Search[None]:
+        """Where a chain follows the variables' order, one batch tests each with the next."""
+        context, free = self._context, self._free
+        is_chain = len(near) > 0 and np.isin([members - 1, members + 1], near).any(axis=0).all()
+        if not (is_chain and self._can_afford(len(free))):
+            return
+        pairs = np.column_stack([free[:-1], free[1:]])
+        both = (yield from context.values_of(pairs, self._moved[pairs])) - context.score
+        first, second = self._effects[pairs.T]
+        is_linked = self._differ(both - first, second, np.abs([both, first, second]).sum(axis=0))
+        self._runs = np.zeros(len(context.x), np.int64)
+        self._runs[free[1:]] = np.cumsum(~is_linked)
 
     def _cliques(self, component: Indices) -> Search[list[Indices]]:
         """Covers a component with groups whose variables all interact."""

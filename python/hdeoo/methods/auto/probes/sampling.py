@@ -66,7 +66,7 @@ def try_points(context: Context, points: Floats) -> Search[None]:
 
 def _only_new(context: Context, points: Floats) -> Floats:
     keys = context.oracle.keys(context.space.kernels.given_points(points))
-    return points[context.knowledge.memory.are_new(keys, context.knowledge.failures)]
+    return points[context.knowledge.memory.new_rows(keys, context.knowledge.failures)]
 
 
 def _all_points(context: Context) -> Floats | None:

@@ -11,16 +11,15 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.derivatives.differences import Stencil, known
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.searches.descent import Descent
+from hdeoo.methods.auto.searches.descent import Descent, as_stiffness
 from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.base import Search
 
 _CENTRAL_EVERY = 15  # iterations
-_LONGEST_DIFFERENCE = 0.05  # of the span
-_ABSURD = 1e9  # a curvature beyond this comes from a failed call, and would crush an axis
 _LARGEST_STRETCH = 30  # of an axis by one measurement, which may have met a point of inflection
+_NONE = np.empty(0)
 
 
 @dataclass(eq=False)
@@ -37,7 +36,7 @@ class Bfgs(Descent):
     ) -> None:
         self.curvature, self.stiffness, self.gradient = curvature, stiffness, gradient
         self.axes = np.diag(stiffness**-0.5)
-        self.slopes, self.heading = self.axes @ gradient, np.empty(0)
+        self.slopes, self.heading = self.axes @ gradient, _NONE
 
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
         """Variables on a bound are held there if the gradient or the step points out."""
@@ -59,86 +58,64 @@ class Bfgs(Descent):
         return direction[None], np.array([-self.heading @ self.heading])
 
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
-        x, old_slopes = context.x[self.columns], self.slopes
-        move = self._in_axes(context, x - self.x, step) if step else None
+        x, old_slopes, box = context.x[self.columns], self.slopes, context.bounds(self.columns)
+        move = self._in_axes(x, box, step) if step else None
         if retries == 3:
             # The last resort. Central differences shorten each axis to its true length.
             self.axes = np.diag(_LARGEST_STRETCH / np.sqrt(self.stiffness))
         is_central = retries > 0 or self.iterations % _CENTRAL_EVERY == 0
-        rise = self._rise(context, is_central, retries)
-        lengths = np.abs(self.axes)
-        shortest = 30 / (lengths / np.spacing(np.abs(x))).max(axis=1)
-        longest = _LONGEST_DIFFERENCE / (lengths / context.span[self.columns]).max(axis=1)
-        reach = np.minimum(np.maximum(math.sqrt(rise), shortest), longest)
-        lower, upper = context.bounds(self.columns)
-        if ((lengths * reach[:, None]).max(axis=0) < np.minimum(x - lower, upper - x)).all():
-            stretch = yield from self._along_axes(context, x, reach, is_central)
+        rise, span = self._rise(context, is_central, retries), context.span[self.columns]
+        reach = context.space.kernels.axis_reaches(x, span, *box, self.axes, math.sqrt(rise))
+        stencil = Stencil(context, self.columns, x, context.score)
+        if reach is None:
+            yield from self._along_variables(stencil, rise, is_central)
+        elif is_central:
+            stretch = yield from self._both_ways(stencil, reach)
             if move is not None:
                 move, old_slopes = move / stretch, old_slopes * stretch
         else:
-            yield from self._along_variables(context, x, rise, is_central)
+            yield from self._forwards(stencil, reach)
         if move is not None:
-            self._learn(move, self.slopes - old_slopes)
+            self._learn(context, move, self.slopes - old_slopes)
 
-    def _in_axes(self, context: Context, move: Floats, step: Step) -> Floats:
-        x, (lower, upper) = context.x[self.columns], context.bounds(self.columns)
-        was_cut_short = (((x <= lower) | (x >= upper)) & (move != 0)).any()
+    def _in_axes(self, x: Floats, box: tuple[Floats, Floats], step: Step) -> Floats:
+        was_cut_short = np.count_nonzero(((x <= box[0]) | (x >= box[1])) & (x != self.x))
         if len(self.heading) and not was_cut_short:
             return step.stride * self.heading
-        return np.asarray(np.linalg.solve(self.axes.T, move), float)
+        return np.asarray(np.linalg.solve(self.axes.T, x - self.x), float)
 
-    def _along_axes(
-        self, context: Context, x: Floats, reach: Floats, is_central: bool
-    ) -> Search[Floats | float]:
-        """Central differences also bring each axis to unit curvature. Returns those factors."""
-        moves, rises = (
-            self.axes * reach[:, None],
-            Stencil(context, self.columns, x, context.score).rises,
+    def _forwards(self, stencil: Stencil, reach: Floats) -> Search[None]:
+        moves = self.axes * reach[:, None]
+        slopes = (yield from stencil.rises(moves)) / reach - 0.5 * reach
+        if not stencil.context.space.kernels.are_finite(slopes):
+            failed = np.flatnonzero(np.isnan(slopes))
+            slopes[failed] = -(yield from stencil.rises(-moves[failed])) / reach[failed]
+            slopes = known(slopes)
+        self.slopes, self.gradient = slopes, _NONE
+
+    def _both_ways(self, stencil: Stencil, reach: Floats) -> Search[Floats]:
+        """This also brings each axis to unit curvature. Returns those factors."""
+        moves, context = self.axes * reach[:, None], stencil.context
+        rises = yield from stencil.rises(np.concatenate([moves, -moves]))
+        slopes, stretch = context.space.kernels.axis_parabolas(
+            rises, reach, context.noise, _LARGEST_STRETCH
         )
-
-        self.gradient, stretch = np.empty(0), np.ones(len(x))
-        if is_central:
-            ahead, behind = (yield from rises(np.vstack([moves, -moves]))).reshape(2, -1)
-            slopes = np.fmin(ahead, -behind) / reach
-            if (has_both := np.isfinite(ahead + behind)).any():
-                bend = np.abs(ahead + behind)
-                measured = np.minimum(reach / np.sqrt(bend + context.noise), _LARGEST_STRETCH)
-                is_seen = bend > 10 * context.noise
-                stretch = np.where(
-                    has_both, np.where(is_seen, measured, np.maximum(measured, 1)), 0.1
-                )
-                slopes = np.where(has_both, (ahead - behind) / (2 * reach), slopes)
-            self.axes = self.axes * stretch[:, None]
-        else:
-            slopes = (yield from rises(moves)) / reach - 0.5 * reach
-            if len(failed := np.flatnonzero(np.isnan(slopes))):
-                slopes[failed] = -(yield from rises(-moves[failed])) / reach[failed]
+        self.axes, self.gradient = self.axes * stretch[:, None], _NONE
         self.slopes = np.where(np.isfinite(slopes), slopes * stretch, 0.0)
         return stretch
 
-    def _along_variables(
-        self, context: Context, x: Floats, rise: float, is_central: bool
-    ) -> Search[None]:
-        stencil = Stencil(context, self.columns, x, context.score)
+    def _along_variables(self, stencil: Stencil, rise: float, is_central: bool) -> Search[None]:
         reach = np.sqrt(rise / self.stiffness)
         if is_central:
             self.gradient, self.curvature, reach = yield from stencil.central(reach)
-            measured = np.maximum(np.abs(self.curvature), context.noise / reach**2)
-            self.stiffness = np.clip(np.nan_to_num(measured), 1e-300, 1e300)
+            measured = np.maximum(np.abs(self.curvature), stencil.context.noise / reach**2)
+            self.stiffness = as_stiffness(measured)
         else:
             self.gradient = yield from stencil.forward(reach, self.curvature)
         self.slopes = self.axes @ self.gradient
 
-    def _learn(self, move: Floats, change: Floats) -> None:
-        """The BFGS update of the factor, in which the old Hessian is the identity."""
-        overlap, square = float(move @ change), float(move @ move)
-        if not (0 < overlap < math.inf and change @ change < _ABSURD**2 * square < math.inf):
-            return
-        # Too stiff a guess mends only slowly, so all axes grow where one was too short.
-        growth = math.sqrt(min(max(square / overlap, 1.0), _LARGEST_STRETCH**2))
-        move, change = move / growth, change * growth
-        self.axes, self.slopes = growth * self.axes, growth * self.slopes
-        self.stride = max(self.stride / growth**2, min(self.stride, 1.0))
-        correction = (math.sqrt(overlap / square) * growth * move - change) / overlap
-        self.axes += np.outer(correction, move @ self.axes)
-        self.slopes += correction * (move @ self.slopes)
+    def _learn(self, context: Context, move: Floats, change: Floats) -> None:
+        update = context.space.kernels.bfgs_update
+        if new := update(self.axes, self.slopes, move, change, _LARGEST_STRETCH):
+            self.axes, self.slopes, growth = new
+            self.stride = max(self.stride / growth**2, min(self.stride, 1.0))

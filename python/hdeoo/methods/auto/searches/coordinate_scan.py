@@ -9,13 +9,11 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.base import Search
 
 _FIRST_GRID, _FINEST_GRID = 12, 768
 _REFINEMENTS = 7
-_GOLDEN = 0.381966
 
 
 @dataclass(eq=False)
@@ -34,7 +32,7 @@ class CoordinateScan(Explorer):
     def turn(self, context: Context) -> Search[None]:
         evaluations = max(context.turn_end - context.evaluations, 12 * context.batch)
         while context.has_time():
-            count = int(np.clip(evaluations // (2 * self.grid), 4, 128))
+            count = int(min(max(evaluations // (2 * self.grid), 4), 128))
             columns, before = self.columns[self.cursor : self.cursor + count], context.score
             yield from self._scan(context, columns)
             self.sweep_gain = min(self.sweep_gain + (before - context.score), 1e300)
@@ -69,17 +67,9 @@ class CoordinateScan(Explorer):
         context: Context, columns: Indices, x: Floats, f: Floats
     ) -> Search[tuple[Floats, Floats]]:
         """Narrows brackets, as rows of left, middle and right, by parabolas or golden cuts."""
+        kernels = context.space.kernels
         for _ in range(_REFINEMENTS):
-            far_end = np.where(x[2] - x[1] > x[1] - x[0], x[2], x[0])
-            vertex = parabola_vertex(x, f)
-            is_useful = (
-                (x[0] < vertex) & (vertex < x[2]) & (np.abs(vertex - x[1]) > 0.02 * (x[2] - x[0]))
-            )
-            new_x = np.where(is_useful, vertex, x[1] + _GOLDEN * (far_end - x[1]))
-            new_f = yield from context.scores_of_moves(columns, new_x)
-            is_better, is_right = new_f < f[1], new_x > x[1]
-            replaced = np.where(is_better == is_right, 0, 2), np.arange(len(columns))
-            for old, new in ((x, new_x), (f, new_f)):
-                old[replaced] = np.where(is_better, old[1], new)
-                old[1] = np.where(is_better, new, old[1])
+            probes = kernels.bracket_probes(x, f)
+            scores = yield from context.scores_of_moves(columns, probes)
+            x, f = kernels.narrowed_brackets(x, f, probes, scores)
         return x[1], f[1]

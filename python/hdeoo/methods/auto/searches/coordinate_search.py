@@ -6,6 +6,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import finite
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.searches.arm import Arm
@@ -55,7 +56,7 @@ class CoordinateSearch(Arm):
         best = np.arange(len(x)), scores.argmin(axis=1)
         values, scores = np.column_stack([left, right, third])[best], scores[best]
         gains = np.maximum(here - scores, 0)
-        self.gains[chosen] = np.nan_to_num(gains)
+        self.gains[chosen] = finite(gains)
         step = np.where(gains > 0, np.clip(np.abs(values - x), 0.1 * step, 3 * step), 0.3 * step)
         # A step too short to show in the value starts again from a random length.
         is_flat = (np.abs(sides - context.score) <= 2 * context.noise).all(axis=1)

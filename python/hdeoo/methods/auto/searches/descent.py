@@ -1,13 +1,15 @@
 """The loop of a quasi-Newton descent on differences. Its subclasses keep the curvature."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.numerics import HUGE, TINY, finite
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.line_search import Step, line_search
@@ -22,6 +24,24 @@ _LOCAL_REACH = 1e-3  # of the span; wider differences give a trend, and not the 
 _SURVEYING_REACH = 0.2  # without a guess, the trend counts and not the nearest dip
 _CAUTION = 4  # on the first Hessian: too stiff a guess mends itself sooner than too soft a one
 _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
+
+
+def _at_most(
+    stride: float, share: float, context: Context, columns: Indices, moves: Floats
+) -> float:
+    """The stride, or less if that would move a variable by more than this share of its span."""
+    largest = context.space.kernels.largest_share(moves, context.span[columns])
+    return share / largest if share < stride * largest < math.inf else stride
+
+
+def _quartiles(numbers: Floats) -> Floats:
+    last = len(numbers) - 1
+    return np.interp((0.25 * last, 0.75 * last), np.arange(last + 1), np.sort(numbers))
+
+
+def as_stiffness(sizes: Floats) -> Floats:
+    """Positive and finite."""
+    return np.minimum(np.fmax(sizes, TINY), HUGE)
 
 
 @dataclass(eq=False)
@@ -79,14 +99,14 @@ class Descent(Arm):
         while self.suits(context):
             score = context.score
             directions, slopes = self._directions(context)
-            stride = min(self.stride, 1 / np.abs(directions / context.span[columns]).max())
+            stride = _at_most(self.stride, 1.0, context, columns, directions)
             step = yield from line_search(
-                context, columns, (self.x, score), directions, slopes, float(stride)
+                context, columns, (self.x, score), directions, slopes, stride
             )
             self.iterations += 1
             if has_gained := score - context.score > 2 * context.noise:
                 retries, self.gain = 0, max(min(score - context.score, 1e300), 0.3 * self.gain)
-                self.stride = float(np.clip(np.sqrt(self.stride * step.stride), 1e-3, 10))
+                self.stride = min(max(math.sqrt(self.stride * step.stride), 1e-3), 10.0)
             else:
                 retries, self.stride = retries + 1, 1.0
             may_retry = context.has_time() or len(columns) <= _FEW
@@ -117,17 +137,18 @@ class Descent(Arm):
         span, (lower, upper) = context.span[columns], context.bounds(columns)
         # No variable is thought to have its minimum beyond its span.
         diagonal = np.maximum(np.maximum(np.abs(curvature), np.abs(gradient) / span), unseen)
-        diagonal = np.clip(np.nan_to_num(diagonal), 1e-300, 1e300)
-        sphere = np.clip(np.mean(diagonal * span**2) / span**2, 1e-300, 1e300)
+        diagonal = as_stiffness(diagonal)
+        in_spans = diagonal * span**2
+        sphere = np.minimum(np.maximum(in_spans.sum() / len(span) / span**2, TINY), HUGE)
         downhill = -gradient * np.where(gradient > 0, x > lower, x < upper)
-        guesses, steps = (diagonal, np.nan_to_num(sphere, nan=1.0)), []
+        guesses, steps = (diagonal, np.where(np.isnan(sphere), 1.0, sphere)), []
         for stiffness in guesses:
-            direction = np.nan_to_num(downhill / stiffness)
-            stride = float(min(1, _FIRST_TRIAL / np.abs(direction / span).max()))
+            direction = finite(downhill / stiffness)
+            stride = _at_most(1.0, _FIRST_TRIAL, context, columns, direction)
             slopes = np.array([gradient @ direction])
             step = yield from line_search(context, columns, origin, direction[None], slopes, stride)
             steps.append(step)
-        low, high = np.quantile(diagonal * span**2, [0.25, 0.75])
+        low, high = _quartiles(in_spans)
         is_uneven = high > _UNEVEN * low
         winner = int(steps[1].score < steps[0].score and not is_uneven)
         # Where the diagonal matters, it is measured again at once: iteration 0 is a central one.

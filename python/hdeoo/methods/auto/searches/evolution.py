@@ -153,12 +153,12 @@ class Evolution(Racer):
         """Integers are centred, and keep a chance to change (Marty et al., 2024)."""
         cma, columns, lattice = self.cma, self.columns, context.lattice
         if not len(lattice.unit):
-            cma.update(z, order)
+            cma.update(context.space.kernels, z, order)
             return
         cma.centre(
             z, order, points, lattice.snapped(columns, points), lattice.snapped(columns, cma.mean)
         )
-        cma.update(z, order)
+        cma.update(context.space.kernels, z, order)
         cma.widen(cma.least_deviation() * lattice.units(columns))
 
     def _box(self, context: Context) -> SoftBox:

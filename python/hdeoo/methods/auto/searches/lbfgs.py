@@ -7,9 +7,10 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.numerics import finite
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
-from hdeoo.methods.auto.searches.descent import Descent
+from hdeoo.methods.auto.searches.descent import Descent, as_stiffness
 from hdeoo.methods.auto.searches.line_search import Step
 from hdeoo.methods.base import Search
 
@@ -33,7 +34,7 @@ class Lbfgs(Descent):
         (lower, upper), gradient = context.bounds(self.columns), self.gradient
         is_free = np.where(gradient > 0, self.x > lower, self.x < upper)
         steps = self.memory.newton_steps(gradient * is_free, is_free / self.stiffness)
-        directions = np.nan_to_num(steps * is_free)
+        directions = finite(steps * is_free)
         return directions, directions @ gradient
 
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
@@ -44,8 +45,7 @@ class Lbfgs(Descent):
         if is_central:
             gradient, self.curvature, reach = yield from stencil.central(reach)
             measured = np.maximum(np.abs(self.curvature), context.noise / reach**2)
-            measured = np.clip(np.nan_to_num(measured), 1e-300, 1e300)
-            self.stiffness = np.sqrt(measured) * np.sqrt(self.stiffness)
+            self.stiffness = np.sqrt(as_stiffness(measured)) * np.sqrt(self.stiffness)
         else:
             gradient = yield from stencil.forward(reach, self.curvature)
         if step:

@@ -4,6 +4,7 @@ It keeps a path of its own: other searches come to rest exactly on kinks, where 
 Its steps end just past a kink (the weak Wolfe condition), which is how it learns where they are.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.numerics import finite
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.searches.arm import Racer
@@ -51,11 +53,11 @@ class RoughBfgs(Racer):
             direction = self.memory.newton_steps(gradient * is_free, is_free * span**2)[0] * is_free
             if self.memory.count == 0:
                 direction *= 0.1 / np.abs(direction / span).max()
-            self.x, score = yield from self._wolfe_step(context, np.nan_to_num(direction), score)
+            self.x, score = yield from self._wolfe_step(context, finite(direction), score)
             context.offer(columns, self.x, score)
             step = self.x - x
             # Differences must be far shorter than steps, or they would straddle the kinks.
-            typical = float(np.sqrt(np.mean((step / span) ** 2)))
+            typical = math.sqrt(((step / span) ** 2).sum() / len(step))
             self.reach = 0.5 * self.reach + 0.5 * min(max(1e-3 * typical, 1e-13), 1e-6)
             stencil = Stencil(context, columns, self.x, score)
             self.gradient = yield from stencil.forward(self.reach * span)

@@ -27,6 +27,7 @@ from hdeoo.methods.base import Search
 
 _FIRST_ITERATIONS = 5  # too few to tell bias from ripples
 _STALLS_TO_RETURN, _STALLS_TO_YIELD = 2, 3  # turns behind the best point, and without a gain
+_TURNS_ON_A_PLATEAU = 8
 _RIPPLE_SHARE, _RIPPLE_ITERATIONS = 0.6, 400  # of the horizon, for which it stays wide over them
 _INSIDE_A_RIPPLE = 0.05  # of that width
 _NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
@@ -73,8 +74,12 @@ class Filtering(Racer):
 
     def suits(self, context: Context) -> bool:
         is_affordable = context.is_coarse and context.can_move_each(self.columns)
-        return is_affordable and (
-            follows_constraints(context) or not context.is_bound(self.columns)
+        # On a plateau of exact values, it has nothing left to average.
+        is_done = self.failures >= _TURNS_ON_A_PLATEAU and self.score == context.score
+        return (
+            is_affordable
+            and (context.is_random or not is_done)
+            and (follows_constraints(context) or not context.is_bound(self.columns))
         )
 
     def needs_a_steady_share(self, context: Context) -> bool:

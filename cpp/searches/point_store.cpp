@@ -1,4 +1,4 @@
-#include "searches/point_index.hpp"
+#include "searches/point_store.hpp"
 
 #include "searches/arithmetic.hpp"
 
@@ -32,11 +32,36 @@ void PointIndex::set(Index key, Index row) {
 }
 
 bool PointIndex::are_all_new(View<Index> keys) const {
+    if (keys.size() == 1) return find(keys[0]) < 0;
     PointIndex seen(keys.size());
     for (const Index key : keys) {
         if (find(key) >= 0 || seen.find(key) >= 0) return false;
         seen.set(key, 0);
     }
+    return true;
+}
+
+PointStore::PointStore(size_t columns, size_t capacity) : width(columns), capacity_(capacity) {
+    require(width > 0 && width < size_t{1} << 31 && capacity > 1, "that store could hold nothing");
+}
+
+bool PointStore::add(View<Index> new_keys, View<double> table) {
+    require(new_keys.size() == table.rows, "each row needs a key");
+    if (table.columns != width || !index.are_all_new(new_keys)) return false;
+    if (keys.size() + table.rows > capacity_) {
+        const auto kept = static_cast<std::ptrdiff_t>(std::min(keys.size(), capacity_ / 2));
+        keys.erase(keys.begin(), keys.end() - kept);
+        rows.erase(rows.begin(), rows.end() - kept * static_cast<std::ptrdiff_t>(width));
+        index = PointIndex(capacity_);
+        for (size_t row = 0; row < keys.size(); ++row)
+            index.set(keys[row], static_cast<Index>(row));
+    }
+    const size_t first = table.rows - std::min(table.rows, capacity_ - keys.size());
+    for (size_t row = first; row < table.rows; ++row) {
+        index.set(new_keys[row], static_cast<Index>(keys.size()));
+        keys.push_back(new_keys[row]);
+    }
+    rows.insert(rows.end(), table.begin() + first * width, table.end());
     return true;
 }
 

@@ -1,4 +1,4 @@
-// Finds a point's row in `auto`'s memory from its fingerprint.
+// `auto`'s memory: what points gave, by their fingerprints.
 #pragma once
 
 #include "runtime/support.hpp"
@@ -24,6 +24,23 @@ private:
 
     std::vector<Slot> slots_;
     size_t count_ = 0;
+};
+
+// When it is full, the older half is forgotten.
+class PointStore {
+public:
+    PointStore(size_t columns, size_t capacity);
+
+    // Does nothing and returns false, unless all keys are new and the rows have its width.
+    bool add(View<Index> new_keys, View<double> table);
+
+    const size_t width;
+    PointIndex index;
+    std::vector<Index> keys;
+    std::vector<double> rows;
+
+private:
+    const size_t capacity_;
 };
 
 // The rows with a negative place whose key comes first there. `sources` gets, for each row with a
