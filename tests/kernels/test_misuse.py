@@ -85,8 +85,8 @@ def calls_of_searches():
 
     def storing(width, capacity, keys, table, place, row):
         store = _core.point_store(width, capacity)
-        for offset in range(3):
-            store.add(np.add(keys, 4 * offset), table)
+        for added in (np.arange(4) + 4, keys, np.arange(4) + 8):
+            store.add(added, table)
         store.replace(place, row)
         return store.recall(store.keys()), store.are_all_new(keys)
 

@@ -95,7 +95,7 @@ class Oracle:
     def _table(self, outputs: Outputs, best_score: float) -> Floats:
         knowledge = self._knowledge
         if outputs.constraints is None and outputs.extras is None:
-            return outputs.scores[:, None].repeat(2, 1)  # the score is the value
+            return outputs.scores.repeat(2).reshape(-1, 2)  # the score is the value
         if self.full_width == 2:
             self._learn_widths(outputs)
         table = table_of(outputs, self.width - 2, knowledge.extras.count)

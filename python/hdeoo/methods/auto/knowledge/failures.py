@@ -85,6 +85,9 @@ class Failures:
         if self.width > 2 and table.shape[1] > 2:
             self._look_for_code_in_constraints(table)
         values, count = self._signals(table), len(table)
+        is_wary = self.are_sporadic or self.code < math.inf
+        if count == 1 and not (noise or is_wary) and values[0] < INFINITE_SCORE:
+            return None  # it has nothing to stand apart from
         ordered = sorted(values.tolist()) if count < _FEW else np.sort(values)
         least, top = float(ordered[0]), float(ordered[-1])
         # Most of a batch may have failed, but only noise reaches downwards.
@@ -97,7 +100,7 @@ class Failures:
         if self.are_sporadic and not noise and count < 3:
             limit = usual - middle  # with nothing to compare with, any rise is suspect
         stands_apart = top >= INFINITE_SCORE or top - middle > limit
-        if stands_apart or self.are_sporadic or self.code < math.inf:
+        if stands_apart or is_wary:
             return Doubt(stands_apart, top, middle, spread, limit, noise > 0)
         return None
 

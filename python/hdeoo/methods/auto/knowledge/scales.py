@@ -39,11 +39,12 @@ class Scales:
 
     @property
     def is_loose(self) -> bool:
-        return bool((self.span < self.width).any())
+        return bool(np.count_nonzero(self.span < self.width))
 
     def follow(self, x: Floats) -> None:
         """A variable that has travelled far may travel as far again."""
-        self._set(np.maximum(self.span, _SPAN * np.abs(x - self.home)))
+        if self.is_loose:
+            self._set(np.maximum(self.span, _SPAN * np.abs(x - self.home)))
 
     def widen(self, columns: Indices) -> None:
         """Loose ones that show nothing through the noise, up to the largest span."""

@@ -83,7 +83,7 @@ class Cma:
         return cma
 
     def points(self, z: Floats) -> Floats:
-        steps = (z @ self.root if len(self.root) else z) * (self.sigma * self.scales)
+        steps = (z.dot(self.root) if len(self.root) else z) * (self.sigma * self.scales)
         steps += self.mean
         return steps
 
@@ -140,7 +140,7 @@ class Cma:
         self.sigma *= math.exp(min(change, 1.0))
         self.scales = self.scales * np.exp(growth * (0.5 / self.diagonal_damping))
         if len(self.root):
-            self.pending += weighted_rows.T @ rows
+            self.pending += weighted_rows.T.dot(rows)
             self.pending.reshape(-1)[:: n + 1] -= fixed.full_rate
             if self.generation % fixed.decompose_every == 0:
                 self._decompose()
@@ -156,11 +156,11 @@ class Cma:
                 np.linalg.cholesky(0.75 * identity + change)
             except np.linalg.LinAlgError:
                 change = change * (-0.75 / np.linalg.eigvalsh(change)[0])
-        covariance = self.root @ (identity + change) @ self.root
+        covariance = self.root.dot(identity + change).dot(self.root)
         deviations = np.sqrt(covariance.diagonal())
         self.scales = self.scales * deviations
         variances, axes = np.linalg.eigh(covariance / deviations / deviations[:, None])
         lengths = np.sqrt(np.maximum(variances, 1e-14 * variances[-1]))
-        self.root, self.inverse_root = (axes * lengths) @ axes.T, (axes / lengths) @ axes.T
+        self.root, self.inverse_root = (axes * lengths).dot(axes.T), (axes / lengths).dot(axes.T)
         self.diagonal_damping = max(1.0, float(lengths[-1] / lengths[0]) - 1)
         self.pending = np.zeros(identity.shape)

@@ -41,7 +41,7 @@ class Bfgs(Descent):
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
         """Variables on a bound are held there if the gradient or the step points out."""
         self.heading = -self.slopes
-        direction = self.heading @ self.axes
+        direction = self.heading.dot(self.axes)
         if len(self.gradient):
             lower, upper = context.bounds(self.columns)
             outwards = 1.0 * (self.x >= upper) - (self.x <= lower)
@@ -55,11 +55,10 @@ class Bfgs(Descent):
                 if not (is_leaving := direction * outwards > 0).any():
                     break
                 is_held |= is_leaving
-        return direction[None], np.array([-self.heading @ self.heading])
+        return direction[None], -self.heading.dot(self.heading)[None]
 
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
         x, old_slopes, box = context.x[self.columns], self.slopes, context.bounds(self.columns)
-        move = self._in_axes(x, box, step) if step else None
         if retries == 3:
             # The last resort. Central differences shorten each axis to its true length.
             self.axes = np.diag(_LARGEST_STRETCH / np.sqrt(self.stiffness))
@@ -67,6 +66,7 @@ class Bfgs(Descent):
         rise, span = self._rise(context, is_central, retries), context.span[self.columns]
         reach = context.space.kernels.axis_reaches(x, span, *box, self.axes, math.sqrt(rise))
         stencil = Stencil(context, self.columns, x, context.score)
+        move = self._in_axes(x, box if reach is None else None, step) if step else None
         if reach is None:
             yield from self._along_variables(stencil, rise, is_central)
         elif is_central:
@@ -78,8 +78,9 @@ class Bfgs(Descent):
         if move is not None:
             self._learn(context, move, self.slopes - old_slopes)
 
-    def _in_axes(self, x: Floats, box: tuple[Floats, Floats], step: Step) -> Floats:
-        was_cut_short = np.count_nonzero(((x <= box[0]) | (x >= box[1])) & (x != self.x))
+    def _in_axes(self, x: Floats, box: tuple[Floats, Floats] | None, step: Step) -> Floats:
+        """The move to x. `box` is None if x is well inside it."""
+        was_cut_short = box and (((x <= box[0]) | (x >= box[1])) & (x != self.x)).any()
         if len(self.heading) and not was_cut_short:
             return step.stride * self.heading
         return np.asarray(np.linalg.solve(self.axes.T, x - self.x), float)

@@ -185,7 +185,8 @@ class Evolution(Racer):
 
     def _has_ended(self, context: Context, best: float, median: float) -> bool:
         cma, n, spread = self.cma, len(self.columns), median - best
-        if not (0 < cma.sigma * cma.scales.max() < math.inf and cma.scales.min() > 0):
+        _, least, are_finite = context.space.kernels.lowest(cma.sigma * cma.scales)
+        if not (are_finite and least > 0):
             return True
         noise = context.noise if context.is_feasible else context.knowledge.noise.of_objective
         is_lost = spread == 0 and self.gap > 10 * noise and cma.generation == 1
