@@ -1,151 +1,104 @@
-"""`auto` with each of its parts taken out in turn, on generated CEC'2013 and other problems."""
+"""`auto` with each of its parts taken out in turn.
+
+The first table has the parts that any problem may need. The second has the searches for
+constraints, residuals, gradients and very few calls, each on problems of its kind.
+"""
 
 import argparse
 import statistics
-import tempfile
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-import numpy as np
 from tabulate import tabulate
 
-import hdeoo
-from hdeoo import study
 from hdeoo.methods import auto
-from hdeoo.methods.auto import agenda, parts, probing
+from hdeoo.methods.auto import agenda, opening, parts, probing
 from hdeoo.methods.auto.probes import stairs
-from quality.basins import measure as basins
-from quality.common import practical_problems
+from hdeoo.methods.auto.searches import walk
+from quality.ablation.problems import GENERAL, SOLVED, SPECIAL, Problem
 from quality.common.ledger_file import remembered
-from quality.common.practical_problems import Floats
-from quality.common.shares import hitting_times
-from quality.integers import measure as integers
 
-CEC = ["F2", "F13"]
-PRACTICAL = ["steering", "stock_levels"]
-SMALL = ["minimax", "four digits", "separate kinks"]
-OTHERS = ["Lennard-Jones", "COCO", "stairs", "integers", "noisy"]
 SEEDS = (1, 2, 3)
-WITHOUT = ["nothing", "opening", "grouping", "stairs", *parts.ARMS]
-SOLVED = 1e-8
+GENERAL_PARTS = ["opening", "grouping", "stairs", *(k for k in parts.ARMS if k not in SPECIAL)]
 
 
-def _axes_and_optimum(decades: int) -> tuple[Floats, Floats]:
-    """In 60 variables. The axes are rotated, and their lengths span so many decades."""
-    rng = np.random.default_rng(0)
-    matrix = np.linalg.qr(rng.standard_normal((60, 60)))[0] * np.logspace(0, decades, 60)
-    return matrix, rng.uniform(-3, 3, 60)
+def _taking_out(part: str) -> Any:
+    if part == "opening":
+        closed = partial(agenda.Agenda, opening=opening.Opening(is_on=False))
+        return mock.patch.object(auto, "Agenda", closed)
+    if part == "grouping":
+        return mock.patch.object(probing, "_GROUPING_SHARE", 0)
+    if part == "stairs":
+        return mock.patch.object(stairs, "_SHARE", 0)
+    if part == "walk":
+        return mock.patch.object(walk.Walk, "suits", return_value=False)
+    others = {name: kind for name, kind in parts.ARMS.items() if name != part}
+    return mock.patch.dict(parts.ARMS, others, clear=True)
 
 
-def _small(name: str, seed: int) -> float:
-    """60 scaled residuals: the largest, their rounded sum of squares, or their sizes' sum."""
-    matrix, optimum = _axes_and_optimum(2)
-
-    def loss(x: Floats) -> Floats:
-        if name == "separate kinks":
-            return np.asarray(np.abs(x - optimum) @ np.logspace(0, 2, 60))
-        residuals = (x - optimum) @ matrix
-        if name == "minimax":
-            return np.asarray(np.abs(residuals).max(axis=1))
-        return np.array([float(f"{total:.4g}") for total in (residuals**2).sum(axis=1)])
-
-    bounds = [(-5, 5)] * 60
-    return hdeoo.minimize(
-        loss, bounds, method="auto", max_evals=12e3, seed=seed, vectorized=True
-    ).fun
+def _without(part: str, problem: Problem, seed: int) -> float:
+    with _taking_out(part):
+        return problem(seed)
 
 
-def _noisy(seed: int) -> float:
-    """A rotated ellipsoid in 60 variables under a noise of 1, judged without it."""
-    matrix, optimum = _axes_and_optimum(1)
-    noise = np.random.default_rng(seed)
+def _whole(problem: Problem, seed: int) -> tuple[float, list[str]]:
+    """The result with nothing taken out, and the searches that got no turn."""
+    used, give_turn = set(), agenda.Agenda._give_turn
 
-    def exact(x: Floats) -> float:
-        return float(np.sum(((x - optimum) @ matrix) ** 2))
+    def watched(self: agenda.Agenda, arm: Any, *more: Any) -> Any:
+        used.add(type(arm))
+        return give_turn(self, arm, *more)
 
-    def measured(x: Floats) -> float:
-        return exact(x) + noise.standard_normal()
-
-    bounds = [(-5, 5)] * 60
-    return exact(hdeoo.minimize(measured, bounds, method="auto", max_evals=12e3, seed=seed).x)
+    with mock.patch.object(agenda.Agenda, "_give_turn", watched):
+        value = problem(seed)
+    return value, [name for name, kind in parts.ARMS.items() if kind not in used]
 
 
-def _coco(seed: int) -> float:
-    """The share of targets missed by the smooth functions at D = 10; the seed is the instance."""
-    problem = {"suite": "bbob", "functions": [2, 8, 9, 10, 11, 14], "instance": seed}
-    plan = {
-        "methods": "auto",
-        "problems": [problem],
-        "dimensions": 10,
-        "max_evals": 1000,
-        "runs": 1,
-    }
-    with tempfile.TemporaryDirectory() as store:
-        runs = study.run(plan, store, workers=1, progress=False).records
-    return float(np.isinf(hitting_times(runs)).mean())
+def cells(name: str, problem: Problem, taken_out: list[str], path: Path) -> list[str]:
+    """The median with nothing taken out, and then without each part.
+
+    Bold where the loss of a part at least doubles the median, unless it is solved anyway.
+    """
+    values: dict[str, list[float]] = {part: [] for part in ["nothing", *taken_out]}
+    for seed in SEEDS:
+        whole, idle = remembered(path, [name, seed], partial(_whole, problem, seed))
+        values["nothing"].append(whole)
+        for part in taken_out:
+            run = partial(_without, part, problem, seed)
+            values[part].append(
+                whole if part in idle else remembered(path, [name, part, seed], run)
+            )
+    medians = [statistics.median(each) for each in values.values()]
+    telling = max(2 * medians[0], SOLVED)
+    return [f"**{value:.2g}**" if value >= telling else f"{value:.2g}" for value in medians]
 
 
-def _practical(name: str, seed: int) -> float:
-    problem = getattr(practical_problems, name)(np.random.default_rng(0))
-    result = hdeoo.minimize(problem, method="auto", max_evals=5e4, seed=seed, vectorized=True)
-    return float(problem.true_value(result.x[None])[0])
+def general_table(path: Path) -> str:
+    columns = [cells(name, problem, GENERAL_PARTS, path) for name, problem in GENERAL.items()]
+    rows = list(zip(["nothing", *GENERAL_PARTS], *columns, strict=True))
+    return tabulate(rows, ["Without", *GENERAL], "github", disable_numparse=True)
 
 
-def _solved(fun: Any, box: Any, budget: float, seed: int, integrality: Any = None) -> float:
-    stops: dict[str, Any] = {"max_evals": budget, "target": 0.1 * SOLVED}
-    return hdeoo.minimize(fun, box, method="auto", integrality=integrality, seed=seed, **stops).fun
-
-
-def final_value(name: str, without: str, seed: int) -> float:
-    with ExitStack() as stack:
-        stack.enter_context(mock.patch.dict(parts.ARMS)).pop(without, None)
-        if without == "grouping":
-            stack.enter_context(mock.patch.object(probing, "_GROUPING_SHARE", 0))
-        if without == "stairs":
-            stack.enter_context(mock.patch.object(stairs, "_SHARE", 0))
-        if without == "opening":
-            closed = partial(agenda.Agenda, opening=agenda.Opening(is_on=False))
-            stack.enter_context(mock.patch.object(auto, "Agenda", closed))
-        if name in SMALL:
-            return _small(name, seed)
-        if name in PRACTICAL:
-            return _practical(name, seed)
-        if name == "Lennard-Jones":
-            return basins.cluster(13, seed, 1e5) - basins.CLUSTERS[13][1]
-        if name == "COCO":
-            return _coco(seed)
-        if name == "noisy":
-            return _noisy(seed)
-        if name == "stairs":
-            return _solved(partial(integers.stairs, rounded=25), [(-10, 10)] * 50, 1e4, seed)
-        if name == "integers":
-            return _solved(integers.coupled, [(-10, 10)] * 200, 1.5e5, seed, np.arange(200) < 100)
-        return _solved(hdeoo.problems.cec2013(int(name[1:]), instance=1), None, 2e5, seed)
-
-
-def column(name: str, path: Path) -> list[str]:
-    """Bold where the loss of a part at least doubles the median, unless it is solved anyway."""
-    values = [
-        statistics.median(
-            remembered(path, [name, part, seed], partial(final_value, name, part, seed))
-            for seed in SEEDS
-        )
-        for part in WITHOUT
+def special_table(path: Path) -> str:
+    rows = [
+        [search, name, *cells(name, problem, [search], path)]
+        for search, problems in SPECIAL.items()
+        for name, problem in problems.items()
     ]
-    telling = max(2 * values[0], SOLVED)
-    return [name, *(f"**{value:.2g}**" if value >= telling else f"{value:.2g}" for value in values)]
+    headers = ["Search", "Problem", "With it", "Without it"]
+    return tabulate(rows, headers, "github", disable_numparse=True)
 
 
 def main() -> None:
+    tables = {"general": general_table, "special": special_table}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", default=list(tables), choices=tables)
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/ablation.jsonl"))
-    path = parser.parse_args().results
-    columns = [column(name, path) for name in [*CEC, *PRACTICAL, *SMALL, *OTHERS]]
-    rows = list(zip(["Without", *WITHOUT], *columns, strict=True))
-    print(tabulate(rows, "firstrow", "github", disable_numparse=True))
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        print(tables[name](arguments.results), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ optimum, as a share of the start's distance from it. Every call counts.
 
 import argparse
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -55,12 +55,14 @@ def problems() -> dict[str, dict[str, Any]]:
     return {name: p for name, p in MORE_WILD_PROBLEMS.items() if len(p["start_x"]) <= 12}
 
 
-def outcomes(solver: str, name: str, noise: float, seed: int) -> list[bool]:
+def outcomes(
+    solver: str, name: str, noise: float, seed: int, sweeps: Sequence[int] = SWEEPS
+) -> list[bool]:
     """Whether it was solved within each of the budgets."""
     problem, rng = problems()[name], np.random.default_rng(seed)
     seen: list[tuple[float, float]] = []
     x0 = np.array(problem["start_x"], float)
-    budget = SWEEPS[-1] * (len(x0) + 1)
+    budget = sweeps[-1] * (len(x0) + 1)
 
     def model(x: Floats) -> Floats:
         if len(seen) == budget:
@@ -75,7 +77,7 @@ def outcomes(solver: str, name: str, noise: float, seed: int) -> list[bool]:
     looked, true = np.nan_to_num(seen, nan=np.inf).T
     least = problem["solution_criterion"]
     goal = least + TAUS[noise] * (problem["start_criterion"] - least)
-    return [bool(true[looked[: k * (len(x0) + 1)].argmin()] <= goal) for k in SWEEPS]
+    return [bool(true[looked[: k * (len(x0) + 1)].argmin()] <= goal) for k in sweeps]
 
 
 def main() -> None:
