@@ -147,8 +147,11 @@ class Agenda:
         descent.has_opened = not (goes_on and descent.spent < longest)
 
     def _probe(self, context: Context) -> Search[None]:
+        structure, was_real = self.probing.structure, context.is_real
         yield from self.probing.run(context, self.free)
-        self.arrange(context)
+        is_same = self.probing.structure is structure and np.array_equal(context.is_real, was_real)
+        if context.space.constraints is not None or not is_same:  # most probes find nothing new
+            self.arrange(context)
 
     def _rejoin(self, context: Context) -> Search[None]:
         yield from self.probing.learn_what_constraints_read(context, self.free)
@@ -179,7 +182,8 @@ class Agenda:
         gain, spent = score - context.score, context.evaluations - before
         if context.is_feasible and not was_feasible:
             gain = abs(context.score) + 1  # it has no measure, and must not dwarf all later ones
-        context.knowledge.scales.follow(context.x)
+        if context.knowledge.scales.is_loose:
+            context.knowledge.scales.follow(context.x)
         # Among integers many answers come from memory, and those cost only time.
         paid, has_integers = context.paid - paid_before, not context.is_real[arm.columns].all()
         cost = max(paid, spent // _CHEAPER_FROM_MEMORY, 1) if has_integers else spent
