@@ -126,13 +126,14 @@ def _plants(seed: int) -> float:
     """Which of 30 plants run, and how hard, to meet a demand. The seed is also the instance."""
     n, rng = 30, np.random.default_rng(seed)
     costs = np.append(rng.uniform(20, 100, n), rng.uniform(1, 5, n))  # for running, and for a unit
-    capacities, is_switch = rng.uniform(10, 40, n), np.arange(2 * n) < n
+    capacities, is_switch = rng.uniform(10, 40, n), np.repeat([1, 0], n)
     matrix = np.block([[-np.diag(capacities), np.eye(n)], [np.zeros(n), -np.ones(n)]])
     limits = np.append(np.zeros(n), -0.45 * capacities.sum())
     box = Bounds(np.zeros(2 * n), np.append(np.ones(n), capacities))
     exact = milp(
         costs, integrality=is_switch, bounds=box, constraints=LinearConstraint(matrix, ub=limits)
     )
+    assert exact.fun is not None
 
     def model(x: Floats) -> tuple[float, Floats]:
         return float(costs @ x), matrix @ x - limits
