@@ -31,6 +31,8 @@ SECTIONS = {
     "twin": each_kernel.twin,
     "cec2013": each_kernel.cec2013,
     "auto": auto_overhead.overhead,
+    "auto-large": auto_overhead.against_hdeoo,
+    "auto-small": auto_overhead.against_earlier_release,
 }
 
 

@@ -27,7 +27,7 @@ from hdeoo.methods.base import Search
 
 _FIRST_ITERATIONS = 5  # too few to tell bias from ripples
 _STALLS_TO_RETURN, _STALLS_TO_YIELD = 2, 3  # turns behind the best point, and without a gain
-_TURNS_ON_A_PLATEAU = 8
+_TURNS_ON_A_PLATEAU = 4
 _RIPPLE_SHARE, _RIPPLE_ITERATIONS = 0.6, 400  # of the horizon, for which it stays wide over them
 _INSIDE_A_RIPPLE = 0.05  # of that width
 _NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
