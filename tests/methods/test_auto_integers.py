@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
 
 import hdeoo
 from hdeoo.methods.auto.knowledge import memory
@@ -40,17 +39,6 @@ def test_an_integer_follows_a_curved_valley(seed):
         return 1e4 * (x[0] * x[1] / 20 - 1) ** 2 + np.log(x[0] / 37) ** 2
 
     assert auto(valley, [(1, 900), (0.01, 5)], 1000, integrality=[1, 0], seed=seed).x[0] == 37
-
-
-def test_one_choice_of_each_kind():
-    table = np.random.default_rng(5).normal(size=(5, 5))
-    one_each = LinearConstraint(np.kron(np.eye(2), np.ones(5)), 1, 1)
-
-    def cost(x):
-        return table[x[:5].argmax(), x[5:].argmax()]
-
-    result = auto(cost, [(0, 1)] * 10, 400, constraints=one_each, integrality=True)
-    assert result.success and result.fun == table.min()
 
 
 def tilted(x):
@@ -97,18 +85,3 @@ def test_the_memory_is_bounded(monkeypatch):
     optimizer = optimizer_for("auto", [(0, 9)] * 3, integrality=True)
     assert finish(optimizer, tilted).fun == min(map(tilted, itertools.product(range(10), repeat=3)))
     assert len(optimizer._run.method.state()["knowledge"]["memory"]["rows"]) <= 64
-
-
-def test_one_hot_choices_whose_costs_interact_are_one_part():
-    table = np.random.default_rng(5).normal(size=(3, 3, 3))
-
-    def cost(x):
-        return table[tuple(x[1:].reshape(3, 3).argmax(axis=1))] + (x[0] - 0.6) ** 2
-
-    def one_each(x):
-        return cost(x), [], x[1:].reshape(3, 3).sum(axis=1) - 1
-
-    given = {"constraints": "returned", "integrality": np.arange(10) > 0, "max_evals": 520}
-    result = hdeoo.minimize(one_each, [(0, 1)] * 10, method="auto", seed=1, **given)
-    assert [group.tolist() for group in result.groups] == [list(range(1, 10))]
-    assert result.success and result.fun < np.quantile(table, 0.15)

@@ -20,6 +20,7 @@ class Lattice:
     first: Floats = unset()
     last: Floats = unset()
     integers: Indices = no_indices()  # those that the driver rounds; the others' steps are guesses
+    seen: Indices = no_indices()  # fingerprints of the whole numbers that swaps have dealt with
 
     @classmethod
     def of_integers(cls, flags: Flags | None, lower: Floats, upper: Floats) -> "Lattice":
@@ -52,6 +53,17 @@ class Lattice:
 
     def units(self, columns: Indices) -> Floats:
         return self.unit[columns] if len(self.unit) else np.zeros(len(columns))
+
+    def has_two_values(self, columns: Indices) -> Flags:
+        return np.asarray(self.last[columns] - self.first[columns] == 1)
+
+    def single_steps(
+        self, columns: Indices, part: Floats, strides: Floats | float = 1.0
+    ) -> tuple[Indices, Floats]:
+        """Those up and down that the bounds allow: each one's place in `columns`, and its size."""
+        sizes = np.array([[1], [-1]]) * strides * self.unit[columns]
+        steps = self.snapped(columns, part + sizes) - self.snapped(columns, part)
+        return np.nonzero(steps)[1], steps[steps != 0]
 
     def snapped(self, columns: Indices, parts: Floats) -> Floats:
         if not len(self.unit):

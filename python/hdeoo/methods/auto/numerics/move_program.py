@@ -73,7 +73,7 @@ class MoveProgram:
             np.concatenate([np.ones(len(owners)), real_limits[1], np.full(len(unmet), np.inf)]),
         )
         self._is_move, self._width = np.arange(len(self._costs)) < len(owners), rises.shape[1]
-        self.must_gain = len(unmet) == 0
+        self._must_gain = len(unmet) == 0
         places = np.unique(owners, return_inverse=True)[1], np.arange(len(owners))
         shape = len(np.unique(owners)), len(self._costs)
         # Rows, and the most that each may come to.
@@ -101,7 +101,7 @@ class MoveProgram:
         rows = sparse.csr_array(sparse.vstack([self._matrix, count, *self._rules]))
         lower = np.concatenate([lower, [1], np.full(len(self._caps), -np.inf)])
         x = self._best(rows, lower, np.concatenate([upper, [most], self._caps]))
-        if x is None or (self.must_gain and not self._costs @ x < -1e-9):
+        if x is None or (self._must_gain and not self._costs @ x < -1e-9):
             return None
         return x[: self._width]
 

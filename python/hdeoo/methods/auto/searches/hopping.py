@@ -16,12 +16,14 @@ from hdeoo.methods.auto.numerics.reflection import mirrored_inside
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
 from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.swaps import Swaps, Ties
 from hdeoo.methods.auto.searches.walk import Walk
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE, _WALK = range(6)
 _WALKS_ADVANTAGE = 100  # over each other kind of hop, until their successes tell
 _SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
+_SWAPS = {_AFRESH: 8, _FROM_HOME: 4, _JOLT: 3, _NUDGE: 2}  # of tied 0/1 variables
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
 _SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
 _LOOSEST = 4  # runs that get the rest; with fewer, the same hop would recur
@@ -47,6 +49,7 @@ class Hopping(Explorer):
 
     settling: Settling = field(default_factory=Settling)
     walk: Walk = field(default_factory=Walk)
+    ties: Ties = field(default_factory=Ties)
     is_settled: bool = False  # whether the real variables have had their descent
     x: Floats = unset()  # empty between hops
     move: int = _AFRESH
@@ -91,6 +94,10 @@ class Hopping(Explorer):
             before = context.evaluations
             if not len(self.x):
                 yield from self._leap(context, walker)
+            if not len(self.x):  # the rest of the turn would all be answered from memory
+                context.count(rest := max(int(context.turn_end) - context.evaluations, 0))
+                context.knowledge.memory.spared += rest
+                return
             if abs(walker.score) >= INFINITE_SCORE or (yield from self._descend(context, walker)):
                 self._conclude(context, walker)
             self.costs[self.move] += context.evaluations - before
@@ -100,6 +107,11 @@ class Hopping(Explorer):
         prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
         prospects[_FROM_HOME] *= len(context.space.x0) > 0
         prospects[_WALK] *= _WALKS_ADVANTAGE * Walk.suits(context, columns)
+        swaps, integers = None, columns[~context.is_real[columns]]
+        if len(integers) and context.is_feasible and context.is_bound(integers):
+            swaps = yield from self.ties.swaps(context, columns)
+            swaps = swaps if swaps.tied().any() else None
+        prospects[_RELOCATE] *= swaps is None
         self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
         if self.move == _RELOCATE:
             parts, answers = yield from self._relocate(context, rng)
@@ -107,7 +119,10 @@ class Hopping(Explorer):
             part = self.walk.leap(context, columns, rng)
             parts, answers = yield from self._tried(context, part[None])
         else:
-            parts, answers = yield from self._tried(context, self._candidates(context, rng))
+            parts = self._candidates(context, rng)
+            if swaps and not self._swap(swaps, parts[0]):
+                return
+            parts, answers = yield from self._tried(context, parts)
         best = int(_merits(context, answers).argmin())
         if (inside := self._inside(context, parts[best], answers[best])) is not None:
             (parts, answers), best = (yield from self._tried(context, inside[None])), 0
@@ -121,6 +136,16 @@ class Hopping(Explorer):
         if self.move == _WALK:
             self.settling.allowance = self.walk.threshold - context.score
             self.settling.precision = self.walk.precision
+
+    def _swap(self, swaps: Swaps, part: Floats) -> bool:
+        """Gives the tied variables feasible values. Returns whether the hop is worth making."""
+        is_tied = swaps.tied()
+        if not swaps.leap(_SWAPS[self.move]):
+            return True
+        part[np.isin(self.columns, swaps.integers[is_tied])] = swaps.x[is_tied]
+        is_new = swaps.are_new(swaps.x[None])[0]
+        swaps.remember(swaps.x[None])
+        return bool(is_new or is_tied.sum() < len(part))
 
     def _inside(self, context: Context, part: Floats, answer: Floats) -> Floats | None:
         """The point, mirrored in the inequalities that it misses and that have proved linear."""
@@ -200,7 +225,11 @@ class Hopping(Explorer):
 
     def _descend(self, context: Context, walker: Context) -> Search[bool]:
         """Some iterations. Returns whether this hop is over."""
-        columns, moves, before = self.columns, IntegerMoves(self.columns), walker.score
+        columns, moves, before = (
+            self.columns,
+            IntegerMoves(self.columns, ties=self.ties),
+            walker.score,
+        )
         has_integers = not context.is_real[columns].all() and moves.suits(walker)
         if self.is_settled:
             moves.settling, best, was_feasible = self.settling, context.score, context.is_feasible

@@ -2,7 +2,8 @@
 
 Each integer is tried a stride up and a stride down, which makes the model exact where the outputs
 are sums over the variables. Where it errs, fewer integers may move, down to a swap and to one.
-The real variables follow in the model, and are then settled by SQP.
+The real variables follow in the model, and are then settled by SQP. Where single steps are
+infeasible and mislead about the value, it tries whole swaps instead.
 """
 
 from dataclasses import dataclass, field
@@ -12,11 +13,12 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.jacobian import OutputStencil, learn_sparsity
-from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE
 from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.swaps import Swaps, Ties
 from hdeoo.methods.base import Search
 
 _FIRST_STRIDE = 0.1  # of the span
@@ -24,11 +26,14 @@ _REAL_REACH = 0.3  # of the span
 _ANY_NUMBER = 2**31
 _ATTEMPTS, _ATTEMPTS_WITH_REALS = 10, 5  # on one model
 _MOST_CANDIDATES = 2000  # moves in one program; of more, a random share is tried
+_CHAINS, _MOST_SWAPS = 8, 3  # made and tried in a sweep, for each integer
+_SWAPS_AT_ONCE = 4
 
 
 @dataclass(eq=False)
 class IntegerMoves(Arm):
     settling: Settling = field(default_factory=Settling)
+    ties: Ties = field(default_factory=Ties)
     stride: float = _FIRST_STRIDE
     most: int = _ANY_NUMBER  # integers that may move at once
 
@@ -42,8 +47,14 @@ class IntegerMoves(Arm):
     def turn(self, context: Context) -> Search[None]:
         integers = self.columns[~context.is_real[self.columns]]
         while True:
-            strides = np.maximum(np.round(self.stride * context.span[integers]), 1)
-            has_gained = yield from self._iterate(context, integers, strides)
+            spans = context.span[integers] / context.lattice.units(integers)
+            strides, score = np.maximum(np.round(self.stride * spans), 1), context.score
+            may_swap = strides.max() == 1 and context.is_feasible
+            if not (may_swap and self.ties.hide_the_value):
+                yield from self._follow_model(context, integers, strides)
+            if may_swap and context.score == score:
+                yield from self._sweep(context, (yield from self.ties.swaps(context, self.columns)))
+            has_gained = score - context.score > 2 * (context.noise + context.slack)
             if not has_gained and strides.max() == 1:
                 self.most = _ANY_NUMBER
                 return
@@ -52,17 +63,62 @@ class IntegerMoves(Arm):
             elif not context.has_time():
                 return
 
-    def _iterate(self, context: Context, integers: Indices, strides: Floats) -> Search[bool]:
+    def _sweep(self, context: Context, swaps: Swaps) -> Search[None]:
+        """Tries swaps that lead to new points, and takes each that gains."""
+        ties, integers, start, n = self.ties, swaps.integers, context.score, len(swaps.x)
+        is_tied = context.is_on_a_surface(integers) or swaps.tied().any()
+        moves = swaps.moves(_CHAINS * n) if is_tied else np.empty((0, n))
+        ties.hide_the_value &= len(moves) > 0
+        if not len(moves := moves[swaps.are_new(swaps.x + moves)]):
+            return
+        reals, is_long = self.columns[context.is_real[self.columns]], len(moves) > _MOST_SWAPS * n
+        if is_long or not ties.hide_the_value:
+            owners, steps = context.lattice.single_steps(integers, swaps.x)
+            values = yield from context.values_of_moves(integers[owners], swaps.x[owners] + steps)
+            rises = np.where(np.isfinite(values), values - start, 0)
+            hopes = start + (moves[:, owners] == steps) @ rises
+            order = np.argsort(hopes, kind="stable")[: n if is_long else None]
+            moves, first = moves[order], order[:_SWAPS_AT_ONCE]
+            if not (ties.hide_the_value or context.is_read_by_constraints(reals)):
+                found = yield from context.values_of(integers, swaps.x + moves[: len(first)])
+                ties.hide_the_value = not np.allclose(found, hopes[first], 0, 100 * context.noise)
+                if not (ties.hide_the_value or len(reals)):
+                    moves = moves[: len(first)]
+        points = yield from self._take_swaps(context, integers, moves)
+        if len(reals):  # a choice is judged only once they have followed it
+            points = points[: _ATTEMPTS_WITH_REALS if context.score == start else 0]
+            for point in points:
+                part = context.x[self.columns]
+                part[~context.is_real[self.columns]] = point
+                yield from self.settling.settle(context, self.columns, part, is_on_the_way=True)
+        swaps.remember(points)
+
+    def _take_swaps(self, context: Context, integers: Indices, moves: Floats) -> Search[Floats]:
+        """Returns the points that it has tried, the lowest first."""
+        size, (lower, upper) = max(_SWAPS_AT_ONCE, context.batch), context.bounds(integers)
+        start, is_followed, tried, values = context.score, self.ties.is_followed, [], []
+        for some in np.split(moves, range(size, len(moves), size)):
+            points = context.x[integers] + some
+            if len(points := points[((lower <= points) & (points <= upper)).all(axis=1)]):
+                answers = yield from context.answers(integers, points)
+                excess = context.knowledge.binding.excess(answers[:, CONSTRAINTS])
+                if context.score == start and (excess[:, is_followed] > context.tolerance).any():
+                    self.ties.is_followed = np.empty(0, bool)  # the slopes have changed
+                context.offer_best(integers, points, answers[:, SCORE])
+                tried += [*points]
+                values += [*answers[:, VALUE]]
+        return np.reshape(tried, (-1, len(integers)))[np.argsort(values, kind="stable")]
+
+    def _follow_model(self, context: Context, integers: Indices, strides: Floats) -> Search[None]:
         x, start = context.x.copy(), context.score
-        columns, moves = np.tile(integers, 2), np.concatenate([strides, -strides])
-        moves = context.lattice.snapped(columns, x[columns] + moves) - x[columns]
-        chosen = np.flatnonzero(moves)
+        owners, moves = context.lattice.single_steps(integers, x[integers], strides)
+        chosen = np.arange(len(moves))
         if len(chosen) > _MOST_CANDIDATES:
             chosen = np.sort(context.space.generator().choice(chosen, _MOST_CANDIDATES, False))
-        columns, moves = columns[chosen], moves[chosen]
+        columns, moves = integers[owners[chosen]], moves[chosen]
         values = yield from context.outputs_here()
         if not (np.isfinite(values).all() and len(columns)):
-            return False
+            return
         if not context.knowledge.sparsity.knows(self.columns):
             yield from learn_sparsity(context, self.columns)
         rises = yield from OutputStencil(context, columns, x, values).rises(moves)
@@ -83,7 +139,7 @@ class IntegerMoves(Arm):
         else:
             lower = upper = reach = np.empty(0)
         if not (len(columns) and np.isfinite(rises.data).all()):
-            return False
+            return
         program = MoveProgram(
             sparse.csr_array(rises),
             values,
@@ -92,14 +148,9 @@ class IntegerMoves(Arm):
             context.knowledge.binding.inequalities,
             context.tolerance,
         )
-        # Single moves leave an equality's surface, and may say little of the values on it.
-        is_unsure = context.is_on_a_surface(integers) and strides.max() == 1 and not len(reals)
         for attempt in range(_ATTEMPTS_WITH_REALS if len(reals) else _ATTEMPTS):
-            if (choice := program.solve(self.most)) is None and is_unsure:
-                self.most, program.must_gain, is_unsure = 2, False, False
-                choice = program.solve(self.most)
-            if choice is None:
-                break
+            if (choice := program.solve(self.most)) is None:
+                return
             is_taken, trial = choice[: len(columns)] > 0.5, x.copy()
             trial[columns[is_taken]] += moves[is_taken]
             trial[reals] = np.clip(
@@ -108,14 +159,13 @@ class IntegerMoves(Arm):
             found = yield from self._try(context, trial[self.columns], reals)
             if context.score < start:
                 self.most = min(2 * self.most, _ANY_NUMBER)
-                return bool(start - context.score > 2 * (context.noise + context.slack))
+                return
             if attempt % 2 == 0 and is_taken.sum() > 2 and not len(reals):
                 program.allow_for(found - values - rises @ choice)
             else:
                 program.allow_for(np.zeros(len(values)))
                 self.most = max(int(is_taken.sum()) // 2, 2)
             program.forbid(is_taken)
-        return False
 
     def _try(self, context: Context, part: Floats, reals: Indices) -> Search[Floats]:
         """Returns the outputs before any repair."""

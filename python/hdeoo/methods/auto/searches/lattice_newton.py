@@ -21,6 +21,7 @@ from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.swaps import are_choices
 from hdeoo.methods.base import Search
 
 _LARGEST_BLOCK = 400
@@ -56,6 +57,8 @@ class LatticeNewton(Arm):
         return len(self.columns) <= _FEW
 
     def suits(self, context: Context) -> bool:
+        if are_choices(context, self.columns):  # its differences would all be infeasible
+            return False
         return not context.is_bound(self.columns) or len(context.knowledge.binding.flags) > 0
 
     def expected_gain(self, context: Context) -> float:
