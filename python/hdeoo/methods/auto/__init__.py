@@ -43,7 +43,7 @@ class Auto(base.Method[AutoSettings]):
     takes_infinite_bounds = True
     uses_extras = True
     can_flow = True
-    revision = 4
+    revision = 5
     reason_to_end = "evaluated every point in the box"
 
     @classmethod
