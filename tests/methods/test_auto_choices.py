@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import hdeoo
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
-from support import Spy
+from support import Spy, fingerprint, finish, optimizer_for
 
 
 def one_hot(choices, options, reals=0):
@@ -104,3 +104,29 @@ def test_every_choice_is_tried_with_few_integer_programs(monkeypatch):
     assert auto(spy, LinearConstraint(one_hot(3, 4), 1, 1), 600, 12).nfev == 600
     assert len({x.tobytes() for x in spy.points if (one_hot(3, 4) @ x == 1).all()}) == 64
     assert len(programs) < 30
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_noisy_table(seed):
+    rng = np.random.default_rng(seed)
+    table, one_each = rng.normal(size=(4, 4, 4)), LinearConstraint(one_hot(3, 4), 1, 1)
+
+    def cost(x):
+        return looked_up(table, x) + 0.03 * rng.normal()
+
+    assert looked_up(table, auto(cost, one_each, 1000, 12, seed=seed, noisy=True).x) == table.min()
+
+
+def test_a_run_that_is_stored_among_its_swaps_goes_on_alike(tmp_path):
+    table, path = np.random.default_rng(0).normal(size=(4, 4, 4)), tmp_path / "run.npz"
+    given = {"constraints": LinearConstraint(one_hot(3, 4), 1, 1), "integrality": True}
+    whole = optimizer_for("auto", [(0, 1)] * 12, max_evals=400, **given)
+
+    def costs(points):
+        return [looked_up(table, x) for x in points]
+
+    while whole.result is None or whole.result.nfev < 250:
+        whole.tell(costs(whole.ask()))
+    whole.save(path)
+    resumed = hdeoo.Optimizer.load(path)
+    assert fingerprint(finish(resumed, costs)) == fingerprint(finish(whole, costs))

@@ -16,7 +16,7 @@ from hdeoo.methods.auto.numerics.reflection import mirrored_inside
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
 from hdeoo.methods.auto.searches.settling import Settling
-from hdeoo.methods.auto.searches.swaps import Swaps, Ties
+from hdeoo.methods.auto.searches.swaps import Swaps, Ties, are_choices
 from hdeoo.methods.auto.searches.walk import Walk
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -63,8 +63,10 @@ class Hopping(Explorer):
     difference: float = 0.0  # between that basin and those found lately
 
     def suits(self, context: Context) -> bool:
-        has_a_descent = context.is_real[self.columns].any() or context.is_bound(self.columns)
-        return has_a_descent and not context.is_coarse
+        has_reals = bool(context.is_real[self.columns].any())
+        if context.is_coarse:  # swaps take no differences
+            return not has_reals and are_choices(context, self.columns)
+        return has_reals or context.is_bound(self.columns)
 
     @property
     def is_under_way(self) -> bool:
