@@ -86,6 +86,17 @@ def test_choices_that_each_want_their_own_real(seed):
     assert_reaches(table.min(), cost, LinearConstraint(one_hot(3, 3, 1), 1, 1), 2000, 9, 1)
 
 
+@pytest.mark.parametrize("seed", [3, 4])
+def test_a_real_that_ignores_the_choices_takes_few_rounds(seed):
+    table = np.random.default_rng(seed).normal(size=(4, 4, 4))
+    one_each, given = LinearConstraint(one_hot(3, 4, 1), 1, 1), {"options": {"batch": 16}}
+
+    def cost(x):
+        return looked_up(table, x) + (x[12] - 0.3) ** 2
+
+    assert_reaches(table.min(), cost, one_each, 3500, 12, 1, seed=seed, **given)
+
+
 def test_choices_whose_costs_interact_are_one_part():
     table = np.random.default_rng(5).normal(size=(3, 3, 3))
 

@@ -23,6 +23,7 @@ from hdeoo.methods.base import Search
 
 _FIRST_STRIDE = 0.1  # of the span
 _REAL_REACH = 0.3  # of the span
+_TELLING_SHIFT = 0.1  # likewise
 _ANY_NUMBER = 2**31
 _ATTEMPTS, _ATTEMPTS_WITH_REALS = 10, 5  # on one model
 _MOST_CANDIDATES = 2000  # moves in one program; of more, a random share is tried
@@ -85,13 +86,25 @@ class IntegerMoves(Arm):
                 if not (ties.hide_the_value or len(reals)):
                     moves = moves[: len(first)]
         points = yield from self._take_swaps(context, integers, moves)
-        if len(reals):  # a choice is judged only once they have followed it
-            points = points[: _ATTEMPTS_WITH_REALS if context.score == start else 0]
-            for point in points:
-                part = context.x[self.columns]
-                part[~context.is_real[self.columns]] = point
-                yield from self.settling.settle(context, self.columns, part, is_on_the_way=True)
-        swaps.remember(points)
+        if not len(reals):
+            swaps.remember(points)
+        elif context.score == start:
+            swaps.remember(points[: (yield from self._let_reals_follow(context, points))])
+
+    def _let_reals_follow(self, context: Context, points: Floats) -> Search[int]:
+        """Returns how many of the points have then had a fair trial."""
+        columns, is_real = self.columns, context.is_real[self.columns]
+        parts = np.tile(context.x[columns], (1 + len(points), 1))
+        parts[1:, ~is_real] = points
+        if not context.is_read_by_constraints(columns[is_real]):
+            shifted = parts + is_real * _TELLING_SHIFT * context.inwards()[columns]
+            values = yield from context.values_of(columns, np.vstack([parts, shifted]))
+            rises = values[len(parts) :] - values[: len(parts)]
+            if np.allclose(rises, rises[0], 0, 100 * context.noise):  # they act alike on all
+                return len(points)
+        for part in parts[1 : 1 + _ATTEMPTS_WITH_REALS]:
+            yield from self.settling.settle(context, columns, part, is_on_the_way=True)
+        return _ATTEMPTS_WITH_REALS
 
     def _take_swaps(self, context: Context, integers: Indices, moves: Floats) -> Search[Floats]:
         """Returns the points that it has tried, the lowest first."""
