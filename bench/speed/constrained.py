@@ -6,7 +6,7 @@ one point, with its objective and its constraints.
 
 import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ _TOLERANCE = 1e-6
 
 class Problem(NamedTuple):
     objective: Callable[[Floats], Any]
-    bounds: list[tuple[float, float]]
+    bounds: Sequence[tuple[float, float]]
     constraints: dict[str, Callable[[Floats], Any]]  # "ineq" is to be >= 0, and "eq" 0
 
     @property

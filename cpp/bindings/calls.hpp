@@ -211,6 +211,7 @@ void bind_adaptation(py::module_& module);
 void bind_ranking(py::module_& module);
 void bind_point_store(py::module_& module);
 void bind_searches(py::module_& module);
+void bind_programs(py::module_& module);
 void bind_evaluation(py::module_& module);
 
 }  // namespace hdeoo

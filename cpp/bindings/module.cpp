@@ -37,5 +37,6 @@ PYBIND11_MODULE(_core, module) {
     bind_ranking(module);
     bind_point_store(module);
     bind_searches(module);
+    bind_programs(module);
     bind_evaluation(module);
 }

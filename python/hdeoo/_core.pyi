@@ -1,9 +1,13 @@
 """The C++ extension. `hdeoo.kernels.interface` says what each kernel does."""
 
 from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
 
 from hdeoo._types import Floats, Indices, Outcome
 from hdeoo.kernels.interface import Batch, Box, Forced, Objective, Population, Random, Term, Threads
+from hdeoo.kernels.program_interface import Blame, Lines, Scaled, StepConstraints, StepModel
 from hdeoo.kernels.search_interface import Line, PointStore
 
 def supported_instruction_sets() -> list[str]: ...
@@ -105,3 +109,37 @@ def cma_change(
     inverse_root: Floats,
     /,
 ) -> tuple[Floats, Floats, float, Floats, Floats, Floats]: ...
+def compressed(
+    values: Floats, indices: NDArray[Any], lines: NDArray[Any], length: int, count: int, /
+) -> Lines: ...
+def colours(pattern: Lines, rows: int, most: int, /) -> Indices | None: ...
+def step_program(
+    model: StepModel,
+    constraints: StepConstraints,
+    lower: Floats,
+    upper: Floats,
+    softness: tuple[float, Floats | float],
+    /,
+) -> Scaled | None: ...
+def step_from(
+    solution: tuple[Floats, Floats, Floats],
+    box: tuple[Floats, Floats],
+    size: float,
+    units: Floats,
+    lower: Floats,
+    upper: Floats,
+    /,
+) -> Floats: ...
+def owners(starts: NDArray[Any], /) -> Indices: ...
+def shortfalls(
+    values: Floats, inequalities: int, band: float, units: Floats, /
+) -> tuple[Floats, float]: ...
+def blamed(
+    values: Floats,
+    constraints: Floats,
+    inequalities: int,
+    best: float,
+    tolerance: float,
+    before: Blame,
+    /,
+) -> Blame: ...

@@ -112,13 +112,15 @@ class FeasibleFirst(WithExtras):
         violations, _ = kernels.violations(constraints, layout.inequalities)
         if layout.lengths is None:
             violations[:] = math.nan
-        failed = 0
-        if (has_nan := np.isnan(values) | np.isnan(violations)).any():
+        failed, are_finite = 0, kernels.are_finite(values) and kernels.are_finite(violations)
+        if not are_finite and (has_nan := np.isnan(values) | np.isnan(violations)).any():
             violations = np.fmax(violations, valueless.violations(told[:, 0]))
             failed = int(np.count_nonzero(has_nan & ~valueless.were_skipped(told[:, 0])))
         scores = kernels.feasible_first(values, violations, self._tolerance)
         index, lowest, _ = kernels.lowest(scores)
-        has_finite = bool(np.isfinite(values[violations <= self._tolerance]).any())
+        has_finite = violations.item(index) <= self._tolerance
+        if has_finite and not are_finite:
+            has_finite = bool(np.isfinite(values[violations <= self._tolerance]).any())
         outputs = Outputs(
             scores, values, constraints, violations, layout.inequalities, self._extras(told)
         )

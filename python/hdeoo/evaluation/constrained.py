@@ -64,6 +64,10 @@ def flat_values(rule: Rule, returned: object) -> Floats:
     return as_constraint_values(f"{rule.name} gave", returned, "(k,)").flatten()
 
 
+def _row(f: float, parts: Sequence[Floats]) -> Floats:
+    return np.concatenate(((f,), *parts))[None] if parts else np.array(f, ndmin=2)
+
+
 def _reading(
     f: float,
     told: Sequence[Floats],
@@ -81,8 +85,7 @@ def _reading(
     for rule in rules[len(told) :]:
         is_pointless = rule.kind == "gradient" and not has_value
         parts.append(_FAILED if is_pointless else flat_values(rule, rule.values(x)))
-    row = np.concatenate([(f,), *parts])[None]
-    return Reading(tuple(map(len, parts)), row, perf_counter() - began, reason)
+    return Reading(tuple(map(len, parts)), _row(f, parts), perf_counter() - began, reason)
 
 
 def completed(
@@ -114,16 +117,21 @@ class ConstrainedPoints(Evaluator):
     rules: Sequence[Rule]
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        read = self._read if self.rules else self._read_value
+        rules, read = self.rules, self._read
+        if not any(rule.comes_with_value or rule.is_extra for rule in rules):
+            read = self._read_plainly
         return _gathered(lambda row: read(batch.point(row)), range(start, stop), seconds)
 
-    def _read_value(self, x: Floats) -> Reading:
-        """A short cut for a run that only has a log."""
-        began = perf_counter()
-        f = self.function(x)
-        seconds, reason = perf_counter() - began, f.reason if type(f) is Failed else ""
-        row = np.array(f if isinstance(f, float) else as_value(f), ndmin=2)
-        return Reading((), row, seconds, reason)
+    def _read_plainly(self, x: Floats) -> Reading:
+        """A short cut for an objective that gives only its value, and no extras."""
+        began, rules = perf_counter(), self.rules
+        f = self.function(x.copy() if rules else x)
+        reason, f = (
+            f.reason if type(f) is Failed else "",
+            f if isinstance(f, float) else as_value(f),
+        )
+        parts = [flat_values(rule, rule.values(x)) for rule in rules]
+        return Reading(tuple(map(len, parts)), _row(f, parts), perf_counter() - began, reason)
 
     def _read(self, x: Floats) -> Reading:
         began = perf_counter()

@@ -33,6 +33,7 @@ class _Sides(NamedTuple):
     offsets: Floats
     inequalities: int
     unlimited: Indices  # the constraints' values that are in neither
+    are_signs_alone: bool  # whether nothing is shifted or scaled, so that nothing can overflow
 
     @classmethod
     def of(cls, rules: Sequence[Rule], lengths: Sequence[int]) -> "_Sides":
@@ -52,7 +53,8 @@ class _Sides(NamedTuple):
         is_extra = np.repeat([rule.is_extra for rule in rules], lengths).astype(bool)
         unlimited = np.flatnonzero(np.isinf(lower) & np.isinf(upper) & ~is_extra)
         count = len(above) + len(below)
-        return cls(columns[order], signs[order], offsets[order], count, unlimited)
+        are_signs_alone = not offsets.any() and bool((scales == 1).all())
+        return cls(columns[order], signs[order], offsets[order], count, unlimited, are_signs_alone)
 
 
 def _amount(rule: Rule, length: int) -> str:
@@ -94,9 +96,10 @@ class Layout:
 
     def tabulated(self, readings: Sequence[Reading]) -> Outcome:
         """The readings' rows, up to the first whose lengths are wrong."""
-        if readings and all(reading.lengths == self.lengths for reading in readings):
-            table = np.concatenate([reading.rows for reading in readings])
-            if not np.isnan(table[:, 0]).any() and not self._has_unlimited_nan(table):
+        fitting = [reading.rows for reading in readings if reading.lengths == self.lengths]
+        if readings and len(fitting) == len(readings):
+            table = np.concatenate(fitting)
+            if not np.count_nonzero(np.isnan(table[:, 0])) and not self._has_unlimited_nan(table):
                 return table, None
         rows: list[Floats] = []
         try:
@@ -173,8 +176,11 @@ class Layout:
     def standard(self, table: Floats) -> Floats:
         """For each row of a table, g (which must be <= 0) and then h (which must be 0)."""
         sides = self._sides
+        values = table[:, 1:].take(sides.columns, axis=1)
+        if sides.are_signs_alone:
+            return values * sides.signs
         with np.errstate(over="ignore"):
-            return table[:, 1:].take(sides.columns, axis=1) * sides.signs - sides.offsets
+            return values * sides.signs - sides.offsets
 
     def name(self, column: int) -> str:
         """What users call a column of `standard`."""

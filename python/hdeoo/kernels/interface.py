@@ -7,6 +7,7 @@ A *key* is a 64-bit integer from which a kernel derives all its random numbers.
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from hdeoo._types import Flags, Floats, Indices, Outcome
+from hdeoo.kernels.program_interface import ProgramKernels
 from hdeoo.kernels.search_interface import SearchKernels
 
 REPAIRS = ("reflect", "clip", "midpoint", "fold", "redraw")
@@ -118,7 +119,7 @@ class Objective(Protocol):
         """The values of rows from `start`. May end before `stop` once `seconds` have passed."""
 
 
-class Kernels(SearchKernels, Protocol):
+class Kernels(ProgramKernels, SearchKernels, Protocol):
     def box(self, lower: Floats, upper: Floats, /) -> Box: ...
     def random_stream(self, seed: int, /) -> Random: ...
 

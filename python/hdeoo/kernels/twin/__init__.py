@@ -1,6 +1,7 @@
 """Every kernel in plain NumPy, to check the extension against. It never calls the extension."""
 
 from hdeoo.kernels.twin.adaptation import drawn_controls, successful_means
+from hdeoo.kernels.twin.blame import blamed, shortfalls
 from hdeoo.kernels.twin.cec import composite
 from hdeoo.kernels.twin.containers import Box as box
 from hdeoo.kernels.twin.containers import Population as population
@@ -34,6 +35,8 @@ from hdeoo.kernels.twin.searches import (
     stencil_parabolas,
     stencil_places,
 )
+from hdeoo.kernels.twin.sparse import colours, compressed, owners
+from hdeoo.kernels.twin.step_program import step_from, step_program
 from hdeoo.kernels.twin.two_level import contrasts, opposite_pairs
 
 __all__ = [
@@ -42,10 +45,13 @@ __all__ = [
     "axis_reaches",
     "benchmark",
     "bfgs_update",
+    "blamed",
     "box",
     "bracket_probes",
     "cma_change",
+    "colours",
     "composite",
+    "compressed",
     "contrasts",
     "drawn_controls",
     "embedded",
@@ -62,15 +68,19 @@ __all__ = [
     "opposites",
     "orthogonal_array",
     "orthogonal_offspring",
+    "owners",
     "point_store",
     "points_along",
     "population",
     "random_stream",
     "rises",
     "rounded",
+    "shortfalls",
     "softened",
     "stencil_parabolas",
     "stencil_places",
+    "step_from",
+    "step_program",
     "successful_means",
     "trials",
     "uniform_points",

@@ -1,19 +1,23 @@
 """The whole Hessians of outputs that read few variables, from moves of two colours at once."""
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.derivatives.jacobian import Colouring, OutputStencil
-from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, sparse
+from hdeoo.methods.auto.numerics import quick
+from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, summed
 from hdeoo.methods.base import Search
 
 _VISIBLE = 100  # times the noise
 
 
-def cost(colours: int) -> int:
-    return colours * (colours + 3) // 2
+def affordable_colours(evaluations: float) -> int:
+    """c colours take c (c + 3) / 2 evaluations."""
+    return (math.isqrt(9 + 8 * int(evaluations)) - 3) // 2
 
 
 class Elements(NamedTuple):
@@ -34,9 +38,16 @@ class Elements(NamedTuple):
     def total(self, weights: Floats, n: int) -> ByColumns:
         """Their sum, with a weight of at least 0 for each of all outputs."""
         entries = self.sizes * weights[self.outputs, None, None]
-        elements, first, second = np.nonzero(entries)
-        places = self.variables[elements, first], self.variables[elements, second]
-        return sparse.csc_array((entries[elements, first, second], places), (n, n))
+        count = self.variables.shape[1]
+        rows, columns = self.variables.repeat(count), self.variables.repeat(count, axis=0)
+        return summed(entries.ravel(), rows, columns.ravel(), (n, n))
+
+
+@functools.cache
+def _pairs(count: int) -> tuple[Indices, Indices, Floats]:
+    """Each colour moves alone, and then each pair. One paired with itself moves twice as far."""
+    (first, second), alone = np.triu_indices(count), np.eye(count)
+    return first, second, np.vstack([alone, alone[first] + alone[second]])
 
 
 def measure(
@@ -48,13 +59,11 @@ def measure(
     is_read = np.zeros(variables.shape, bool)
     variables[rows, colours[entries]], is_read[rows, colours[entries]] = entries, True
 
-    # Each colour alone, and then each pair. A colour paired with itself moves twice as far.
     x, moves = stencil.x[stencil.columns], 0.5 * stencil.sides(2 * reach)[0]
-    first, second = np.triu_indices(count)
-    times = np.vstack([np.eye(count), np.eye(count)[first] + np.eye(count)[second]])
+    first, second, times = _pairs(count)
     bounds, rises = stencil.context.bounds(stencil.columns), np.empty((len(times), len(outputs)))
     for piece in stencil.pieces(len(times)):
-        parts = np.clip(x + moves * times[piece][:, colours], *bounds)
+        parts = quick.clip(x + moves * times[piece][:, colours], *bounds)
         rises[piece] = (yield from stencil.rises_at(stencil.columns, parts))[:, outputs]
     joint = (rises[count:] - rises[first] - rises[second]).T
     joint[~(np.abs(joint) > _VISIBLE * noise[outputs, None])] = 0

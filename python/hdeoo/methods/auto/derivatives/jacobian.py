@@ -11,7 +11,18 @@ import numpy as np
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import ENDLESS_SLACK
-from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, sparse, with_entries
+from hdeoo.methods.auto.numerics import quick
+from hdeoo.methods.auto.numerics.matrices import (
+    ByColumns,
+    Stored,
+    added,
+    is_all,
+    matrix_of,
+    owners,
+    sparse,
+    summed,
+    with_entries,
+)
 from hdeoo.methods.base import Search
 
 _PIECE_DOUBLES = 2**21  # outputs are made sparse piece by piece, so that memory stays linear
@@ -27,15 +38,17 @@ class Colouring(NamedTuple):
 
 def given_rows(context: Context, columns: Indices, outputs: int) -> tuple[Flags, ByColumns]:
     """The outputs for which the user gave a matrix, and that part of the Jacobian."""
-    is_given, jacobian = np.zeros(outputs, bool), sparse.csc_array((outputs, len(columns)))
+    is_given, jacobian = np.zeros(outputs, bool), Stored().matrix((outputs, len(columns)))
     if constraints := context.space.constraints:
         first_equality = 1 + context.knowledge.binding.inequalities
         for linear, first in ((constraints.linear_g, 1), (constraints.linear_h, first_equality)):
             if linear:
-                part = linear.matrix[:, columns].tocoo()
+                part = (
+                    linear.matrix if is_all(columns, len(context.x)) else linear.matrix[:, columns]
+                )
                 is_given[first : first + len(linear.offsets)] = True
-                places = part.coords[0] + first, part.coords[1]
-                jacobian = jacobian + sparse.csc_array((part.data, places), jacobian.shape)
+                rows = first + owners(part)
+                jacobian = added(jacobian, summed(part.data, rows, part.indices, jacobian.shape))
     return is_given, jacobian
 
 
@@ -55,7 +68,7 @@ class OutputStencil:
         reach = np.minimum(np.maximum(reach, 4 * np.spacing(np.abs(x))), _LONGEST * (upper - lower))
         ahead = np.where(x + reach <= upper, x + reach, x - reach) - x
         has_room = (lower <= x - ahead) & (x - ahead <= upper)
-        return ahead, np.clip(np.where(has_room, x - ahead, x + 2 * ahead), lower, upper) - x
+        return ahead, quick.clip(np.where(has_room, x - ahead, x + 2 * ahead), lower, upper) - x
 
     def pieces(self, count: int) -> Iterator[slice]:
         batch, width = self.context.batch, max(len(self.x), len(self.outputs))
@@ -71,8 +84,8 @@ class OutputStencil:
         """A row for each point. Failures are NaN."""
         outputs = yield from self.outputs_at(columns, parts)
         rises = outputs - self.outputs
-        least = min(outputs.min(initial=0), self.outputs.min())
-        if np.isfinite(rises).all() and least > ENDLESS_SLACK:
+        is_endless = quick.any_of(np.minimum(outputs, self.outputs) <= ENDLESS_SLACK)
+        if quick.are_finite(rises) and not is_endless:
             return rises
         rises[~np.isfinite(outputs)] = np.nan
         rises[:, ~(np.isfinite(self.outputs) & (self.outputs != ENDLESS_SLACK))] = 0
@@ -85,9 +98,9 @@ class OutputStencil:
         targets, blocks = self.x[columns] + moves, []
         for piece in self.pieces(len(columns)):
             rises = yield from self.rises_at(columns[piece, None], targets[piece, None])
-            places = np.divmod(np.flatnonzero(rises != 0), rises.shape[1])  # faster than nonzero
-            starts = np.searchsorted(places[0], np.arange(len(rises) + 1))
-            blocks.append(sparse.csc_array((rises[places], places[1], starts), rises.shape[::-1]))
+            places = np.divmod((rises != 0).ravel().nonzero()[0], rises.shape[1])  # faster so
+            starts = places[0].searchsorted(np.arange(len(rises) + 1))
+            blocks.append(matrix_of((rises[places], places[1], starts), rises.shape[::-1]))
         return blocks[0] if len(blocks) == 1 else sparse.hstack(blocks, format="csc")
 
     def coloured_rises(
@@ -97,10 +110,11 @@ class OutputStencil:
         (pattern, colours), columns = colouring, self.columns
         if chosen is not None:
             pattern, colours, columns = pattern[:, chosen], colours[chosen], columns[chosen]
-        used, colours = np.unique(colours, return_inverse=True)
-        rows, entries = colours[owners(pattern)], np.zeros(pattern.nnz)
-        for piece in self.pieces(len(used) if pattern.nnz else 0):
-            parts = self.x[columns] + moves * (colours == np.arange(len(used))[piece, None])
+            colours = np.unique(colours, return_inverse=True)[1]
+        rows, entries = colours[owners(pattern)], np.zeros(len(pattern.data))
+        used = np.arange(colours.max() + 1 if len(entries) else 0)
+        for piece in self.pieces(len(used)):
+            parts = self.x[columns] + moves * (colours == used[piece, None])
             rises = yield from self.rises_at(columns, parts)
             is_here = (rows >= piece.start) & (rows < piece.stop)
             entries[is_here] = rises[rows[is_here] - piece.start, pattern.indices[is_here]]
@@ -116,7 +130,8 @@ class OutputStencil:
             return per_column((yield from self.coloured_rises(moves, colouring, chosen)), 1 / moves)
 
         slopes = yield from measured(moves)
-        if len(failed := np.unique(owners(slopes)[np.isnan(slopes.data)])):
+        if quick.any_of(is_nan := np.isnan(slopes.data)):
+            failed = np.unique(owners(slopes)[is_nan])
             x, bounds = self.x[self.columns[failed]], self.context.bounds(self.columns[failed])
             again = yield from measured(np.clip(x - moves[failed], *bounds) - x, failed)
             order = np.arange(len(moves))
@@ -138,8 +153,9 @@ def central(
     first: ByColumns, second: ByColumns, ahead: Floats, behind: Floats
 ) -> tuple[ByColumns, ByColumns]:
     """The Jacobian and each output's curvature along each axis, from the slopes on two sides."""
-    curvature = _known(per_column(first - second, 2 / (ahead - behind)))
-    return first - per_column(curvature, 0.5 * ahead), curvature
+    change = added(first, with_entries(second, -second.data))
+    curvature = _known(per_column(change, 2 / (ahead - behind)))
+    return added(first, per_column(curvature, -0.5 * ahead)), curvature
 
 
 def per_column(matrix: ByColumns, factors: Floats) -> ByColumns:

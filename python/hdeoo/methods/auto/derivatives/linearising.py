@@ -21,8 +21,19 @@ from hdeoo.methods.auto.derivatives.jacobian import (
 )
 from hdeoo.methods.auto.derivatives.parabolas import Parabolas
 from hdeoo.methods.auto.derivatives.pattern import FEWEST_VARIABLES, PatternProbe
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.colouring import colours_of
-from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, owners, sparse
+from hdeoo.methods.auto.numerics.matrices import (
+    ByColumns,
+    ByRows,
+    added,
+    lines_of,
+    matrix_of,
+    owners,
+    sparse,
+    summed,
+    with_entries,
+)
 from hdeoo.methods.base import Search
 
 _LEAST_NOISE = 1e-15  # relative to an output's change over the spans
@@ -40,6 +51,17 @@ _VISIBLE_BEND = 30  # times the noise
 class Slopes(NamedTuple):
     gradient: Floats
     jacobian: ByRows  # of the constraints
+
+    @classmethod
+    def of(cls, matrix: ByColumns) -> "Slopes":
+        outputs, n = matrix.shape
+        entries, columns, starts = lines_of(
+            summed(matrix.data, owners(matrix), matrix.indices, (n, outputs))
+        )
+        gradient, first = np.zeros(n), starts[1]
+        gradient[columns[:first]] = entries[:first]
+        others = entries[first:], columns[first:], starts[1:] - first
+        return cls(gradient, matrix_of(others, (outputs - 1, n), "csr_array"))
 
 
 @dataclass
@@ -67,7 +89,7 @@ class Lineariser:
         is_central |= not self.parabolas.covers(columns)
         is_given, matrix = given_rows(context, columns, len(outputs))
         is_modelled, colouring = np.zeros(len(outputs), bool), None
-        is_thorough = is_number.all() and is_central and is_wanted.all()
+        is_thorough = quick.all_of(is_number) and is_central and quick.all_of(is_wanted)
         if self.parabolas.covers(columns) and not is_thorough:
             is_modelled = self.parabolas.holds & ~is_given
         if (
@@ -78,26 +100,30 @@ class Lineariser:
             yield from given.check(context, columns, stencil.x)
         if context.has_gradient and is_number[0]:
             gradient = (yield from given.gradient_at(context, stencil.x))[1][columns]
-            matrix = matrix + sparse.csc_array(
-                (gradient, (0 * columns, np.arange(len(columns)))), matrix.shape
+            matrix = added(
+                matrix, summed(gradient, 0 * columns, np.arange(len(columns)), matrix.shape)
             )
             is_given[0], is_modelled[0] = True, False
         is_wanted = is_wanted & is_number & ~is_given & ~is_modelled
-        if is_first := bool(is_wanted.any()) and not context.knowledge.sparsity.knows(columns):
+        if is_first := quick.any_of(is_wanted) and not context.knowledge.sparsity.knows(columns):
             is_first = yield from _learn_pattern(stencil, is_wanted)
         if context.knowledge.sparsity.knows(columns) and (is_first or not is_thorough):
             colouring = _colouring(context, columns, is_wanted, _WORTH_COLOURING * len(columns))
-        if is_wanted.any():
+        if quick.any_of(is_wanted):
             is_cheap = colouring is not None and colouring.colours.max() < _CHEAP * len(columns) - 1
             is_central = bool(is_central or self.relative_noise > _EXACT_ENOUGH or is_cheap)
             measured = yield from self._differences(stencil, colouring, is_central, is_first)
             if colouring is None:  # all outputs have been measured
                 is_modelled[:] = False
-            matrix = matrix + per_row(measured, ~is_given) if is_given.any() else measured
-        if is_modelled.any():
-            matrix = matrix + per_row(self.parabolas.jacobian(stencil.x[columns]), is_modelled)
-        self.cost, rows = context.evaluations - before, sparse.csr_array(matrix)
-        return Slopes(rows[:1].toarray()[0], rows[1:])
+            matrix = (
+                added(matrix, per_row(measured, ~is_given)) if quick.any_of(is_given) else measured
+            )
+        if quick.any_of(is_modelled):
+            matrix = added(
+                matrix, per_row(self.parabolas.jacobian(stencil.x[columns]), is_modelled)
+            )
+        self.cost = context.evaluations - before
+        return Slopes.of(matrix)
 
     def _differences(
         self, stencil: OutputStencil, colouring: Colouring | None, is_central: bool, is_first: bool
@@ -107,13 +133,13 @@ class Lineariser:
         reach = self.share(3 if is_central else 2) * context.span[columns]
         if self.relative_noise < _EXACT_ENOUGH:
             room = _SHARE_OF_ROOM * np.minimum(x - lower, upper - x)
-            reach = np.where(room > 0, np.clip(room, _NARROWEST * reach, reach), reach)
+            reach = np.where(room > 0, quick.clip(room, _NARROWEST * reach, reach), reach)
         ahead, behind = stencil.sides(reach)
         slopes = seen = yield from stencil.slopes(ahead, colouring)
-        is_whole = (colouring is None or is_first) and bool(np.isfinite(stencil.outputs).all())
+        is_whole = (colouring is None or is_first) and quick.are_finite(stencil.outputs)
         if is_central:
             other_side = yield from stencil.slopes(behind, colouring)
-            seen = abs(slopes) + abs(other_side)
+            seen = added(_sizes(slopes), _sizes(other_side))
             slopes, curvature = central(slopes, other_side, ahead, behind)
             if is_whole:
                 self._remember(stencil, slopes, curvature, np.abs(ahead))
@@ -131,7 +157,7 @@ class Lineariser:
         self.parabolas.fit(columns, stencil.x[columns], reach, slopes, curvature)
         # What one variable typically does to each output.
         readers = np.maximum(np.bincount(slopes.indices, minlength=len(noise)), 1)
-        effects = (abs(slopes) @ span + abs(curvature) @ span**2) / readers
+        effects = (_sizes(slopes) @ span + _sizes(curvature) @ span**2) / readers
         shares = np.where(effects > 0, noise / effects, 0.0)
         typical = max(shares[0], np.quantile(shares[1:], 0.9) if len(shares) > 1 else 0)
         self.relative_noise = float(np.clip(typical, _LEAST_NOISE, 1))
@@ -142,23 +168,30 @@ class Lineariser:
         """Of the curved outputs that read few variables, where that is cheap beside a gradient."""
         context, columns = stencil.context, stencil.columns
         budget, sparsity = _WORTH_ELEMENTS * len(columns), context.knowledge.sparsity
-        most = max(c for c in range(_MOST_COLOURS_FOR_ELEMENTS + 1) if elements.cost(c) <= budget)
+        most = min(elements.affordable_colours(budget), _MOST_COLOURS_FOR_ELEMENTS)
         if most < 2 or not self.parabolas.covers(columns) or self.relative_noise > _EXACT_ENOUGH:
             return None
         readers = np.bincount(
             sparsity.pattern(columns, is_wanted).indices, minlength=len(is_wanted)
         )
         is_narrow = (readers > 0) & (readers <= most) & ~self.parabolas.are_linear
-        if not is_narrow.any() or not (colouring := _colouring(context, columns, is_narrow, most)):
+        if not quick.any_of(is_narrow) or not (
+            colouring := _colouring(context, columns, is_narrow, most)
+        ):
             return None
         reach, noise = self.share(4) * context.span[columns], context.knowledge.noise.of_outputs
         return (yield from elements.measure(stencil, colouring, reach, noise))
 
 
+def _sizes(matrix: ByColumns) -> ByColumns:
+    sizes: ByColumns = with_entries(matrix, np.abs(matrix.data))
+    return sizes
+
+
 def _learn_pattern(stencil: OutputStencil, is_wanted: Flags) -> Search[bool]:
     """Returns whether it has: one dense output that is wanted needs single moves anyway."""
     context, columns, probe = stencil.context, stencil.columns, PatternProbe()
-    if len(columns) < 2 * FEWEST_VARIABLES or not np.isfinite(stencil.outputs).all():
+    if len(columns) < 2 * FEWEST_VARIABLES or not quick.are_finite(stencil.outputs):
         return False
     while not probe.is_done:
         yield from probe.advance(stencil)

@@ -33,7 +33,7 @@ class Parabolas:
     is_refuted: Flags = unset(bool)
 
     def covers(self, columns: Indices) -> bool:
-        return np.array_equal(columns, self.columns)
+        return columns.tobytes() == self.columns.tobytes()
 
     @property
     def holds(self) -> Flags:

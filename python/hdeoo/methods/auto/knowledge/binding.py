@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Flags, Floats
+from hdeoo.methods.auto.numerics import matrices
 from hdeoo.methods.auto.numerics.fields import unset
 
 
@@ -40,21 +41,11 @@ class Binding:
 
     def observe(self, values: Floats, constraints: Floats, best: float, tolerance: float) -> None:
         """A constraint binds once it alone can be blamed for ruling out a better point."""
-        split, has_value = self.inequalities, values < np.inf
-        if not (constraints[:, :split] > 0).any():  # equalities bind from the start
-            return
-        excess = self.excess(constraints)
-        self.had_value[:split] |= (excess[has_value, :split] > tolerance).any(axis=0)
-        self.lacked_value[:split] |= (excess[~has_value, :split] > 0).any(axis=0)
-        is_missed = excess > np.where(has_value, tolerance, 0.0)[:, None]
-        rows = np.flatnonzero(is_missed.any(axis=1) & ((values < best) | ~has_value))
-        if len(rows) == 0:
-            return
-        blame = np.where(is_missed[rows], excess[rows], 0.0)
-        is_explained = (is_missed[rows] & self.flags).any(axis=1, keepdims=True)
-        culprits = np.where(is_explained & ~self.flags, 0.0, blame).argmax(axis=1)
-        self.flags[culprits] = True
-        np.minimum.at(self.ruled_out, culprits, values[rows])
+        before = self.flags, self.ruled_out, self.had_value, self.lacked_value
+        after = matrices.kernels.blamed(
+            values, constraints, self.inequalities, best, tolerance, before
+        )
+        self.flags, self.ruled_out, self.had_value, self.lacked_value = after
 
     def review(self, value: float, constraints: Floats, margin: Floats | float) -> None:
         """Releases inequalities that the best point has left behind, and is well inside of."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Flags, Indices
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, owners, sparse
+from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, added, is_all, owners, summed
 
 
 @dataclass
@@ -19,14 +20,19 @@ class Sparsity:
         self._answers: dict[bytes, Flags] = {}  # of `read_by`, which is asked before every turn
 
     def knows(self, columns: Indices) -> bool:
-        return len(self.is_known) > 0 and bool(self.is_known[columns].all())
+        return len(self.is_known) > 0 and quick.all_of(self.is_known[columns])
 
     def pattern(self, columns: Indices, is_wanted: Flags) -> ByColumns:
         """Of these variables. The rows of unwanted outputs are empty."""
-        pattern = self.stored.matrix((self.outputs, len(self.is_known)))[:, columns]
-        pattern.data = 1.0 * is_wanted[pattern.indices]
-        pattern.eliminate_zeros()
-        return pattern
+        pattern = self.stored.matrix((self.outputs, len(self.is_known)))
+        if not is_all(columns, len(self.is_known)):
+            pattern = pattern[:, columns]
+        return summed(
+            is_wanted[pattern.indices].astype(float),
+            pattern.indices,
+            owners(pattern),
+            pattern.shape,
+        )
 
     def read_by(self, is_wanted: Flags) -> Flags:
         """The variables that these outputs read, or may."""
@@ -40,10 +46,10 @@ class Sparsity:
 
     def include(self, jacobian: ByColumns, columns: Indices, dim: int) -> None:
         """`jacobian` has a column for each of these variables."""
-        self.outputs, is_set = jacobian.shape[0], jacobian.data != 0
-        places = jacobian.indices[is_set], columns[owners(jacobian)[is_set]]
-        new = sparse.csc_array((np.ones(len(places[0])), places), (self.outputs, dim))
-        self.stored = Stored.of(self.stored.matrix(new.shape).maximum(new))
+        self.outputs, places = jacobian.shape[0], (jacobian.indices, columns[owners(jacobian)])
+        new = summed(1.0 * (jacobian.data != 0), *places, (self.outputs, dim))
+        self.stored = Stored.of(added(self.stored.matrix(new.shape), new))
+        self.stored.entries[:] = 1
         if not len(self.is_known):
             self.is_known = np.zeros(dim, bool)
         self.is_known[columns] = True

@@ -5,12 +5,13 @@ For few variables C is kept whole. For many it is rebuilt from the latest steps,
 program gets it as a few dense rows.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdeoo._types import Floats
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.matrices import ByColumns
 from hdeoo.methods.auto.numerics.quadratic_program import Entries, Model
@@ -59,23 +60,31 @@ class Hessian:
         softening = math.sqrt(min(max(ratio, least), 1)) if ratio > 0 else 1.0
         self.units, image = self.units / softening, image * softening
         left, right = _update(step / self.units, change * self.units, image, image @ self.factor)
-        self.factor = self.factor + np.outer(left, right)
+        self.factor = self.factor + left[:, None] * right
 
     def model(self, gradient: Floats) -> Model:
         n = len(gradient)
         if len(self.factor):
             matrix = self.factor.T @ self.factor
             sizes = np.sqrt(matrix.diagonal())
-            matrix = matrix / sizes / sizes[:, None] + 1e-12 * np.eye(n)
-            return Model(gradient, self.units / sizes, Entries.of(np.triu(matrix)))
+            rows, columns, floor = _upper_triangle(n)
+            values = (matrix / sizes / sizes[:, None])[rows, columns] + floor
+            return Model(gradient, self.units / sizes, Entries(values, rows, columns))
         lefts, rights = np.zeros((2, len(self.steps), n))
         pairs = zip(self.steps / self.units, self.changes * self.units, strict=True)
         for row, (step, change) in enumerate(pairs):
             image = step + (rights @ step) @ lefts
             lefts[row], rights[row] = _update(step, change, image, image + (lefts @ image) @ rights)
         corner = np.triu(lefts @ lefts.T) + 1e-12 * np.eye(len(lefts))
-        blocks = Entries.diagonal(1.0, n), Entries.of(lefts.T, 0, n), Entries.of(corner, n, n)
+        blocks = Entries.identity(n), Entries.of(lefts.T, 0, n), Entries.of(corner, n, n)
         return Model(gradient, self.units, Entries.joined(*blocks), rights)
+
+
+@functools.lru_cache(4)
+def _upper_triangle(n: int) -> tuple[Indices, Indices, Floats]:
+    """Its rows and columns, and what keeps a matrix positive definite there."""
+    rows, columns = np.triu_indices(n)
+    return rows, columns, 1e-12 * (rows == columns)
 
 
 def _update(step: Floats, change: Floats, image: Floats, product: Floats) -> tuple[Floats, Floats]:

@@ -11,25 +11,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.numerics.matrices import sparse
+from hdeoo.kernels.program_interface import FARTHEST, Lines
+from hdeoo.methods.auto.numerics.matrices import matrix_of, sparse
 
-FARTHEST = 1e12  # of the limits that are worth stating
 _LEAST_RESIDUAL = 1e3 * 1e-14
 _ITERATIONS = 60  # twice what a solvable problem takes
 
 
 class Program(NamedTuple):
-    """Minimises `costs @ x + x @ hessian @ x / 2`. A matrix without rows is None."""
+    """Minimises `costs @ x + x @ hessian @ x / 2`."""
 
-    hessian: Any  # its upper triangle
+    hessian: Lines  # its upper triangle
     costs: Floats
-    equal: Any  # `equal @ x == targets`
+    equal: Lines  # `equal @ x == targets`
     targets: Floats
-    ranged: Any  # `least <= ranged @ x <= most`
+    ranged: Lines  # `least <= ranged @ x <= most`
     least: Floats
     most: Floats
     lower: Floats
     upper: Floats
+
+    def matrices(self) -> list[Any]:
+        """The Hessian, the equal rows and the ranged ones, in the form that both solvers take."""
+        n, parts = len(self.costs), (self.hessian, self.equal, self.ranged)
+        heights = n, len(self.targets), len(self.most)
+        return [
+            matrix_of(part, (m, n), "csc_matrix") for part, m in zip(parts, heights, strict=True)
+        ]
 
 
 class Solution(NamedTuple):
@@ -48,11 +56,12 @@ def by_piqp(program: Program, tolerance: float) -> Solution:
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
     settings.eps_abs = settings.eps_rel = max(tolerance, _LEAST_RESIDUAL)
     settings.max_iter = _ITERATIONS
-    solver.setup(*(None if part is None or not part.shape[0] else part for part in program))
-    solver.solve()
-    found = solver.result
+    hessian, equal, ranged = program.matrices()
+    parts = hessian, program.costs, equal, program.targets, ranged, *program[-4:]
+    solver.setup(*[part if part.shape[0] else None for part in parts])
+    status, found = solver.solve(), solver.result
     duals = np.concatenate([found.z_u - found.z_l, found.y])
-    is_infeasible = found.info.status.name.endswith("INFEASIBLE")
+    is_infeasible = status in (piqp.PIQP_PRIMAL_INFEASIBLE, piqp.PIQP_DUAL_INFEASIBLE)
     return Solution(found.x, duals, found.z_bl, found.z_bu, is_infeasible)
 
 
@@ -61,10 +70,7 @@ def by_clarabel(program: Program, tolerance: float) -> Solution:
     import clarabel
 
     n, equalities = len(program.costs), len(program.targets)
-    equal, ranged = (
-        sparse.csr_matrix((0, n) if rows is None else rows)
-        for rows in (program.equal, program.ranged)
-    )
+    hessian, equal, ranged = program.matrices()
     each = sparse.identity(n, format="csr")
     sides = program.targets, program.most, -program.least, program.upper, -program.lower
     rows = sparse.vstack([equal, ranged, -ranged, each, -each], format="csr")
@@ -80,7 +86,7 @@ def by_clarabel(program: Program, tolerance: float) -> Solution:
     settings.tol_gap_abs = settings.tol_gap_rel = tolerance
     settings.tol_feas = max(tolerance, _LEAST_RESIDUAL)
     found = clarabel.DefaultSolver(
-        program.hessian, program.costs, rows[is_stated].tocsc(), limits[is_stated], cones, settings
+        hessian, program.costs, rows[is_stated].tocsc(), limits[is_stated], cones, settings
     ).solve()
     pulls = np.zeros(len(limits))
     pulls[is_stated] = found.z

@@ -6,7 +6,8 @@ A projection would leave it in a corner, where many of them meet. Mirrored point
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.numerics.matrices import ByRows
+from hdeoo.methods.auto.numerics import quick
+from hdeoo.methods.auto.numerics.matrices import ByRows, with_entries
 
 _WORK = 2e6  # products with an entry, which bounds the time
 _MIRRORINGS = 20  # for each inequality
@@ -16,7 +17,7 @@ def mirrored_inside(
     x: Floats, values: Floats, matrix: ByRows, span: Floats, box: tuple[Floats, Floats]
 ) -> Floats:
     """`values + matrix @ (y - x)` is to be at most 0 at the result y. It may fall short of that."""
-    lengths, y = np.sqrt(matrix.power(2) @ span**2), x.copy()
+    lengths, y = np.sqrt(with_entries(matrix, matrix.data**2) @ span**2), x.copy()
     for _ in range(int(min(_MIRRORINGS * len(values), _WORK / (matrix.nnz + 1000)))):
         distances = np.where(lengths > 0, (values + matrix @ (y - x)) / lengths, 0)
         if not distances[row := int(distances.argmax())] > 0:
@@ -24,5 +25,5 @@ def mirrored_inside(
         entries = slice(*matrix.indptr[row : row + 2])
         moved = matrix.indices[entries]
         y[moved] -= 2 * distances[row] / lengths[row] * matrix.data[entries] * span[moved] ** 2
-        y[moved] = np.clip(y[moved], box[0][moved], box[1][moved])
+        y[moved] = quick.clip(y[moved], box[0][moved], box[1][moved])
     return y

@@ -11,6 +11,7 @@ import numpy as np
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.probes.noise import measure_noise
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.sqp.path import Path
@@ -88,7 +89,7 @@ class Sqp(Arm):
         x, is_first = context.x[columns], not self.lineariser.parabolas.covers(columns)
         jitter = _JITTER * context.inwards()[columns] * context.space.uniforms(len(x))
         point = yield from evaluated(context, columns, x + jitter if is_first else x)
-        if is_first and not np.isfinite(point.outputs).all():
+        if is_first and not quick.are_finite(point.outputs):
             point = yield from evaluated(context, columns, x)
         if is_first:
             self.lineariser.guess_noise(context, point.outputs)

@@ -9,9 +9,10 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.hessian import Hessian
-from hdeoo.methods.auto.numerics.matrices import ByColumns
+from hdeoo.methods.auto.numerics.matrices import ByColumns, weighted_rows
 from hdeoo.methods.auto.numerics.quadratic_program import Model
 from hdeoo.methods.auto.searches.sqp.subproblem import Subproblem
 from hdeoo.methods.auto.searches.sqp.trust_region import FIRST_RADIUS
@@ -47,27 +48,30 @@ class Lagrangian:
         """A diagonal Hessian, with multipliers from a step on the objective's alone."""
         span, parabolas = problem.context.span[problem.columns], lineariser.parabolas
         pull = np.abs(gradient * span)
-        usual = float(np.sqrt(np.mean(pull**2))) or 1.0
+        usual = float(np.sqrt(quick.mean(pull**2))) or 1.0
         blur = max(1e-4, 1e3 * lineariser.relative_noise ** (1 / 3))  # of second differences
 
         def diagonal(multipliers: Floats) -> Hessian:
             bends = np.zeros(len(span))
             if parabolas.covers(problem.columns):
-                bends = np.abs(np.append(1.0, multipliers) @ parabolas.curvature()) * span**2
+                bends = (
+                    np.abs(weighted_rows(np.append(1.0, multipliers), parabolas.curvature()))
+                    * span**2
+                )
             is_seen = bends > blur * np.minimum(pull, usual) + 1e-9 * usual
             bends = np.where(is_seen, np.maximum(bends, pull), usual / FIRST_RADIUS)
-            stiffness = (_BOLDNESS * bends.mean() if is_bold else bends) / span**2
-            return Hessian.diagonal(np.clip(stiffness, 1e-280, 1e280))
+            stiffness = (_BOLDNESS * quick.mean(bends) if is_bold else bends) / span**2
+            return Hessian.diagonal(quick.clip(stiffness, 1e-280, 1e280))
 
         model = Model(gradient, diagonal(self.multipliers).units)
         multipliers = problem.best_step(model, _FIRST_SOFTNESS)[1]
         self.hessian, self.last_step = diagonal(multipliers), np.empty(0)
         self.multipliers = np.zeros(len(multipliers))
-        self.extra_pull = float(np.mean(np.abs(multipliers) * problem.lengths))
+        self.extra_pull = quick.mean(np.abs(multipliers) * problem.lengths)
 
     def best_step(self, problem: Subproblem, gradient: Floats, precision: float) -> Floats:
         """Learns from the last step, and finds the next with its multipliers."""
-        slope = gradient + self.multipliers @ problem.jacobian
+        slope = gradient + weighted_rows(self.multipliers, problem.jacobian)
         known = self._measured_part(problem, slope)
         if len(self.last_step):
             self.hessian.learn(self.last_step, slope - self.last_slope, known, self.was_whole)
@@ -75,8 +79,11 @@ class Lagrangian:
         model = model._replace(multipliers=self.multipliers, precision=precision, known=known)
         step, multipliers = problem.best_step(model)
         pulls = np.abs(multipliers) * problem.lengths
-        multipliers[pulls < _TRACE * pulls.max(initial=0)] = 0
-        self.multipliers, self.last_slope = multipliers, gradient + multipliers @ problem.jacobian
+        multipliers[pulls < _TRACE * quick.largest(pulls)] = 0
+        self.multipliers, self.last_slope = (
+            multipliers,
+            gradient + weighted_rows(multipliers, problem.jacobian),
+        )
         sizes = np.abs(multipliers)
         self.prices = np.maximum(1.5 * sizes, 0.5 * (self.prices + sizes))  # Powell's rule
         return step
@@ -85,20 +92,20 @@ class Lagrangian:
         if (elements := problem.elements) is None:
             return None
         step, n, weights = self.last_step, len(slope), np.append(1.0, np.abs(self.multipliers))
-        if len(step) and (bend := step @ elements.total(weights, n) @ step) > 0:
+        if len(step) and (bend := weighted_rows(step, elements.total(weights, n)) @ step) > 0:
             # Made convex, the elements overstate the curvature where it has both signs.
             share = float(step @ (slope - self.last_slope) / bend)
             lowered = max(0.5 * share, 0.1 * self.trust_in_elements, 1e-6)
             self.trust_in_elements = 1.0 if share > _BORNE_OUT else lowered
-        extra = np.append(0.0, np.nan_to_num(self.extra_pull / problem.lengths, posinf=0))
+        extra = np.append(0.0, quick.nan_to_num(self.extra_pull / problem.lengths, posinf=0))
         return elements.total(self.trust_in_elements * weights + extra, n)
 
     def all_prices(self, lengths: Floats) -> Floats:
-        least = _LEAST_PRICE * np.mean(self.prices * lengths) / lengths
+        least = _LEAST_PRICE * quick.mean(self.prices * lengths) / lengths
         return np.asarray(np.maximum(self.prices, np.where(lengths > 0, least, 0)))
 
     def after_step(self, step: Floats, stride: float, lengths: Floats) -> None:
         self.last_step, self.was_whole = step, stride == 1
-        least = _LEAST_EXTRA * float(np.mean(np.abs(self.multipliers) * lengths))
+        least = _LEAST_EXTRA * quick.mean(np.abs(self.multipliers) * lengths)
         raised = max(self.extra_pull, least) / max(stride, 0.1)
         self.extra_pull = _EASING * self.extra_pull if self.was_whole else raised

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdeoo._types import Floats
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised
 from hdeoo.methods.auto.searches.sqp.lagrangian import Lagrangian
 from hdeoo.methods.auto.searches.sqp.subproblem import Point, Subproblem, evaluated
@@ -33,7 +34,7 @@ class LineSearch:
         """Each trial point gets at most so many `corrections`."""
         self.problem, self.corrections = problem, corrections
         self.prices, noise = lagrangian.all_prices(problem.lengths), problem.context.knowledge.noise
-        of_constraints = float(np.linalg.norm(lagrangian.multipliers * noise.of_constraints))
+        of_constraints = quick.norm(lagrangian.multipliers * noise.of_constraints)
         self.blur = noise.of_objective + of_constraints + 1e-15 * abs(problem.here.outputs[0])
         self.start, self._distance = self.merit(problem.here), problem.distance(problem.linear)
         self.is_unmet = problem.violation(problem.here) > problem.context.tolerance
@@ -78,10 +79,10 @@ class LineSearch:
             if not 0 < distance < math.inf or not (is_needed or self._pays(point, wrong, hope)):
                 break
             overshoot = _OVERSHOOT * wrong.violations()
-            overshoot[wrong.inequalities :].clip(
-                max=wrong.band, out=overshoot[wrong.inequalities :]
+            overshoot[wrong.inequalities :] = np.minimum(
+                overshoot[wrong.inequalities :], wrong.band
             )
-            wrong = wrong._replace(values=wrong.values + np.sign(wrong.values) * overshoot)
+            wrong = wrong.with_values(wrong.values + np.sign(wrong.values) * overshoot)
             back = problem.way_back(point.x, wrong)
             trial = yield from evaluated(context, problem.columns, point.x + back)
             left = problem.distance(problem.at(trial))

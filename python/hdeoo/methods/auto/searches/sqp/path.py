@@ -13,9 +13,10 @@ import numpy as np
 from hdeoo._types import Flags, Floats
 from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
-from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.hessian import Hessian
+from hdeoo.methods.auto.numerics.matrices import with_entries
 from hdeoo.methods.auto.searches.sqp import restoration
 from hdeoo.methods.auto.searches.sqp.lagrangian import Lagrangian
 from hdeoo.methods.auto.searches.sqp.line_search import Accepted, LineSearch
@@ -88,7 +89,7 @@ class Path:
         context, span = stencil.context, stencil.context.span[stencil.columns]
         is_fresh = self.lagrangian.is_blank and not self.is_restoring
         needs_curvature = is_fresh and not self.is_loose and lineariser.bend_radius == 1
-        is_central = (self.is_careful or needs_curvature) and not any(
+        is_central = (self.is_careful or needs_curvature) and not quick.any_of(
             context.knowledge.binding.fences
         )
         is_wanted = np.ones(len(self.outputs), bool)
@@ -96,7 +97,7 @@ class Path:
             is_wanted = self._within_reach(span, context.knowledge.binding.inequalities)
         gradient, jacobian = yield from lineariser.slopes(stencil, is_wanted, is_central)
         elements = yield from lineariser.elements(stencil, is_wanted)
-        lengths = np.sqrt(jacobian.power(2) @ span**2)
+        lengths = np.sqrt(with_entries(jacobian, jacobian.data**2) @ span**2)
         self.lengths = np.where(is_wanted[1:], lengths, self.lengths if len(self.lengths) else 0)
         problem = Subproblem(
             stencil, lineariser, jacobian, self.lengths, elements, self.region, self.uses_band
@@ -106,7 +107,7 @@ class Path:
     def _within_reach(self, span: Floats, split: int) -> Flags:
         """The outputs whose slopes matter: not inequalities that the next step cannot break."""
         step, is_wanted = self.lagrangian.last_step, np.ones(len(self.outputs), bool)
-        moved = np.abs(step / span).max() if len(step) else self.region.radius
+        moved = quick.largest(np.abs(step / span)) if len(step) else self.region.radius
         room = _WITHIN_REACH * moved * self.lengths[:split]
         is_near = (self.outputs[1 : 1 + split] > -room) | (self.lagrangian.multipliers[:split] > 0)
         is_wanted[0], is_wanted[1 : 1 + split] = not self.is_restoring, is_near | (room == 0)
@@ -166,7 +167,7 @@ class Path:
         self.crawls = self.crawls + 1 if is_crawling else 0
         is_far = problem.distance(problem.at(point)) > problem.near
         self.is_restoring = stride < _STRUGGLING and is_far
-        self.is_careful &= bool(np.abs(step / problem.span).max() < _FINE_STEP)
+        self.is_careful &= quick.largest(np.abs(step / problem.span)) < _FINE_STEP
         of_equalities = np.abs(self.lagrangian.multipliers[problem.linear.inequalities :]).sum()
         self.uses_band |= bool(self.gain < 10 * of_equalities * problem.context.tolerance)
 

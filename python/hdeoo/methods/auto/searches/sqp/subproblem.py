@@ -11,6 +11,7 @@ from hdeoo.methods.auto.derivatives.elements import Elements
 from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
+from hdeoo.methods.auto.numerics import matrices, quick
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
 from hdeoo.methods.auto.searches.sqp.trust_region import TrustRegion
@@ -31,7 +32,7 @@ class Point(NamedTuple):
 
 def evaluated(context: Context, columns: Indices, x: Floats) -> Search[Point]:
     """Also offers the point."""
-    x = np.clip(x, *context.bounds(columns))
+    x = quick.clip(x, *context.bounds(columns))
     (row,) = yield from context.answers(columns, x[None])
     context.offer(columns, x, row[SCORE])
     return Point(x, row[OUTPUTS])
@@ -53,15 +54,15 @@ class Subproblem:
         self.here, self.span = Point(stencil.x[columns], stencil.outputs), context.span[columns]
         self.jacobian, self.lengths, self.elements = jacobian, lengths, elements
         self.region, self.reach = region, region.reach(self.span)
-        self._noise = lineariser.relative_noise
+        self._noise, self._bounds = lineariser.relative_noise, context.bounds(columns)
         binding, noise = context.knowledge.binding, context.knowledge.noise.of_constraints
 
         # Inequalities are aimed inside by their noise, and fences by the length of a difference.
         self._margins = np.maximum(2 * noise + 1e-15 * lengths - 0.5 * context.tolerance, 0)
         self._margins += binding.fences * 2 * lineariser.share(2) * lengths
         self._margins[binding.inequalities :] = 0
-        band = uses_band * max(_BAND * context.tolerance - 2 * noise.max(), 0)
-        values = np.nan_to_num(self.here.outputs[1:] + self._margins)
+        band = uses_band * max(_BAND * context.tolerance - 2 * quick.largest(noise), 0)
+        values = quick.nan_to_num(self.here.outputs[1:] + self._margins)
         self.linear = Linearised(values, jacobian, binding.inequalities, band)
 
         # What each constraint changes by over one span, and the distance that counts as near.
@@ -70,7 +71,7 @@ class Subproblem:
         lineariser.bend_radius = 1.0
         if elements and (bends := elements.largest(self.span, 1 + len(lengths))[1:]).any():
             self._units = np.maximum(self._units, np.sqrt(violations * bends))
-            radius = float(np.clip(np.median((self._units / bends)[bends > 0]), 1e-6, 1))
+            radius = min(max(quick.median((self._units / bends)[bends > 0]), 1e-6), 1.0)
             self.near, lineariser.bend_radius = min(self.near, _NEAR_BESIDE_BENDS * radius), radius
             if radius < 1:  # farther off, the linearisation says nothing
                 region.funnel = min(region.funnel, radius * math.sqrt(len(lengths)))
@@ -78,22 +79,23 @@ class Subproblem:
     def at(self, point: Point) -> Linearised:
         """The same slopes from another point. They stand in for values that it lacks."""
         values = point.outputs[1:] + self._margins
-        if (is_unknown := np.isnan(values)).any() and not is_unknown.all():
+        if quick.any_of(is_unknown := np.isnan(values)) and not is_unknown.all():
             values[is_unknown] = self.linear.after(point.x - self.here.x).values[is_unknown]
-        return self.linear._replace(values=values)
+        return self.linear.with_values(values)
 
     def distance(self, constraints: Linearised) -> float:
         """From where they are met, in spans."""
-        violations = constraints.violations()
-        distance = float(np.linalg.norm(np.where(self._units > 0, violations / self._units, 0)))
-        return distance if math.isfinite(distance + violations.sum()) else math.inf
+        values, _, inequalities, band = constraints
+        return matrices.kernels.shortfalls(values, inequalities, band, self._units)[1]
 
     def violation(self, point: Point) -> float:
         """As the driver measures it."""
-        return float(self.context.knowledge.binding.excess(point.outputs[1:]).max(initial=0))
+        return matrices.kernels.violations(point.outputs[None, 1:], self.linear.inequalities)[
+            0
+        ].item()
 
     def length(self, step: Floats) -> float:
-        return float(np.linalg.norm(step / self.span))
+        return quick.norm(step / self.span)
 
     def best_step(self, model: Model, softness: float = _SOFTNESS) -> tuple[Floats, Floats]:
         """And the constraints' multipliers."""
@@ -106,7 +108,7 @@ class Subproblem:
 
     def towards_least_distance(self) -> Floats:
         """Newton's step on the squared distance, with as much of its Hessian as is known."""
-        distances = np.nan_to_num(self.linear.violations() / self._units)
+        distances = quick.nan_to_num(self.linear.violations() / self._units)
         usual = np.sqrt(np.mean(distances**2))
         known = self._bending(
             (min(10 * self.region.damping, 1) * distances + self.region.damping * usual)
@@ -122,17 +124,19 @@ class Subproblem:
     @property
     def _shape(self) -> Floats:
         """Of the trust region, at the size of the spans."""
-        return np.asarray(self.reach / np.median(self.reach / self.span))
+        return np.asarray(self.reach / quick.median(self.reach / self.span))
 
     def _bending(self, weights: Floats) -> ByColumns | None:
         if self.elements is None:
             return None
-        return self.elements.total(np.append(0, np.nan_to_num(weights, posinf=0)), len(self.reach))
+        return self.elements.total(
+            np.append(0, quick.nan_to_num(weights, posinf=0)), len(self.reach)
+        )
 
     def _solved(
         self, model: Model, constraints: Linearised, x: Floats, softness: Softness
     ) -> tuple[Floats, Floats]:
-        lower, upper = self.context.bounds(self.columns)
+        lower, upper = self._bounds
         lower, upper = np.maximum(lower - x, -self.reach), np.minimum(upper - x, self.reach)
-        softness = softness._replace(relative=max(softness.relative, 0.1 * self._noise))
+        softness = Softness(max(softness.relative, 0.1 * self._noise), softness.absolute)
         return best_step(model, constraints, lower, upper, softness)

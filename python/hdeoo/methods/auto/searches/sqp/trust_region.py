@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 
 FIRST_RADIUS = 0.25  # of the span
@@ -29,12 +30,12 @@ class TrustRegion:
 
     def after_descent(self, shares: Floats, stride: float, may_shrink: bool) -> None:
         """`shares` is the step in spans."""
-        length = float(np.abs(shares).max())
+        length = quick.largest(np.abs(shares))
         if stride == 1:
             self.radius = min(max(self.radius, 2 * length), 1.0)
         elif may_shrink:
             self.radius *= min(max(_ROOM_AFTER_CUT * length / self.radius, _FASTEST_SHRINKING), 1)
-        self.funnel = _NARROWING * min(self.funnel, float(np.linalg.norm(shares)) + 1)
+        self.funnel = _NARROWING * min(self.funnel, quick.norm(shares) + 1)
 
     def went_astray(self, distance: float) -> None:
         self.funnel = min(self.funnel, _AFTER_RESTORATION * distance)
@@ -44,9 +45,11 @@ class TrustRegion:
         factors = np.ones(len(step))
         if len(self.leashes):
             factors = np.abs(self.leashes) * np.where(step * self.leashes > 0, 1.5, 0.5)
-        self.leashes = np.copysign(np.clip(factors, 1 / _LONGEST_LEASH, _LONGEST_LEASH), step)
+        self.leashes = np.copysign(quick.clip(factors, 1 / _LONGEST_LEASH, _LONGEST_LEASH), step)
         self.radius = min(growth * self.radius, 1.0)
 
     def unleash(self) -> None:
-        longest = self.radius * float(np.abs(self.leashes).max(initial=0))
+        if not len(self.leashes):
+            return
+        longest = self.radius * quick.largest(np.abs(self.leashes))
         self.radius, self.leashes = max(self.radius, min(longest, FIRST_RADIUS)), np.empty(0)

@@ -1,0 +1,51 @@
+#include "searches/violations.hpp"
+
+#include "searches/arithmetic.hpp"
+
+namespace hdeoo {
+
+double shortfalls(View<double> values, size_t inequalities, double band, View<double> units,
+                  double* violations) {
+    require_sizes(values.size(), units);
+    double squares = 0;
+    bool are_finite = true;
+    for (size_t k = 0; k < values.size(); ++k) {
+        violations[k] = maximum(k < inequalities ? values[k] : std::abs(values[k]) - band, 0);
+        const double share = units[k] > 0 ? violations[k] / units[k] : 0;
+        squares += share * share;
+        are_finite &= std::isfinite(violations[k]);
+    }
+    return are_finite && !std::isnan(squares) ? std::sqrt(squares)
+                                              : std::numeric_limits<double>::infinity();
+}
+
+void assign_blame(View<double> values, View<double> rows, size_t inequalities, double best,
+                  double tolerance, const Blame& blame) {
+    require(values.size() == rows.rows && inequalities <= rows.columns,
+            "each value needs a row of constraints");
+    std::vector<size_t> culprits;
+    std::vector<double> lost;
+    bool has_missed_inequality = false;
+    for (size_t row = 0; row < rows.rows; ++row) {
+        const double* constraints = rows.data + row * rows.columns;
+        const bool has_value = values[row] < std::numeric_limits<double>::infinity();
+        double most[2] = {0, 0};  // among those that do not bind yet, and those that do
+        size_t worst[2] = {0, 0};
+        for (size_t k = 0; k < rows.columns; ++k) {
+            const double excess = k < inequalities ? constraints[k] : std::abs(constraints[k]);
+            has_missed_inequality |= k < inequalities && excess > 0;
+            if (!(excess > (has_value ? tolerance : 0))) continue;
+            if (k < inequalities) (has_value ? blame.had_value : blame.lacked_value)[k] = true;
+            const bool binds = blame.binds[k];
+            if (excess > most[binds]) most[binds] = excess, worst[binds] = k;
+        }
+        if ((most[0] > 0 || most[1] > 0) && (values[row] < best || !has_value))
+            culprits.push_back(worst[most[1] > 0]), lost.push_back(values[row]);
+    }
+    for (size_t k = 0; has_missed_inequality && k < culprits.size(); ++k) {
+        blame.binds[culprits[k]] = true;
+        blame.ruled_out[culprits[k]] = minimum(blame.ruled_out[culprits[k]], lost[k]);
+    }
+}
+
+}  // namespace hdeoo
