@@ -18,6 +18,7 @@ from hdeoo.methods.auto.numerics.cma import Cma
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.searches.arm import Racer
+from hdeoo.methods.auto.searches.swaps import are_choices
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _SAME_BASIN = 1e-7
@@ -62,6 +63,10 @@ class Evolution(Racer):
     level_generations: int = 0  # in a row, whose values were much alike
     last_window: float = math.inf
     mean_score: float = math.inf
+
+    def suits(self, context: Context) -> bool:
+        """Among one-hot choices nearly all its points are infeasible, and hops do better."""
+        return context.is_coarse or not (context.is_feasible and are_choices(context, self.columns))
 
     def stake(self) -> float:
         """Runs that end alike say that there is one basin only."""
