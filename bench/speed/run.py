@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import against_peers
 import auto_overhead
+import constrained
 import each_kernel
 import hdeoo
 import log_report
@@ -33,6 +34,7 @@ SECTIONS = {
     "auto": auto_overhead.overhead,
     "auto-large": auto_overhead.against_hdeoo,
     "auto-small": auto_overhead.against_earlier_release,
+    "auto-constrained": constrained.against_slsqp,
 }
 
 

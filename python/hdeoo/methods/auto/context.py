@@ -13,7 +13,7 @@ from hdeoo.kernels.interface import INFEASIBLE_SCORE, SCORE_PER_VIOLATION, Batch
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE, widened
 from hdeoo.methods.auto.knowledge.lattice import Lattice
-from hdeoo.methods.auto.numerics import EPSILON
+from hdeoo.methods.auto.numerics import EPSILON, quick
 from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.base import Search, Space
 
@@ -135,7 +135,7 @@ class Context:
         return not self.is_feasible or self.is_read_by_constraints(columns)
 
     def is_read_by_constraints(self, columns: Indices) -> bool:
-        return bool(self.read_by_constraints()[columns].any())
+        return quick.any_of(self.read_by_constraints()[columns])
 
     def read_by_constraints(self) -> Flags:
         """The variables that the binding ones read."""
@@ -151,9 +151,9 @@ class Context:
 
     def _read_by(self, constraints: Flags) -> Flags:
         sparsity = self.knowledge.sparsity
-        if not (constraints.any() and len(sparsity.is_known)):
-            return np.full(len(self.x), constraints.any())
-        return sparsity.read_by(np.append(False, constraints))
+        if not (is_any := quick.any_of(constraints)) or not len(sparsity.is_known):
+            return np.full(len(self.x), is_any)
+        return sparsity.read_by(np.concatenate([[False], constraints]))
 
     @property
     def noise(self) -> float:
@@ -315,7 +315,7 @@ class Context:
         counts = len(columns) >> np.arange(len(columns).bit_length() - 1)
         parts = np.where(ranks < counts[:, None], places, old)
         if len(parts):
-            parts = np.vstack([parts, np.clip(0.5 * old + 0.5 * places, *self.bounds(columns))])
+            parts = np.vstack([parts, quick.clip(0.5 * old + 0.5 * places, *self.bounds(columns))])
         joint = yield from self.scores_of(columns, parts)
         self.offer(columns[:1], places[:1], scores[helpful[0]])
         if len(parts):

@@ -7,6 +7,7 @@ from hdeoo.kernels.interface import Batch
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.answers import VALUE, table_of, widened
 from hdeoo.methods.auto.knowledge.binding import Binding
+from hdeoo.methods.auto.numerics.quick import any_of
 from hdeoo.methods.base import Search, Space
 from hdeoo.methods.outputs import Outputs
 
@@ -99,7 +100,7 @@ class Oracle:
         if self.full_width == 2:
             self._learn_widths(outputs)
         table = table_of(outputs, self.width - 2, knowledge.extras.count)
-        if self.width > 2 and outputs.violations is not None and (outputs.violations > 0).any():
+        if self.width > 2 and outputs.violations is not None and any_of(outputs.violations > 0):
             assert self._space.constraints
             tolerance, marked = self._space.constraints.tolerance, knowledge.failures.marked(table)
             knowledge.binding.observe(

@@ -7,6 +7,7 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats
 from hdeoo.kernels.interface import INFEASIBLE_SCORE
+from hdeoo.methods.auto.numerics.quick import are_finite
 from hdeoo.methods.base import INFINITE_SCORE
 from hdeoo.methods.outputs import Outputs
 
@@ -26,9 +27,11 @@ def table_of(outputs: Outputs, constraints: int, extras: int) -> Floats:
         table[:, -extras:] = outputs.extras
     table[:, SCORE] = table[:, VALUE] = outputs.scores
     if outputs.constraints is not None:
-        table[:, VALUE] = np.where(np.isnan(outputs.values), np.inf, outputs.values)
-        # Such a point is of no more use to a search than a failed one.
-        table[(outputs.values == np.inf) & (outputs.scores < INFEASIBLE_SCORE), SCORE] = np.inf
+        values = table[:, VALUE] = outputs.values
+        if not are_finite(values):
+            table[np.isnan(values), VALUE] = np.inf
+            # Such a point is of no more use to a search than a failed one.
+            table[(values == np.inf) & (outputs.scores < INFEASIBLE_SCORE), SCORE] = np.inf
         table[:, 2 : 2 + constraints] = outputs.constraints[:, :constraints]
         inequalities = table[:, 2 : 2 + outputs.inequalities]
         np.maximum(inequalities, ENDLESS_SLACK, out=inequalities)

@@ -14,6 +14,7 @@ import numpy as np
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.kernels.interface import VALUELESS_SCORE
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE, widened
+from hdeoo.methods.auto.numerics.quick import are_finite
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 
@@ -63,7 +64,7 @@ class Failures:
 
     def _signals(self, table: Floats) -> Floats:
         """The objective's values, and infinity where any output shows a failure."""
-        if self.width == 2 and self.code == math.inf:
+        if self.code == math.inf and (self.width == 2 or are_finite(table[:, : self.width].T)):
             return table[:, VALUE]
         has_failed = (table[:, 1 : self.width] == self.code).any(axis=1) | (
             table[:, SCORE] == math.inf
@@ -82,7 +83,7 @@ class Failures:
 
         `usual` is a value nearby, or NaN. `noise` is 0 unless it is random.
         """
-        if self.width > 2 and table.shape[1] > 2:
+        if self.width > 2 and table.shape[1] > 2 and len(table) > 1:
             self._look_for_code_in_constraints(table)
         values, count = self._signals(table), len(table)
         is_wary = self.are_sporadic or self.code < math.inf

@@ -5,7 +5,7 @@ import numpy as np
 from hdeoo._types import Flags, Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, VALUE, is_number
-from hdeoo.methods.auto.numerics import EPSILON, HUGE, TINY
+from hdeoo.methods.auto.numerics import EPSILON, HUGE, TINY, quick
 from hdeoo.methods.base import Search
 
 # Places on a line, in steps. At even distances, rounded values would often lie exactly on a curve.
@@ -90,7 +90,7 @@ def measure_again(context: Context) -> Search[None]:
     noise.note_random(max(level, TINY), context.score, context.evaluations, patience)
     if len(noise.of_constraints) and len(table) > 2:
         usual = table[_are_usual(table[:, VALUE]), CONSTRAINTS]
-        noise.of_constraints = np.nan_to_num(_deviation(usual))
+        noise.of_constraints = quick.nan_to_num(_deviation(usual))
 
 
 def _repeats(context: Context, count: int) -> Search[Floats]:
@@ -126,7 +126,7 @@ def _is_exact_but_for_outliers(context: Context, values: Floats) -> Search[bool]
     gap = np.abs(distinct[distinct != usual] - usual).min()
     if not gap > _ROUNDED * (abs(usual) + 1):
         moves = 1e-6 * context.inwards() * context.space.uniforms(_POINTS)[:, None]
-        points = np.clip(context.x + moves, context.lower, context.upper)
+        points = quick.clip(context.x + moves, context.lower, context.upper)
         nearby = yield from context.raw_answers(np.arange(len(context.x)), points)
         distances = np.abs(nearby[:, VALUE] - usual)
         if not ((distances > 0) & (distances < 0.1 * gap)).any():
@@ -138,9 +138,9 @@ def _is_exact_but_for_outliers(context: Context, values: Floats) -> Search[bool]
 def _line(context: Context, step: Floats, places: Floats) -> Search[Floats]:
     """The outputs that matter, at these multiples of a step. Whole ulps keep the line straight."""
     x = context.x
-    ulp = np.spacing(np.clip(np.abs(x), 1e-3 * context.span, HUGE))
+    ulp = np.spacing(quick.clip(np.abs(x), 1e-3 * context.span, HUGE))
     step = np.sign(step) * np.ceil(np.abs(step) / ulp) * ulp
-    points = np.clip(x + places[:, None] * step, context.lower, context.upper)
+    points = quick.clip(x + places[:, None] * step, context.lower, context.upper)
     outputs = yield from context.outputs_of(np.arange(len(x)), points)
     return outputs[:, : 1 + len(context.knowledge.noise.of_constraints)]
 
@@ -175,7 +175,7 @@ def _measure_rounding(context: Context, direction: Floats) -> Search[None]:
             number += int(np.append((ends != here)[:, is_open].any(axis=1), True).argmax())
         outputs = yield from _line(context, _STEPS[number] * direction, _PLACES)
     round_off = np.maximum(EPSILON * np.abs(np.where(is_number(here), here, 0)), TINY)
-    levels = np.maximum(round_off, np.minimum(np.nan_to_num(levels, posinf=0), HUGE))
+    levels = np.maximum(round_off, np.minimum(quick.nan_to_num(levels, posinf=0), HUGE))
     noise.of_objective, noise.of_constraints = float(levels[0]), levels[1:]
     noise.size_of_value = abs(context.score)
     noise.is_rounded = bool(shown_at[0] >= _FINE_STEPS and levels[0] > _ROUNDED * round_off[0])
@@ -203,7 +203,7 @@ def _look_for_kinks(context: Context, direction: Floats) -> Search[None]:
     room = np.minimum(x - context.lower, context.upper - x)
     signs = np.sign(context.space.uniforms(len(x)) - 0.5)
     moves = _KINK_REACHES * direction * (room > _KINK_REACHES[1] * np.abs(direction)) * signs
-    points = np.clip(x + np.vstack([moves, -moves]), context.lower, context.upper)
+    points = quick.clip(x + np.vstack([moves, -moves]), context.lower, context.upper)
     outputs = yield from context.outputs_of(np.arange(len(x)), points)
     if binds.any() and len(noise.of_constraints):
         matters = np.append(True, binds)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.base import Search
 
@@ -45,7 +46,7 @@ class CoordinateScan(Explorer):
         zoom = (self.grid / _FIRST_GRID) ** 2  # each sweep also looks farther into a loose box
         lower, upper = (end[:, None] for end in context.region(columns, zoom))
         shares = (np.arange(self.grid) + context.space.uniforms(len(columns))[:, None]) / self.grid
-        grid = np.clip(lower + shares * (upper - lower), lower, upper)
+        grid = quick.clip(lower + shares * (upper - lower), lower, upper)
         scores = yield from context.scores_of_moves(columns, grid)
 
         # A dip is a point no worse than its neighbours. The bounds stand in for those at the ends.

@@ -6,7 +6,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import finite
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.searches.arm import Arm
@@ -50,14 +50,14 @@ class CoordinateSearch(Arm):
         )
         onward = np.where(sides[:, 0] < sides[:, 1], x - 2.5 * step, x + 2.5 * step)
         onward = np.where(sides.min(axis=1) < here, onward, 0.25 * onward + 0.75 * x)
-        third = np.clip(np.where(np.abs(vertex - x) < 10 * step, vertex, onward), lower, upper)
+        third = quick.clip(np.where(np.abs(vertex - x) < 10 * step, vertex, onward), lower, upper)
         scores = np.column_stack([sides, (yield from context.scores_of_moves(columns, third))])
 
         best = np.arange(len(x)), scores.argmin(axis=1)
         values, scores = np.column_stack([left, right, third])[best], scores[best]
         gains = np.maximum(here - scores, 0)
-        self.gains[chosen] = finite(gains)
-        step = np.where(gains > 0, np.clip(np.abs(values - x), 0.1 * step, 3 * step), 0.3 * step)
+        self.gains[chosen] = quick.nan_to_num(gains)
+        step = np.where(gains > 0, quick.clip(np.abs(values - x), 0.1 * step, 3 * step), 0.3 * step)
         # A step too short to show in the value starts again from a random length.
         is_flat = (np.abs(sides - context.score) <= 2 * context.noise).all(axis=1)
         fresh = _FIRST_STEP * context.span[columns] * 1e-3 ** context.space.uniforms(len(x))

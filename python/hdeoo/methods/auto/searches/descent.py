@@ -9,7 +9,7 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics import HUGE, TINY, finite
+from hdeoo.methods.auto.numerics import HUGE, TINY, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.line_search import Step, line_search
@@ -143,7 +143,7 @@ class Descent(Arm):
         downhill = -gradient * np.where(gradient > 0, x > lower, x < upper)
         guesses, steps = (diagonal, np.where(np.isnan(sphere), 1.0, sphere)), []
         for stiffness in guesses:
-            direction = finite(downhill / stiffness)
+            direction = quick.nan_to_num(downhill / stiffness)
             stride = _at_most(1.0, _FIRST_TRIAL, context, columns, direction)
             slopes = np.array([gradient @ direction])
             step = yield from line_search(context, columns, origin, direction[None], slopes, stride)

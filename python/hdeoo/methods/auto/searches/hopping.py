@@ -10,7 +10,7 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE, widened
-from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.reflection import mirrored_inside
 from hdeoo.methods.auto.searches.arm import Explorer
@@ -38,7 +38,7 @@ def _merits(context: Context, answers: Floats) -> Floats:
     binding, prices = context.knowledge.binding, np.abs(context.knowledge.binding.prices)
     if not prices.any():
         return answers[:, SCORE]
-    prices = np.where(prices > 0, prices, np.median(prices[prices > 0]))
+    prices = np.where(prices > 0, prices, quick.median(prices[prices > 0]))
     merits = answers[:, VALUE] + np.maximum(binding.excess(answers[:, CONSTRAINTS]), 0) @ prices
     return np.where(np.isnan(merits), np.inf, merits)
 
@@ -164,7 +164,9 @@ class Hopping(Explorer):
         return inside
 
     def _tried(self, context: Context, parts: Floats) -> Search[tuple[Floats, Floats]]:
-        parts = np.clip(context.lattice.snapped(self.columns, parts), *context.bounds(self.columns))
+        parts = quick.clip(
+            context.lattice.snapped(self.columns, parts), *context.bounds(self.columns)
+        )
         return parts, (yield from context.answers(self.columns, parts))
 
     def _candidates(self, context: Context, rng: np.random.Generator) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics import finite
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.searches.descent import Descent, as_stiffness
@@ -34,7 +34,7 @@ class Lbfgs(Descent):
         (lower, upper), gradient = context.bounds(self.columns), self.gradient
         is_free = np.where(gradient > 0, self.x > lower, self.x < upper)
         steps = self.memory.newton_steps(gradient * is_free, is_free / self.stiffness)
-        directions = finite(steps * is_free)
+        directions = quick.nan_to_num(steps * is_free)
         return directions, directions @ gradient
 
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:

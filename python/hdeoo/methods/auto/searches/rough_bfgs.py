@@ -12,7 +12,7 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics import finite
+from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.searches.arm import Racer
@@ -53,7 +53,7 @@ class RoughBfgs(Racer):
             direction = self.memory.newton_steps(gradient * is_free, is_free * span**2)[0] * is_free
             if self.memory.count == 0:
                 direction *= 0.1 / np.abs(direction / span).max()
-            self.x, score = yield from self._wolfe_step(context, finite(direction), score)
+            self.x, score = yield from self._wolfe_step(context, quick.nan_to_num(direction), score)
             context.offer(columns, self.x, score)
             step = self.x - x
             # Differences must be far shorter than steps, or they would straddle the kinks.
