@@ -23,9 +23,15 @@ void assign_blame(View<double> values, View<double> rows, size_t inequalities, d
                   double tolerance, const Blame& blame) {
     require(values.size() == rows.rows && inequalities <= rows.columns,
             "each value needs a row of constraints");
+    bool has_missed = false;  // an inequality, since equalities bind from the start
+    for (size_t row = 0; row < rows.rows && !has_missed; ++row) {
+        const double* constraints = rows.data + row * rows.columns;
+        has_missed =
+            std::any_of(constraints, constraints + inequalities, [](double g) { return g > 0; });
+    }
+    if (!has_missed) return;
     std::vector<size_t> culprits;
     std::vector<double> lost;
-    bool has_missed_inequality = false;
     for (size_t row = 0; row < rows.rows; ++row) {
         const double* constraints = rows.data + row * rows.columns;
         const bool has_value = values[row] < std::numeric_limits<double>::infinity();
@@ -33,7 +39,6 @@ void assign_blame(View<double> values, View<double> rows, size_t inequalities, d
         size_t worst[2] = {0, 0};
         for (size_t k = 0; k < rows.columns; ++k) {
             const double excess = k < inequalities ? constraints[k] : std::abs(constraints[k]);
-            has_missed_inequality |= k < inequalities && excess > 0;
             if (!(excess > (has_value ? tolerance : 0))) continue;
             if (k < inequalities) (has_value ? blame.had_value : blame.lacked_value)[k] = true;
             const bool binds = blame.binds[k];
@@ -42,7 +47,7 @@ void assign_blame(View<double> values, View<double> rows, size_t inequalities, d
         if ((most[0] > 0 || most[1] > 0) && (values[row] < best || !has_value))
             culprits.push_back(worst[most[1] > 0]), lost.push_back(values[row]);
     }
-    for (size_t k = 0; has_missed_inequality && k < culprits.size(); ++k) {
+    for (size_t k = 0; k < culprits.size(); ++k) {
         blame.binds[culprits[k]] = true;
         blame.ruled_out[culprits[k]] = minimum(blame.ruled_out[culprits[k]], lost[k]);
     }

@@ -33,6 +33,7 @@ class _Sides(NamedTuple):
     offsets: Floats
     inequalities: int
     unlimited: Indices  # the constraints' values that are in neither
+    are_in_order: bool  # whether the columns are all the values, as they come
     are_signs_alone: bool  # whether nothing is shifted or scaled, so that nothing can overflow
 
     @classmethod
@@ -54,7 +55,8 @@ class _Sides(NamedTuple):
         unlimited = np.flatnonzero(np.isinf(lower) & np.isinf(upper) & ~is_extra)
         count = len(above) + len(below)
         are_signs_alone = not offsets.any() and bool((scales == 1).all())
-        return cls(columns[order], signs[order], offsets[order], count, unlimited, are_signs_alone)
+        shortcuts = np.array_equal(columns[order], np.arange(len(lower))), are_signs_alone
+        return cls(columns[order], signs[order], offsets[order], count, unlimited, *shortcuts)
 
 
 def _amount(rule: Rule, length: int) -> str:
@@ -176,7 +178,7 @@ class Layout:
     def standard(self, table: Floats) -> Floats:
         """For each row of a table, g (which must be <= 0) and then h (which must be 0)."""
         sides = self._sides
-        values = table[:, 1:].take(sides.columns, axis=1)
+        values = table[:, 1:] if sides.are_in_order else table[:, 1:].take(sides.columns, axis=1)
         if sides.are_signs_alone:
             return values * sides.signs
         with np.errstate(over="ignore"):

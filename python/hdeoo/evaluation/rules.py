@@ -1,6 +1,7 @@
 """Turns each form in which users give constraints into one: lower <= values(x) <= upper."""
 
 import dataclasses
+import functools
 import inspect
 import math
 import reprlib
@@ -65,11 +66,11 @@ class Rule:
             return self.name
         return f"constraint {k}" if self.name == "the constraint" else f"value {k} of {self.name}"
 
-    @property
+    @functools.cached_property
     def is_extra(self) -> bool:
         return self.kind in ("residuals", "gradient", "returned gradient")
 
-    @property
+    @functools.cached_property
     def comes_with_value(self) -> bool:
         return self.kind in ("returned", "residuals", "returned gradient")
 

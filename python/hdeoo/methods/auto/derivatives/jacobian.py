@@ -84,8 +84,10 @@ class OutputStencil:
         """A row for each point. Failures are NaN."""
         outputs = yield from self.outputs_at(columns, parts)
         rises = outputs - self.outputs
-        is_endless = quick.any_of(np.minimum(outputs, self.outputs) <= ENDLESS_SLACK)
-        if quick.are_finite(rises) and not is_endless:
+        is_endless = quick.any_of(outputs <= ENDLESS_SLACK)
+        if quick.are_finite(rises) and not (
+            is_endless or quick.any_of(self.outputs <= ENDLESS_SLACK)
+        ):
             return rises
         rises[~np.isfinite(outputs)] = np.nan
         rises[:, ~(np.isfinite(self.outputs) & (self.outputs != ENDLESS_SLACK))] = 0
