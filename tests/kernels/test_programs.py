@@ -116,7 +116,7 @@ def test_arrays_that_do_not_fit_are_refused():
 
 
 def test_a_constrained_run_is_the_same_with_the_twins(monkeypatch):
-    def run():
+    def run(backend):
         return hdeoo.minimize(
             lambda x: np.sum(np.cos(x) + 0.1 * x),
             [(-5, 5)] * 14,
@@ -124,11 +124,13 @@ def test_a_constrained_run_is_the_same_with_the_twins(monkeypatch):
             method="auto",
             max_evals=300,
             seed=1,
+            backend=backend,
         )
 
-    ours = run()
-    monkeypatch.setattr(matrices, "kernels", twin)
-    assert ours.success and ours.x.tolist() == run().x.tolist()
+    ours = run("cpp")
+    for name in ("step_program", "compressed", "are_finite"):
+        monkeypatch.delattr(hdeoo._core, name)
+    assert ours.success and ours.x.tolist() == run("numpy").x.tolist()
 
 
 def test_matrices_made_without_scipys_checks_are_sound():

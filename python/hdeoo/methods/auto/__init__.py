@@ -69,13 +69,13 @@ class Auto(base.Method[AutoSettings]):
         self._calls = Calls(settings.batch)
 
     def start(self) -> Search[None]:
-        yield from isolated(self._agenda.start(self._context))
+        yield from isolated(self._agenda.start(self._context), self.space.kernels)
 
     def step(self) -> Search[None]:
-        yield from isolated(self._step())
+        yield from isolated(self._step(), self.space.kernels)
 
     def flow(self) -> base.Flow:
-        return isolated(Traffic(self._context, self._agenda, self._calls).run())
+        return isolated(Traffic(self._context, self._agenda, self._calls).run(), self.space.kernels)
 
     def _step(self) -> Search[None]:
         context, paid = self._context, self._context.paid

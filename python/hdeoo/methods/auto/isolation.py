@@ -1,6 +1,6 @@
-"""Runs the method's own arithmetic without warnings and on one BLAS thread.
+"""Runs the method's own arithmetic on its kernels, without warnings and on one BLAS thread.
 
-Both end at each yield, so the objective sees its program's own settings. More threads would gain
+Those end at each yield, so the objective sees its program's own settings. More threads would gain
 nothing on matrices this small, and would make the bits depend on their number.
 
 The count of BLAS threads is the whole process's. So while runs are under way on several threads it
@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hdeoo.kernels.interface import Batch
+from hdeoo.kernels.interface import Batch, Kernels
+from hdeoo.methods.auto.numerics import backend
 
 T = TypeVar("T")
 
@@ -62,10 +63,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_blas.cache_clear)  # another thread may have held the lock
 
 
-def isolated(search: Generator[Batch, T, None]) -> Generator[Batch, T, None]:
+def isolated(search: Generator[Batch, T, None], kernels: Kernels) -> Generator[Batch, T, None]:
     outputs: Any = None
     blas, settings = _blas(), contextvars.copy_context()
     settings.run(np.seterr, all="ignore")  # NumPy keeps this in a context variable
+    settings.run(backend.chosen.set, kernels)
     try:
         resume = functools.partial(blas.resume, search) if blas.is_needed(search) else search.send
         while True:

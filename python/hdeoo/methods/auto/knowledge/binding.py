@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Flags, Floats
-from hdeoo.methods.auto.numerics import matrices
+from hdeoo.methods.auto.numerics.backend import kernels
 from hdeoo.methods.auto.numerics.fields import unset
 
 
@@ -42,9 +42,7 @@ class Binding:
     def observe(self, values: Floats, constraints: Floats, best: float, tolerance: float) -> None:
         """A constraint binds once it alone can be blamed for ruling out a better point."""
         before = self.flags, self.ruled_out, self.had_value, self.lacked_value
-        after = matrices.kernels.blamed(
-            values, constraints, self.inequalities, best, tolerance, before
-        )
+        after = kernels().blamed(values, constraints, self.inequalities, best, tolerance, before)
         self.flags, self.ruled_out, self.had_value, self.lacked_value = after
 
     def review(self, value: float, constraints: Floats, margin: Floats | float) -> None:

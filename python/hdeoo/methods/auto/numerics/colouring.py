@@ -3,9 +3,10 @@
 """
 
 from hdeoo._types import Indices
-from hdeoo.methods.auto.numerics.matrices import ByColumns, kernels, lines_of
+from hdeoo.methods.auto.numerics.backend import kernels
+from hdeoo.methods.auto.numerics.matrices import ByColumns, lines_of
 
 
 def colours_of(pattern: ByColumns, most: int) -> Indices | None:
     """None if more than `most` colours are needed."""
-    return kernels.colours(lines_of(pattern), pattern.shape[0], most)
+    return kernels().colours(lines_of(pattern), pattern.shape[0], most)

@@ -13,13 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdeoo._types import Floats, Indices
-from hdeoo.kernels import BACKENDS
 from hdeoo.kernels.program_interface import Lines
+from hdeoo.methods.auto.numerics.backend import kernels
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
 
 __all__ = ["ByColumns", "ByRows", "sparse"]
-
-kernels = BACKENDS["cpp"]
 
 
 class _ImportedOnUse:
@@ -57,7 +55,7 @@ def lines_of(matrix: "ByRows | ByColumns") -> Lines:
 
 def owners(matrix: "ByRows | ByColumns") -> Indices:
     """Each entry's row in a matrix stored by rows, or its column in one stored by columns."""
-    return kernels.owners(matrix.indptr)
+    return kernels().owners(matrix.indptr)
 
 
 def with_entries(matrix: Any, entries: Floats) -> Any:
@@ -70,7 +68,7 @@ def summed(
     entries: Floats, rows: NDArray[Any], columns: NDArray[Any], shape: tuple[int, int]
 ) -> ByColumns:
     """Entries in one place add up, and zeros are left out."""
-    matrix: ByColumns = matrix_of(kernels.compressed(entries, rows, columns, *shape), shape)
+    matrix: ByColumns = matrix_of(kernels().compressed(entries, rows, columns, *shape), shape)
     return matrix
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.numerics import matrices, quadratic_solvers, quick
+from hdeoo.methods.auto.numerics import quadratic_solvers, quick
+from hdeoo.methods.auto.numerics.backend import kernels
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, lines_of
 from hdeoo.methods.auto.numerics.quadratic_solvers import Program
 
@@ -34,9 +35,7 @@ class Linearised(NamedTuple):
         return Linearised(values, self.jacobian, self.inequalities, self.band)
 
     def violations(self) -> Floats:
-        return matrices.kernels.shortfalls(self.values, self.inequalities, self.band, self.values)[
-            0
-        ]
+        return kernels().shortfalls(self.values, self.inequalities, self.band, self.values)[0]
 
 
 class Softness(NamedTuple):
@@ -95,7 +94,7 @@ def best_step(
     known = None if model.known is None else lines_of(model.known)
     parts = model.gradient, model.units, hessian, links, known, model.multipliers
     rows, multipliers = (values, lines_of(jacobian), inequalities, band), np.zeros(len(values))
-    if not (scaled := matrices.kernels.step_program(parts, rows, lower, upper, softness)):
+    if not (scaled := kernels().step_program(parts, rows, lower, upper, softness)):
         return np.zeros(n), multipliers
     program, size, units, kept, lengths = scaled
     tolerance = min(max(model.precision / size / size, _TIGHTEST), _LOOSEST)
@@ -105,6 +104,4 @@ def best_step(
         return best_step(model, constraints, lower, upper, softer)  # it was only ill-conditioned
     multipliers[kept] = quick.nan_to_num(found.duals[: len(kept)] * size / lengths)
     solution = found.x, found.lower_pulls, found.upper_pulls
-    return matrices.kernels.step_from(
-        solution, program[-2:], size, units, lower, upper
-    ), multipliers
+    return kernels().step_from(solution, program[-2:], size, units, lower, upper), multipliers

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from hdeoo._types import Flags, Floats
-from hdeoo.methods.auto.numerics.matrices import kernels
+from hdeoo.methods.auto.numerics.backend import kernels
 
-are_finite = kernels.are_finite
+
+def are_finite(values: Floats) -> bool:
+    return kernels().are_finite(values)
 
 
 def nan_to_num(values: Floats, **replacements: Any) -> Floats:

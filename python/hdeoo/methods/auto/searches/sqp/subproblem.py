@@ -11,7 +11,8 @@ from hdeoo.methods.auto.derivatives.elements import Elements
 from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
-from hdeoo.methods.auto.numerics import matrices, quick
+from hdeoo.methods.auto.numerics import quick
+from hdeoo.methods.auto.numerics.backend import kernels
 from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
 from hdeoo.methods.auto.searches.sqp.trust_region import TrustRegion
@@ -86,13 +87,12 @@ class Subproblem:
     def distance(self, constraints: Linearised) -> float:
         """From where they are met, in spans."""
         values, _, inequalities, band = constraints
-        return matrices.kernels.shortfalls(values, inequalities, band, self._units)[1]
+        return kernels().shortfalls(values, inequalities, band, self._units)[1]
 
     def violation(self, point: Point) -> float:
         """As the driver measures it."""
-        return matrices.kernels.violations(point.outputs[None, 1:], self.linear.inequalities)[
-            0
-        ].item()
+        largest, _ = kernels().violations(point.outputs[None, 1:], self.linear.inequalities)
+        return largest.item()
 
     def length(self, step: Floats) -> float:
         return quick.norm(step / self.span)
