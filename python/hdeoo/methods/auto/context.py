@@ -306,10 +306,10 @@ class Context:
 
     def offer_moves(self, columns: Indices, places: Floats, scores: Floats) -> Search[None]:
         """Joins single-coordinate moves that each helped. If they interact, fewer or shorter do."""
-        helpful = np.flatnonzero(scores < self.score)
-        helpful = helpful[np.argsort(scores[helpful], kind="stable")]
+        helpful = (scores < self.score).nonzero()[0]
         if len(helpful) == 0:
             return
+        helpful = helpful[scores[helpful].argsort(kind="stable")]
         columns, places = columns[helpful], places[helpful]
         ranks, old = np.arange(len(columns)), self.x[columns]
         counts = len(columns) >> np.arange(len(columns).bit_length() - 1)

@@ -1,13 +1,12 @@
+from collections.abc import Sequence
+
 import numpy as np
 
 from hdeoo._types import Floats
 
 
-def parabola_vertex(x: Floats, f: Floats) -> Floats:
-    """The minimiser of the parabola through three ascending points; NaN if it opens downwards.
-
-    The points lie along the first axis.
-    """
+def parabola_vertex(x: Sequence[Floats], f: Sequence[Floats | float]) -> Floats:
+    """The minimiser of the parabola through three ascending points; NaN if it opens downwards."""
     left, right = (f[1] - f[0]) / (x[1] - x[0]), (f[2] - f[1]) / (x[2] - x[1])
     vertex = 0.5 * (x[0] + x[1]) - 0.5 * left * (x[2] - x[0]) / (right - left)
     return np.where(right > left, vertex, np.nan)

@@ -160,7 +160,7 @@ def _measure_rounding(context: Context, direction: Floats) -> Search[None]:
     is_open = np.ones(len(here), bool)
     while True:
         is_open &= is_number(outputs).all(axis=0)
-        changes = np.abs(np.diff(outputs, axis=0))
+        changes = np.abs(outputs[1:] - outputs[:-1])
         is_shown = is_open & (changes.all(axis=0) | (changes.any(axis=0) & (number > 0)))
         stairs = np.where(changes > 0, changes, np.inf).min(axis=0)
         found = np.maximum(_scatter(outputs), np.where(changes.all(0), 0, _STAIR_NOISE * stairs))
@@ -203,7 +203,7 @@ def _look_for_kinks(context: Context, direction: Floats) -> Search[None]:
     room = np.minimum(x - context.lower, context.upper - x)
     signs = np.sign(context.space.uniforms(len(x)) - 0.5)
     moves = _KINK_REACHES * direction * (room > _KINK_REACHES[1] * np.abs(direction)) * signs
-    points = quick.clip(x + np.vstack([moves, -moves]), context.lower, context.upper)
+    points = quick.clip(x + np.concatenate([moves, -moves]), context.lower, context.upper)
     outputs = yield from context.outputs_of(np.arange(len(x)), points)
     if binds.any() and len(noise.of_constraints):
         matters = np.append(True, binds)

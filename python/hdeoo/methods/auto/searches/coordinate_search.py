@@ -33,33 +33,33 @@ class CoordinateSearch(Arm):
         order = context.space.generator().permutation(size)
         while context.has_time():
             # Some coordinates in turn, and as many of those that gained most.
-            in_turn = order[(self.cursor + np.arange(count)) % size]
+            leaders, is_chosen = (-self.gains).argsort(kind="stable")[:count], np.zeros(size, bool)
+            is_chosen[leaders] = self.gains[leaders] > 0
+            is_chosen[order[np.arange(self.cursor, self.cursor + count) % size]] = True
             self.cursor += count
-            leaders = np.argsort(-self.gains, kind="stable")[:count]
-            yield from self._improve(context, np.union1d(in_turn, leaders[self.gains[leaders] > 0]))
+            yield from self._improve(context, is_chosen.nonzero()[0])
 
     def _improve(self, context: Context, chosen: Indices) -> Search[None]:
         columns = self.columns[chosen]
         step = np.maximum(self.steps[chosen], context.lattice.units(columns))
         x, lower, upper = context.x[columns], context.lower[columns], context.upper[columns]
         left, right = np.maximum(x - step, lower), np.minimum(x + step, upper)
-        sides = yield from context.scores_of_moves(columns, np.column_stack([left, right]))
-        here = np.full(len(x), context.score)
-        vertex = parabola_vertex(
-            np.array([left, x, right]), np.array([sides[:, 0], here, sides[:, 1]])
-        )
-        onward = np.where(sides[:, 0] < sides[:, 1], x - 2.5 * step, x + 2.5 * step)
-        onward = np.where(sides.min(axis=1) < here, onward, 0.25 * onward + 0.75 * x)
+        sides = yield from context.scores_of_moves(columns, np.array([left, right]).T)
+        (at_left, at_right), here = sides.T, context.score
+        vertex = parabola_vertex((left, x, right), (at_left, here, at_right))
+        onward = x + np.where(at_left < at_right, -2.5, 2.5) * step
+        onward = np.where(np.minimum(at_left, at_right) < here, onward, 0.25 * onward + 0.75 * x)
         third = quick.clip(np.where(np.abs(vertex - x) < 10 * step, vertex, onward), lower, upper)
-        scores = np.column_stack([sides, (yield from context.scores_of_moves(columns, third))])
+        scores = np.array([at_left, at_right, (yield from context.scores_of_moves(columns, third))])
 
-        best = np.arange(len(x)), scores.argmin(axis=1)
-        values, scores = np.column_stack([left, right, third])[best], scores[best]
+        best = scores.argmin(axis=0), np.arange(len(x))
+        values, scores = np.array([left, right, third])[best], scores[best]
         gains = np.maximum(here - scores, 0)
         self.gains[chosen] = quick.nan_to_num(gains)
         step = np.where(gains > 0, quick.clip(np.abs(values - x), 0.1 * step, 3 * step), 0.3 * step)
         # A step too short to show in the value starts again from a random length.
-        is_flat = (np.abs(sides - context.score) <= 2 * context.noise).all(axis=1)
-        fresh = _FIRST_STEP * context.span[columns] * 1e-3 ** context.space.uniforms(len(x))
-        self.steps[chosen] = np.minimum(np.where(is_flat, fresh, step), 0.5 * context.span[columns])
+        is_flat = np.maximum(*np.abs(sides.T - context.score)) <= 2 * context.noise
+        span = context.span[columns]
+        fresh = _FIRST_STEP * span * 1e-3 ** context.space.uniforms(len(x))
+        self.steps[chosen] = np.minimum(np.where(is_flat, fresh, step), 0.5 * span)
         yield from context.offer_moves(columns, values, scores)

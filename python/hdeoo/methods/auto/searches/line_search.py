@@ -52,7 +52,7 @@ def line_search(
     # What one more attempt costs, as a share of an iteration.
     price = max(len(factors), context.batch) / (n + 2 * max(len(factors), context.batch))
     kernels, flows = context.space.kernels, context.space.flows
-    line, slope = kernels.line(start), slopes[0]
+    line, slope = kernels.line(start), slopes.item(0)
     for _ in range(_ATTEMPTS):
         strides = stride * factors
         parts = kernels.points_along(x, directions, strides, lower, upper)
@@ -60,12 +60,12 @@ def line_search(
             scores = yield from _first_scores(context, columns, parts)
         else:
             scores = (yield from context.answers(columns, parts))[:, SCORE]
-        lowest = np.nanargmin(scores) if flows else scores.argmin()
-        if scores[lowest] < context.score:
-            context.offer(columns, parts[lowest], scores[lowest])
+        lowest, least, _ = kernels.lowest(np.fmin(scores, np.inf) if flows else scores)
+        if least < context.score:
+            context.offer(columns, parts[lowest], least)
         if len(directions) > 1:
             chosen = lowest // len(strides)
-            directions, slope = directions[chosen, None], slopes[chosen]
+            directions, slope = directions[chosen, None], slopes.item(chosen)
             scores = scores.reshape(-1, len(strides))[chosen]
         best_stride, score, stride, promise = line.advance(strides, scores, slope)
         if best_stride:
