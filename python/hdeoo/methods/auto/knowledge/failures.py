@@ -64,7 +64,7 @@ class Failures:
 
     def _signals(self, table: Floats) -> Floats:
         """The objective's values, and infinity where any output shows a failure."""
-        if self.code == math.inf and (self.width == 2 or are_finite(table[:, : self.width].T)):
+        if self.code == math.inf and (self.width == 2 or are_finite(table[:, : self.width])):
             return table[:, VALUE]
         has_failed = (table[:, 1 : self.width] == self.code).any(axis=1) | (
             table[:, SCORE] == math.inf

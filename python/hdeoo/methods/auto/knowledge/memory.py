@@ -65,6 +65,9 @@ class Memory:
 
     def add(self, keys: Indices, table: Floats, failures: Failures) -> None:
         """Points that it knows already show whether the outputs are exact."""
+        if table.size > _MOST_NUMBERS and self.store.are_all_new(keys):  # spares a large copy
+            most = self.capacity(table.shape[1])
+            keys, table = keys[-most:], table[-most:]
         if self.store.add(keys, table):
             return
         if (width := table.shape[1]) != self.store.width:

@@ -10,7 +10,7 @@ from hdeoo.methods.auto.numerics.backend import kernels
 
 
 def are_finite(values: Floats) -> bool:
-    return kernels().are_finite(values)
+    return kernels().are_finite(values.ravel("K"))  # in any other order it could be copied
 
 
 def nan_to_num(values: Floats, **replacements: Any) -> Floats:
