@@ -57,7 +57,7 @@ size_t Line::best_index() const {
     return best;
 }
 
-std::pair<double, double> Line::next(double slope) const {
+Line::Next Line::next(double slope) const {
     if (tried_.size() == 1) return {0, 0};
     const size_t best = best_index();
     const auto [t, f] = tried_[best];

@@ -1,8 +1,6 @@
 // Minimisation along a line. See python/hdeoo/kernels/search_interface.py.
 #pragma once
 
-#include <utility>
-
 #include "runtime/support.hpp"
 
 namespace hdeoo {
@@ -16,12 +14,14 @@ public:
     struct Try {
         double stride, score;
     };
+    struct Next {
+        double stride, promised_gain;
+    };
     explicit Line(double start) : tried_{{0, start}} {}
 
     void note(View<double> strides, View<double> scores);
     Try best() const { return tried_[best_index()]; }
-    // Where to look next, and the gain to expect there.
-    std::pair<double, double> next(double slope) const;
+    Next next(double slope) const;
 
 private:
     size_t best_index() const;
