@@ -78,3 +78,10 @@ def test_several_constraints_of_which_some_bind():
 def test_both_backends_give_the_same_bits():
     first, second = (true_value("turned", np.add, effort=60, backend=b) for b in ("cpp", "numpy"))
     assert first == second
+
+
+def test_differences_stay_wide_over_a_flat_bottom():
+    """Narrow slopes of a fourth power are smaller than wide ones, and that is no bias."""
+    problem = hdeoo.problems.get("quartic", 200, shift=1)
+    result = hdeoo.minimize(problem, method="auto", max_evals=1e5, seed=1, noisy=True)
+    assert problem._noiseless(result.x[None], backend="cpp")[0] < 1e-3

@@ -188,7 +188,7 @@ class Filtering(Racer):
             # Few spare columns can show far too little noise, and any difference would count.
             least = min(levels.variance, 0.5 * levels.variance_at_centre)
             both = (each._replace(variance=max(each.variance, least)) for each in (wide, half))
-            return self.bias.compare(*both)
+            return self.bias.compare(*both, site.context.is_random)
         return wide.slopes, wide.noise_energy, 0.0
 
     def _narrow(self, bias: float, final_variance: float) -> None:

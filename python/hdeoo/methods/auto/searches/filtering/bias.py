@@ -13,7 +13,8 @@ _SIGNIFICANT = 3.0  # deviations
 _LEAST_CHECKS = 2
 _UNSTEADY = 4.0  # times the noise's variance: such scatter is bias too, which the jitter varies
 _MATTERS = 0.1  # of the slopes' squared length
-_SMOOTH, _KINKED = 0.25, 0.5  # the rise at half the width, over that at the whole
+_FLAT, _SMOOTH, _KINKED = 0.0625, 0.25, 0.5  # the rise at half the width, over that at the whole
+_CLEAR_RISE = 50  # times the noise, from which one such ratio can be trusted
 
 
 @dataclass
@@ -24,14 +25,22 @@ class BiasTest:
     squares: float = 0.0
     checks: int = 0
 
-    def compare(self, wide: ArraySlopes, half: ArraySlopes) -> tuple[Floats, float, float]:
+    def compare(
+        self, wide: ArraySlopes, half: ArraySlopes, is_random: bool
+    ) -> tuple[Floats, float, float]:
         """The best slopes from both, and the squared lengths of their noise and of any bias."""
         if wide.rise > 0:
             measured = min(max(half.rise / wide.rise, 0.8 * _SMOOTH), 1.1 * _KINKED)
             self.halving += 0.3 * (measured - self.halving)
         gain = 0.5 / max(self.halving, _SMOOTH)  # so that both point to the same place
+        is_clear = is_random and wide.rise > _CLEAR_RISE * math.sqrt(half.variance)
+        # At a flat bottom, like a fourth power's, narrow slopes are smaller and no truer.
+        if is_flat := is_clear and half.rise < 0.8 * _SMOOTH * wide.rise:
+            gain = 0.5 / max(half.rise / wide.rise, _FLAT)
         difference = wide.slopes - gain * half.slopes
         energy = wide.noise_energy + gain**2 * half.noise_energy
+        if is_flat and difference @ difference < wide.slopes @ wide.slopes:
+            self.checks = 0  # on the way there, the two differ anyway
         if self.checks == 0:
             self.total, self.squares = np.zeros(len(difference)), 0.0
         self.total = self.total + difference / math.sqrt(energy)
