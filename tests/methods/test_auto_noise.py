@@ -82,6 +82,6 @@ def test_both_backends_give_the_same_bits():
 
 def test_differences_stay_wide_over_a_flat_bottom():
     """Narrow slopes of a fourth power are smaller than wide ones, and that is no bias."""
-    problem = hdeoo.problems.get("quartic", 200, shift=1)
-    result = hdeoo.minimize(problem, method="auto", max_evals=1e5, seed=1, noisy=True)
-    assert problem._noiseless(result.x[None], backend="cpp")[0] < 1e-3
+    problem = hdeoo.problems.get("quartic", 1000, shift=1)
+    result = hdeoo.minimize(problem, method="auto", max_evals=3e5, seed=1, noisy=True)
+    assert problem._noiseless(result.x[None], backend="cpp")[0] < 0.01
