@@ -54,10 +54,19 @@ struct CacheAligned {
     CacheAligned() = default;
     template <class Other>
     CacheAligned(const CacheAligned<Other>&) {}
+    // Aligned by hand, with the shift in the byte before. glibc cannot reuse a freed aligned block
+    // for the next of its size, so a long series of batches would make the heap grow.
     T* allocate(size_t count) {
-        return static_cast<T*>(::operator new(count * sizeof(T), std::align_val_t{cache_line}));
+        if (count > (~size_t{0} - cache_line) / sizeof(T)) throw std::bad_alloc();
+        auto* bytes = static_cast<unsigned char*>(::operator new(count * sizeof(T) + cache_line));
+        const size_t shift = cache_line - reinterpret_cast<std::uintptr_t>(bytes) % cache_line;
+        bytes[shift - 1] = static_cast<unsigned char>(shift);
+        return static_cast<T*>(static_cast<void*>(bytes + shift));
     }
-    void deallocate(T* items, size_t) { ::operator delete(items, std::align_val_t{cache_line}); }
+    void deallocate(T* items, size_t) {
+        auto* bytes = static_cast<unsigned char*>(static_cast<void*>(items));
+        ::operator delete(bytes - bytes[-1]);
+    }
     bool operator==(const CacheAligned&) const { return true; }
     bool operator!=(const CacheAligned&) const { return false; }
 };

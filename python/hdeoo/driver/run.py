@@ -39,6 +39,17 @@ def _without_confirmation(setup: Setup, budget: float) -> float:
 class Run:
     """The ledger and the tape are in the method's box. Each point that it gives has a ticket."""
 
+    # Python is slow to find the attributes of an object that has over 30.
+    __slots__ = (
+        "_allowed", "_best_ticket", "_counts_batches", "_evaluations_at_start", "_has_ended",
+        "_has_other_limits", "_is_starting", "_kernels", "_needs_chain_rule", "_next_snapshot",
+        "_next_ticket", "_noise_key", "_random", "_rounding", "_search_end",
+        "_started", "_step", "_transform", "_wish", "backend",
+        "hints", "is_replaying", "layout", "ledger", "limits",
+        "log", "lost_points", "method", "on_gain", "pending",
+        "ranking", "rows_asked", "setup", "stop_reason", "tape",
+    )  # fmt: skip
+
     def __init__(
         self,
         setup: Setup,
@@ -296,7 +307,7 @@ class Run:
         self._is_starting = False
         if self.tape is not None and self._is_snapshot_due(self.tape):
             self._take_snapshot()
-        self._begin(self._next_step())
+        self._begin(self.method.step())
 
     def _is_snapshot_due(self, tape: Tape) -> bool:
         """Also just before the end, so that the last file need not hold a long tape."""
