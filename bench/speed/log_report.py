@@ -5,7 +5,6 @@ Its time is also given as a multiple of the time in which Python's csv module re
 """
 
 import csv
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,6 +17,14 @@ from numpy.typing import NDArray
 import hdeoo
 
 Floats = NDArray[np.float64]
+# Needs Linux. The peak that `wait4` gives would include this process's own.
+_REPORT = """
+import time, hdeoo.cli
+assert not hdeoo.cli.main()
+with open("/proc/self/status") as status:
+    peak = next(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)
+print(time.process_time(), peak)
+"""
 
 
 def model(points: Floats) -> tuple[Floats, Floats]:
@@ -41,13 +48,9 @@ def measure(log: Path, rows: int, dim: int) -> None:
     with log.open(newline="") as file:
         assert sum(1 for _ in csv.reader(file)) == rows + 1
     reading, began = time.process_time() - began, time.perf_counter()
-    command = [sys.executable, "-m", "hdeoo", "report", str(log), "--out", str(log.with_suffix(""))]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, child.returncode, usage = os.wait4(child.pid, 0)
-    if child.returncode:
-        sys.exit("the report failed")
-    cpu, wall = usage.ru_utime + usage.ru_stime, time.perf_counter() - began
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    command = [sys.executable, "-c", _REPORT, "report", str(log), "--out", str(log.with_suffix(""))]
+    cpu, peak = map(float, subprocess.check_output(command).split()[-2:])
+    wall = time.perf_counter() - began
     print(
         f"{rows:,} rows of {dim:,} variables ({log.stat().st_size / 1e6:.0f} MB): {wall:.1f} s, "
         f"{cpu:.1f} s of CPU ({cpu / reading:.1f} times csv.reader), {peak / 1e6:.0f} MB at most"
