@@ -187,8 +187,8 @@ class Filtering(Racer):
         if is_due and is_near and is_telling and (half := (yield from self._slopes(site, 0.5))):
             # Few spare columns can show far too little noise, and any difference would count.
             least = min(levels.variance, 0.5 * levels.variance_at_centre)
-            both = (each._replace(variance=max(each.variance, least)) for each in (wide, half))
-            return self.bias.compare(*both, site.context.is_random)
+            wide, half = (a._replace(variance=max(a.variance, least)) for a in (wide, half))
+            return self.bias.compare(wide, half, site.context.is_random)
         return wide.slopes, wide.noise_energy, 0.0
 
     def _narrow(self, bias: float, final_variance: float) -> None:
