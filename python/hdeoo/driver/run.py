@@ -307,7 +307,7 @@ class Run:
         self._is_starting = False
         if self.tape is not None and self._is_snapshot_due(self.tape):
             self._take_snapshot()
-        self._begin(self.method.step())
+        self._begin(self._next_step())
 
     def _is_snapshot_due(self, tape: Tape) -> bool:
         """Also just before the end, so that the last file need not hold a long tape."""
