@@ -3,8 +3,9 @@ import signal
 import pytest
 from hypothesis import settings
 
-from hdeoo import _core, kernels
-from hdeoo.driver import run as run_module
+from hdeoo import _core
+from hdeoo import _kernels as kernels
+from hdeoo._driver.run import run as run_module
 from hdeoo.methods import METHODS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -9,7 +9,7 @@ import numpy as np
 from tabulate import tabulate
 
 from hdeoo import study
-from hdeoo._reports.document import BETTER, SIMILAR, WORSE
+from hdeoo._report.render.document import BETTER, SIMILAR, WORSE
 from hdeoo._types import Floats
 from hdeoo.study import paper
 from hdeoo.study.analysis import statistics

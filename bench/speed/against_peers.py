@@ -33,7 +33,7 @@ def at_1000(rounds: int) -> None:
     times = {}
     for name in peers.FUNCTIONS:
         jobs = {m: ours(problems.get(name), 400_000, method=m) for m in ("hdeoo", "de")}
-        if hdeoo.kernels.INSTRUCTION_SET == "avx512":
+        if hdeoo._kernels.INSTRUCTION_SET == "avx512":
             jobs |= {f"{method}, AVX2": on("avx2", job) for method, job in jobs.items()}
         if name == "sphere":
             jobs["bare"] = yardsticks.fused_loop(1000, 400_000)

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 import yardsticks
-from hdeoo import kernels, problems
-from hdeoo.kernels.interface import Batch, Kernels
+from hdeoo import _kernels as kernels
+from hdeoo import problems
+from hdeoo._kernels.interface import Batch, Kernels
 from hdeoo.problems import cec, cec_data, classic
 from timing import interleaved, show
 

@@ -104,7 +104,8 @@ def workers(rounds: int) -> None:
 
 def checkpoints(rounds: int) -> None:
     """Whole runs differ by more than saving costs, so the time spent saving is clocked itself."""
-    from hdeoo.driver import autosave, run
+    from hdeoo._driver.checkpoint import autosave
+    from hdeoo._driver.run import run
 
     spent = [0.0]
 

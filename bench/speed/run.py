@@ -49,7 +49,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--rounds", type=int, default=7, help="of interleaved timings")
     arguments = parser.parse_args()
-    print(f"hdeoo {hdeoo.__version__} on {hdeoo.kernels.INSTRUCTION_SET}")
+    print(f"hdeoo {hdeoo.__version__} on {hdeoo._kernels.INSTRUCTION_SET}")
     with threadpool_limits(1):
         for name in arguments.only:
             before = _stolen_and_used_seconds()

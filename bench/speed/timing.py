@@ -35,7 +35,7 @@ def on(instruction_set: str, job: Job) -> Job:
         try:
             return job()
         finally:
-            hdeoo._core.use_instruction_set(hdeoo.kernels.INSTRUCTION_SET)
+            hdeoo._core.use_instruction_set(hdeoo._kernels.INSTRUCTION_SET)
 
     return forced
 

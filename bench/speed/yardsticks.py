@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hdeoo import kernels
+from hdeoo import _kernels as kernels
+from hdeoo._kernels.interface import Term
+from hdeoo._kernels.twin.cec import BASES
 from hdeoo._types import Floats
-from hdeoo.kernels.interface import Term
-from hdeoo.kernels.twin.cec import BASES
 from timing import Job
 
 _HUGE_PAGE = 2**21

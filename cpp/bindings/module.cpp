@@ -1,4 +1,4 @@
-// The extension module. Its functions are documented in python/hdeoo/kernels/interface.py.
+// The extension module. Its functions are documented in python/hdeoo/_kernels/interface.py.
 #include "bindings/calls.hpp"
 #include "runtime/dispatch.hpp"
 

@@ -8,7 +8,7 @@
 
 namespace hdeoo {
 
-// See `drawn_controls` and `successful_means` in python/hdeoo/kernels/interface.py.
+// See `drawn_controls` and `successful_means` in python/hdeoo/_kernels/interface.py.
 void drawn_controls(View<double> memory, double spread, View<double> normals, std::uint64_t key,
                     double* scales, double* rates);
 std::optional<std::array<double, 2>> successful_means(View<double> scales, View<double> rates,

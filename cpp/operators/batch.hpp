@@ -63,7 +63,7 @@ using BatchPtr = std::shared_ptr<Batch>;
 // Borrows `points`, which `owner` keeps alive.
 BatchPtr given_points(View<double> points, std::shared_ptr<void> owner);
 BatchPtr uniform_points(BoxPtr box, size_t count, std::uint64_t key);
-// `free` mapped smoothly onto the box: see `softened` in python/hdeoo/kernels/interface.py.
+// `free` mapped smoothly onto the box: see `softened` in python/hdeoo/_kernels/interface.py.
 BatchPtr softened(BatchPtr free, BoxPtr box, double margin_share);
 BatchPtr joined(BatchPtr first, BatchPtr second);
 

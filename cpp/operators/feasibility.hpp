@@ -9,7 +9,7 @@ namespace hdeoo {
 // violation, and the first column that has it. That is 0 and -1 for a row that meets them all.
 void violations(View<double> rows, size_t inequalities, double* largest, Index* worst);
 
-// See `feasible_first` in python/hdeoo/kernels/interface.py.
+// See `feasible_first` in python/hdeoo/_kernels/interface.py.
 void feasible_first(View<double> values, View<double> violations, double tolerance, double* scores);
 
 }  // namespace hdeoo

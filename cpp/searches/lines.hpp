@@ -1,4 +1,4 @@
-// Minimisation along a line. See python/hdeoo/kernels/search_interface.py.
+// Minimisation along a line. See python/hdeoo/_kernels/search_interface.py.
 #pragma once
 
 #include "runtime/support.hpp"

@@ -31,7 +31,7 @@ struct Entry {
 // Entries in one place add up in their order, and zeros are left out.
 Compressed compressed(const std::vector<Entry>& entries, size_t length, size_t lines);
 
-// See `colours` in python/hdeoo/kernels/program_interface.py. False if `most` colours are too few.
+// See `colours` in python/hdeoo/_kernels/program_interface.py. False if `most` colours are too few.
 bool colour(const Lines& columns, size_t rows, size_t most, Index* colours);
 
 }  // namespace hdeoo

@@ -1,4 +1,4 @@
-// Where differences are taken, and what they show. See python/hdeoo/kernels/search_interface.py.
+// Where differences are taken, and what they show. See python/hdeoo/_kernels/search_interface.py.
 #pragma once
 
 #include "runtime/support.hpp"

@@ -1,5 +1,5 @@
 // Scales a step's model and constraints, and lays them out for a solver of quadratic programs.
-// The twin, python/hdeoo/kernels/twin/step_program.py, gives the reason for each stage.
+// The twin, python/hdeoo/_kernels/twin/step_program.py, gives the reason for each stage.
 #pragma once
 
 #include <optional>

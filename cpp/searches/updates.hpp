@@ -1,4 +1,4 @@
-// The steps of BFGS and CMA-ES. See python/hdeoo/kernels/search_interface.py.
+// The steps of BFGS and CMA-ES. See python/hdeoo/_kernels/search_interface.py.
 #pragma once
 
 #include "runtime/support.hpp"

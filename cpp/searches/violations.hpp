@@ -1,4 +1,4 @@
-// What SQP asks of each point that it tries. See python/hdeoo/kernels/program_interface.py.
+// What SQP asks of each point that it tries. See python/hdeoo/_kernels/program_interface.py.
 #pragma once
 
 #include "runtime/support.hpp"

@@ -1,12 +1,12 @@
 """Minimises black-box functions of a thousand and more bounded variables."""
 
 from hdeoo import methods, problems
+from hdeoo._driver.api.minimize import fit, maximize, minimize
+from hdeoo._driver.api.optimizer import Optimizer
+from hdeoo._driver.api.scipy_method import scipy_method
+from hdeoo._driver.result.result import Result, State
 from hdeoo._variables.variable import Variable
 from hdeoo._version import __version__
-from hdeoo.driver.minimize import fit, maximize, minimize
-from hdeoo.driver.optimizer import Optimizer
-from hdeoo.driver.result import Result, State
-from hdeoo.driver.scipy_method import scipy_method
 from hdeoo.methods.orthogonal import orthogonal_array, orthogonal_crossover
 
 __all__ = [

@@ -1,14 +1,23 @@
-"""The C++ extension. `hdeoo.kernels.interface` says what each kernel does."""
+"""The C++ extension. `hdeoo._kernels.interface` says what each kernel does."""
 
 from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
 
+from hdeoo._kernels.interface import (
+    Batch,
+    Box,
+    Forced,
+    Objective,
+    Population,
+    Random,
+    Term,
+    Threads,
+)
+from hdeoo._kernels.program_interface import Blame, Lines, Scaled, StepConstraints, StepModel
+from hdeoo._kernels.search_interface import Line, PointStore
 from hdeoo._types import Floats, Indices, Outcome
-from hdeoo.kernels.interface import Batch, Box, Forced, Objective, Population, Random, Term, Threads
-from hdeoo.kernels.program_interface import Blame, Lines, Scaled, StepConstraints, StepModel
-from hdeoo.kernels.search_interface import Line, PointStore
 
 def supported_instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str, /) -> None: ...

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from hdeoo.evaluation.command import printed
+from hdeoo._evaluation.command import printed
 
 
 def value(out, name="gain", err=""):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hdeoo import problems
-from hdeoo.kernels.interface import REPAIRS
+from hdeoo._kernels.interface import REPAIRS
 from support import bowl, fingerprint, finish, on_each_instruction_set, optimizer_for, solve
 
 

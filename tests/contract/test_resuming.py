@@ -22,7 +22,7 @@ from support import (
 
 SLOW_RUN = """
 import sys, time
-from hdeoo.driver import run
+from hdeoo._driver.run import run
 from support import bowl, solve
 
 run._LEAST_SECONDS_BETWEEN_SNAPSHOTS, run._SNAPSHOT_SHARE_OF_TIME = 0.03, 0.5

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo.driver import run
+from hdeoo._driver.run import run
 from hdeoo.methods import METHODS, base
 from support import Spy, bowl, fingerprint, finish, optimizer_for, solve
 

@@ -163,7 +163,7 @@ def test_built_in_problems(name, backend):
 def test_slow_constraints_of_a_built_in_problem_are_called_in_slices(monkeypatch):
     problem, spy = hdeoo.problems.get("quartic", 6), Spy(weighted)
     expected = fingerprint(run(weighted, problem, bounds=None))
-    monkeypatch.setattr(sys.modules["hdeoo.driver.loops"], "_SLICE_SECONDS", 0)
+    monkeypatch.setattr(sys.modules["hdeoo._driver.api.loops"], "_SLICE_SECONDS", 0)
     assert fingerprint(run(spy, problem, bounds=None)) == expected and len(spy.points) == 400
 
 

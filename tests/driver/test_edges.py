@@ -13,7 +13,7 @@ import pytest
 from scipy import optimize, sparse
 
 import hdeoo
-from hdeoo.evaluation.remote import Failure
+from hdeoo._evaluation.remote import Failure
 
 BOX = [(-5, 5)] * 2
 

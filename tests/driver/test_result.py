@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import LinearConstraint
 
 import hdeoo
-from hdeoo.driver import summary
+from hdeoo._driver.result import summary
 from support import BOUNDS, bowl, python, solve
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hdeoo import _core
-from hdeoo.kernels.interface import Term
+from hdeoo._kernels.interface import Term
 
 REFUSALS = (TypeError, ValueError, IndexError, OverflowError, MemoryError, RuntimeError)
 

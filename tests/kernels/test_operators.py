@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hdeoo import kernels
+from hdeoo import _kernels as kernels
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import hdeoo
 from hdeoo import _core
-from hdeoo.kernels import BACKENDS, twin
+from hdeoo._kernels import BACKENDS, twin
 from hdeoo.methods.auto.numerics import matrices, quick
 from hdeoo.methods.auto.numerics.matrices import lines_of
 

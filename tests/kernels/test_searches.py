@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hdeoo import kernels
+from hdeoo import _kernels as kernels
 
 BOTH = [kernels.get("cpp"), kernels.get("numpy")]
 each_backend = pytest.mark.parametrize("chosen", BOTH, ids=["cpp", "numpy"])

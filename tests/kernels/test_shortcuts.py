@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hdeoo import _core
-from hdeoo.kernels import twin
+from hdeoo._kernels import twin
 
 SIZE = 7
 MEMBERS = np.arange(SIZE)

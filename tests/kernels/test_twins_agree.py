@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hdeoo.kernels import BACKENDS, twin
-from hdeoo.kernels.interface import REPAIRS
+from hdeoo._kernels import BACKENDS, twin
+from hdeoo._kernels.interface import REPAIRS
 from support import on_each_instruction_set
 
 SIZE = 9

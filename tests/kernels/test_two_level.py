@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from hdeoo import _core, kernels
+from hdeoo import _core
+from hdeoo import _kernels as kernels
 from hdeoo.methods.auto.derivatives.arrays import array_rows
 
 

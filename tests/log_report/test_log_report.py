@@ -13,8 +13,8 @@ from scipy.optimize import NonlinearConstraint
 
 import hdeoo
 from hdeoo import Variable
-from hdeoo._log_report import compose, survey
-from hdeoo._reports.document import Number
+from hdeoo._report.log import compose, survey
+from hdeoo._report.render.document import Number
 from hdeoo.cli import main
 
 HOSTILE = '=1+1 <script>document.title="run"</script> $x^{$ é'

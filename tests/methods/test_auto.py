@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo import kernels
-from hdeoo.methods.auto import parts
+from hdeoo import _kernels as kernels
+from hdeoo.methods.auto import portfolio
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics.cma import Cma
 from hdeoo.methods.auto.probes import grouping
@@ -151,7 +151,7 @@ def test_batches_under_noise_stay_linear_in_the_dimension(monkeypatch):
         return values_of(self, columns, rows, *rest, **named)
 
     monkeypatch.setattr(Context, "answers", spy)
-    monkeypatch.setattr(parts, "ARMS", {"filtering": parts.ARMS["filtering"]})
+    monkeypatch.setattr(portfolio, "SOLVERS", {"filtering": portfolio.SOLVERS["filtering"]})
     auto(lambda x: x[:, 0] + noise.random(len(x)), 1000, bounds=[(0, 1)] * 8000)
     assert 2**21 < max(sizes) <= 2**23
 
@@ -204,8 +204,10 @@ def test_a_chain_is_followed_in_few_evaluations_and_its_gap_is_found(monkeypatch
 
 
 def test_filtering_leaves_a_plateau_of_exact_values_to_others(monkeypatch):
-    turns, turn = [], parts.ARMS["filtering"].turn
-    monkeypatch.setattr(parts.ARMS["filtering"], "turn", lambda *a: turns.append(1) or turn(*a))
+    turns, turn = [], portfolio.SOLVERS["filtering"].turn
+    monkeypatch.setattr(
+        portfolio.SOLVERS["filtering"], "turn", lambda *a: turns.append(1) or turn(*a)
+    )
     problem = hdeoo.problems.get("rastrigin", 10, shift=1)
     assert hdeoo.minimize(problem, method="auto", max_evals=5e4, seed=1).fun < 1e-12
     assert len(turns) < 20

@@ -5,7 +5,7 @@ import pytest
 
 import hdeoo
 from hdeoo import Variable
-from hdeoo.methods.auto import parts
+from hdeoo.methods.auto import portfolio
 from support import Spy, fingerprint
 
 CENTRE, BOX = np.array([1.2, -2.3, 0.4, 3.1]), [(-5, 5)] * 4
@@ -26,7 +26,7 @@ def test_a_sum_of_parabolas_takes_hardly_more_calls_than_it_has_terms():
 
 def test_it_ends_lower_than_a_descent_on_differences(monkeypatch):
     ours = np.median([auto(valley, seed=seed).fun for seed in range(3)])
-    monkeypatch.delitem(parts.ARMS, "surrogate")
+    monkeypatch.delitem(portfolio.SOLVERS, "surrogate")
     assert ours < 0.2 * np.median([auto(valley, seed=seed).fun for seed in range(3)])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo.methods.auto.knowledge import memory
+from hdeoo.methods.auto.knowledge import cache
 from hdeoo.methods.auto.searches import lattice_newton
 from support import Spy, fingerprint, finish, optimizer_for
 
@@ -81,7 +81,7 @@ def test_a_noisy_objective_is_asked_again(noise):
 
 
 def test_the_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(memory, "_MOST_POINTS", 64)
+    monkeypatch.setattr(cache, "_MOST_POINTS", 64)
     optimizer = optimizer_for("auto", [(0, 9)] * 3, integrality=True)
     assert finish(optimizer, tilted).fun == min(map(tilted, itertools.product(range(10), repeat=3)))
     assert len(optimizer._run.method.state()["knowledge"]["memory"]["rows"]) <= 64

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from hdeoo import kernels
+from hdeoo import _kernels as kernels
+from hdeoo.methods.auto.cached_evaluator import CachedEvaluator
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.knowledge import Knowledge
@@ -14,7 +15,6 @@ from hdeoo.methods.auto.numerics.cma import Cma
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
-from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
@@ -42,8 +42,8 @@ class Bench:
         space = Space(chosen, chosen.box(lower, upper), N, chosen.random_stream(1), x[None], 1e4)
         self.fun, self.batches = fun, 0
         knowledge = Knowledge(scales=Scales.around(x, True, lower, upper))
-        oracle = Oracle(space, knowledge)
-        self.context = Context(space, knowledge, oracle, lower, upper, x.copy(), fun(x), batch)
+        evaluator = CachedEvaluator(space, knowledge)
+        self.context = Context(space, knowledge, evaluator, lower, upper, x.copy(), fun(x), batch)
         self.stencil = Stencil(self.context, ALL, x, self.context.score)
 
     def run(self, search):

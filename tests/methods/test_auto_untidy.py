@@ -12,8 +12,8 @@ from scipy.optimize import rosen
 from scipy.spatial.distance import pdist
 
 import hdeoo
-from hdeoo.methods.auto import parts
-from hdeoo.methods.auto.searches.evolution import Evolution
+from hdeoo.methods.auto import portfolio
+from hdeoo.methods.auto.searches.cma_es import CmaEs
 
 TIMES = np.linspace(0, 10, 40)
 BEST = np.linspace(1, 3, 5)
@@ -133,7 +133,7 @@ def test_an_outcome_that_is_0_or_1_at_random(seed):
 
 @pytest.mark.parametrize("fault", [np.linalg.LinAlgError, OverflowError, None])
 def test_a_search_whose_numbers_go_bad_starts_anew(fault, monkeypatch):
-    turn, runs = Evolution.turn, []
+    turn, runs = CmaEs.turn, []
 
     def spoilt(self, context):
         runs.append(self.runs)
@@ -143,8 +143,8 @@ def test_a_search_whose_numbers_go_bad_starts_anew(fault, monkeypatch):
             self.cma.mean[0] = np.nan
         yield from turn(self, context)
 
-    monkeypatch.setattr(Evolution, "turn", spoilt)
-    monkeypatch.setattr(parts, "ARMS", {"evolution": Evolution})
+    monkeypatch.setattr(CmaEs, "turn", spoilt)
+    monkeypatch.setattr(portfolio, "SOLVERS", {"evolution": CmaEs})
     assert auto(bowl, [(-5, 5)] * 5, 3000).fun < 1e-10
     assert runs[2] > 0 == runs[3]
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hdeoo
-from hdeoo import kernels
+from hdeoo import _kernels as kernels
 from support import Spy, optimizer_for, solve
 
 

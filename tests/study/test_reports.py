@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from hdeoo import study
-from hdeoo._reports import comparison_plots, fonts, latex, output, plots
-from hdeoo._reports.document import Convergence, Curve, Document
+from hdeoo._report.render import comparison_plots, fonts, latex, output, plots
+from hdeoo._report.render.document import Convergence, Curve, Document
 
 HOSTILE = '=1+1 <script>|_$x^{$ 100% & \\ "é"\n[a](b)'
 

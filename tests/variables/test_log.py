@@ -14,12 +14,12 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import hdeoo
 from hdeoo import Variable
+from hdeoo._driver.api.minimize import solve as solve_request
+from hdeoo._driver.problem.request import Request
+from hdeoo._evaluation.blocks import Requirement
+from hdeoo._evaluation.notes import Failed
 from hdeoo._log.description import Description
 from hdeoo._log.reading import best_row, chunks
-from hdeoo.driver.minimize import solve as solve_request
-from hdeoo.driver.request import Request
-from hdeoo.evaluation.notes import Failed
-from hdeoo.evaluation.rules import Requirement
 from support import (
     BOUNDS,
     ROOT,

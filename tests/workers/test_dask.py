@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from hdeoo import study
-from hdeoo._workers import borrowed
+from hdeoo._workers import executors
 from support import solve
 
 dask = pytest.importorskip("dask")
@@ -41,16 +41,16 @@ def crash(x):
 
 def test_only_an_unbroken_time_without_workers_ends_the_wait(monkeypatch):
     now, threads = [0.0], {"worker": 2}
-    monkeypatch.setattr(borrowed, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(executors, "time", SimpleNamespace(monotonic=lambda: now[0]))
     client = SimpleNamespace(
         status="running", scheduler=None, cluster=None, nthreads=lambda: threads
     )
-    workers = borrowed.borrow(SimpleNamespace(_client=client))
+    workers = executors.adapt(SimpleNamespace(_client=client))
     assert workers.size == 2
     for now[0], threads["worker"] in ((100, 0), (120, 0), (125, 2), (200, 0), (229, 0)):
         workers.check_alive()
     now[0] = 231
-    with pytest.raises(borrowed.ClusterLost, match="none came back"):
+    with pytest.raises(executors.ClusterLost, match="none came back"):
         workers.check_alive()
 
 
@@ -95,8 +95,8 @@ def test_a_worker_that_dies_while_its_result_is_fetched(monkeypatch, is_fetched)
             return results
 
         monkeypatch.setattr(client, "_gather", fetch_as_it_dies)
-        future = borrowed.borrow(client).submit(abs, -7)
-        assert future.result(30) == 7 if is_fetched else borrowed.is_death(future.exception(30))
+        future = executors.adapt(client).submit(abs, -7)
+        assert future.result(30) == 7 if is_fetched else executors.is_death(future.exception(30))
 
 
 @pytest.mark.slow

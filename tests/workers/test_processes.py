@@ -7,7 +7,7 @@ import os
 import numpy as np
 import pytest
 
-from hdeoo._workers import pickling, shield
+from hdeoo._workers import pickling, subprocess_call
 from support import python, solve
 
 pytestmark = pytest.mark.slow
@@ -65,6 +65,6 @@ def test_caches_travel_with_their_settings():
 
 
 def test_a_shielded_call_answers_or_says_how_it_died():
-    assert shield.call(divmod, 7, 2) == (3, 1)
+    assert subprocess_call.call(divmod, 7, 2) == (3, 1)
     with pytest.raises(ChildProcessError, match="status 3"):
-        shield.call(os._exit, 3)
+        subprocess_call.call(os._exit, 3)

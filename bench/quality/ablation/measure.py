@@ -14,19 +14,24 @@ from unittest import mock
 from tabulate import tabulate
 
 from hdeoo.methods import auto
-from hdeoo.methods.auto import agenda, opening, parts, probing
+from hdeoo.methods.auto import controller, opening, portfolio, probing
 from hdeoo.methods.auto.probes import stairs
 from hdeoo.methods.auto.searches import walk
 from quality.ablation.problems import GENERAL, SOLVED, SPECIAL, Problem
 from quality.common.ledger_file import remembered
 
 SEEDS = (1, 2, 3)
-GENERAL_PARTS = ["opening", "grouping", "stairs", *(k for k in parts.ARMS if k not in SPECIAL)]
+GENERAL_PARTS = [
+    "opening",
+    "grouping",
+    "stairs",
+    *(k for k in portfolio.SOLVERS if k not in SPECIAL),
+]
 
 
 def _taking_out(part: str) -> Any:
     if part == "opening":
-        closed = partial(agenda.Agenda, opening=opening.Opening(is_on=False))
+        closed = partial(controller.Controller, opening=opening.Opening(is_on=False))
         return mock.patch.object(auto, "Agenda", closed)
     if part == "grouping":
         return mock.patch.object(probing, "_GROUPING_SHARE", 0)
@@ -34,8 +39,8 @@ def _taking_out(part: str) -> Any:
         return mock.patch.object(stairs, "_SHARE", 0)
     if part == "walk":
         return mock.patch.object(walk.Walk, "suits", return_value=False)
-    others = {name: kind for name, kind in parts.ARMS.items() if name != part}
-    return mock.patch.dict(parts.ARMS, others, clear=True)
+    others = {name: kind for name, kind in portfolio.SOLVERS.items() if name != part}
+    return mock.patch.dict(portfolio.SOLVERS, others, clear=True)
 
 
 def _without(part: str, problem: Problem, seed: int) -> float:
@@ -45,15 +50,15 @@ def _without(part: str, problem: Problem, seed: int) -> float:
 
 def _whole(problem: Problem, seed: int) -> tuple[float, list[str]]:
     """The result with nothing taken out, and the searches that got no turn."""
-    used, give_turn = set(), agenda.Agenda._give_turn
+    used, give_turn = set(), controller.Controller._give_turn
 
-    def watched(self: agenda.Agenda, arm: Any, *more: Any) -> Any:
-        used.add(type(arm))
-        return give_turn(self, arm, *more)
+    def watched(self: controller.Controller, solver: Any, *more: Any) -> Any:
+        used.add(type(solver))
+        return give_turn(self, solver, *more)
 
-    with mock.patch.object(agenda.Agenda, "_give_turn", watched):
+    with mock.patch.object(controller.Controller, "_give_turn", watched):
         value = problem(seed)
-    return value, [name for name, kind in parts.ARMS.items() if kind not in used]
+    return value, [name for name, kind in portfolio.SOLVERS.items() if kind not in used]
 
 
 def cells(name: str, problem: Problem, taken_out: list[str], path: Path) -> list[str]:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from hdeoo._guards import blame
+from hdeoo._guards import tracebacks
 from hdeoo._log.description import Description, path_beside
 from hdeoo._log.reading import is_log
 from hdeoo._reading.table import guarded
@@ -134,7 +134,7 @@ class Writer:
             if (number := self._number(line)) <= evaluations:
                 size, last = size + len(line), max(last, number)
         if last < evaluations:
-            blame.warn(
+            tracebacks.warn(
                 f"the log {self._path} ends at evaluation {last:,}, and its run has made "
                 f"{evaluations:,}. The rows between are missing"
             )

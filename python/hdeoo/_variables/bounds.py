@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hdeoo._guards import blame, checks
+from hdeoo._guards import checks, tracebacks
 from hdeoo._types import Flags, Floats
 from hdeoo._variables import points
 from hdeoo._variables.flat import Variables
@@ -51,7 +51,7 @@ def _from_pairs(pairs: Floats) -> Variables:
     checks.require_memory(f"the bounds of {len(pairs):,} variables", 8 * len(pairs))
     lower, upper = pairs[:, 0].copy(), pairs[:, 1].copy()
     if len(lower) == 2 and (lower == upper).all() and lower[0] < lower[1]:
-        blame.warn(
+        tracebacks.warn(
             f"the bounds fix both variables, at {lower[0]} and {lower[1]}. They are read as a "
             "(lower, upper) pair for each variable, not as (lowers, uppers)"
         )

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hdeoo._version import __version__
-from hdeoo._workers.borrowed import ClusterLost
+from hdeoo._workers.executors import ClusterLost
 from hdeoo.cli import listing, report, reproduce, run, study
 from hdeoo.cli.arguments import Parser
 

@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 
-import hdeoo.kernels as kernels
+import hdeoo._kernels as kernels
 import hdeoo.methods as methods
 from hdeoo.problems import catalogue, cec, classic
 

@@ -44,7 +44,7 @@ def _log_meant_by(source: Path) -> Path | None:
 def execute(arguments: argparse.Namespace) -> int:
     given = {name: value for name in _FOR_STUDIES if (value := vars(arguments)[name]) is not None}
     if log := _log_meant_by(arguments.source):
-        import hdeoo._log_report as log_report
+        import hdeoo._report.log as log_report
 
         for name in given:
             raise ValueError(f"--{name} is for studies, and {log} is the log of one run")

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import hdeoo._workers as _workers
-from hdeoo._workers.borrowed import borrow
+from hdeoo._workers.executors import adapt
 from hdeoo.cli.arguments import add_cluster_arguments, chosen_workers, count
 from hdeoo.cli.study import exit_status
 
@@ -43,7 +43,7 @@ def _duration(seconds: float) -> str:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    from hdeoo._reports import output
+    from hdeoo._report.render import output
     from hdeoo.study import Results, paper
     from hdeoo.study.paper import tables
     from hdeoo.study.running import duration, runner
@@ -61,7 +61,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     failures = []
     with chosen_workers(arguments) as workers:
-        cores = borrow(workers).size if arguments.scheduler else _workers.worker_count(workers)
+        cores = adapt(workers).size if arguments.scheduler else _workers.worker_count(workers)
         missing = [runner.missing_jobs(*pair) for pair in zip(plans, stores, strict=True)]
         if jobs := [job for some in missing for job in some]:
             time = _duration(duration.seconds_needed(jobs) / cores)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeAlias,
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
 from hdeoo._losses import Loss
 from hdeoo._types import Flags, Floats, Indices, Tree
-from hdeoo.kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
 from hdeoo.methods.outputs import Outputs
 from hdeoo.methods.selection import Selection
 
@@ -117,7 +117,7 @@ class Space:
     # Which of the integers number choices that have no order; None if there are none.
     unordered: Flags | None = None
     name_of: Callable[[int], str] = "variable {}".format  # for messages
-    flows: bool = False  # whether answers come one at a time
+    is_asynchronous: bool = False  # whether answers come one at a time
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)
@@ -157,7 +157,7 @@ class Method(ABC, Generic[S]):
     # Whether it makes use of residuals and gradients.
     uses_extras: ClassVar[bool] = False
     # Whether it has `flow`.
-    can_flow: ClassVar[bool] = False
+    can_run_asynchronously: ClassVar[bool] = False
     # Raised by a release that changes the method's path or state. That needs `carry_over`.
     revision: ClassVar[int] = 1
 

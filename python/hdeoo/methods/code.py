@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats, Indices
-from hdeoo.kernels.interface import Batch
 from hdeoo.methods import base
 
 _POOL_F = np.array([1.0, 1.0, 0.8])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import Batch, Box, Population
 from hdeoo._types import Floats, Indices, Tree
-from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods import base
 from hdeoo.methods.base import Search
 from hdeoo.methods.sansde import Sansde, rotated_donors

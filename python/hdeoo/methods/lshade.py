@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import Population
 from hdeoo._types import Floats, Tree
-from hdeoo.kernels.interface import Population
 from hdeoo.methods import base
 
 _MEMBERS_PER_VARIABLE, _LAST_SIZE = 18, 4

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-import hdeoo.kernels as kernels
+import hdeoo._kernels as kernels
 from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices
 

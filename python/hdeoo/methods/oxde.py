@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import Batch
 from hdeoo._types import Indices
-from hdeoo.kernels.interface import Batch
 from hdeoo.methods import base
 from hdeoo.methods.orthogonal import array_rows
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hdeoo._kernels.interface import Batch, Box, Population
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.kernels.interface import Batch, Box, Population
 from hdeoo.methods.base import INFINITE_SCORE, Search, Space
 from hdeoo.methods.selection import Selection
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from hdeoo._kernels.interface import Batch, Kernels, Population
 from hdeoo._types import Flags, Floats, Tree
-from hdeoo.kernels.interface import Batch, Kernels, Population
 from hdeoo.methods.outputs import Outputs
 
 _FIRST_QUANTILE = 0.2  # of the first population's violations

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import Kernels, Objective, Term
 from hdeoo._types import Floats
-from hdeoo.kernels.interface import Kernels, Objective, Term
 from hdeoo.problems import cec_data
 from hdeoo.problems.cec_data import Instance, Layout
 from hdeoo.problems.problem import Problem

@@ -10,10 +10,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hdeoo._kernels import twin
 from hdeoo._reading import text
 from hdeoo._reading.numbers import shown
 from hdeoo._types import Floats, Indices
-from hdeoo.kernels import twin
 from hdeoo.problems.problem import SHIFT_RANGE
 
 _HOW_TO_GET = (

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from hdeoo._guards import checks
+from hdeoo._kernels import twin
+from hdeoo._kernels.interface import Kernels, Objective
 from hdeoo._types import Floats
-from hdeoo.kernels import twin
-from hdeoo.kernels.interface import Kernels, Objective
 from hdeoo.problems.problem import SHIFT_RANGE, Problem
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import hdeoo.kernels as kernels
+import hdeoo._kernels as kernels
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import Kernels, Objective
 from hdeoo._types import Floats
-from hdeoo.kernels.interface import Kernels, Objective
 
 SHIFT_RANGE = 0.8  # the central share of the box in which a moved optimum lies
 

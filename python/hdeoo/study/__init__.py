@@ -61,9 +61,9 @@ def report(
         precision: The error that counts as a success, a power of ten. Such runs tie on value. By
             default it is the plan's target, or else 1e-8.
     """
-    from hdeoo._reports import output
+    from hdeoo._report.render import output
     from hdeoo.study.analysis.comparison import Comparison
-    from hdeoo.study.reports import compose
+    from hdeoo.study.report import compose
 
     comparison = Comparison(results, against, holm, alpha, precision)
     document = compose.report(results, comparison, with_figures=out is not None)

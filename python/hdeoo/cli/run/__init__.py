@@ -11,15 +11,15 @@ from typing import Any
 
 import hdeoo._workers as _workers
 import hdeoo.methods as methods
-from hdeoo._guards import blame
+from hdeoo._driver.api.minimize import solve
+from hdeoo._driver.problem.request import DEFAULT_METHOD, Request
+from hdeoo._driver.result.result import Result
+from hdeoo._evaluation.command import Command
+from hdeoo._evaluation.extras import Fitting
+from hdeoo._guards import tracebacks
 from hdeoo._system import signals
 from hdeoo.cli.arguments import count
 from hdeoo.cli.run import failures, inputs, outputs
-from hdeoo.driver.minimize import solve
-from hdeoo.driver.request import DEFAULT_METHOD, Request
-from hdeoo.driver.result import Result
-from hdeoo.evaluation.command import Command
-from hdeoo.evaluation.extras import Fitting
 
 
 def _option(text: str) -> tuple[str, object]:
@@ -129,7 +129,7 @@ def _solve(arguments: argparse.Namespace, task: inputs.Task) -> tuple[Result, Ba
 def _explained(failure: Exception, task: inputs.Task) -> str:
     if isinstance(task.fun, Command):  # there is no line of the user's to point at
         return str(failure)
-    return ". ".join([blame.described(failure), *getattr(failure, "__notes__", [])])
+    return ". ".join([tracebacks.described(failure), *getattr(failure, "__notes__", [])])
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -4,11 +4,11 @@ import itertools
 import sys
 from pathlib import Path
 
+from hdeoo._driver.checkpoint import replay
+from hdeoo._driver.checkpoint.snapshot import Saved
+from hdeoo._evaluation.command import Command, Failure
 from hdeoo._log.description import Description, path_beside
 from hdeoo._log.reading import chunks, is_log
-from hdeoo.driver import resuming
-from hdeoo.driver.checkpoint import Saved
-from hdeoo.evaluation.command import Command, Failure
 
 _ALL_SHOWN = 4
 _CALLS_TO_DOUBT = 10
@@ -28,7 +28,7 @@ def _say(text: str) -> None:
 
 def _has_a_value(checkpoint: Path) -> bool:
     saved = Saved.read(checkpoint)
-    ledger = resuming.resume(saved, saved.limits, "cpp").ledger
+    ledger = replay.resume(saved, saved.limits, "cpp").statistics
     return ledger.nfev > ledger.nfail
 
 

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hdeoo._driver.problem.benchmark_adapters import own_bounds
+from hdeoo._driver.problem.request import DEFAULT_TOLERANCE
+from hdeoo._evaluation.pointers import is_native
 from hdeoo._guards import checks
 from hdeoo._log.reading import is_log
 from hdeoo._reading import loading, numbers, points, variables
@@ -14,9 +17,6 @@ from hdeoo._types import Floats
 from hdeoo._variables.bounds import variables_from
 from hdeoo.cli.arguments import count, refuse
 from hdeoo.cli.run import program
-from hdeoo.driver.foreign import own_bounds
-from hdeoo.driver.request import DEFAULT_TOLERANCE
-from hdeoo.evaluation.pointers import is_native
 from hdeoo.problems import Problem, catalogue
 
 

@@ -8,14 +8,14 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from hdeoo._driver.result import summary
+from hdeoo._driver.result.result import Result
 from hdeoo._log.description import path_beside
 from hdeoo._reading import points
 from hdeoo._system import files
 from hdeoo._variables.choices import exact
 from hdeoo.cli.arguments import absolute
 from hdeoo.cli.run.inputs import Task
-from hdeoo.driver import summary
-from hdeoo.driver.result import Result
 from hdeoo.problems import Problem
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
@@ -91,7 +91,7 @@ def _as_text(facts: dict[str, Any], result: Result) -> str:
 
 
 def _plot(facts: dict[str, Any], result: Result, suffix: str) -> bytes:
-    from hdeoo._reports import document, plots
+    from hdeoo._report.render import document, plots
 
     curve = document.Curve(facts["method"], 0, result.history[:, 0], result.history[:, 1])
     figure = document.Convergence("", f"{facts['problem']}, D = {facts['dim']}", [curve])

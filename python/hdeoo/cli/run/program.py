@@ -3,14 +3,14 @@
 import argparse
 from pathlib import Path
 
+from hdeoo._evaluation.blocks import Requirement
+from hdeoo._evaluation.command import Command, printed
+from hdeoo._evaluation.command.readout import Readout
+from hdeoo._evaluation.command.templates import Templates
 from hdeoo._log.description import path_beside
 from hdeoo._variables.flat import Variables
 from hdeoo.cli.arguments import count, refuse
 from hdeoo.cli.run import failures
-from hdeoo.evaluation.command import Command, printed
-from hdeoo.evaluation.command.readout import Readout
-from hdeoo.evaluation.command.templates import Templates
-from hdeoo.evaluation.rules import Requirement
 
 FLAGS = ("template", "objective", "require", "inequalities", "equalities", "timeout", "keep_failed")
 

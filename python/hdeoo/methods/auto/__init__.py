@@ -8,14 +8,14 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
-from hdeoo.methods.auto import parts, saving
-from hdeoo.methods.auto.agenda import UNPAID_JOBS, Agenda, find_scales
+from hdeoo.methods.auto import portfolio, saving
+from hdeoo.methods.auto.cached_evaluator import CachedEvaluator
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.controller import UNPAID_JOBS, Controller, find_scales
 from hdeoo.methods.auto.derivatives.residuals import is_near
 from hdeoo.methods.auto.isolation import isolated
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.lattice import Lattice
-from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.auto.probes import sampling
 from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.rounds import Rounds
@@ -42,8 +42,8 @@ class Auto(base.Method[AutoSettings]):
     batches_are_iterations = True
     takes_infinite_bounds = True
     uses_extras = True
-    can_flow = True
-    revision = 5
+    can_run_asynchronously = True
+    revision = 6
     reason_to_end = "evaluated every point in the box"
 
     @classmethod
@@ -59,23 +59,25 @@ class Auto(base.Method[AutoSettings]):
             for end in (lower, upper)
         )
         knowledge = Knowledge(lattice=Lattice.of_integers(space.integers, lower, upper))
-        oracle = Oracle(space, knowledge, settings.batch > 1 or space.flows)
+        evaluator = CachedEvaluator(space, knowledge, settings.batch > 1 or space.is_asynchronous)
         middle = sampling.middle(lower, upper)
         self._context = Context(
-            space, knowledge, oracle, lower, upper, middle, np.inf, settings.batch
+            space, knowledge, evaluator, lower, upper, middle, np.inf, settings.batch
         )
-        self._agenda = Agenda(np.flatnonzero(lower < upper))
-        self._agenda.arrange(self._context)
+        self._controller = Controller(np.flatnonzero(lower < upper))
+        self._controller.arrange(self._context)
         self._calls = Calls(settings.batch)
 
     def start(self) -> Search[None]:
-        yield from isolated(self._agenda.start(self._context), self.space.kernels)
+        yield from isolated(self._controller.start(self._context), self.space.kernels)
 
     def step(self) -> Search[None]:
         yield from isolated(self._step(), self.space.kernels)
 
     def flow(self) -> base.Flow:
-        return isolated(Traffic(self._context, self._agenda, self._calls).run(), self.space.kernels)
+        return isolated(
+            Traffic(self._context, self._controller, self._calls).run(), self.space.kernels
+        )
 
     def _step(self) -> Search[None]:
         context, paid = self._context, self._context.paid
@@ -87,19 +89,19 @@ class Auto(base.Method[AutoSettings]):
         yield from sampling.try_new_points(context, _NEW_POINTS)
 
     def _next_job(self) -> Search[None]:
-        context, agenda = self._context, self._agenda
-        if not agenda.can_search(context):
+        context, controller = self._context, self._controller
+        if not controller.can_search(context):
             yield from sampling.try_points(context, sampling.random_points(context))
             return
         find_scales(context)
         if context.batch > 1:
-            yield from Rounds(context, agenda).run()
-        elif job := agenda.next_job(context, []):
+            yield from Rounds(context, controller).run()
+        elif job := controller.next_job(context, []):
             before = context.evaluations
             yield from job.search(context)
             if job.purpose:
                 spent = context.evaluations - before
-                agenda.schedule.charge(job.purpose, spent, agenda.arms, context)
+                controller.allocation.charge(job.purpose, spent, controller.solvers, context)
 
     def sensitivity(self, x: Floats) -> base.Sensitivity | None:
         facts = self._context.knowledge.extras
@@ -111,13 +113,14 @@ class Auto(base.Method[AutoSettings]):
 
     def candidates(self) -> Floats:
         context, points = self._context, list[Floats]()
-        arms = sorted(
-            self._agenda.arms, key=lambda arm: (not arm.needs_a_steady_share(context), -arm.spent)
+        solvers = sorted(
+            self._controller.solvers,
+            key=lambda solver: (not solver.needs_a_steady_share(context), -solver.spent),
         )
-        for arm in arms:
-            if (part := arm.estimate(context)) is not None and len(points) < _ESTIMATES:
+        for solver in solvers:
+            if (part := solver.estimate(context)) is not None and len(points) < _ESTIMATES:
                 points.append(context.x.copy())
-                points[-1][arm.columns] = part
+                points[-1][solver.columns] = part
         return np.array([*points, context.x])
 
     def noise(self) -> float:
@@ -127,16 +130,16 @@ class Auto(base.Method[AutoSettings]):
         return 500 + 100 * self.space.dim
 
     def has_converged(self) -> bool:
-        return self._agenda.has_converged(self._context)
+        return self._controller.has_converged(self._context)
 
     def is_on_its_way(self) -> bool:
-        return self._agenda.is_on_its_way(self._context)
+        return self._controller.is_on_its_way(self._context)
 
     def state(self) -> Tree:
-        context, agenda = self._context, self._agenda
-        memory = context.knowledge.memory.for_a_checkpoint()
-        knowledge = dataclasses.replace(context.knowledge, memory=memory)
-        names = {kind: name for name, kind in parts.ARMS.items()}
+        context, controller = self._context, self._controller
+        cache = context.knowledge.cache.for_a_checkpoint()
+        knowledge = dataclasses.replace(context.knowledge, cache=cache)
+        names = {kind: name for name, kind in portfolio.SOLVERS.items()}
         return {
             "context": {
                 "x": context.x.copy(),
@@ -145,23 +148,28 @@ class Auto(base.Method[AutoSettings]):
             },
             "calls": saving.to_tree(self._calls),
             "knowledge": saving.to_tree(knowledge),
-            "agenda": saving.to_tree(dataclasses.replace(agenda, arms=[])),
-            "arms": [{"kind": names[type(arm)], **saving.to_tree(arm)} for arm in agenda.arms],
+            "agenda": saving.to_tree(dataclasses.replace(controller, solvers=[])),
+            "arms": [
+                {"kind": names[type(solver)], **saving.to_tree(solver)}
+                for solver in controller.solvers
+            ],
         }
 
     def restore(self, state: Tree) -> None:
         context = self._context
         vars(context).update(state["context"], x=state["context"]["x"].copy())
         vars(context.knowledge).update(vars(saving.from_tree(Knowledge, state["knowledge"])))
-        context.knowledge.memory.open(self.space.kernels)
+        context.knowledge.cache.open(self.space.kernels)
         self._calls = saving.from_tree(Calls, state["calls"])
         context.batch = self._calls.workers
-        self._agenda = saving.from_tree(Agenda, state["agenda"])
-        self._agenda.arms = [saving.from_tree(parts.ARMS[a["kind"]], a) for a in state["arms"]]
+        self._controller = saving.from_tree(Controller, state["agenda"])
+        self._controller.solvers = [
+            saving.from_tree(portfolio.SOLVERS[a["kind"]], a) for a in state["arms"]
+        ]
 
     def carry_over(self, old_state: Tree | None, x: Floats, score: float, evaluations: int) -> None:
         """Keeps the groups and the searches' learning. The probes are cheap, and are made anew."""
-        context, agenda = self._context, self._agenda
+        context, controller = self._context, self._controller
         context.x, context.score = np.clip(x, context.lower, context.upper), score
         context.evaluations, self._calls.has_started = evaluations, True
         if old_state is None:
@@ -170,23 +178,25 @@ class Auto(base.Method[AutoSettings]):
             probing = old_state["agenda"]["probing"]
         else:  # revisions 1 and 2
             probing = {**old_state["progress"], "structure": old_state["structure"]}
-        agenda.probing = saving.from_tree(Probing, probing | {"next_noise_check": 0, "slopes": {}})
-        agenda.opening.is_on = not agenda.probing.groupings
-        if agenda.probing.structure.is_known:
-            agenda.probing.horizon_at_grouping = context.horizon
-        agenda.probing.horizon_at_stairs = 0.0
+        controller.probing = saving.from_tree(
+            Probing, probing | {"next_noise_check": 0, "slopes": {}}
+        )
+        controller.opening.is_on = not controller.probing.groupings
+        if controller.probing.structure.is_known:
+            controller.probing.horizon_at_grouping = context.horizon
+        controller.probing.horizon_at_stairs = 0.0
         # What a search has learnt of other outputs rests on knowledge that is not kept.
         has_more = self.space.constraints or self.space.residuals or self.space.has_gradient
         known = [] if has_more else old_state["arms"]
-        agenda.arms = [
-            saving.from_tree(parts.ARMS[arm["kind"]], arm)
-            for arm in known
-            if arm["kind"] in parts.ARMS
+        controller.solvers = [
+            saving.from_tree(portfolio.SOLVERS[solver["kind"]], solver)
+            for solver in known
+            if solver["kind"] in portfolio.SOLVERS
         ]
-        agenda.arrange(context)
+        controller.arrange(context)
 
     def points(self) -> Floats:
         return self._context.x[None].copy()
 
     def groups(self) -> list[Indices]:
-        return [group.copy() for group in self._agenda.structure.components if len(group) > 1]
+        return [group.copy() for group in self._controller.structure.components if len(group) > 1]

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdeoo._kernels.interface import INFEASIBLE_SCORE, SCORE_PER_VIOLATION, Batch
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.kernels.interface import INFEASIBLE_SCORE, SCORE_PER_VIOLATION, Batch
+from hdeoo.methods.auto.cached_evaluator import CachedEvaluator
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE, widened
 from hdeoo.methods.auto.knowledge.lattice import Lattice
 from hdeoo.methods.auto.numerics import EPSILON, quick
-from hdeoo.methods.auto.oracle import Oracle
 from hdeoo.methods.base import Search, Space
 
 # Caps what a batch takes once it is written out for a user's objective: 128 MB.
@@ -39,13 +39,13 @@ class Context:
 
     space: Space
     knowledge: Knowledge
-    oracle: Oracle
+    evaluator: CachedEvaluator
     lower: Floats
     upper: Floats
     x: Floats
     score: float
     batch: int = 1  # points that can be evaluated at once
-    evaluations: int = 0  # also those that the memory answered, since they take time too
+    evaluations: int = 0  # also those that the cache answered, since they take time too
     turn_end: float = 0  # in evaluations
     parent: "Context | None" = None
 
@@ -66,12 +66,12 @@ class Context:
     @property
     def paid(self) -> int:
         """The run's evaluations that count against its budget."""
-        return self.root.evaluations - self.knowledge.memory.spared
+        return self.root.evaluations - self.knowledge.cache.spared
 
     @property
     def horizon(self) -> float:
         """The evaluations to plan for, from the run's start."""
-        paid = self.evaluations - self.knowledge.memory.spared
+        paid = self.evaluations - self.knowledge.cache.spared
         if paid < self.space.budget < math.inf:
             return self.space.budget
         return max(_OUTLOOK * paid, _LEAST_OUTLOOK * len(self.x))
@@ -201,23 +201,27 @@ class Context:
         Where answers come one at a time, the share `enough` of them may be all that it waits for.
         The others then have the score NaN.
         """
-        kernels, oracle, base = self.space.kernels, self.oracle, self.x if base is None else base
+        kernels, evaluator, base = (
+            self.space.kernels,
+            self.evaluator,
+            self.x if base is None else base,
+        )
         if not kernels.are_finite(parts):
             raise FloatingPointError("a search made a point that is not finite")
-        most = _BATCH_DOUBLES // max(len(base), oracle.full_width) or 1
+        most = _BATCH_DOUBLES // max(len(base), evaluator.full_width) or 1
         if 0 < len(parts) <= most:
             batch = kernels.given_points(parts)
             batch = kernels.embedded(repair(batch) if repair else batch, base, columns)
-            table = yield from oracle.answers(batch, self.count(len(parts)), afresh, enough)
+            table = yield from evaluator.answers(batch, self.count(len(parts)), afresh, enough)
             has_extras = self.knowledge.extras.count > 0
-            return table[:, : oracle.width].copy() if has_extras and not with_extras else table
+            return table[:, : evaluator.width].copy() if has_extras and not with_extras else table
         tables = []
         for start in range(0, len(parts), most):
             rows = slice(start, start + most)
             own = columns if columns.ndim == 1 else columns[rows]
             piece = self.raw_answers(own, parts[rows], base, repair, afresh, with_extras, enough)
             tables.append((yield from piece))
-        width = oracle.full_width if with_extras else oracle.width
+        width = evaluator.full_width if with_extras else evaluator.width
         return np.vstack([np.empty((0, width)), *(widened(table, width) for table in tables)])
 
     def count(self, evaluations: int) -> float:
@@ -260,14 +264,14 @@ class Context:
     ) -> Search[tuple[Floats, Floats]]:
         """The answers, and for each point a row of its residuals or its gradient."""
         table = yield from self.answers(columns, parts, base, with_extras=True)
-        return table[:, : self.oracle.width], table[:, self.oracle.width :]
+        return table[:, : self.evaluator.width], table[:, self.evaluator.width :]
 
     def extras_at(self, x: Floats) -> Search[tuple[float, Floats]]:
         """The value, and the residuals or the gradient. Any earlier call at x will do."""
-        row = self.oracle.last_answer(x)
+        row = self.evaluator.last_answer(x)
         if row is None:
             (row,) = yield from self.answers(np.arange(len(x)), x[None], with_extras=True)
-        return float(row[VALUE]), row[self.oracle.width :].copy()
+        return float(row[VALUE]), row[self.evaluator.width :].copy()
 
     def outputs_here(self) -> Search[Floats]:
         outputs: Floats = (yield from self.outputs_of(np.zeros(1, int), self.x[None, :1]))[0]
@@ -338,4 +342,4 @@ class _Points(NamedTuple):
     def key(self, row: int) -> int:
         x = self.base.copy()
         x[self.columns if self.columns.ndim == 1 else self.columns[row]] = self.parts[row]
-        return int(self.context.oracle.keys(self.context.space.kernels.given_points(x[None]))[0])
+        return int(self.context.evaluator.keys(self.context.space.kernels.given_points(x[None]))[0])

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hdeoo.kernels.interface import Batch, Kernels
+from hdeoo._kernels.interface import Batch, Kernels
 from hdeoo.methods.auto.numerics import backend
 
 T = TypeVar("T")

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats
-from hdeoo.kernels.interface import Batch
-from hdeoo.methods.auto.agenda import Agenda, Job
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.controller import Controller, Job
 from hdeoo.methods.auto.knowledge.answers import SCORE
 from hdeoo.methods.base import Search
 from hdeoo.methods.outputs import Outputs
@@ -35,8 +35,8 @@ class Lane:
             self.batch = next(self.search) if answers is None else self.search.send(answers)
         except StopIteration:
             self.batch = None
-        self.waiting, oracle = self.batch.size if self.batch else 0, self.context.oracle
-        self.enough, oracle.enough = oracle.enough, 1.0
+        self.waiting, evaluator = self.batch.size if self.batch else 0, self.context.evaluator
+        self.enough, evaluator.enough = evaluator.enough, 1.0
 
     def take(self, most: int) -> Floats:
         assert self.batch
@@ -46,8 +46,8 @@ class Lane:
 
 
 class Lanes:
-    def __init__(self, context: Context, agenda: Agenda) -> None:
-        self._context, self._agenda = context, agenda
+    def __init__(self, context: Context, controller: Controller) -> None:
+        self._context, self._controller = context, controller
         self.running: list[Lane] = []
         self.done: list[Lane] = []  # not yet joined
         self._being_joined: list[Lane] = []
@@ -59,14 +59,14 @@ class Lanes:
         return [lane.job for lane in self.running + self.done + self._being_joined]
 
     def start(self, job: Job | None = None) -> bool:
-        """That job, or the agenda's next."""
-        if job := job or self._agenda.next_job(self._context, self.jobs):
+        """That job, or the controller's next."""
+        if job := job or self._controller.next_job(self._context, self.jobs):
             lane = Lane.of(job, self._context.fork())
             (self.running if lane.batch else self.done).append(lane)
         return job is not None
 
     def replace_those_that_ended(self) -> None:
-        """Even where others could keep all workers busy: the schedule may prefer a new one."""
+        """Even where others could keep all workers busy: the allocation may prefer a new one."""
         vacancies, self._vacancies = self._vacancies, 0
         for _ in range(vacancies):
             self.start()
@@ -83,7 +83,7 @@ class Lanes:
     @property
     def is_probing(self) -> bool:
         """A probe cannot be cut short."""
-        return any(lane.job.arm is None for lane in self.running)
+        return any(lane.job.solver is None for lane in self.running)
 
     def cut_turns_short(self) -> None:
         for lane in self.running:
@@ -91,12 +91,14 @@ class Lanes:
 
     def _urgency(self, lane: Lane) -> tuple[float, float]:
         job = lane.job
-        clock = self._agenda.schedule.clocks[job.purpose] if job.purpose else -math.inf
-        return clock, -job.arm.rate if job.arm else -math.inf
+        clock = self._controller.allocation.clocks[job.purpose] if job.purpose else -math.inf
+        return clock, -job.solver.rate if job.solver else -math.inf
 
     def charge(self, lane: Lane, points: int) -> None:
         if purpose := lane.job.purpose:
-            self._agenda.schedule.charge(purpose, points, self._agenda.arms, self._context)
+            self._controller.allocation.charge(
+                purpose, points, self._controller.solvers, self._context
+            )
 
     def settle(self) -> None:
         """Takes or drops the results for which that needs no evaluation."""
@@ -109,7 +111,7 @@ class Lanes:
         if context.score == score and np.array_equal(context.x, x):
             context.x, context.score = fork.x, fork.score
             return True
-        if lane.job.arm and len(lane.job.arm.columns) < len(self._agenda.free):
+        if lane.job.solver and len(lane.job.solver.columns) < len(self._controller.free):
             return np.array_equal(fork.x, x)
         is_measured_again = context.is_random and np.array_equal(context.x, fork.x)
         if fork.score < context.score or is_measured_again:

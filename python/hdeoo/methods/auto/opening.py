@@ -7,7 +7,7 @@ import numpy as np
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.probes import noise, sampling
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.base import Search
 
 _LONGEST = 100  # evaluations for each variable
@@ -19,11 +19,11 @@ _ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
 
 
-def try_first_points(arms: list[Arm], context: Context) -> Search[None]:
+def try_first_points(solvers: list[Solver], context: Context) -> Search[None]:
     """Random points could draw the search out of a good guess's basin before it is known."""
 
     def is_left_to_a_search() -> bool:
-        return any(arm.spreads_its_start and arm.suits(context) for arm in arms)
+        return any(solver.spreads_its_start and solver.suits(context) for solver in solvers)
 
     points = context.space.x0
     if not len(points):
@@ -38,7 +38,7 @@ def try_first_points(arms: list[Arm], context: Context) -> Search[None]:
     yield from sampling.try_points(context, points)
 
 
-def longest_opening(descent: Arm, context: Context, n: int, is_all_tied: bool) -> float:
+def longest_opening(descent: Solver, context: Context, n: int, is_all_tied: bool) -> float:
     """In evaluations. A long run on many variables gains more from knowing the structure early."""
     takes_differences = descent.needs_noise_checks or context.is_bound(descent.columns)
     if descent.spreads_its_start:
@@ -58,16 +58,16 @@ class Opening:
     gain: float = 0.0
     next_noise_check: int = 0  # in the descent's evaluations
 
-    def next_descent(self, arms: list[Arm], context: Context) -> Arm | None:
+    def next_descent(self, solvers: list[Solver], context: Context) -> Solver | None:
         """Ends the opening if none is left."""
-        for arm in arms:
-            if arm.is_descent and not arm.has_opened and arm.suits(context):
-                return arm
+        for solver in solvers:
+            if solver.is_descent and not solver.has_opened and solver.suits(context):
+                return solver
         # One may yet suit, once a point has shown all its outputs.
-        self.is_on = not context.is_feasible and context.oracle.width == 2
+        self.is_on = not context.is_feasible and context.evaluator.width == 2
         return None
 
-    def prepare(self, descent: Arm, context: Context) -> Search[None]:
+    def prepare(self, descent: Solver, context: Context) -> Search[None]:
         """Before each of its turns."""
         if descent.spent == 0 and not len(context.space.x0):
             descent.expect_no_guess()
@@ -77,7 +77,7 @@ class Opening:
             if not (yield from noise.seems_known(context)):
                 yield from noise.measure_noise(context)
 
-    def goes_on(self, descent: Arm, context: Context, gain: float, was_feasible: bool) -> bool:
+    def goes_on(self, descent: Solver, context: Context, gain: float, was_feasible: bool) -> bool:
         """Notes a turn's gain, and returns whether the descent has earned another turn."""
         gain = min(gain, HUGE)
         if was_feasible:

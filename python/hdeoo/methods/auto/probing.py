@@ -106,10 +106,10 @@ class Probing:
 
     def _doubt_exactness(self, context: Context) -> None:
         """Noise can hide below a large value's last digit, and show once the value has fallen."""
-        facts, memory = context.knowledge.noise, context.knowledge.memory
+        facts, cache = context.knowledge.noise, context.knowledge.cache
         has_grown = facts.is_rounded and context.paid > _GROWTH * self.paid_at_doubt
-        if memory.is_trusted and (facts.is_outdated(context.score) or has_grown):
-            memory.agreements, self.paid_at_doubt = memory.agreements_needed - 1, context.paid
+        if cache.is_trusted and (facts.is_outdated(context.score) or has_grown):
+            cache.agreements, self.paid_at_doubt = cache.agreements_needed - 1, context.paid
 
     def _should_look_for_stairs(self, context: Context, free: Indices) -> bool:
         sparsity = context.knowledge.sparsity

@@ -7,8 +7,8 @@ from collections import defaultdict
 import numpy as np
 
 from hdeoo._types import Floats
-from hdeoo.methods.auto.agenda import STEP_DOUBLES, Agenda
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.controller import STEP_DOUBLES, Controller
 from hdeoo.methods.auto.lanes import Lane, Lanes
 from hdeoo.methods.base import Search
 from hdeoo.methods.outputs import Outputs
@@ -18,8 +18,8 @@ _ROUNDS_IN_A_STEP = 200
 
 
 class Rounds:
-    def __init__(self, context: Context, agenda: Agenda) -> None:
-        self._context, self._lanes = context, Lanes(context, agenda)
+    def __init__(self, context: Context, controller: Controller) -> None:
+        self._context, self._lanes = context, Lanes(context, controller)
         self._answers: dict[Lane, list[Outputs]] = defaultdict(list)  # to a batch's first rows
         self._round_doubles = 1 + context.batch * context.knowledge.extras.count
 

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.agenda import STEP_DOUBLES, UNPAID_JOBS, Agenda, Job, find_scales
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.controller import STEP_DOUBLES, UNPAID_JOBS, Controller, Job, find_scales
 from hdeoo.methods.auto.lanes import Lane, Lanes
 from hdeoo.methods.auto.numerics.fields import no_indices
 from hdeoo.methods.auto.probes import sampling
@@ -52,9 +52,9 @@ class _Wait:
 
 
 class Traffic:
-    def __init__(self, context: Context, agenda: Agenda, calls: Calls) -> None:
-        self._context, self._agenda, self._calls = context, agenda, calls
-        self._lanes = Lanes(context, agenda)
+    def __init__(self, context: Context, controller: Controller, calls: Calls) -> None:
+        self._context, self._controller, self._calls = context, controller, calls
+        self._lanes = Lanes(context, controller)
         self._out = dict(zip(calls.numbers.tolist(), calls.since.tolist(), strict=True))
         self._rows: dict[int, tuple[_Wait, int]] = {}  # for each number that a job waits for
         self._waits: dict[Lane, _Wait] = {}
@@ -66,7 +66,7 @@ class Traffic:
         context, calls, lanes = self._context, self._calls, self._lanes
         first, may_fill = calls.answers, True
         if not calls.has_started:
-            lanes.start(Job(self._agenda.start))
+            lanes.start(Job(self._controller.start))
         while self._may_start or lanes.are_at_work:
             points = self._new_points(may_fill)
             if not self._out:  # there is no point left to try
@@ -86,7 +86,7 @@ class Traffic:
         calls.since = np.array([*self._out.values()], np.int64)
 
     def _answers_in_a_step(self) -> int:
-        workers, most = self._calls.workers, STEP_DOUBLES // self._context.oracle.full_width
+        workers, most = self._calls.workers, STEP_DOUBLES // self._context.evaluator.full_width
         return max(min(_ROUNDS_IN_A_STEP * workers, most), _LEAST_ROUNDS * workers)
 
     # Giving out
@@ -110,7 +110,7 @@ class Traffic:
 
     def _can_search(self) -> bool:
         self._calls.has_started |= not self._lanes.are_at_work
-        return self._calls.has_started and self._agenda.can_search(self._context)
+        return self._calls.has_started and self._controller.can_search(self._context)
 
     def _next_point(self, may_fill: bool) -> Floats | None:
         lanes = self._lanes
@@ -138,7 +138,7 @@ class Traffic:
             lane.waiting -= 1
             return lane.batch.size - lane.waiting - 1
         wait, calls = self._waits[lane], self._calls
-        if lane.job.arm and lane.job.arm.shares_its_turns:
+        if lane.job.solver and lane.job.solver.shares_its_turns:
             return None
         is_urgent &= lane.enough == 1 or lane.batch.size == 1
         is_straggling = 2 * len(wait.answers) >= lane.batch.size

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdeoo._guards import checks
-from hdeoo._reports.document import BETTER, SIMILAR, WORSE
+from hdeoo._report.render.document import BETTER, SIMILAR, WORSE
 from hdeoo._types import Floats
 from hdeoo.study.analysis import statistics
 from hdeoo.study.analysis.scoring import Scored

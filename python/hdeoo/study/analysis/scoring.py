@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hdeoo._driver.problem.setup import DEFAULT_TOLERANCE
 from hdeoo._types import Floats
-from hdeoo.driver.setup import DEFAULT_TOLERANCE
 from hdeoo.study.record import Record
 
 DEFAULT_PRECISION = 1e-8  # as in COCO and the CEC competitions

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from hdeoo._reports.document import BETTER, SIMILAR, WORSE
+from hdeoo._driver.run.ranking import scores_of
+from hdeoo._report.render.document import BETTER, SIMILAR, WORSE
 from hdeoo._types import Floats
-from hdeoo.driver.ranking import scores_of
 
 FEWEST_RUNS_TO_TEST = 4  # with three each, no rank-sum p-value is below 0.1
 _MOST_RUNS_FOR_EXACT_TEST = 62  # of both sides: up to 31 each, it takes some milliseconds

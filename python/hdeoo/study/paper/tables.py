@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from hdeoo._reports.document import Document, Figure, Gallery, Mark, Number, Table, Value
+from hdeoo._report.render.document import Document, Figure, Gallery, Mark, Number, Table, Value
 from hdeoo.problems import catalogue
 from hdeoo.study.analysis.comparison import Comparison
 from hdeoo.study.paper import Experiment
-from hdeoo.study.reports import compose, figures, result_tables
+from hdeoo.study.report import compose, figures, result_tables
 from hdeoo.study.results import Results
 
 _METHODS = ("HDEOO", "CoDE", "jDE", "OXDE", "DECC-G")

@@ -13,7 +13,7 @@ import numpy as np
 
 from hdeoo._guards import checks
 from hdeoo._types import Tree
-from hdeoo._workers import shield
+from hdeoo._workers import subprocess_call
 from hdeoo.study.planning import plan_file
 
 FUNCTIONS = {"bbob": 24, "bbob-largescale": 24, "bbob-mixint": 24, "bbob-constrained": 54}
@@ -52,7 +52,9 @@ def _read_optimum(*which: Any) -> float:
 def _optimum(*which: Any) -> float:
     if threading.current_thread() is threading.main_thread():
         return _read_optimum(*which)
-    return shield.call(_read_optimum, *which)  # the folder is that of other runs' threads too
+    return subprocess_call.call(
+        _read_optimum, *which
+    )  # the folder is that of other runs' threads too
 
 
 @dataclass(frozen=True)

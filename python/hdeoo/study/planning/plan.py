@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-import hdeoo.kernels as kernels
+import hdeoo._kernels as kernels
+from hdeoo._driver.problem.limits import DEFAULT_EVALUATIONS_PER_VARIABLE
+from hdeoo._driver.problem.request import Request
+from hdeoo._driver.problem.setup import checked
 from hdeoo._guards import checks
 from hdeoo._types import Tree
-from hdeoo.driver.limits import DEFAULT_EVALUATIONS_PER_VARIABLE
-from hdeoo.driver.request import Request
-from hdeoo.driver.setup import checked
 from hdeoo.study.planning import plan_file
 from hdeoo.study.planning.methods import PlannedMethod, method_from
 from hdeoo.study.planning.problems import Defaults, PlannedProblem, problems_from

@@ -8,16 +8,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from hdeoo._driver.problem.benchmark_adapters import own_bounds
+from hdeoo._evaluation.blocks import as_list
+from hdeoo._evaluation.extras import Fitting
+from hdeoo._evaluation.pointers import is_native
 from hdeoo._guards import checks
 from hdeoo._reading import points, variables
 from hdeoo._types import Floats, Tree
 from hdeoo._variables.bounds import variables_from
 from hdeoo._variables.flat import Variables
 from hdeoo._variables.variable import Variable
-from hdeoo.driver.foreign import own_bounds
-from hdeoo.evaluation.extras import Fitting
-from hdeoo.evaluation.pointers import is_native
-from hdeoo.evaluation.rules import as_list
 from hdeoo.problems import Problem, catalogue
 from hdeoo.study.planning import coco, plan_file
 from hdeoo.study.planning.fingerprint import fingerprint

@@ -8,20 +8,20 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-import hdeoo.evaluation as evaluation
-import hdeoo.kernels as kernels
+import hdeoo._evaluation as evaluation
+import hdeoo._kernels as kernels
+from hdeoo._driver.problem import benchmark_adapters
+from hdeoo._driver.problem.integers import Rounding
+from hdeoo._driver.problem.limits import Limits
+from hdeoo._driver.problem.request import Request
+from hdeoo._driver.problem.setup import Setup
+from hdeoo._driver.run.ranking import ranking_for
+from hdeoo._driver.run.statistics import Statistics
+from hdeoo._evaluation.base import Evaluator
+from hdeoo._evaluation.blocks import has_constraints
 from hdeoo._guards import checks
 from hdeoo._types import Floats
 from hdeoo._variables.calling import ByName
-from hdeoo.driver import foreign
-from hdeoo.driver.integers import Rounding
-from hdeoo.driver.ledger import Ledger
-from hdeoo.driver.limits import Limits
-from hdeoo.driver.ranking import ranking_for
-from hdeoo.driver.request import Request
-from hdeoo.driver.setup import Setup
-from hdeoo.evaluation.base import Evaluator
-from hdeoo.evaluation.rules import has_constraints
 from hdeoo.study.running.first_hits import FirstHits
 
 # An optimiser that still calls after so many refusals swallows them, and is left waiting for good.
@@ -52,8 +52,8 @@ class CountedObjective:
         self.integrality = np.zeros(len(setup.lower), bool) | (
             False if setup.integers is None else setup.integers
         )
-        self.has_constraints = has_constraints(setup.rules)
-        self.ledger, self.outside = Ledger(), 0
+        self.has_constraints = has_constraints(setup.blocks)
+        self.ledger, self.outside = Statistics(), 0
         self.failure: BaseException | None = None
         self.is_over = threading.Event()
         self.is_released = threading.Event()  # the optimiser has returned, or never will
@@ -204,7 +204,7 @@ class CountedObjective:
         """On the optimiser's thread, where a compiled objective's exceptions will surface."""
         fun, vectorized = self._request.fun, self._request.vectorized
         variables = self._setup.variables
-        fun = ByName(fun, variables) if variables.as_dict else foreign.taking_floats(fun)
+        fun = ByName(fun, variables) if variables.as_dict else benchmark_adapters.taking_floats(fun)
         noise, dim = np.random.default_rng(self._setup.seed).random, len(self._setup.lower)
         calling = evaluation.Calling(fun, (), vectorized, 1, self._backend, dim)
         if self._layout:

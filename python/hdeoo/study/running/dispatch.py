@@ -18,8 +18,8 @@ from functools import partial
 
 import hdeoo._workers as _workers
 from hdeoo._system import signals
-from hdeoo._workers import blas, processes, shield
-from hdeoo._workers.borrowed import Borrowed, borrow, is_death
+from hdeoo._workers import blas, processes, subprocess_call
+from hdeoo._workers.executors import ExecutorAdapter, adapt, is_death
 from hdeoo.study.planning.plan import Job
 from hdeoo.study.record import Record
 
@@ -38,7 +38,7 @@ def _ending(job: Job, future: Future[Record | str]) -> Ending:
 
 def _shielded(work: Work, job: Job) -> Record | str:
     try:
-        return shield.call(work, job)
+        return subprocess_call.call(work, job)
     except ChildProcessError as error:
         return f"{_WORKER_FAILED}: {error}"
 
@@ -56,7 +56,7 @@ def _shielded_if_retried(work: Work, mark: str, job: Job) -> Record | str:
         begun.clear()
 
 
-def _on_borrowed(work: Work, jobs: list[Job], workers: Borrowed) -> Iterator[Ending]:
+def _on_borrowed(work: Work, jobs: list[Job], workers: ExecutorAdapter) -> Iterator[Ending]:
     """Dask blames a worker's death on all that it held, and gives up on one that dies often.
 
     So those runs, and all after a crash, each get a process within their worker.
@@ -159,7 +159,7 @@ def endings(work: Work, jobs: list[Job], workers: object) -> Generator[Ending, N
             stacklevel=4,
         )
     if count is None:
-        yield from _on_borrowed(work, leaving, borrow(workers))
+        yield from _on_borrowed(work, leaving, adapt(workers))
     else:
         yield from _on_own_processes(work, leaving, count)
     if staying:

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from hdeoo._driver.api.observers import GainWatcher
+from hdeoo._kernels.interface import INFEASIBLE_SCORE
 from hdeoo._types import Floats
-from hdeoo.driver.observers import GainWatcher
-from hdeoo.kernels.interface import INFEASIBLE_SCORE
 from hdeoo.methods.outputs import Outputs
 
 LEVELS_PER_DECADE = 10

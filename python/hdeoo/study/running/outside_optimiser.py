@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from hdeoo._driver.problem.request import Request
+from hdeoo._driver.problem.setup import checked
 from hdeoo._system import signals
 from hdeoo._types import Tree
 from hdeoo._workers import blas
-from hdeoo.driver.request import Request
-from hdeoo.driver.setup import checked
 from hdeoo.study.running.counted_objective import CountedObjective
 from hdeoo.study.running.first_hits import FirstHits
 

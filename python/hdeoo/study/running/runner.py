@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from tqdm import tqdm
 
-from hdeoo._guards import blame
+from hdeoo._driver.api.minimize import solve
+from hdeoo._driver.problem.request import Request
+from hdeoo._guards import tracebacks
 from hdeoo._types import Tree
 from hdeoo._version import __version__
 from hdeoo._workers import blas, processes
-from hdeoo.driver.minimize import solve
-from hdeoo.driver.request import Request
 from hdeoo.study.planning import coco
 from hdeoo.study.planning.plan import Job, Plan
 from hdeoo.study.record import Record
@@ -78,7 +78,7 @@ def run_job(job: Job) -> Record | str:
     try:
         return _record(job)
     except (Exception, SystemExit) as error:
-        return f"{blame.described(error)} {processes.remedy_for(error)}".rstrip()
+        return f"{tracebacks.described(error)} {processes.remedy_for(error)}".rstrip()
     finally:
         processes.flush_output()
 
@@ -91,7 +91,7 @@ def missing_jobs(plan: Plan, store: Store) -> list[Job]:
             missing.append(job)
         revisions.append((job.method.label, job.method.name, (record or job.method).revision))
     for sentence in mixed_revisions(revisions):
-        blame.warn(sentence)
+        tracebacks.warn(sentence)
     return missing
 
 

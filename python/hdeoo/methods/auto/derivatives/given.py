@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdeoo._guards import blame
+from hdeoo._guards import tracebacks
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import is_number
@@ -55,7 +55,7 @@ def check(context: Context, columns: Indices, x: Floats) -> Search[None]:
         worst = int(np.abs(errors).argmax())
         suspects, long = groups[worst], errors[worst]
     facts.is_gradient_wrong, j, sign = True, int(suspects[0]), context.space.sign
-    blame.warn(
+    tracebacks.warn(
         f"jac disagrees with differences, most in {context.space.name_of(j)}: "
         f"it gives {sign * gradient[j]:.6g}, "
         f"and they give {sign * (gradient[j] + long / move[j]):.6g}. The run goes on without it",

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from hdeoo.methods.auto.knowledge.binding import Binding
+from hdeoo.methods.auto.knowledge.cache import Cache
 from hdeoo.methods.auto.knowledge.extras import Extras
 from hdeoo.methods.auto.knowledge.failures import Failures
 from hdeoo.methods.auto.knowledge.lattice import Lattice
-from hdeoo.methods.auto.knowledge.memory import Memory
 from hdeoo.methods.auto.knowledge.noise import Noise
 from hdeoo.methods.auto.knowledge.scales import Scales
 from hdeoo.methods.auto.knowledge.sparsity import Sparsity
@@ -24,4 +24,4 @@ class Knowledge:
     binding: Binding = field(default_factory=Binding)
     extras: Extras = field(default_factory=Extras)
     # Of the points.
-    memory: Memory = field(default_factory=Memory)
+    cache: Cache = field(default_factory=Cache)

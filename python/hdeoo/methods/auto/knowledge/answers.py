@@ -5,8 +5,8 @@ Residuals or a gradient follow those, where a search has asked for them.
 
 import numpy as np
 
+from hdeoo._kernels.interface import INFEASIBLE_SCORE
 from hdeoo._types import Flags, Floats
-from hdeoo.kernels.interface import INFEASIBLE_SCORE
 from hdeoo.methods.auto.numerics.quick import are_finite
 from hdeoo.methods.base import INFINITE_SCORE
 from hdeoo.methods.outputs import Outputs

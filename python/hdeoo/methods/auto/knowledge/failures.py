@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hdeoo._kernels.interface import VALUELESS_SCORE
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.kernels.interface import VALUELESS_SCORE
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE, widened
 from hdeoo.methods.auto.numerics.quick import are_finite
 from hdeoo.methods.base import INFINITE_SCORE, Search

@@ -2,8 +2,8 @@
 
 from contextvars import ContextVar
 
-from hdeoo.kernels import BACKENDS
-from hdeoo.kernels.interface import Kernels
+from hdeoo._kernels import BACKENDS
+from hdeoo._kernels.interface import Kernels
 
 chosen: ContextVar[Kernels] = ContextVar("kernels", default=BACKENDS["cpp"])
 kernels = chosen.get

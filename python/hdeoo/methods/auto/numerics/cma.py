@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdeoo._kernels.interface import Kernels
 from hdeoo._types import Floats, Indices
-from hdeoo.kernels.interface import Kernels
 from hdeoo.methods.auto.numerics.fields import unset
 
 

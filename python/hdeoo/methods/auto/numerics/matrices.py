@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hdeoo._kernels.program_interface import Lines
 from hdeoo._types import Floats, Indices
-from hdeoo.kernels.program_interface import Lines
 from hdeoo.methods.auto.numerics.backend import kernels
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdeoo._kernels.program_interface import FARTHEST, Lines
 from hdeoo._types import Floats
-from hdeoo.kernels.program_interface import FARTHEST, Lines
 from hdeoo.methods.auto.numerics.matrices import matrix_of, sparse
 
 _LEAST_RESIDUAL = 1e3 * 1e-14

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hdeoo._kernels.interface import Batch, Kernels
 from hdeoo._types import Floats
-from hdeoo.kernels.interface import Batch, Kernels
 
 _MARGIN = 0.03  # of the width
 

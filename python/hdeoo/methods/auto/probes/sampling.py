@@ -65,18 +65,18 @@ def try_points(context: Context, points: Floats) -> Search[None]:
 
 
 def _only_new(context: Context, points: Floats) -> Floats:
-    keys = context.oracle.keys(context.space.kernels.given_points(points))
-    return points[context.knowledge.memory.new_rows(keys, context.knowledge.failures)]
+    keys = context.evaluator.keys(context.space.kernels.given_points(points))
+    return points[context.knowledge.cache.new_rows(keys, context.knowledge.failures)]
 
 
 def _all_points(context: Context) -> Floats | None:
-    """Of a box that has only whole numbers, and no more of them than the memory can hold."""
+    """Of a box that has only whole numbers, and no more of them than the cache can hold."""
     is_free, flags = context.lower < context.upper, context.space.integers
     if flags is None or (is_free & ~flags).any():
         return None
     first = np.where(is_free, context.lattice.first, context.lower)
     counts = np.where(is_free, context.lattice.last - first + 1, 1)
-    if math.prod(counts.tolist()) > context.knowledge.memory.capacity(context.oracle.full_width):
+    if math.prod(counts.tolist()) > context.knowledge.cache.capacity(context.evaluator.full_width):
         return None
     periods = np.cumprod(counts)
     return np.asarray(first + np.arange(periods[-1])[:, None] // (periods / counts) % counts)

@@ -1,1 +1,1 @@
-"""One optimiser a file, each behind `Arm`."""
+"""One optimiser a file, each behind `Solver`."""

@@ -10,7 +10,7 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import quick
-from hdeoo.methods.auto.searches.arm import Explorer
+from hdeoo.methods.auto.searches.solver import GlobalSolver
 from hdeoo.methods.base import Search
 
 _FIRST_GRID, _FINEST_GRID = 12, 768
@@ -18,7 +18,7 @@ _REFINEMENTS = 7
 
 
 @dataclass(eq=False)
-class CoordinateScan(Explorer):
+class CoordinateScan(GlobalSolver):
     grid: int = _FIRST_GRID
     cursor: int = 0
     sweep_gain: float = 0.0

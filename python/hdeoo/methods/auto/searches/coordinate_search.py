@@ -9,14 +9,14 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.base import Search
 
 _FIRST_STEP = 0.2  # of the span
 
 
 @dataclass(eq=False)
-class CoordinateSearch(Arm):
+class CoordinateSearch(Solver):
     steps: Floats = unset()
     gains: Floats = unset()
     cursor: int = 0

@@ -11,8 +11,8 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics import HUGE, TINY, quick
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.searches.arm import Arm
 from hdeoo.methods.auto.searches.line_search import Step, line_search
+from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.base import Search
 
 # After a failure, differences are taken over these multiples of the usual distance in turn.
@@ -45,7 +45,7 @@ def as_stiffness(sizes: Floats) -> Floats:
 
 
 @dataclass(eq=False)
-class Descent(Arm):
+class Descent(Solver):
     needs_noise_checks = True
 
     first_reach: float = _LOCAL_REACH

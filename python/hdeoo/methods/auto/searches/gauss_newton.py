@@ -18,7 +18,7 @@ from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
 from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, owners, with_entries
-from hdeoo.methods.auto.searches.arm import FastDescent
+from hdeoo.methods.auto.searches.solver import FastDescent
 from hdeoo.methods.base import Search
 
 _POOR, _GOOD = 0.25, 0.75  # shares of the hoped gain

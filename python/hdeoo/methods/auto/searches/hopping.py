@@ -13,9 +13,9 @@ from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VA
 from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.reflection import mirrored_inside
-from hdeoo.methods.auto.searches.arm import Explorer
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
-from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.local_search import LocalSearch
+from hdeoo.methods.auto.searches.solver import GlobalSolver
 from hdeoo.methods.auto.searches.swaps import Swaps, Ties, are_choices
 from hdeoo.methods.auto.searches.walk import Walk
 from hdeoo.methods.base import INFINITE_SCORE, Search
@@ -44,10 +44,10 @@ def _merits(context: Context, answers: Floats) -> Floats:
 
 
 @dataclass(eq=False)
-class Hopping(Explorer):
+class Hopping(GlobalSolver):
     needs_a_minimum = True
 
-    settling: Settling = field(default_factory=Settling)
+    settling: LocalSearch = field(default_factory=LocalSearch)
     walk: Walk = field(default_factory=Walk)
     ties: Ties = field(default_factory=Ties)
     is_settled: bool = False  # whether the real variables have had their descent
@@ -98,7 +98,7 @@ class Hopping(Explorer):
                 yield from self._leap(context, walker)
             if not len(self.x):  # the rest of the turn would all be answered from memory
                 context.count(rest := max(int(context.turn_end) - context.evaluations, 0))
-                context.knowledge.memory.spared += rest
+                context.knowledge.cache.spared += rest
                 return
             if abs(walker.score) >= INFINITE_SCORE or (yield from self._descend(context, walker)):
                 self._conclude(context, walker)

@@ -16,8 +16,8 @@ from hdeoo.methods.auto.derivatives.jacobian import OutputStencil, learn_sparsit
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE
 from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
-from hdeoo.methods.auto.searches.arm import Arm
-from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.local_search import LocalSearch
+from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.swaps import Swaps, Ties
 from hdeoo.methods.base import Search
 
@@ -32,8 +32,8 @@ _SWAPS_AT_ONCE = 4
 
 
 @dataclass(eq=False)
-class IntegerMoves(Arm):
-    settling: Settling = field(default_factory=Settling)
+class IntegerMoves(Solver):
+    settling: LocalSearch = field(default_factory=LocalSearch)
     ties: Ties = field(default_factory=Ties)
     stride: float = _FIRST_STRIDE
     most: int = _ANY_NUMBER  # integers that may move at once

@@ -16,7 +16,7 @@ from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.knowledge.scales import evened
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
-from hdeoo.methods.auto.searches.arm import ModelDescent
+from hdeoo.methods.auto.searches.solver import ModelDescent
 from hdeoo.methods.base import Search
 
 MOST_VARIABLES = 60  # beyond, the secant rule does as well in less time
@@ -213,7 +213,7 @@ class Interpolation(ModelDescent):
         (row,) = yield from context.raw_answers(
             self.columns, part[None], self.base, afresh=True, with_extras=True
         )
-        old, new = self.residuals[best].copy(), row[context.oracle.width :]
+        old, new = self.residuals[best].copy(), row[context.evaluator.width :]
         noise = float(np.linalg.norm((old + new) * (old - new))) / math.sqrt(2)
         if not (1e-10 * self.values[best] < noise < 10 * self.values[best]):  # or a failed call
             return 0.0

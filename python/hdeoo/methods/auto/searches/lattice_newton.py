@@ -19,8 +19,8 @@ from hdeoo.methods.auto.numerics.fields import no_indices, unset
 from hdeoo.methods.auto.numerics.integer_quadratic import MixedModel
 from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised
-from hdeoo.methods.auto.searches.arm import Arm
-from hdeoo.methods.auto.searches.settling import Settling
+from hdeoo.methods.auto.searches.local_search import LocalSearch
+from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.swaps import are_choices
 from hdeoo.methods.base import Search
 
@@ -37,12 +37,12 @@ _RETRIES = 3  # with the reals settled: of the model's minimum, and then its bes
 
 
 @dataclass(eq=False)
-class LatticeNewton(Arm):
+class LatticeNewton(Solver):
     block: Indices = no_indices()
     steps: Floats = unset()  # of each variable: the model's units
     hessian: Floats = unset()  # empty when it must be measured again
     multipliers: Floats = unset()
-    settling: Settling = field(default_factory=Settling)
+    settling: LocalSearch = field(default_factory=LocalSearch)
     # While the Hessian is being learnt: the path's point, and the slopes at the one before.
     x: Floats = unset()
     bends: Floats = unset()

@@ -51,7 +51,7 @@ def line_search(
     factors = _factors(count if context.batch > 1 or n >= _THREE_AT_ONCE else 1)
     # What one more attempt costs, as a share of an iteration.
     price = max(len(factors), context.batch) / (n + 2 * max(len(factors), context.batch))
-    kernels, flows = context.space.kernels, context.space.flows
+    kernels, flows = context.space.kernels, context.space.is_asynchronous
     line, slope = kernels.line(start), slopes.item(0)
     for _ in range(_ATTEMPTS):
         strides = stride * factors

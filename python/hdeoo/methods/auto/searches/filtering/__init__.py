@@ -17,12 +17,12 @@ from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.probes.noise import NOISY_REPEATS, measure_again
-from hdeoo.methods.auto.searches.arm import Racer
 from hdeoo.methods.auto.searches.filtering.bias import BiasTest
 from hdeoo.methods.auto.searches.filtering.boundary import MOST_CONSTRAINTS, Boundary
 from hdeoo.methods.auto.searches.filtering.levels import Levels
 from hdeoo.methods.auto.searches.filtering.steps import Site, Steps, repeats_for
 from hdeoo.methods.auto.searches.filtering.widths import Widths
+from hdeoo.methods.auto.searches.solver import RacingSolver
 from hdeoo.methods.base import Search
 
 _FIRST_ITERATIONS = 5  # too few to tell bias from ripples
@@ -59,7 +59,7 @@ class Average:
 
 
 @dataclass(eq=False)
-class Filtering(Racer):
+class ImplicitFiltering(RacingSolver):
     centre: Floats = unset()
     widths: Widths = field(default_factory=Widths)
     levels: Levels = field(default_factory=Levels)

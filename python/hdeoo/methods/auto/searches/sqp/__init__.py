@@ -13,7 +13,7 @@ from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
 from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.probes.noise import measure_noise
-from hdeoo.methods.auto.searches.arm import Arm
+from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.sqp.path import Path
 from hdeoo.methods.auto.searches.sqp.subproblem import evaluated
 from hdeoo.methods.base import Search
@@ -22,7 +22,7 @@ _JITTER = 1e-3  # of the span: zeros and symmetry hide slopes
 
 
 @dataclass(eq=False)
-class Sqp(Arm):
+class Sqp(Solver):
     lineariser: Lineariser = field(default_factory=Lineariser)
     path: Path = field(default_factory=Path)
     best_seen: float = math.inf  # the context's score when the last turn ended

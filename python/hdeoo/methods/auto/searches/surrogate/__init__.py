@@ -12,7 +12,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.numerics.kriging import Kriging
-from hdeoo.methods.auto.searches.arm import ModelDescent
+from hdeoo.methods.auto.searches.solver import ModelDescent
 from hdeoo.methods.auto.searches.surrogate.proposals import Proposals
 from hdeoo.methods.auto.searches.surrogate.sample import Region, Sample
 from hdeoo.methods.base import Search
@@ -53,7 +53,7 @@ class Surrogate(ModelDescent):
             least = float(self.sample.values.min())
             region = Region(context, columns, self.sample.points[self.sample.values.argmin()])
             proposals = Proposals(self.sample, region, self.model, self.radius, rng)
-            for _ in range(1 if context.space.flows else context.batch):
+            for _ in range(1 if context.space.is_asynchronous else context.batch):
                 proposals.add_one()
             if not len(points := proposals.points):
                 self.has_ended = True

@@ -1,0 +1,1 @@
+"""Writes a run to a file, and goes on from one."""

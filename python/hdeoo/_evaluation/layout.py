@@ -1,0 +1,218 @@
+"""Lays out what the constraints gave as a table, and as inequalities and equalities."""
+
+import copy
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hdeoo._evaluation import valueless
+from hdeoo._evaluation.blocks import Block
+from hdeoo._types import Floats, Indices, Outcome
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Reading(NamedTuple):
+    """What one call gave: for each point a row, of the objective's value and then each block's."""
+
+    lengths: tuple[int, ...]  # of each block's values
+    rows: Floats
+    seconds: float = math.nan  # for each point
+    reason: str = ""  # why the call failed, if it has said so
+
+
+class _Sides(NamedTuple):
+    """g and then h, as `signs * values[columns] - offsets`. In both, the linear ones are first."""
+
+    columns: Indices
+    signs: Floats
+    offsets: Floats
+    inequalities: int
+    unlimited: Indices  # the constraints' values that are in neither
+    are_in_order: bool  # whether the columns are all the values, as they come
+    are_signs_alone: bool  # whether nothing is shifted or scaled, so that nothing can overflow
+
+    @classmethod
+    def of(cls, blocks: Sequence[Block], lengths: Sequence[int]) -> "_Sides":
+        pairs = list(zip(blocks, lengths, strict=True))
+        lower = np.concatenate([[], *(np.broadcast_to(block.lower, n) for block, n in pairs)])
+        upper = np.concatenate([[], *(np.broadcast_to(block.upper, n) for block, n in pairs)])
+        is_equality = lower == upper
+        above, below = (np.flatnonzero(np.isfinite(end) & ~is_equality) for end in (upper, lower))
+        equal = np.flatnonzero(is_equality)
+        columns = np.concatenate([above, below, equal])
+        signs = np.repeat([1.0, -1.0, 1.0], [len(above), len(below), len(equal)])
+        offsets = np.concatenate([upper[above], -lower[below], lower[equal]])
+        scales = np.concatenate([[], *(np.broadcast_to(block.scales, n) for block, n in pairs)])
+        signs, offsets = signs / scales[columns], offsets / scales[columns]
+        is_other = np.repeat([block.kind != "linear" for block in blocks], lengths)
+        order = np.lexsort((columns, is_other[columns], is_equality[columns]))
+        is_extra = np.repeat([block.is_extra for block in blocks], lengths).astype(bool)
+        unlimited = np.flatnonzero(np.isinf(lower) & np.isinf(upper) & ~is_extra)
+        count = len(above) + len(below)
+        are_signs_alone = not offsets.any() and bool((scales == 1).all())
+        shortcuts = np.array_equal(columns[order], np.arange(len(lower))), are_signs_alone
+        return cls(columns[order], signs[order], offsets[order], count, unlimited, *shortcuts)
+
+
+def _amount(block: Block, length: int) -> str:
+    if block.is_extra and block.kind != "residuals":
+        return f"a gradient of {length} entries"
+    return f"{length} {'residuals' if block.is_extra else 'values'}"
+
+
+class Layout:
+    """The number of each block's values is learnt from the first evaluation that gives them all.
+
+    A call that failed need not give that many. Until they are known, tables have only f's column.
+    """
+
+    def __init__(self, blocks: Sequence[Block], lengths: Sequence[int] | None = None) -> None:
+        self.blocks = blocks
+        self.lengths: tuple[int, ...] | None = None
+        self.width, self.extras = 1, slice(1, 1)  # the columns of residuals or a gradient
+        self._sides = _Sides.of([], [])
+        if lengths is not None:
+            self.learn(lengths)
+
+    def learn(self, lengths: Sequence[int]) -> None:
+        for block, length in zip(self.blocks, lengths, strict=True):
+            if block.kind == "residuals" and length == 0:
+                raise ValueError("the model gave no residuals")
+            if block.size not in (None, length):
+                what = "rows of sparsity" if block.kind == "residuals" else "variables"
+                raise ValueError(
+                    f"{block.name} gave {_amount(block, length)} for {block.size} {what}"
+                )
+            if len(block.lower) not in (1, length):
+                raise ValueError(f"{block.name} gave {length} values for {len(block.lower)} limits")
+        self._sides = _Sides.of(self.blocks, lengths)
+        self.width, self.lengths = 1 + sum(lengths), tuple(lengths)
+        for block, length, end in zip(
+            self.blocks, lengths, itertools.accumulate(lengths), strict=True
+        ):
+            if block.is_extra:
+                self.extras = slice(1 + end - length, 1 + end)
+
+    def tabulated(self, readings: Sequence[Reading]) -> Outcome:
+        """The readings' rows, up to the first whose lengths are wrong."""
+        fitting = [reading.rows for reading in readings if reading.lengths == self.lengths]
+        if readings and len(fitting) == len(readings):
+            table = np.concatenate(fitting)
+            if not np.count_nonzero(np.isnan(table[:, 0])) and not self._has_unlimited_nan(table):
+                return table, None
+        rows: list[Floats] = []
+        try:
+            rows.extend(self._row(one.lengths, row)[None] for one in readings for row in one.rows)
+        except ValueError as error:
+            return self.stacked(rows), error
+        return self.stacked(rows), None
+
+    def all_or_none(self, readings: Sequence[Reading]) -> Floats:
+        """On a copy first, so that readings that are refused teach nothing."""
+        table, error = copy.copy(self).tabulated(readings)
+        if error:
+            raise error
+        return table if self.lengths else self.tabulated(readings)[0]
+
+    def _row(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+        if math.isnan(row[0]):
+            return self._without_value(lengths, row)
+        if lengths == self.lengths:
+            if self._has_unlimited_nan(row):  # no violation would show it
+                return self._without_value(lengths, np.append(math.nan, row[1:]))
+            return row
+        if self.lengths is None and not self._has_failed(lengths, row):
+            self.learn(lengths)
+            return row
+        if self.lengths is None or np.isnan(row).any():
+            return row[:1]
+        changed = int(np.argmax(np.not_equal(lengths, self.lengths)))
+        block = self.blocks[changed]
+        raise ValueError(
+            f"{block.name} gave {_amount(block, lengths[changed])} for a point, and "
+            f"{self.lengths[changed]} before; their number must not change"
+        )
+
+    def _has_unlimited_nan(self, rows: Floats) -> bool:
+        columns = self._sides.unlimited
+        return len(columns) > 0 and bool(np.isnan(rows[..., 1 + columns]).any())
+
+    def _has_failed(self, lengths: tuple[int, ...], row: Floats) -> bool:
+        """A gradient of the right length may have a NaN, as at a kink."""
+        parts = zip(self.blocks, np.split(row[1:], np.cumsum(lengths)[:-1]), strict=True)
+        return any(np.isnan(part).any() and block.size != len(part) for block, part in parts)
+
+    def _without_value(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+        """Keeps what the constraints gave, since it may show the way to where there are values."""
+        parts = np.split(row[1:], np.cumsum(lengths)[:-1])
+        # What a failed call returns beside its NaN may be a placeholder of any length.
+        is_whole = (
+            not any(block.comes_with_value or block.is_extra for block in self.blocks)
+            and not np.isnan(row[1:]).any()
+        )
+        if self.lengths is None and is_whole:
+            self.learn(lengths)
+        value, violation = row[0], max(map(Block.violation, self.blocks, parts))
+        if violation > 0:
+            value = valueless.marked(violation, bool(valueless.were_skipped(row[:1])[0]))
+        if self.lengths is None:
+            return np.array([value])
+        pairs = zip(parts, self.lengths, strict=True)
+        return np.concatenate([[value], *(p if len(p) == n else [np.nan] * n for p, n in pairs)])
+
+    def stacked(self, tables: Sequence[Floats]) -> Floats:
+        """One table of full width. Constraint values that were never given are NaN."""
+        stack, row = np.full((sum(map(len, tables)), self.width), np.nan), 0
+        for table in tables:
+            stack[row : row + len(table), : table.shape[1]] = table
+            row += len(table)
+        return stack
+
+    @property
+    def inequalities(self) -> int:
+        return self._sides.inequalities
+
+    def standard(self, table: Floats) -> Floats:
+        """For each row of a table, g (which must be <= 0) and then h (which must be 0)."""
+        sides = self._sides
+        values = table[:, 1:] if sides.are_in_order else table[:, 1:].take(sides.columns, axis=1)
+        if sides.are_signs_alone:
+            return values * sides.signs
+        with np.errstate(over="ignore"):
+            return values * sides.signs - sides.offsets
+
+    def name(self, column: int) -> str:
+        """What users call a column of `standard`."""
+        assert self.lengths
+        source, ends = self._sides.columns[column], np.cumsum(self.lengths)
+        index = int(np.searchsorted(ends, source, side="right"))
+        block, length = self.blocks[index], self.lengths[index]
+        return block.name_of(source - (ends[index] - length), length)
+
+    def constraints(self) -> list[tuple[Block, slice]]:
+        """Each with its columns of the table, in the order given. Empty until they are known."""
+        if self.lengths is None:
+            return []
+        edges = itertools.pairwise(itertools.accumulate(self.lengths, initial=1))
+        parts = [(r, slice(*e)) for r, e in zip(self.blocks, edges, strict=True) if not r.is_extra]
+        returned = [part for part in parts if part[0].kind == "returned"]
+        others, place = parts[len(returned) :], (returned[0][0].place or 0) if returned else 0
+        return [*others[:place], *returned, *others[place:]]
+
+    def linear_part(self) -> "list[tuple[csr_array, Floats]] | None":
+        """(A, b) for the first columns of g, which are A x - b, and likewise for h."""
+        blocks = [block for block in self.blocks if block.matrix is not None]
+        if not blocks:
+            return None
+        from scipy import sparse
+
+        sides = _Sides.of(blocks, [len(block.lower) for block in blocks])
+        matrix = sparse.csr_array(sparse.vstack([r.matrix for r in blocks if r.matrix is not None]))
+        signed = sparse.csr_array(matrix[sides.columns].multiply(sides.signs[:, None]))
+        parts = slice(sides.inequalities), slice(sides.inequalities, None)
+        return [(signed[part], sides.offsets[part]) for part in parts]

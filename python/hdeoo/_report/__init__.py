@@ -1,0 +1,1 @@
+"""Reports: the page about one run in `log`, and what writes any report in `render`."""

@@ -1,0 +1,80 @@
+"""How the explorers on one part share its turns.
+
+The racers are one team, and every other explorer is a team by itself. Teams share by their gains.
+"""
+
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.searches.solver import GlobalSolver, RacingSolver, Solver
+
+_LEAST_SHARE = 0.12  # beside the leader's 1: a team that has gained nothing yet still may
+_NEWS = 0.01  # of a team's merit: a smaller gain only polishes what it had found
+_LONGEST_CLAIM = 10  # turns that a team can save up
+_LEADERS_ADVANTAGE = 5  # in a race
+_LONGEST_WAIT = 3  # in a race, as turns of the others
+
+
+def _fellows(solver: Solver, solvers: list[Solver]) -> list[GlobalSolver]:
+    return [
+        other
+        for other in solvers
+        if isinstance(other, GlobalSolver)
+        and (other.component, other.is_reserve) == (solver.component, solver.is_reserve)
+        and other.columns.tobytes() == solver.columns.tobytes()
+    ]
+
+
+def _are_a_team(first: Solver, second: Solver) -> bool:
+    return first is second or (isinstance(first, RacingSolver) and isinstance(second, RacingSolver))
+
+
+def next_global_solver(solver: Solver, solvers: list[Solver], context: Context) -> Solver:
+    """On this explorer's part."""
+    fellows = _fellows(solver, solvers)
+    chosen = min(fellows, key=lambda fellow: fellow.merit_clock)
+    if isinstance(chosen, RacingSolver):
+        return _next_in_race(
+            [rival for rival in fellows if isinstance(rival, RacingSolver)], context
+        )
+    return chosen
+
+
+def _next_in_race(rivals: list[RacingSolver], context: Context) -> Solver:
+    """The racer in front gets most turns, unless it is stuck."""
+    front = min((max(rival.gap, 0.0) for rival in rivals if rival.stalls == 0), default=0.0)
+    chosen = min(rivals, key=lambda rival: rival.race_clock)
+    # Under noise nobody can tell who is in front.
+    is_in_front = chosen.stalls == 0 and chosen.gap <= front and not context.is_random
+    latest = max(rival.race_clock for rival in rivals)
+    chosen.race_clock = max(chosen.race_clock, latest - 2 * _LONGEST_WAIT) + (
+        1 / _LEADERS_ADVANTAGE if is_in_front else min(1 + chosen.stalls, _LONGEST_WAIT)
+    )
+    return chosen
+
+
+def _share(solver: GlobalSolver, fellows: list[GlobalSolver]) -> float:
+    leader = max(fellows, key=lambda fellow: fellow.merit)
+    if solver.needs_patience() or leader.merit == 0:
+        return 1.0
+    # The longer the leader has been without news, the less its lead counts.
+    drought = 1 - leader.spent_at_news / max(leader.spent, 1)
+    return max(solver.merit / leader.merit, _LEAST_SHARE, drought**3)
+
+
+def record(solver: Solver, solvers: list[Solver], gain: float, spent: int) -> None:
+    if not isinstance(solver, GlobalSolver) or solver not in solvers:
+        return
+    fellows = _fellows(solver, solvers)
+    team = [fellow for fellow in fellows if _are_a_team(solver, fellow)]
+    others = [fellow for fellow in fellows if fellow not in team]
+    if gain > _NEWS * solver.merit:
+        solver.merit, solver.spent_at_news = min(0.8 * solver.merit + gain, 1e300), solver.spent
+        for other in others:
+            other.merit *= 0.5
+    clock = max(member.merit_clock for member in team)
+    share = max(_share(member, fellows) for member in team)
+    if not solver.merit or any(other.merit > solver.merit for other in others):
+        share = min(share, solver.largest_share())
+    for member in team:
+        member.merit_clock = clock + spent / share
+    for other in others:
+        other.merit_clock = max(other.merit_clock, clock - _LONGEST_CLAIM * spent / _LEAST_SHARE)

@@ -1,0 +1,113 @@
+"""Projected L-BFGS on the objective's own gradient. Most steps cost one evaluation.
+
+Its line search asks only for the weak Wolfe condition, so it also copes with kinks.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hdeoo._types import Floats
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives import given
+from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
+from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
+from hdeoo.methods.auto.searches.solver import FastDescent
+from hdeoo.methods.base import Search
+
+_PAIRS, _PAIRS_OF_MANY = 20, 10
+_ARMIJO, _WOLFE = 1e-4, 0.9
+_ATTEMPTS = 20
+_FIRST_STEP, _LONGEST_STEP = 0.02, 1.0  # of the span
+_UNEVEN = 30  # between the spans' quartiles: they then tell the variables' units
+
+
+@dataclass(eq=False)
+class ExactLbfgs(FastDescent):
+    memory: Memory = field(default_factory=Memory)
+    x: Floats = unset()  # all variables, where the gradient is from
+    gradient: Floats = unset()
+    trusts_spans: bool = False  # as the variables' scales
+    gain: float = math.inf  # of recent steps
+
+    @property
+    def outlook(self) -> float:
+        return 10 * self.gain
+
+    def suits(self, context: Context) -> bool:
+        has_news = context.score < self.ended_at - 10 * context.noise
+        return context.has_gradient and has_news and not context.is_bound(self.columns)
+
+    def iterate(self, context: Context) -> Search[None]:
+        columns, span = self.columns, context.span[self.columns]
+        if not context.knowledge.extras.is_gradient_checked:
+            yield from given.check(context, columns, context.x.copy())
+            return
+        if not np.array_equal(self.x, context.x):
+            self.x, self.ended_at = context.x.copy(), math.inf
+            self.gradient = (yield from given.gradient_at(context, self.x))[1][columns]
+            self._forget(context)
+            low, high = np.quantile(span, [0.25, 0.75])
+            self.trusts_spans = bool(high > _UNEVEN * low or span.max() > 1e8 * low)
+        x, gradient, (lower, upper) = self.x[columns], self.gradient, context.bounds(columns)
+        is_free = np.where(gradient > 0, x > lower, x < upper)
+        diagonal = is_free * (span**2 if self.trusts_spans else 1.0)
+        step = self.memory.newton_steps(gradient * is_free, diagonal)[0]
+        direction = np.nan_to_num(step) * is_free
+        reach, is_blind = float(np.abs(direction / span).max()), self.memory.count == 0
+        stride = _FIRST_STEP / reach if is_blind else min(1, _LONGEST_STEP / reach)
+        score = context.score
+        if reach > 0 and (yield from self._search_line(context, stride * direction)):
+            self.gain = max(score - context.score, 0.6 * self.gain if self.gain < math.inf else 0)
+        elif not is_blind:
+            self._forget(context)
+        else:
+            self.ended_at = context.score
+            if not context.parent or context.batch > 1:  # it may have been right only at first
+                yield from given.check(context, columns, self.x)
+
+    def _forget(self, context: Context) -> None:
+        n = len(self.columns)
+        self.memory.clear(n, _PAIRS if n <= 10**5 else _PAIRS_OF_MANY)
+
+    def _search_line(self, context: Context, direction: Floats) -> Search[bool]:
+        """Moves on and learns, if it finds a lower point."""
+        columns, x, start = self.columns, self.x[self.columns], context.score
+        low, high, stride, found = 0.0, math.inf, 1.0, None
+        for _ in range(_ATTEMPTS):
+            part = np.clip(x + stride * direction, *context.bounds(columns))
+            hope = -float(self.gradient @ (step := part - x))
+            if not abs(hope) > 0.1 * context.noise:
+                break
+            (row,), (gradient,) = yield from context.extras_of(columns, part[None], self.x)
+            gradient = np.where(np.isfinite(gradient[columns]), gradient[columns], 0.0)
+            is_enough = start - row[SCORE] > max(_ARMIJO * hope, 0)
+            if is_enough and context.offer(columns, part, row[SCORE]):
+                found, low = (step, gradient), stride
+                if -(gradient @ step) < _WOLFE * hope or high < 1.5 * low:
+                    break
+            elif found or context.is_bound(columns):
+                break
+            else:
+                high = stride
+            if high == math.inf:
+                stride *= 4
+            elif low:
+                stride = 0.5 * (low + high)
+            else:  # to the vertex of a parabola
+                share = 0.5 * hope / (row[VALUE] - start + hope)
+                stride *= min(max(share, 0.1), 0.5) if share > 0 else 0.1
+        if found:
+            self._learn(context, *found)
+        return found is not None
+
+    def _learn(self, context: Context, step: Floats, gradient: Floats) -> None:
+        change, span = (gradient - self.gradient) * (step != 0), context.span[self.columns]
+        self.memory.add(step, change)
+        self.x, self.gradient = context.x.copy(), gradient
+        # The units in which the step and the change point most nearly the same way.
+        plain = np.linalg.norm(step) * np.linalg.norm(change)
+        in_spans = np.linalg.norm(step / span) * np.linalg.norm(change * span)
+        self.trusts_spans = bool(in_spans < plain * (3 if self.trusts_spans else 0.3))

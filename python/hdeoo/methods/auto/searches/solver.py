@@ -1,0 +1,171 @@
+"""A solver is one optimiser on one part of the variables, with the record of its turns."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.context import Context
+from hdeoo.methods.base import Search
+
+
+@dataclass(eq=False)
+class Solver(ABC):
+    """Fields hold arrays, numbers and dataclasses of them only, which is how they are saved."""
+
+    columns: Indices  # ascending
+    rate: float = np.inf  # recent gain for each evaluation
+    failures: int = 0  # turns in a row without gain
+    spent: int = 0
+    last_turn: int = 0  # the run's evaluations when its last turn ended
+    last_gain: int = 0  # likewise, its last turn that gained
+    last_noise: float = 0.0
+    component: int = 0  # solvers in different components cannot affect each other
+    has_opened: bool = False  # whether its part in the run's opening is over
+    is_reserve: bool = False  # unlikely to be needed, so it gets no turns to explore
+
+    # An explorer looks for a better basin, and may need long before it gains anything.
+    is_global: ClassVar[bool] = False
+    # One that takes differences of the value must know its noise. Others see to that themselves.
+    needs_noise_checks: ClassVar[bool] = False
+    # One that spreads its own first points needs no random ones before it.
+    spreads_its_start: ClassVar[bool] = False
+    # One that proposes single points can have a turn for each worker, if those never wait.
+    shares_its_turns: ClassVar[bool] = False
+    # One that starts from the bottom of a basin waits until its part's descent is there.
+    needs_a_minimum: ClassVar[bool] = False
+
+    @property
+    def is_descent(self) -> bool:
+        """Whether it goes straight to the bottom of the basin that it is in."""
+        return False
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether it is in the middle of a path whose gain comes at the end."""
+        return False
+
+    def expected_gain(self, context: Context) -> float:
+        """What the next turn of such a path should gain, though the last may not have."""
+        return 0.0
+
+    def suits(self, context: Context) -> bool:
+        """Whether it is of use, given what is known of the outputs."""
+        return True
+
+    def needs_a_steady_share(self, context: Context) -> bool:
+        """Whether it gains by averaging, which no single turn can show."""
+        return False
+
+    def estimate(self, context: Context) -> Floats | None:
+        """Under noise, where it believes its part's minimum to be, from many values."""
+        return None
+
+    def is_at_the_bottom(self, context: Context) -> bool:
+        """Whether it has shown that the best point is the lowest of its basin."""
+        return False
+
+    def expect_no_guess(self) -> None:  # noqa: B027
+        """Before a first turn that starts from an arbitrary point."""
+
+    def stake(self) -> float:
+        """An explorer's guess at how much a better basin would gain."""
+        return 0.0
+
+    def has_evidence(self) -> bool:
+        """Whether the stake rests on basins that were really found."""
+        return False
+
+    def saw_one_basin(self) -> bool | None:
+        """Whether independent searches ended alike; None while that is not known."""
+        return None
+
+    @abstractmethod
+    def turn(self, context: Context) -> Search[None]:
+        """Searches while the context has time. An `ArithmeticError` has the solver replaced."""
+
+    def renewed(self) -> Self:
+        """The same search from its beginning, with its record for the allocation."""
+        return type(self)(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Solver)})
+
+    def without_record(self) -> Self:
+        """As if it had had no turn yet, unless it is a descent that is still to end."""
+        if self.is_descent:
+            return self
+        return type(self)(self.columns, component=self.component, is_reserve=self.is_reserve)
+
+
+@dataclass(eq=False)
+class ModelDescent(Solver):
+    """A descent on a model of the points that it has seen. It goes on until it says otherwise."""
+
+    has_ended: bool = False
+
+    @property
+    def is_descent(self) -> bool:
+        return True
+
+    @property
+    def is_under_way(self) -> bool:
+        return not self.has_ended
+
+
+@dataclass(eq=False)
+class FastDescent(Solver):
+    """A descent on residuals or a given gradient, which can be taken one iteration at a time."""
+
+    ended_at: float = np.inf  # the score
+
+    @property
+    def is_descent(self) -> bool:
+        return True
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.ended_at == np.inf
+
+    @property
+    @abstractmethod
+    def outlook(self) -> float:
+        """About what the next few steps will gain."""
+
+    @abstractmethod
+    def iterate(self, context: Context) -> Search[None]:
+        """One step, or what it needs first."""
+
+    def turn(self, context: Context) -> Search[None]:
+        while True:
+            yield from self.iterate(context)
+            if not (context.has_time() and self.is_under_way and self.suits(context)):
+                return
+
+
+@dataclass(eq=False)
+class GlobalSolver(Solver):
+    """Those on one part share its turns by their merit."""
+
+    is_global = True
+
+    merit: float = 0.0  # its gains, discounted whenever another explorer gains
+    spent_at_news: int = 0  # at its last gain that mattered
+    merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
+
+    def largest_share(self) -> float:
+        """Beside another's 1, unless its gains are the greatest."""
+        return 1.0
+
+    def needs_patience(self) -> bool:
+        """Whether it is too early to judge it by its gains, which come in rare bursts."""
+        return False
+
+
+@dataclass(eq=False)
+class RacingSolver(GlobalSolver):
+    """An explorer with one long path of its own. Those on one part share turns by who leads."""
+
+    gap: float = 0.0  # by how much its path is behind the best point
+    stalls: int = 0  # turns in a row in which its path got nowhere
+    race_clock: float = 0.0  # the lowest goes next

@@ -1,0 +1,1 @@
+"""What a study's report shows. `hdeoo._report.render` writes it."""

@@ -1,1 +1,0 @@
-"""What a study's report shows. `hdeoo._reports` writes it."""
