@@ -7,6 +7,7 @@ from hdeoo import _core
 from hdeoo import _kernels as kernels
 from hdeoo._driver.run import run as run_module
 from hdeoo.methods import METHODS
+from hdeoo.methods.auto.controller import Controller
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -37,3 +38,18 @@ def snapshots(request, monkeypatch):
     if request.param == "at every step":
         monkeypatch.setattr(run_module, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", 0)
         monkeypatch.setattr(run_module, "_SNAPSHOT_SHARE_OF_TIME", float("inf"))
+
+
+@pytest.fixture(autouse=True)
+def no_search_breaks_down(request, monkeypatch):
+    """A run survives a numerical error in a search, but a test fails unless it provokes one."""
+    errors, note = [], Controller.note_breakdown
+
+    def noting(controller, solver, error):
+        errors.append(error)
+        note(controller, solver, error)
+
+    monkeypatch.setattr(Controller, "note_breakdown", noting)
+    yield
+    if errors and not request.node.get_closest_marker("provokes_breakdowns"):
+        raise AssertionError(f"searches broke down {len(errors)} times") from errors[0]

@@ -217,6 +217,10 @@ class Method(ABC, Generic[S]):
         """The deviation of the values at one point, from a method that has seen one."""
         return 0.0
 
+    def breakdowns(self) -> tuple[int, str]:
+        """Returns how often a numerical error made it restart a search, and the last such error."""
+        return 0, ""
+
     def groups(self) -> list[Indices] | None:
         """The groups of interacting variables, from a method that looks for them."""
         return None

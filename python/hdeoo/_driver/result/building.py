@@ -86,6 +86,7 @@ def result_of(run: Run, failure: BaseException | None = None) -> Result:
             setup.variables,
             report,
             remarks,
+            run.method.breakdowns(),
         ),
         residuals=residuals,
         _uncertainty=uncertainty,

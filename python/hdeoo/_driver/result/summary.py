@@ -23,6 +23,7 @@ class About(NamedTuple):
     variables: Variables | None = None
     report: ConstraintReport | None = None
     on_noise: tuple[str, ...] = ()
+    breakdowns: tuple[int, str] = (0, "")  # their number, and the last error
 
 
 class Outcome(Protocol):
@@ -95,6 +96,12 @@ def _value(result: Outcome) -> str:
     return f"{result.fun:.6g} ± {error:.2g}" if error else f"{result.fun:.10g}"
 
 
+def _restarts(count: int, last_error: str) -> str:
+    if not count:
+        return ""
+    return f"{count:,} after a numerical error, so the answer may be poor. Last: {last_error}"
+
+
 def lines(result: Outcome) -> list[tuple[str, str]]:
     """Pairs of a label and its text."""
     about = result._about
@@ -109,6 +116,7 @@ def lines(result: Outcome) -> list[tuple[str, str]]:
         *_labelled("constraints", about.report.lines() if about.report else []),
         ("groups", str(len(result.groups)) if result.groups else ""),
         ("evaluations", f"{result.nfev:,}{failed}"),
+        ("restarts", _restarts(*about.breakdowns)),
         ("stopped" if result.success else "no success", result.message),
         *(("hint", hint) for hint in about.hints),
     ]

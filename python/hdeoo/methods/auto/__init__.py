@@ -126,6 +126,9 @@ class Auto(base.Method[AutoSettings]):
     def noise(self) -> float:
         return self._context.noise if self._context.is_random and self._context.is_feasible else 0.0
 
+    def breakdowns(self) -> tuple[int, str]:
+        return self._controller.breakdowns, self._controller.last_breakdown
+
     def quiet_evaluations(self) -> int:
         return 500 + 100 * self.space.dim
 

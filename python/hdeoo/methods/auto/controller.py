@@ -1,5 +1,6 @@
 """What to do next: descend first, then study the problem, and then let the allocation decide."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -65,6 +66,8 @@ class Controller:
     structure: Structure = field(default_factory=Structure)
     joining: Flags = unset(bool)
     was_feasible: bool = True
+    breakdowns: int = 0  # solvers that were restarted after a numerical error
+    last_breakdown: str = ""
 
     def __post_init__(self) -> None:
         self._descents_at_work = 0  # that gained in their last turn
@@ -204,8 +207,14 @@ class Controller:
             # Until calls were seen to fail at random, their answers went into the curvature.
             if not (was_trusting and failures.are_sporadic and solver.is_descent):
                 return solver
-        except (ArithmeticError, np.linalg.LinAlgError):
-            pass
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            self.note_breakdown(solver, error)
         new = solver.renewed()
         self.solvers = [new if other is solver else other for other in self.solvers]
         return new
+
+    def note_breakdown(self, solver: Solver, error: Exception) -> None:
+        """Counts a numerical error for the summary, and logs its traceback."""
+        self.breakdowns += 1
+        self.last_breakdown = f"{type(error).__name__} in {type(solver).__name__}: {error}"
+        logging.getLogger("hdeoo").info("a search broke down and is restarted", exc_info=error)
