@@ -1,5 +1,9 @@
+import os
 import signal
+import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -8,12 +12,40 @@ from hdeoo import _kernels as kernels
 from hdeoo._driver.run import run as run_module
 from hdeoo.methods import METHODS
 from hdeoo.methods.auto.controller import Controller
+from seed_shift import sitecustomize as seed_shift
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+SEED_SHIFT = seed_shift.shifted(0)
+
+settings.register_profile(
+    "seeded", derandomize=not SEED_SHIFT, deadline=None, max_examples=40, database=None
+)
 settings.load_profile("seeded")
 
 # A shell starts background jobs with Ctrl-C ignored, and the processes of tests would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """`HDEOO_TEST_SEED_SHIFT=100 make test` shows whether a test passes only by its seed's luck."""
+    if not SEED_SHIFT:
+        return
+    config.option.hypothesis_seed = SEED_SHIFT
+    # A worker of xdist has inherited the patch.
+    if not hasattr(sys.modules.get("sitecustomize"), "PatchOnImport"):
+        seed_shift.patch(np.random)
+        paths = [str(Path(seed_shift.__file__).parent), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+
+
+def pytest_report_header():
+    return f"seeds shifted by {SEED_SHIFT}"
+
+
+@pytest.fixture(autouse=True)
+def fixed_seeds(request, monkeypatch):
+    if request.node.get_closest_marker("fixed_seeds"):
+        monkeypatch.delenv("HDEOO_TEST_SEED_SHIFT", raising=False)
 
 
 @pytest.fixture(params=list(METHODS))

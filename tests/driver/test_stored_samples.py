@@ -12,7 +12,10 @@ from hdeoo.methods import METHODS
 from support import ROOT, bowl, fingerprint, finish, one_by_one, solve
 
 # Each sample of `auto` will some day be of an older revision, or of another LAPACK.
-pytestmark = pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly"),
+    pytest.mark.fixed_seeds,
+]
 CASES = [(v, name) for v in (1, 2, 3) for name in METHODS if (v, name) != (1, "lshade")]
 
 

@@ -26,6 +26,7 @@ def rewrite(page, text, outputs):
 
 
 @pytest.mark.slow
+@pytest.mark.fixed_seeds
 @each_page
 def test_page(page, tmp_path):
     text, saved = page.read_text("utf-8"), tmp_path / "outputs.json"
