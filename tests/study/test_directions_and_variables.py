@@ -9,7 +9,7 @@ import hdeoo
 from hdeoo import Variable, study
 from hdeoo.methods import METHODS
 from hdeoo.study.analysis.comparison import Comparison
-from hdeoo.study.report import figures, result_tables, settings_tables
+from hdeoo.study.reporting import figures, result_tables, settings_tables
 from support import ROOT
 
 

@@ -8,7 +8,7 @@ import pytest
 from hdeoo import study
 from hdeoo.study.analysis.comparison import Comparison
 from hdeoo.study.analysis.scoring import Scored
-from hdeoo.study.report import figures
+from hdeoo.study.reporting import figures
 from support import bowl
 
 

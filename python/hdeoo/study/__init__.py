@@ -63,7 +63,7 @@ def report(
     """
     from hdeoo._report.render import output
     from hdeoo.study.analysis.comparison import Comparison
-    from hdeoo.study.report import compose
+    from hdeoo.study.reporting import compose
 
     comparison = Comparison(results, against, holm, alpha, precision)
     document = compose.report(results, comparison, with_figures=out is not None)

@@ -6,7 +6,7 @@ from hdeoo._report.render.document import Document, Figure, Gallery, Mark, Numbe
 from hdeoo.problems import catalogue
 from hdeoo.study.analysis.comparison import Comparison
 from hdeoo.study.paper import Experiment
-from hdeoo.study.report import compose, figures, result_tables
+from hdeoo.study.reporting import compose, figures, result_tables
 from hdeoo.study.results import Results
 
 _METHODS = ("HDEOO", "CoDE", "jDE", "OXDE", "DECC-G")

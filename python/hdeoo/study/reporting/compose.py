@@ -2,7 +2,7 @@
 
 from hdeoo._report.render.document import Document, Gallery, Table
 from hdeoo.study.analysis.comparison import Comparison
-from hdeoo.study.report import figures, result_tables, settings_tables
+from hdeoo.study.reporting import figures, result_tables, settings_tables
 from hdeoo.study.results import Results, mixed_revisions
 
 
