@@ -167,7 +167,7 @@ class Auto(base.Method[AutoSettings]):
         context.batch = self._calls.workers
         self._controller = saving.from_tree(Controller, state["agenda"])
         self._controller.solvers = [
-            saving.from_tree(portfolio.SOLVERS[a["kind"]], a) for a in state["arms"]
+            saving.from_tree(portfolio.SOLVERS[a.pop("kind")], a) for a in map(dict, state["arms"])
         ]
 
     def carry_over(self, old_state: Tree | None, x: Floats, score: float, evaluations: int) -> None:
@@ -182,7 +182,7 @@ class Auto(base.Method[AutoSettings]):
         else:  # revisions 1 and 2
             probing = {**old_state["progress"], "structure": old_state["structure"]}
         controller.probing = saving.from_tree(
-            Probing, probing | {"next_noise_check": 0, "slopes": {}}
+            Probing, probing | {"next_noise_check": 0, "slopes": {}}, is_old=True
         )
         controller.opening.is_on = not controller.probing.groupings
         if controller.probing.structure.is_known:
@@ -192,7 +192,7 @@ class Auto(base.Method[AutoSettings]):
         has_more = self.space.constraints or self.space.residuals or self.space.has_gradient
         known = [] if has_more else old_state["arms"]
         controller.solvers = [
-            saving.from_tree(portfolio.SOLVERS[solver["kind"]], solver)
+            saving.from_tree(portfolio.SOLVERS[solver["kind"]], solver, is_old=True)
             for solver in known
             if solver["kind"] in portfolio.SOLVERS
         ]
