@@ -57,9 +57,11 @@ class ExactLbfgs(FastDescent):
         step = self.memory.newton_steps(gradient * is_free, diagonal)[0]
         direction = np.nan_to_num(step) * is_free
         reach, is_blind = float(np.abs(direction / span).max()), self.memory.count == 0
-        stride = _FIRST_STEP / reach if is_blind else min(1, _LONGEST_STEP / reach)
-        score = context.score
-        if reach > 0 and (yield from self._search_line(context, stride * direction)):
+        score, has_moved = context.score, False
+        if reach > 0:  # or the projected gradient is zero
+            stride = _FIRST_STEP / reach if is_blind else min(1, _LONGEST_STEP / reach)
+            has_moved = yield from self._search_line(context, stride * direction)
+        if has_moved:
             self.gain = max(score - context.score, 0.6 * self.gain if self.gain < math.inf else 0)
         elif not is_blind:
             self._forget(context)
