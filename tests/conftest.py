@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
+from fake_clock import FakeClock
 from hdeoo import _core
 from hdeoo import _kernels as kernels
 from hdeoo._driver.run import run as run_module
@@ -17,7 +18,12 @@ from seed_shift import sitecustomize as seed_shift
 SEED_SHIFT = seed_shift.shifted(0)
 
 settings.register_profile(
-    "seeded", derandomize=not SEED_SHIFT, deadline=None, max_examples=40, database=None
+    "seeded",
+    derandomize=not SEED_SHIFT,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
 
@@ -65,9 +71,16 @@ def instruction_set(request):
     _core.use_instruction_set(kernels.INSTRUCTION_SET)
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    return FakeClock(monkeypatch)
+
+
 @pytest.fixture(params=["at the start only", "at every step"])
 def snapshots(request, monkeypatch):
-    if request.param == "at every step":
+    if request.param == "at the start only":
+        request.getfixturevalue("clock")
+    else:
         monkeypatch.setattr(run_module, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", 0)
         monkeypatch.setattr(run_module, "_SNAPSHOT_SHARE_OF_TIME", float("inf"))
 

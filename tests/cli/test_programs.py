@@ -1,5 +1,6 @@
 """`hdeoo run --command`, with small scripts for simulators."""
 
+import contextlib
 import json
 import os
 import shlex
@@ -7,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from functools import partial
 from pathlib import Path
 
@@ -115,19 +117,37 @@ def test_the_last_line_holds_the_value_and_the_constraints(command, simulator):
             "did not print one number alone on its last line; last output: 'value 0'",
         ),
         ("print('nan')", "printed NaN"),
-        (f"print(0, flush=True){HANG}", "was stopped at the timeout"),
     ],
-    ids=["fails", "crashes", "prints words", "prints NaN", "hangs"],
+    ids=["fails", "crashes", "prints words", "prints NaN"],
 )
 def test_a_failed_call_is_nan_and_is_reported(command, simulator, failure, report):
     simulator(f"if n != 1: print(n); sys.exit()\n{failure}")
     Path("starts").write_text("1\n3\n2")
-    hangs = "timeout" in report
-    timeout = f"--timeout {10 if IS_WINDOWS else 2}" * hangs
-    status, out, err = command(f"{RUN} --x0 starts --evals 3 {timeout}")
+    status, out, err = command(f"{RUN} --x0 starts --evals 3")
     assert status == 0 and "n = 2" in out and "1 failed" in out and report in err
     assert "failed call 1, at n = 1," in err
-    wait_for_the_end_of(3 * hangs)
+
+
+def test_a_call_that_hangs_is_stopped_with_its_children(command, simulator, monkeypatch):
+    intervals = []
+
+    class Timer(threading.Timer):
+        """The first call's time is up once all its processes hang, and no other call's ever is."""
+
+        def run(self):
+            intervals.append(self.interval)
+            if len(intervals) == 1:
+                wait_until(lambda: len(noted("pids")) == 3)
+                self.interval = 0
+            super().run()
+
+    monkeypatch.setattr(threading, "Timer", Timer)
+    simulator(f"if n != 1: print(n); sys.exit()\nprint(0, flush=True){HANG}")
+    Path("starts").write_text("1\n3\n2")
+    status, out, err = command(f"{RUN} --x0 starts --evals 3 --timeout 500")
+    assert status == 0 and "n = 2" in out and "1 failed" in out and intervals == [500] * 3
+    assert "failed call 1, at n = 1," in err and "was stopped at the timeout of 500 s" in err
+    wait_for_the_end_of(3)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -174,16 +194,20 @@ def test_a_resumed_run_knows_that_its_program_has_worked(command, simulator):
         r"print(1234, '\n' * 70000)",
         r"print('7\n' * 70000 + '9%\r\033[1m1234\033[0m\r')",
         "print(1234); start(SLEEP)",
-        pytest.param(
-            "print(1, flush=True); os.system('(sleep 0.02; echo 1234) &')", marks=posix_only
-        ),
     ],
-    ids=["reopens stdout", "blank lines", "colours", "child lingers", "child prints last"],
+    ids=["reopens stdout", "blank lines", "colours", "child lingers"],
 )
 def test_the_last_line_is_the_one_that_a_terminal_shows(command, simulator, body):
     simulator(body)
     assert json.loads(command(f"{RUN} --evals 1 --json")[1])["fun"] == 1234
     wait_for_the_end_of(int("SLEEP" in body))
+
+
+@posix_only
+@pytest.mark.usefixtures("clock")
+def test_a_child_may_print_the_last_line_just_after_the_program_ends(command, simulator):
+    simulator("print(1, flush=True); os.system('(sleep 0.1; echo 1234) &')")
+    assert json.loads(command(f"{RUN} --evals 1 --json")[1])["fun"] == 1234
 
 
 @posix_only
@@ -263,18 +287,24 @@ def test_no_child_outlives_its_job_object(simulator, workers, is_killed):
 @pytest.mark.slow
 def test_a_killed_run_goes_on_from_its_checkpoint(command, simulator):
     body = 'note("calls", n); print((n - 3) ** 2)'
-    simulator(f"if sum(name[:5] == 'calls' for name in os.listdir()) == 5: time.sleep(3)\n{body}")
+    # Each call outlasts the pause between two saves, and the sixth never ends.
+    hang = "note('pids', os.getpid()); time.sleep(600)"
+    is_sixth = "sum(name[:5] == 'calls' for name in os.listdir()) == 5"
+    simulator(f"time.sleep(0.11)\nif {is_sixth}: {hang}\n{body}")
     line = f"{RUN} --evals 12 --checkpoint run.npz --log log.csv --json"
     environment = os.environ | {"TMPDIR": os.getcwd()}
     process = start_python("-m", "hdeoo", *shlex.split(line), env=environment)
-    wait_until(lambda: Path("log.csv").exists() and Path("log.csv").read_text().count("\n") > 5)
+    wait_until(lambda: noted("pids"))
+    sixth = psutil.Process(int(noted("pids")[0]))
     process.kill()
     process.wait(60)
+    with contextlib.suppress(psutil.NoSuchProcess):  # on Windows it ends with its parent
+        sixth.kill()
     simulator(body)
     status, out, _ = command(line)
     numbers = [row.partition(",")[0] for row in Path("log.csv").read_text().splitlines()[1:]]
     assert (status, json.loads(out)["x"], numbers) == (0, [3], [str(k) for k in range(1, 13)])
-    assert len(noted("calls")) <= 14
+    assert len(noted("calls")) == 12
 
 
 @pytest.mark.slow

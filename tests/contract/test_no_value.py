@@ -98,7 +98,9 @@ def test_a_constraint_that_is_kept_and_never_met(method):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_infinitely_good_value_is_no_success(method, sign):
     run = hdeoo.minimize if sign > 0 else hdeoo.maximize
-    result = run(lambda x: -sign * np.inf if x[0] > 8 else 0.0, BOX, method=method, max_evals=400)
+    result = run(
+        lambda x: -sign * np.inf if x[0] > 8 else 0.0, BOX, method=method, max_evals=400, seed=1
+    )
     assert not result.success and ("no minimum" if sign > 0 else "no maximum") in result.message
 
 

@@ -17,7 +17,8 @@ from support import BOUNDS, bowl, fingerprint, finish, optimizer_for, solve
 
 
 @pytest.fixture
-def path(tmp_path):
+def path(tmp_path, clock):
+    """A snapshot of the start and the values since, as the clock stands still."""
     solve("de", checkpoint=tmp_path / "run.npz", max_evals=450)
     return tmp_path / "run.npz"
 

@@ -108,9 +108,11 @@ hdeoo.minimize(hdeoo.problems.get("sphere"), workers=2, callback=fork)
 @pytest.mark.slow
 def test_the_interpreter_can_exit_while_a_daemon_thread_runs():
     script = """
-import threading, time, hdeoo
+import threading, hdeoo
+is_running = threading.Event()
+given = {"max_evals": 1e12, "callback": lambda state: is_running.set()}
 problem = hdeoo.problems.get("sphere")
-threading.Thread(target=lambda: hdeoo.minimize(problem, max_evals=1e12), daemon=True).start()
-time.sleep(0.3)
+threading.Thread(target=lambda: hdeoo.minimize(problem, **given), daemon=True).start()
+is_running.wait()
 """
     assert python("-c", script).returncode == 0

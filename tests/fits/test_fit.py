@@ -126,7 +126,7 @@ def test_a_parameter_on_a_bound_has_no_error():
 def test_a_sparse_fit_takes_fewer_calls_than_it_has_variables(is_told):
     order = np.random.default_rng(0).permutation(1000)
     pattern = sparse.csc_array(sum(np.eye(1000, k=k) for k in (-1, 0, 1)))[:, order.argsort()]
-    given = {"sparsity": pattern} if is_told else {}
+    given = {"sparsity": pattern if is_told else None, "seed": 1}
     result = hdeoo.fit(lambda x: broyden(x[order]), x0=-np.ones(1000), target=1e-12, **given)
     assert result.fun <= 1e-12 and result.nfev < (50 if is_told else 300)
 

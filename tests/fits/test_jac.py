@@ -34,7 +34,9 @@ def test_it_needs_no_differences(given):
 
 
 def test_maximising():
-    result = hdeoo.maximize(lambda x: -value(x), BOX, jac=lambda x: -gradient(x), max_evals=150)
+    result = hdeoo.maximize(
+        lambda x: -value(x), BOX, jac=lambda x: -gradient(x), max_evals=150, seed=1
+    )
     assert result.fun > -1e-12
 
 

@@ -1,7 +1,6 @@
 """`noisy=True`: a recommended point, and the mean of fresh values there."""
 
 import math
-import time
 
 import numpy as np
 import pytest
@@ -84,9 +83,8 @@ def test_a_lucky_value_does_not_reach_the_target():
         ({"max_time": 1.0}, "max_time"),
     ],
 )
-def test_every_stop_ends_with_fresh_values(stop, word):
-    noisy = blurred()
-    result = solve(lambda x: time.sleep(2e-4) or noisy(x), max_evals=math.inf, **stop)
+def test_every_stop_ends_with_fresh_values(clock, stop, word):
+    result = solve(clock.taking(1 / 3000, blurred()), max_evals=math.inf, **stop)
     assert word in result.message and truth(result.x) < 0.3
     assert abs(result.fun - truth(result.x)) < 4 * result.fun_error < 2
 

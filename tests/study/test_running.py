@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 import signal
@@ -22,11 +23,18 @@ runs = 8
 max_evals = 300
 """
 OBJECTIVES = """
-import time
+import pathlib, time
 from helpers import square
 
+def is_held():
+    folder = pathlib.Path({folder!r})
+    stored = len(list(folder.glob("plan-results/runs/*.npz")))
+    return any(stored >= int(hold.suffix[1:]) for hold in folder.glob("hold.*"))
+
 def slow(points):
-    time.sleep(0.04)
+    while is_held():
+        time.sleep(0.01)
+    time.sleep(0.01)
     return square(points).sum(axis=1)
 """
 
@@ -44,10 +52,20 @@ def stamps(store):
 
 @pytest.fixture
 def slow_plan(tmp_path):
-    (tmp_path / "objectives.py").write_text(OBJECTIVES)
+    (tmp_path / "objectives.py").write_text(OBJECTIVES.format(folder=str(tmp_path)))
     (tmp_path / "helpers.py").write_text("def square(x):\n    return x * x\n")
     (tmp_path / "plan.toml").write_text(SLOW_PLAN)
     return tmp_path / "plan.toml"
+
+
+@contextlib.contextmanager
+def held_at(runs, plan_path):
+    """Makes the objective of `slow_plan` wait once so many runs are stored."""
+    (hold := plan_path.with_name(f"hold.{runs}")).touch()
+    try:
+        yield
+    finally:
+        hold.unlink()
 
 
 def serial_outcomes(plan_path):
@@ -147,10 +165,11 @@ def test_interruptions_and_two_processes_on_one_store(slow_plan):
     command, store = ("-m", "hdeoo", "study", slow_plan), slow_plan.with_name("plan-results")
     for number, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
         done = len(stamps(store))
-        process = start_python(*command, "--workers", 2)
-        wait_until(lambda: len(stamps(store)) > done)  # noqa: B023
-        process.send_signal(number)
-        assert process.wait(60) == status
+        with held_at(done + 1, slow_plan):
+            process = start_python(*command, "--workers", 2)
+            wait_until(lambda: len(stamps(store)) > done)  # noqa: B023
+            process.send_signal(number)
+            assert process.wait(60) == status
     before = stamps(store)
     assert len(before) < 16
     assert [process.wait(120) for process in [start_python(*command) for _ in range(2)]] == [0, 0]
@@ -179,9 +198,11 @@ def test_a_dask_cluster_that_loses_a_worker(slow_plan, tmp_path_factory):
         try:
             with distributed.Client(address) as client:
                 client.wait_for_workers(2, timeout=120)
-                process = start_python("-m", "hdeoo", "study", slow_plan, "--scheduler", address)
-                wait_until(lambda: len(stamps(store)) >= 2)
-                workers[0].kill()
+                command = "-m", "hdeoo", "study", slow_plan, "--scheduler", address
+                with held_at(2, slow_plan):
+                    process = start_python(*command)
+                    wait_until(lambda: len(stamps(store)) >= 2)
+                    workers[0].kill()
                 assert process.wait(200) == 0
                 runs = [
                     hdeoo.minimize(
@@ -197,6 +218,7 @@ def test_a_dask_cluster_that_loses_a_worker(slow_plan, tmp_path_factory):
     assert outcomes(study.load(store)) == serial_outcomes(slow_plan)
 
 
+@pytest.mark.fixed_seeds
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_sample_of_each_version_opens_and_goes_on(plan, tmp_path, version):
     shutil.copytree(ROOT / f"tests/samples/study-{version}", tmp_path / "old")

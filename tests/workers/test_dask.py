@@ -39,17 +39,16 @@ def crash(x):
 """
 
 
-def test_only_an_unbroken_time_without_workers_ends_the_wait(monkeypatch):
-    now, threads = [0.0], {"worker": 2}
-    monkeypatch.setattr(executors, "time", SimpleNamespace(monotonic=lambda: now[0]))
+def test_only_an_unbroken_time_without_workers_ends_the_wait(clock):
+    threads = {"worker": 2}
     client = SimpleNamespace(
         status="running", scheduler=None, cluster=None, nthreads=lambda: threads
     )
     workers = executors.adapt(SimpleNamespace(_client=client))
     assert workers.size == 2
-    for now[0], threads["worker"] in ((100, 0), (120, 0), (125, 2), (200, 0), (229, 0)):
+    for clock.now, threads["worker"] in ((100, 0), (120, 0), (125, 2), (200, 0), (229, 0)):
         workers.check_alive()
-    now[0] = 231
+    clock.now = 231
     with pytest.raises(executors.ClusterLost, match="none came back"):
         workers.check_alive()
 
