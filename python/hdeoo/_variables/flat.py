@@ -146,9 +146,10 @@ class Variables:
         return None if self.entries is None or np.isnan(x).any() else self.named(x.copy())
 
     def to_tree(self) -> Tree | None:
-        """None where the search's own box says it all."""
-        if self.entries is None and not self.is_mapped:
-            return None
+        """Returns None if the method's own box describes the variables fully."""
+        return None if self.entries is None and not self.is_mapped else self.full_tree()
+
+    def full_tree(self) -> Tree:
         return {
             **{key: getattr(self, key) for key in ("lower", "upper", "whole", "log", "as_dict")},
             "choices": [

@@ -1,1 +1,1 @@
-"""What users are shown of a run."""
+"""Builds, prints and pickles what users get from a run: `Result`, and a callback's `State`."""

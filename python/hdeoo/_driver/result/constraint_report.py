@@ -1,4 +1,4 @@
-"""The constraints at the best point: their values, and which of them bind."""
+"""Reports the constraints at the best point: their values, and which bind or are missed."""
 
 import dataclasses
 import math
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hdeoo._evaluation.blocks import Block
 from hdeoo._evaluation.layout import Layout
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Floats, Indices, Tree
 
 # An inequality binds within this share of its limit, or this distance from a limit of 0.
 _BINDING = 1e-4
@@ -30,7 +30,7 @@ def limits_text(lower: float, upper: float) -> str:
 
 
 def states(values: Floats, lower: ArrayLike, upper: ArrayLike, allowed: ArrayLike) -> Indices:
-    """MISSED, BINDS or FREE for each value. `allowed` is the tolerance, in the values' units."""
+    """Classes each value as MISSED, BINDS or FREE. `allowed` is the tolerance, in their units."""
     with np.errstate(all="ignore"):
         above, below = values - np.asarray(lower, float), np.asarray(upper, float) - values
         margin = np.fmin(above, below)
@@ -43,18 +43,20 @@ def states(values: Floats, lower: ArrayLike, upper: ArrayLike, allowed: ArrayLik
 @dataclass(frozen=True)
 class ConstraintReport:
     parts: Sequence[tuple[Block, Floats]]  # in the order given
-    allowed: Sequence[Floats]  # the miss, in each part's own units
+    allowed: Sequence[Floats]  # the tolerated violation, in each part's own units
 
     @classmethod
     def of(
         cls, layout: Layout, row: Floats, tolerance: float, errors: Floats | None
     ) -> "ConstraintReport":
-        """It keeps no function, so a result can be pickled. `errors` are those of a mean row."""
+        """Splits a row into its blocks. `errors` are the standard errors of a row of means."""
         rows = np.array([row, np.zeros(len(row)) if errors is None else errors])
-        whole, blur = layout.stacked([rows])
+        whole, row_errors = layout.stacked([rows])
         allowed = [
             tolerance * block.scales
-            + ERRORS_IN_AN_EQUALITY * np.nan_to_num(blur[columns]) * (block.lower == block.upper)
+            + ERRORS_IN_AN_EQUALITY
+            * np.nan_to_num(row_errors[columns])
+            * (block.lower == block.upper)
             for block, columns in layout.constraints()
         ]
         parts = [
@@ -63,9 +65,21 @@ class ConstraintReport:
         ]
         return cls(parts, allowed)
 
+    def to_tree(self) -> Tree:
+        return {
+            "blocks": [block.to_tree() for block, _ in self.parts],
+            "values": [values for _, values in self.parts],
+            "allowed": list(self.allowed),
+        }
+
+    @classmethod
+    def from_tree(cls, tree: Tree, dim: int) -> "ConstraintReport":
+        blocks = [Block.from_tree(block, dim) for block in tree["blocks"]]
+        return cls(list(zip(blocks, tree["values"], strict=True)), tree["allowed"])
+
     def _states(self) -> Indices:
         pairs = zip(self.parts, self.allowed, strict=True)
-        each = (states(v, r.lower, r.upper, allowed) for (r, v), allowed in pairs)
+        each = (states(v, block.lower, block.upper, allowed) for (block, v), allowed in pairs)
         return np.concatenate([np.empty(0, int), *each])
 
     @property
@@ -73,7 +87,7 @@ class ConstraintReport:
         return bool((self._states() != MISSED).all())
 
     def values(self) -> list[Floats]:
-        """An array for each constraint as it was given. That of "returned" is g and then h."""
+        """Returns an array for each constraint as given. That of "returned" is g and then h."""
         arrays: list[Floats] = []
         for index, (block, values) in enumerate(self.parts):
             if block.labels:
@@ -85,7 +99,7 @@ class ConstraintReport:
         return arrays
 
     def lines(self) -> list[str]:
-        """A count, and a line for each value. Of many, only those that are missed or bind."""
+        """Prints a count, and a line for each value. Of many, only those missed or binding."""
         found = self._states()
         if not len(found):
             return []

@@ -1,4 +1,4 @@
-"""What users are shown of a run: at its end, and in a callback."""
+"""Defines the public `Result` of a run, and the `State` that a callback receives."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hdeoo._driver.problem.setup import Setup
-from hdeoo._driver.result import summary
+from hdeoo._driver.result import pickling, summary
 from hdeoo._driver.result.summary import About
 from hdeoo._driver.result.uncertainty import Uncertainty
 from hdeoo._driver.run.statistics import Best
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Floats, Indices, Tree
 from hdeoo._variables.choices import text_of
 
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ class Result:
         residuals: From a fit: those at `x`, as a flat array.
     """
 
+    __module__ = "hdeoo"  # so that a pickle has the public name
+
     x: Floats = field(repr=False)
     named: dict[str, Any] | None = field(default=None, repr=False)
     fun: float
@@ -84,7 +86,7 @@ class Result:
         return self._uncertainty.covariance if self._uncertainty else None
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as JSON can hold them: lists for arrays, and None for NaN and infinity.
+        """Returns the attributes for JSON: lists for arrays, and None for NaN and infinity.
 
         The covariance is left out, and so are the standard errors of a very large fit.
         """
@@ -122,6 +124,12 @@ class Result:
         ax.set(xlabel="evaluations", ylabel="best value")
         return ax
 
+    def __getstate__(self) -> Tree:
+        return pickling.to_tree(vars(self))
+
+    def __setstate__(self, state: Tree) -> None:
+        Result.__init__(self, **pickling.from_tree(state))
+
     def __str__(self) -> str:
         return summary.as_text(summary.lines(self))
 
@@ -130,7 +138,7 @@ class Result:
 
 
 class State:
-    """What a callback is shown. It may keep or edit all of it.
+    """The progress of a run, as a callback receives it. The callback may keep or edit all of it.
 
     Attributes:
         x: The best point.
@@ -141,6 +149,8 @@ class State:
         nit: Generations completed.
         elapsed: Seconds since this call of `minimize` began.
     """
+
+    __module__ = "hdeoo"  # so that a pickle has the public name
 
     def __init__(
         self,

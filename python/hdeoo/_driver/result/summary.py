@@ -1,20 +1,21 @@
-"""A result in a few lines, for terminals and notebooks."""
+"""Prints a `Result` as a few labelled lines, for terminals and notebooks."""
 
 import html
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from hdeoo._driver.problem.setup import DEFAULT_METHOD, Setup
 from hdeoo._driver.result.constraint_report import ConstraintReport
-from hdeoo._driver.result.uncertainty import Uncertainty
-from hdeoo._types import Floats, Indices
 from hdeoo._variables.flat import Variables
+
+if TYPE_CHECKING:
+    from hdeoo._driver.result.result import Result
 
 _MOST_ESTIMATES = 30
 
 
 class About(NamedTuple):
-    """What a summary says of the run, beside its outcome."""
+    """What a summary needs to know of the run, beyond the public fields of its `Result`."""
 
     method: str = "unknown"
     maximize: bool = False
@@ -26,41 +27,12 @@ class About(NamedTuple):
     breakdowns: tuple[int, str] = (0, "")  # their number, and the last error
 
 
-class Outcome(Protocol):
-    """What a summary reads of a `Result`."""
-
-    @property
-    def x(self) -> Floats: ...
-    @property
-    def fun(self) -> float: ...
-    @property
-    def fun_error(self) -> float | None: ...
-    @property
-    def violation(self) -> float: ...
-    @property
-    def nfev(self) -> int: ...
-    @property
-    def nfail(self) -> int: ...
-    @property
-    def success(self) -> bool: ...
-    @property
-    def message(self) -> str: ...
-    @property
-    def seed(self) -> int: ...
-    @property
-    def groups(self) -> list[Indices] | None: ...
-    @property
-    def _about(self) -> About: ...
-    @property
-    def _uncertainty(self) -> Uncertainty | None: ...
-
-
 def hints(method: str, setup: Setup, workers: object = 1) -> tuple[str, ...]:
-    """Advice for a run on the user's own function. `method` is as it was given."""
+    """Returns advice for a run on the user's own function. `method` is as the user gave it."""
     if method is DEFAULT_METHOD and setup.method == method:
         return ('for a function of your own, method="auto" is the one to use',)
-    has_rounds_of_one = not setup.is_asynchronous and setup.settings == type(setup.settings)()
-    if setup.method == "auto" and workers != 1 and has_rounds_of_one:
+    is_serial = not setup.is_asynchronous and setup.settings == type(setup.settings)()
+    if setup.method == "auto" and workers != 1 and is_serial:
         return ('auto keeps n workers busy only with asynchronous=True or options={"batch": n}',)
     return ()
 
@@ -69,8 +41,8 @@ def _labelled(label: str, texts: Sequence[str]) -> list[tuple[str, str]]:
     return [("" if number else label, text) for number, text in enumerate(texts)]
 
 
-def _estimates(result: Outcome, variables: Variables) -> list[tuple[str, str]]:
-    """A fit's parameters with their errors, one to a line."""
+def _estimates(result: "Result", variables: Variables) -> list[tuple[str, str]]:
+    """Lists a fit's parameters with their standard errors, or else gives the best point."""
     uncertainty, x = result._uncertainty, result.x
     if uncertainty is None or not uncertainty.is_cheap:
         return [("best point", variables.described(x))]
@@ -91,7 +63,7 @@ def _estimates(result: Outcome, variables: Variables) -> list[tuple[str, str]]:
     return lines
 
 
-def _value(result: Outcome) -> str:
+def _value(result: "Result") -> str:
     error = result.fun_error
     return f"{result.fun:.6g} ± {error:.2g}" if error else f"{result.fun:.10g}"
 
@@ -102,8 +74,8 @@ def _restarts(count: int, last_error: str) -> str:
     return f"{count:,} after a numerical error, so the answer may be poor. Last: {last_error}"
 
 
-def lines(result: Outcome) -> list[tuple[str, str]]:
-    """Pairs of a label and its text."""
+def lines(result: "Result") -> list[tuple[str, str]]:
+    """Returns the summary as pairs of a label and its text."""
     about = result._about
     variables = about.variables or Variables(result.x, result.x)
     failed = f", of which {result.nfail:,} failed (NaN)" if result.nfail else ""

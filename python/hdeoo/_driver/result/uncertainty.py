@@ -1,4 +1,4 @@
-"""How well the data determine a fit's parameters: the covariance s² (JᵀJ)⁻¹.
+"""Computes a fit's standard errors and its covariance, s² (JᵀJ)⁻¹.
 
 The linear algebra waits until it is needed, so a large fit does not pay for it.
 """
@@ -12,17 +12,17 @@ import numpy as np
 from hdeoo._driver.problem.setup import Setup
 from hdeoo._guards import checks
 from hdeoo._losses import Loss
-from hdeoo._types import Flags, Floats
+from hdeoo._types import Flags, Floats, Tree
 from hdeoo._variables.flat import Variables
 from hdeoo.methods.base import Sensitivity
 
 _LARGEST_DENSE = 2000  # parameters, for a singular value decomposition
-_INVOLVED = 1e-3  # of a direction that the data do not see: so much makes a parameter part of it
+_INVOLVED = 1e-3  # a parameter with this share in the Jacobian's null space is not identifiable
 _BLOCK = 256  # columns of the inverse at a time
 
 
 def in_users_units(found: Sensitivity | None, setup: Setup, x: Floats) -> Sensitivity | None:
-    """Of a Jacobian that a method has measured at its point x."""
+    """Converts a Jacobian that a method has measured at its point x to the user's units."""
     if found is None or setup.transform is None:
         return found
     slopes = setup.transform.slopes(x[None])[0, found.columns]
@@ -38,6 +38,26 @@ class Uncertainty:
     residuals: Floats
     loss: Loss
     sensitivity: Sensitivity | None  # None if the Jacobian at x is not known
+
+    def to_tree(self) -> Tree:
+        """Leaves out the variables, which a result stores once."""
+        tree = {"x": self.x, "residuals": self.residuals, "loss": dict(vars(self.loss))}
+        if self.sensitivity is None:
+            return tree
+        columns, matrix, error = self.sensitivity
+        jacobian = [matrix.data, matrix.indices, matrix.indptr]
+        return tree | {"columns": columns, "jacobian": jacobian, "error": error}
+
+    @classmethod
+    def from_tree(cls, tree: Tree, variables: Variables) -> "Uncertainty":
+        sensitivity = None
+        if "jacobian" in tree:
+            from scipy.sparse import csc_array
+
+            shape = len(tree["residuals"]), len(tree["columns"])
+            jacobian = csc_array(tuple(tree["jacobian"]), shape=shape)
+            sensitivity = Sensitivity(tree["columns"], jacobian, tree["error"])
+        return cls(variables, tree["x"], tree["residuals"], Loss(**tree["loss"]), sensitivity)
 
     @property
     def is_cheap(self) -> bool:
@@ -87,9 +107,9 @@ class Uncertainty:
         square = np.zeros((dense.shape[1],) * 2)
         square[: min(dense.shape)] = np.linalg.qr(dense, mode="r")
         _, values, axes = np.linalg.svd(square)
-        is_seen = values > self.sensitivity.error * values.max()
-        is_lost = np.linalg.norm(axes[~is_seen], axis=0) > _INVOLVED
-        return axes[is_seen].T / values[is_seen], is_lost
+        is_in_range = values > self.sensitivity.error * values.max()
+        is_unidentifiable = np.linalg.norm(axes[~is_in_range], axis=0) > _INVOLVED
+        return axes[is_in_range].T / values[is_in_range], is_unidentifiable
 
     @property
     def _is_dense(self) -> bool:
@@ -110,16 +130,16 @@ class Uncertainty:
 
     @functools.cached_property
     def _variances(self) -> Floats:
-        """Of the scaled parameters, for unit noise. NaN where they are not identifiable."""
+        """The scaled parameters' variances for unit noise; NaN where not identifiable."""
         if self._is_dense:
-            factor, is_lost = self._decomposed
-            return np.where(is_lost, np.nan, np.square(factor).sum(axis=1))
+            factor, is_unidentifiable = self._decomposed
+            return np.where(is_unidentifiable, np.nan, np.square(factor).sum(axis=1))
         found = np.concatenate([block.diagonal(-start) for start, block in self._blocks()])
         return np.where((found > 0) & (found < 1e13), found, np.nan)
 
     @functools.cached_property
     def _noise(self) -> float:
-        """s², from the residuals that the parameters leave over."""
+        """The residual variance s²: the loss for each degree of freedom."""
         used = int(self._counted.sum())
         if used and self._is_dense and (len(self.residuals) > used or self.is_cheap):
             used = self._decomposed[0].shape[1]
@@ -151,7 +171,7 @@ class Uncertainty:
         return covariance
 
     def reasons(self) -> list[str]:
-        """For each parameter, why it has no standard error; empty if it has one."""
+        """Says for each parameter why it has no standard error; empty if it has one."""
         reasons = np.full(len(self.x), "", object)
         if self._counted.any():
             lost = np.where(np.isnan(self._variances), "not identifiable", "")
