@@ -18,7 +18,7 @@ from hdeoo.methods.auto import controller, opening, portfolio, probing
 from hdeoo.methods.auto.probes import stairs
 from hdeoo.methods.auto.searches import walk
 from quality.ablation.problems import GENERAL, SOLVED, SPECIAL, Problem
-from quality.common.ledger_file import remembered
+from quality.common.result_cache import cached
 
 SEEDS = (1, 2, 3)
 GENERAL_PARTS = [
@@ -32,7 +32,7 @@ GENERAL_PARTS = [
 def _taking_out(part: str) -> Any:
     if part == "opening":
         closed = partial(controller.Controller, opening=opening.Opening(is_on=False))
-        return mock.patch.object(auto, "Agenda", closed)
+        return mock.patch.object(auto, "Controller", closed)
     if part == "grouping":
         return mock.patch.object(probing, "_GROUPING_SHARE", 0)
     if part == "stairs":
@@ -68,13 +68,11 @@ def cells(name: str, problem: Problem, taken_out: list[str], path: Path) -> list
     """
     values: dict[str, list[float]] = {part: [] for part in ["nothing", *taken_out]}
     for seed in SEEDS:
-        whole, idle = remembered(path, [name, seed], partial(_whole, problem, seed))
+        whole, idle = cached(path, [name, seed], partial(_whole, problem, seed))
         values["nothing"].append(whole)
         for part in taken_out:
             run = partial(_without, part, problem, seed)
-            values[part].append(
-                whole if part in idle else remembered(path, [name, part, seed], run)
-            )
+            values[part].append(whole if part in idle else cached(path, [name, part, seed], run))
     medians = [statistics.median(each) for each in values.values()]
     telling = max(2 * medians[0], SOLVED)
     return [f"**{value:.2g}**" if value >= telling else f"{value:.2g}" for value in medians]

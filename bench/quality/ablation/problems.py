@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,17 +10,17 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import hdeoo
-from hdeoo import study
 from quality.basins import measure as basins
 from quality.common import constrained_problems, practical_problems
 from quality.common.practical_problems import Floats
-from quality.common.shares import hitting_times
+from quality.common.shares import coco_runs, share_missed
 from quality.fits import more_wild, sparse_fits
 from quality.gradients import measure as gradients
 from quality.integers import measure as integers
 
 Problem = Callable[[int], float]
 SOLVED = 1e-8
+_SMOOTH = [2, 8, 9, 10, 11, 14]  # of COCO's functions
 
 
 def _axes_and_optimum(decades: int) -> tuple[Floats, Floats]:
@@ -64,27 +63,14 @@ def _noisy(seed: int) -> float:
     return exact(hdeoo.minimize(measured, bounds, method="auto", max_evals=12e3, seed=seed).x)
 
 
-def _smooth_coco(dim: int, calls_a_variable: int, instance: int) -> Any:
-    problem = {"suite": "bbob", "functions": [2, 8, 9, 10, 11, 14], "instance": instance}
-    plan = {
-        "methods": "auto",
-        "problems": [problem],
-        "dimensions": dim,
-        "max_evals": dim * calls_a_variable,
-        "runs": 1,
-    }
-    with tempfile.TemporaryDirectory() as store:
-        return study.run(plan, store, workers=1, progress=False).records
-
-
 def _coco(seed: int) -> float:
     """The share of targets missed at D = 10; the seed is the instance."""
-    return float(np.isinf(hitting_times(_smooth_coco(10, 100, seed))).mean())
+    return share_missed("bbob", _SMOOTH, 10, 100, seed)
 
 
 def _few_calls(seed: int) -> float:
     """The geometric mean of the errors at D = 3."""
-    runs = _smooth_coco(3, 20, seed)
+    runs: list[Any] = coco_runs("bbob", _SMOOTH, 3, 20, seed)
     return statistics.geometric_mean(max(run.fun - run.optimum, SOLVED) for run in runs)
 
 

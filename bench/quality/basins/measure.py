@@ -10,8 +10,8 @@ from scipy.spatial.distance import pdist
 from tabulate import tabulate
 
 import hdeoo
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
 
 # Atoms: the budget, and the lowest energy in the Cambridge Cluster Database.
 CLUSTERS = {13: (2e5, -44.326801), 38: (1e6, -173.928427)}
@@ -68,14 +68,13 @@ def main() -> None:
     rows = []
     for atoms, (budget, record) in CLUSTERS.items():
         found = [
-            remembered(path, ["LJ", atoms, s], partial(cluster, atoms, s, budget))
-            for s in range(1, 6)
+            cached(path, ["LJ", atoms, s], partial(cluster, atoms, s, budget)) for s in range(1, 6)
         ]
         solved = sum(value <= record + 1e-6 for value in found)
         rows.append([atoms, statistics.median(found), record, f"{solved} of 5"])
     print(tabulate(rows, ["Atoms", "Median", "Record", "Solved"], "github", floatfmt=".6f"), "\n")
     means = [
-        statistics.mean(remembered(path, ["CEC", k, s], partial(real_world, k, s)) for s in seeds)
+        statistics.mean(cached(path, ["CEC", k, s], partial(real_world, k, s)) for s in seeds)
         for k in GSK
     ]
     cells = [f"**{m:.7g}**" if m <= GSK[k] else f"{m:.7g}" for k, m in zip(GSK, means, strict=True)]

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -22,6 +23,29 @@ def hitting_times(runs: Iterable[study.Record], precision: float = 1e-8) -> Floa
         is_met = run.hits[:, 1, None] - run.optimum <= targets
         rows.append(np.where(is_met, run.hits[:, 0, None], np.inf).min(axis=0, initial=np.inf))
     return np.array(rows)
+
+
+def coco_runs(
+    suite: str, functions: Iterable[int], dim: int, calls_a_variable: int, instance: int
+) -> list[study.Record]:
+    """Runs `auto` once on each function."""
+    plan = {
+        "methods": "auto",
+        "problems": [{"suite": suite, "functions": list(functions), "instance": instance}],
+        "dimensions": dim,
+        "max_evals": dim * calls_a_variable,
+        "target_error": 1e-8,
+        "runs": 1,
+    }
+    with tempfile.TemporaryDirectory() as store:
+        return list(study.run(plan, store, workers=1, progress=False).records)
+
+
+def share_missed(
+    suite: str, functions: Iterable[int], dim: int, calls_a_variable: int, instance: int
+) -> float:
+    runs = coco_runs(suite, functions, dim, calls_a_variable, instance)
+    return float(np.isinf(hitting_times(runs)).mean())
 
 
 def _draw(cells: dict[tuple[str, int], dict[str, Floats]], path: Path) -> None:

@@ -3,28 +3,35 @@ batches. The problems are those of `tests/crossings.py`.
 """
 
 import argparse
+import functools
 import runpy
 from pathlib import Path
+from typing import Any
 
 from tabulate import tabulate
 
-from quality.common.ledger_file import remembered
+from quality.common.result_cache import cached
 
 _SOLVED = 1e-3
+
+
+@functools.cache
+def definitions() -> dict[str, Any]:
+    return runpy.run_path(str(Path(__file__).parents[3] / "tests" / "crossings.py"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2])
-    parser.add_argument("--ledger", type=Path, default=Path("hdeoo-results/crossings.jsonl"))
+    parser.add_argument("--results", type=Path, default=Path("hdeoo-results/crossings.jsonl"))
     arguments = parser.parse_args()
-    shared = runpy.run_path(str(Path(__file__).parents[3] / "tests" / "crossings.py"))
+    shared = definitions()
     solved: dict[str, dict[str, int]] = {}
     for mix in shared["MIXES"]:
         for shape in ("rotated", "chained"):
             for seed in arguments.seeds:
                 problem = shared["Crossed"](mix, shape, seed)
-                error = remembered(arguments.ledger, [*mix, shape, seed], problem.error)
+                error = cached(arguments.results, [*mix, shape, seed], problem.error)
                 row = solved.setdefault(mix.constraint, {})
                 row[mix.variables] = row.get(mix.variables, 0) + (error < _SOLVED)
                 if not error < _SOLVED:

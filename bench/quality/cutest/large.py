@@ -21,7 +21,6 @@ import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,13 +29,12 @@ import numpy as np
 from scipy import sparse
 
 from quality.common.constrained_problems import Outputs
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
+from quality.cutest.s2mpj import INFINITE, LIBRARY, box
 
-LIBRARY = Path(str(files("optiprofiler") / "problem_libs" / "s2mpj"))
 _BANDS = (range(500, 1001), range(200, 500), range(100, 200), range(50, 100))
 _QUOTAS = {"few": 1, "equalities": 3, "inequalities": 3}
-_INFINITE = 1e20  # in SIF
 _evaluators: dict[str, Callable[[Floats], Outputs]] = {}
 
 
@@ -121,15 +119,6 @@ def _traced(p: Any, formulas: Any, x: Any) -> tuple[Any, Any]:
     return f, casadi.vertcat(*(group(int(index)) for index in p.congrps))
 
 
-def box(x0: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """An open side is put at 100 times the start's largest entry."""
-    reach = 100 * max(np.abs(x0).max(), 1)
-    return (
-        np.where(lower > -_INFINITE, lower, np.minimum(upper, 0) - reach),
-        np.where(upper < _INFINITE, upper, np.maximum(lower, 0) + reach),
-    )
-
-
 def _prepared(candidate: Candidate, cache: Path) -> dict[str, Any] | str:
     """The problem's data and reference value, or why it is passed over."""
     plain, symbolic = _classes(candidate.name)
@@ -149,8 +138,8 @@ def _prepared(candidate: Candidate, cache: Path) -> dict[str, Any] | str:
 
     low, high = p.clower.ravel(), p.cupper.ravel()
     rows = casadi.vertsplit(c)
-    g = [rows[i] - high[i] for i in np.flatnonzero((low < high) & (high < _INFINITE))]
-    g += [low[i] - rows[i] for i in np.flatnonzero((low < high) & (low > -_INFINITE))]
+    g = [rows[i] - high[i] for i in np.flatnonzero((low < high) & (high < INFINITE))]
+    g += [low[i] - rows[i] for i in np.flatnonzero((low < high) & (low > -INFINITE))]
     h = [rows[i] - low[i] for i in np.flatnonzero(low == high)]
     rules = casadi.densify(casadi.vertcat(*g, *h))
     # By default IPOPT widens the bounds, and accepts a violation of 1e-4.
@@ -188,7 +177,7 @@ def chosen(cache: Path) -> dict[str, dict[str, Any]]:
         for c in candidates:
             if c.dim in band and room[c.kind] and all(c.name[:4] != name[:4] for name in taken):
                 measure = functools.partial(_prepared, c, cache)
-                data = remembered(cache / "references.jsonl", [c.name, c.dim], measure)
+                data = cached(cache / "references.jsonl", [c.name, c.dim], measure)
                 if isinstance(data, dict):
                     path = cache / f"{c.name}-{c.dim}.casadi"
                     _evaluators[c.name] = _evaluator(path, data["inequalities"])

@@ -23,10 +23,9 @@ from tabulate import tabulate
 from hdeoo import study
 from quality.common import constrained_rivals as rivals
 from quality.common.practical_problems import Floats
-from quality.cutest import large
-from quality.cutest.large import LIBRARY
+from quality.cutest.s2mpj import LIBRARY, box
 
-_SOLVED = 1e-4
+SOLVED = 1e-4
 SWEEPS = (100, 500)
 LARGE_SWEEPS = (100, 200)
 METHODS = {
@@ -74,7 +73,7 @@ def outputs(name: str, size: float, x: Floats) -> tuple[float, Floats, Floats]:
 
 def problem(name: str, stated: float) -> dict[str, Any]:
     p, size = _loaded(name), max(abs(stated), 1)
-    lower, upper = large.box(p.x0, p.xl, p.xu)
+    lower, upper = box(p.x0, p.xl, p.xu)
     return {
         "name": functools.partial(outputs, name, size),
         "label": name,
@@ -87,7 +86,7 @@ def problem(name: str, stated: float) -> dict[str, Any]:
 
 def _solved_at(run: study.Record) -> float:
     assert run.hits is not None and run.optimum is not None
-    return float(run.hits[run.hits[:, 1] <= run.optimum + _SOLVED, 0].min(initial=np.inf))
+    return float(run.hits[run.hits[:, 1] <= run.optimum + SOLVED, 0].min(initial=np.inf))
 
 
 def _outcome(run: study.Record) -> str:
@@ -115,6 +114,8 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     if arguments.large:
+        from quality.cutest import large  # only these need CasADi
+
         problems = large.problems(arguments.cache)
         labels, budgets, folder = ["auto", "SLSQP"], LARGE_SWEEPS, "cutest-large"
     else:
@@ -130,7 +131,7 @@ def main() -> None:
         "methods": [{"name": METHODS[label], "label": label} for label in labels],
         "runs": 1,
         "evals_per_variable": max(budgets),
-        "target_error": _SOLVED,
+        "target_error": SOLVED,
     }
     if arguments.seconds:
         plan["max_time"] = arguments.seconds

@@ -17,7 +17,7 @@ from tabulate import tabulate
 
 import hdeoo
 from hdeoo import Variable
-from quality.common.ledger_file import remembered
+from quality.common.result_cache import cached
 
 CALLS = 60
 Settings = dict[str, Any]
@@ -88,11 +88,11 @@ def _suggested(trial: Any, name: str, variable: Any) -> Any:
 
 
 def lowest_error(task: str, solver: str, seed: int) -> float:
-    import optuna
-
     error, variables = TASKS[task]
     if solver == "auto":
         return hdeoo.minimize(error, variables, max_evals=CALLS, seed=seed).fun
+    import optuna
+
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler if solver == "TPE" else optuna.samplers.RandomSampler
     study = optuna.create_study(sampler=sampler(seed=seed))
@@ -115,7 +115,7 @@ def main() -> None:
         rows.append([task])
         for solver in arguments.solvers:
             keys = [(task, solver, seed) for seed in range(1, arguments.seeds + 1)]
-            errors = [remembered(arguments.results, [*k], partial(lowest_error, *k)) for k in keys]
+            errors = [cached(arguments.results, [*k], partial(lowest_error, *k)) for k in keys]
             spread = statistics.stdev(errors) / math.sqrt(len(errors))
             rows[-1].append(f"{statistics.mean(errors):.4f} ± {spread:.4f}")
     print(tabulate(rows, ["Task", *arguments.solvers], "github"))

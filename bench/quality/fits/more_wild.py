@@ -16,8 +16,8 @@ from scipy.optimize import least_squares
 from tabulate import tabulate
 
 import hdeoo
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
 
 Model = Callable[[Floats], Floats]
 SWEEPS = (5, 20, 100)  # times n + 1 calls
@@ -92,9 +92,7 @@ def main() -> None:
         for noise in TAUS:
             seeds = range(1, 1 + (arguments.seeds if noise else 1))
             keys = [(solver, name, noise, seed) for name in problems() for seed in seeds]
-            solved = [
-                remembered(arguments.results, [*key], partial(outcomes, *key)) for key in keys
-            ]
+            solved = [cached(arguments.results, [*key], partial(outcomes, *key)) for key in keys]
             row.append(", ".join(f"{share:.2f}" for share in np.mean(solved, axis=0)))
         rows.append(row)
     print(tabulate(rows, [f"Solved, of {len(problems())}", "Exact", "1% noise"], "github"))

@@ -13,8 +13,8 @@ from scipy import optimize
 from tabulate import tabulate
 
 import hdeoo
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 # Atoms: the lowest energy in the Cambridge Cluster Database, and the most calls.
@@ -104,7 +104,7 @@ def main() -> None:
     arguments = parser.parse_args()
     rows = []
     for solver in arguments.only:
-        row, kept = [solver], partial(remembered, arguments.results)
+        row, kept = [solver], partial(cached, arguments.results)
         for atoms in CLUSTERS:
             keys = [(solver, atoms, seed) for seed in range(1, 6)]
             calls = sorted(kept([*key], partial(cluster, *key)) for key in keys)

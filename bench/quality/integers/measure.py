@@ -32,7 +32,7 @@ def stairs(x: Floats, rounded: int = 50) -> float:
     return float(np.sum(((seen - _CENTRE[:50]) @ _AXES[:50]) ** 2))
 
 
-def _best_packing() -> float:
+def best_packing() -> float:
     """By dynamic programming over the whole weights."""
     best = np.zeros(int(_CAPACITY) + 1)
     for weight, profit in zip(_WEIGHTS.tolist(), _PROFITS, strict=True):
@@ -43,7 +43,7 @@ def _best_packing() -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", type=Path, default=Path("hdeoo-results/integers"))
-    whole = {"integrality": True, "constraints": "returned", "optimum": _best_packing()}
+    whole = {"integrality": True, "constraints": "returned", "optimum": best_packing()}
     half = {"integrality": np.arange(200) < 100, "optimum": 0}
     problems = [
         {"name": knapsack, "bounds": [(0, 1)] * 300} | whole,

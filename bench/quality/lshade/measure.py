@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 import hdeoo
-from quality.common.ledger_file import remembered
+from quality.common.result_cache import cached
 
 DIM, BUDGET, SOLVED = 30, 300_000, 1e-8
 BOUNDS = [(-100.0, 100.0)] * DIM
@@ -42,7 +42,7 @@ def main() -> None:
     print("function  median error: ours    theirs   rank-sum p")
     for number in arguments.functions:
         keys = [[number, seed] for seed in range(1, arguments.runs + 1)]
-        runs = [remembered(arguments.results, key, partial(errors, *key)) for key in keys]
+        runs = [cached(arguments.results, key, partial(errors, *key)) for key in keys]
         ours, theirs = np.transpose(runs)
         p = stats.mannwhitneyu(ours, theirs).pvalue if np.ptp([ours, theirs]) else 1.0
         print(f"{number:8} {np.median(ours):19.3g} {np.median(theirs):9.3g} {p:12.3f}", flush=True)

@@ -18,8 +18,8 @@ from tabulate import tabulate
 from hdeoo.methods.auto.derivatives.arrays import ArraySlopes, array_slopes
 from hdeoo.methods.auto.searches import filtering
 from hdeoo.methods.base import Search
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
 from quality.noise.measure import true_value
 from quality.noise.noisy_problems import SHAPES
 
@@ -77,7 +77,7 @@ def main() -> None:
     parser.add_argument("--results", type=Path, default=Path("hdeoo-results/ideas.jsonl"))
     path = parser.parse_args().results
     rows = [
-        [way, *(remembered(path, [way, dim], partial(geometric_mean, way, dim)) for dim in DIMS)]
+        [way, *(cached(path, [way, dim], partial(geometric_mean, way, dim)) for dim in DIMS)]
         for way in WAYS
     ]
     print(

@@ -14,8 +14,8 @@ import numpy as np
 from tabulate import tabulate
 
 import hdeoo
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
 from quality.noise.noisy_problems import SHAPES, NoisyProblem
 
 # The noise, the variables, and the evaluations for each.
@@ -94,7 +94,7 @@ def main() -> None:
         means = [
             [
                 statistics.geometric_mean(
-                    remembered(arguments.results, [*key], partial(true_value, *key))
+                    cached(arguments.results, [*key], partial(true_value, *key))
                     for key in ((solver, *cell, shape, seed) for seed in seeds)
                 )
                 for solver in arguments.solvers

@@ -16,11 +16,11 @@ from tabulate import tabulate
 
 import hdeoo
 from quality.common import practical_problems
-from quality.common.ledger_file import remembered
 from quality.common.practical_problems import Floats
+from quality.common.result_cache import cached
 
 WORKERS = 64
-MOST_EVALUATIONS = 3e6
+MAX_EVALS = 3e6
 
 
 def _practical(name: str) -> tuple[Callable[[Floats], Floats], Floats]:
@@ -45,7 +45,9 @@ CASES: dict[str, tuple[Callable[[], tuple[Callable[[Floats], Floats], Floats]], 
 }
 
 
-def rounds_needed(name: str, batch: int, seed: int) -> tuple[int, int, int]:
+def rounds_needed(
+    name: str, batch: int, seed: int, max_evals: float = MAX_EVALS
+) -> tuple[int, int, int]:
     """The rounds, the evaluations and the dimension. A run that fails counts all its rounds."""
     make, target = CASES[name]
     (fun, bounds), rounds = make(), 0
@@ -53,7 +55,7 @@ def rounds_needed(name: str, batch: int, seed: int) -> tuple[int, int, int]:
     optimizer = hdeoo.Optimizer(
         bounds,
         method="auto",
-        max_evals=MOST_EVALUATIONS,
+        max_evals=max_evals,
         target=target,
         seed=seed,
         options=options,
@@ -76,7 +78,7 @@ def main() -> None:
         cells, counts = [], []
         for batch in arguments.batches:
             keys = [(name, batch, seed) for seed in range(1, arguments.seeds + 1)]
-            runs = [remembered(arguments.results, [*k], partial(rounds_needed, *k)) for k in keys]
+            runs = [cached(arguments.results, [*k], partial(rounds_needed, *k)) for k in keys]
             rounds, evaluations, dim = statistics.median_low(runs)
             counts.append(rounds)
             cells += [rounds, f"{evaluations / (rounds * WORKERS):.0%}"]

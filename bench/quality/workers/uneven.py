@@ -7,25 +7,25 @@ batch, each point goes to the first worker that is free.
 import argparse
 import heapq
 import statistics
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tabulate import tabulate
 
 import hdeoo
-from quality.common.ledger_file import remembered
-from quality.workers.rounds import CASES, MOST_EVALUATIONS
+from quality.common.practical_problems import Floats, Function
+from quality.common.result_cache import cached
+from quality.workers.rounds import CASES, MAX_EVALS
 
 WORKERS = 32
 ASYNCHRONOUS = "asynchronous"
 
 
-def time_in_batches(name: str, batch: int, seed: int) -> float:
-    (make, target), rng, clock = CASES[name], np.random.default_rng(seed), 0.0
-    fun, bounds = make()
-    stops = {"max_evals": MOST_EVALUATIONS, "target": target}
-    optimizer = hdeoo.Optimizer(bounds, method="auto", seed=seed, options={"batch": batch}, **stops)  # type: ignore[arg-type]
+def time_in_batches(optimizer: hdeoo.Optimizer, fun: Function, seed: int) -> float:
+    rng, clock = np.random.default_rng(seed), 0.0
     while not optimizer.done:
         points, free_at = optimizer.ask(), [clock] * WORKERS
         for seconds in rng.lognormal(size=len(points)).tolist():
@@ -35,30 +35,34 @@ def time_in_batches(name: str, batch: int, seed: int) -> float:
     return clock
 
 
-def time_one_by_one(name: str, seed: int) -> float:
-    (make, target), rng, clock = CASES[name], np.random.default_rng(seed), 0.0
-    fun, bounds = make()
-    optimizer = hdeoo.Optimizer(
-        bounds,
-        asynchronous=True,
-        options={"batch": WORKERS},
-        max_evals=MOST_EVALUATIONS,
-        target=target,
-        seed=seed,
-    )
-    calls: list[tuple[float, int, float]] = []
+def time_one_by_one(
+    optimizer: hdeoo.Optimizer, fun: Callable[[Floats], Any], seed: int, workers: int = WORKERS
+) -> float:
+    rng, clock = np.random.default_rng(seed), 0.0
+    calls: list[tuple[float, int, Any]] = []
     while not optimizer.done:
-        while len(calls) < WORKERS and (job := optimizer.ask_one()):
-            heapq.heappush(calls, (clock + rng.lognormal(), job[0], fun(job[1][None])[0]))
-        clock, ticket, value = heapq.heappop(calls)
-        optimizer.tell_one(ticket, value)
+        while len(calls) < workers and (job := optimizer.ask_one()):
+            heapq.heappush(calls, (clock + rng.lognormal(), job[0], fun(job[1])))
+        clock, ticket, outputs = heapq.heappop(calls)
+        optimizer.tell_one(ticket, *(outputs if isinstance(outputs, tuple) else [outputs]))
     return clock
 
 
-def time_needed(name: str, way: str, seed: int) -> float:
+def time_needed(name: str, way: str, seed: int, max_evals: float = MAX_EVALS) -> float:
+    make, target = CASES[name]
+    fun, bounds = make()
+    optimizer = hdeoo.Optimizer(
+        bounds,
+        method="auto",
+        asynchronous=way == ASYNCHRONOUS,
+        options={"batch": WORKERS if way == ASYNCHRONOUS else int(way)},
+        max_evals=max_evals,
+        target=target,
+        seed=seed,
+    )
     if way == ASYNCHRONOUS:
-        return time_one_by_one(name, seed)
-    return time_in_batches(name, int(way), seed)
+        return time_one_by_one(optimizer, lambda x: fun(x[None])[0], seed)
+    return time_in_batches(optimizer, fun, seed)
 
 
 def main() -> None:
@@ -73,8 +77,7 @@ def main() -> None:
             [(name, way, seed + 1) for seed in range(arguments.seeds)] for way in arguments.ways
         ]
         runs = [
-            [remembered(arguments.results, [*k], partial(time_needed, *k)) for k in row]
-            for row in keys
+            [cached(arguments.results, [*k], partial(time_needed, *k)) for k in row] for row in keys
         ]
         medians.append([statistics.median(times) for times in runs])
     rows = [[name, *times] for name, times in zip(CASES, medians, strict=True)]

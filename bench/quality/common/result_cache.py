@@ -1,4 +1,4 @@
-"""Results of long benchmarks, one JSON line each, so that a broken-off benchmark can go on."""
+"""Caches the results of long benchmarks, one JSON line each, so that a stopped one can go on."""
 
 import json
 from collections.abc import Callable
@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def remembered(path: Path, key: list[Any], measure: Callable[[], T]) -> T:
-    opening = json.dumps({"key": key})[:-1] + ","
+def cached(path: Path, key: list[Any], measure: Callable[[], T]) -> T:
+    prefix = json.dumps({"key": key})[:-1] + ","
     for line in path.read_text().splitlines() if path.exists() else []:
-        if line.startswith(opening):
+        if line.startswith(prefix):
             stored: T = json.loads(line)["value"]
             return stored
     value = measure()
