@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp python -type f -not -name '*.pyc')
 
-.PHONY: demo test lint docs docs-outputs bench quality
+.PHONY: demo test lint docs docs-outputs bench quality scorecard
 .DELETE_ON_ERROR:
 
 demo: .venv/with-plain
@@ -32,6 +32,10 @@ bench: .venv/with-bench
 # Lists the suites, which needs nothing built. SUITE=coco, SUITE=coco/d10_100 or SUITE=all runs them.
 quality: $(if $(SUITE),.venv/with-bench)
 	$(if $(SUITE),$(BIN)/python,$(PYTHON)) bench/quality/run.py $(SUITE) $(OPTIONS)
+
+# Some cells: make scorecard OPTIONS="noise workers/async"
+scorecard: .venv/with-scorecard
+	PYTHONPATH=bench $(BIN)/python -m scorecard $(OPTIONS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -9,7 +9,7 @@ import statistics
 import sys
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -56,6 +56,7 @@ RUNS: dict[str, Callable[[EndStep, int], None]] = {
 }
 
 
+@cache
 def median_step(name: str, seed: int) -> Calls:
     """Profiles a run, and returns the calls of the step that made the median number of them."""
     steps: list[Calls] = [Counter()]
