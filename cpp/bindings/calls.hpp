@@ -119,8 +119,8 @@ template <class T>
 constexpr bool is_optional<std::optional<T>> = true;
 
 template <class Result, class... Parameters, size_t... place>
-PyObject* call(Result (*function)(Parameters...), PyObject* self, PyObject* const* given,
-               size_t count, std::index_sequence<place...>) {
+PyObject* call(const char* name, Result (*function)(Parameters...), PyObject* self,
+               PyObject* const* given, size_t count, std::index_sequence<place...>) {
     const size_t first = self != nullptr;
     const size_t most = sizeof...(Parameters), least = (most - ... - is_optional<Parameters>);
     const auto source = [&](size_t index) {
@@ -129,7 +129,7 @@ PyObject* call(Result (*function)(Parameters...), PyObject* self, PyObject* cons
     static_cast<void>(source);  // a function may have no parameters
     try {
         if (first + count < least || first + count > most) {
-            throw py::type_error("wrong number of arguments");
+            throw py::type_error(std::string("wrong number of arguments for ") + name);
         }
         if constexpr (std::is_void_v<Result>) {
             function(argument(source(place), Tag<std::decay_t<Parameters>>{})...);
@@ -145,15 +145,17 @@ PyObject* call(Result (*function)(Parameters...), PyObject* self, PyObject* cons
 
 // `self` is the first argument, unless it is null.
 template <class Result, class... Parameters>
-PyObject* call(Result (*function)(Parameters...), PyObject* self, PyObject* const* given,
-               size_t count) {
-    return call(function, self, given, count, std::index_sequence_for<Parameters...>{});
+PyObject* call(const char* name, Result (*function)(Parameters...), PyObject* self,
+               PyObject* const* given, size_t count) {
+    return call(name, function, self, given, count, std::index_sequence_for<Parameters...>{});
 }
 
 template <auto function, bool is_method>
 PyMethodDef definition(const char* name) {
+    static const char* const own_name = name;  // one for each function, since this is a template
     const auto entry = +[](PyObject* self, PyObject* const* given, Py_ssize_t count) {
-        return call(function, is_method ? self : nullptr, given, static_cast<size_t>(count));
+        return call(own_name, function, is_method ? self : nullptr, given,
+                    static_cast<size_t>(count));
     };
     return {name, reinterpret_cast<PyCFunction>(reinterpret_cast<void*>(entry)), METH_FASTCALL,
             nullptr};
@@ -166,7 +168,9 @@ PyMethodDef method(const char* name) {
 
 template <auto get>
 PyGetSetDef property(const char* name) {
-    const auto getter = [](PyObject* self, void*) { return call(get, self, nullptr, 0); };
+    const auto getter = [](PyObject* self, void*) {
+        return call("a getter", get, self, nullptr, 0);
+    };
     return {name, getter, nullptr, nullptr, nullptr};
 }
 
@@ -174,8 +178,10 @@ template <auto get, auto set>
 PyGetSetDef property(const char* name) {
     PyGetSetDef both = property<get>(name);
     both.set = [](PyObject* self, PyObject* value, void*) {
-        return py::reinterpret_steal<py::object>(call(set, self, &value, value != nullptr)) ? 0
-                                                                                            : -1;
+        return py::reinterpret_steal<py::object>(
+                   call("a setter", set, self, &value, value != nullptr))
+                   ? 0
+                   : -1;
     };
     return both;
 }

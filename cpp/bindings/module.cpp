@@ -1,4 +1,4 @@
-// The extension module. Its functions are documented in python/hdeoo/_kernels/interface.py.
+// The extension module. python/hdeoo/_kernels/interface.py and _core.pyi declare its functions.
 #include "bindings/calls.hpp"
 #include "runtime/dispatch.hpp"
 

@@ -1,4 +1,4 @@
-// `auto`'s memory of points.
+// `auto`'s cache of evaluations.
 #include "searches/point_store.hpp"
 
 #include "bindings/calls.hpp"

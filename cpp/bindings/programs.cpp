@@ -104,11 +104,11 @@ py::array bound_owners(View<Index> starts) {
     return owners;
 }
 
-py::tuple bound_shortfalls(View<double> values, size_t inequalities, double band,
-                           View<double> units) {
+py::tuple bound_infeasibility(View<double> values, size_t inequalities, double band,
+                              View<double> units) {
     auto violations = new_array<double>(values.size());
     const double distance =
-        shortfalls(values, inequalities, band, units, violations.mutable_data());
+        infeasibility(values, inequalities, band, units, violations.mutable_data());
     return py::make_tuple(violations, distance);
 }
 
@@ -119,15 +119,15 @@ py::array_t<T> copy_of(py::handle source, size_t size) {
     return copy_to_array(items.data, size);
 }
 
-py::tuple blamed(View<double> values, View<double> rows, size_t inequalities, double best,
-                 double tolerance, py::handle before) {
+py::tuple bound_active_set(View<double> values, View<double> rows, size_t inequalities, double best,
+                           double tolerance, py::handle before) {
     auto binds = copy_of<bool>(item_of(before, 0), rows.columns);
     auto ruled_out = copy_of<double>(item_of(before, 1), rows.columns);
     auto had_value = copy_of<bool>(item_of(before, 2), rows.columns);
     auto lacked_value = copy_of<bool>(item_of(before, 3), rows.columns);
-    assign_blame(values, rows, inequalities, best, tolerance,
-                 {binds.mutable_data(), ruled_out.mutable_data(), had_value.mutable_data(),
-                  lacked_value.mutable_data()});
+    update_active_set(values, rows, inequalities, best, tolerance,
+                      {binds.mutable_data(), ruled_out.mutable_data(), had_value.mutable_data(),
+                       lacked_value.mutable_data()});
     return py::make_tuple(binds, ruled_out, had_value, lacked_value);
 }
 
@@ -139,8 +139,8 @@ void bind_programs(py::module_& module) {
     define<bound_step_program>(module, "step_program");
     define<bound_step_from>(module, "step_from");
     define<bound_owners>(module, "owners");
-    define<bound_shortfalls>(module, "shortfalls");
-    define<blamed>(module, "blamed");
+    define<bound_infeasibility>(module, "shortfalls");
+    define<bound_active_set>(module, "blamed");
 }
 
 }  // namespace hdeoo

@@ -22,56 +22,57 @@ bool are_finite(Doubles numbers) {
     return !(carries >> 63);
 }
 
-py::array bound_rises(Doubles values, double start) {
+py::array bound_value_changes(Doubles values, double start) {
     auto out = new_array<double>(values.size());
-    rises(values, start, out.mutable_data());
+    value_changes(values, start, out.mutable_data());
     return out;
 }
 
-py::array bound_places(Doubles x, Doubles span, Doubles lower, Doubles upper, Doubles reach,
+py::array bound_places(Doubles x, Doubles span, Doubles lower, Doubles upper, Doubles steps,
                        size_t sides) {
     require(sides == 1 || sides == 2, "a variable has one side or two");
     auto places = new_array<double>(x.size(), sides);
-    stencil_places({x, span, lower, upper}, reach, sides, places.mutable_data());
+    stencil_places({x, span, lower, upper}, steps, sides, places.mutable_data());
     return places;
 }
 
-py::array bound_stencil_parabolas(Doubles x, Doubles places, Doubles rises) {
+py::array bound_stencil_parabolas(Doubles x, Doubles places, Doubles changes) {
     const size_t n = x.size();
     auto found = new_array<double>(3, n);
     double* out = found.mutable_data();
-    stencil_parabolas(x, places, rises, out, out + n, out + 2 * n);
+    stencil_parabolas(x, places, changes, out, out + n, out + 2 * n);
     return found;
 }
 
-py::object bound_reaches(Doubles x, Doubles span, Doubles lower, Doubles upper, Doubles axes,
-                         double wanted) {
-    auto reach = new_array<double>(x.size());
-    if (axis_reaches({x, span, lower, upper}, axes, wanted, reach.mutable_data())) return reach;
+py::object bound_axis_steps(Doubles x, Doubles span, Doubles lower, Doubles upper, Doubles axes,
+                            double wanted) {
+    auto steps = new_array<double>(x.size());
+    if (axis_steps({x, span, lower, upper}, axes, wanted, steps.mutable_data())) return steps;
     return py::none();
 }
 
-py::tuple bound_axis_parabolas(Doubles rises, Doubles reach, double noise, double largest_stretch) {
-    auto slopes = new_array<double>(reach.size()), stretch = new_array<double>(reach.size());
-    axis_parabolas(rises, reach, noise, largest_stretch, slopes.mutable_data(),
+py::tuple bound_axis_parabolas(Doubles changes, Doubles steps, double noise,
+                               double largest_stretch) {
+    auto slopes = new_array<double>(steps.size()), stretch = new_array<double>(steps.size());
+    axis_parabolas(changes, steps, noise, largest_stretch, slopes.mutable_data(),
                    stretch.mutable_data());
     return py::make_tuple(slopes, stretch);
 }
 
-py::array bound_along(Doubles x, Doubles directions, Doubles strides, Doubles lower,
+py::array bound_along(Doubles x, Doubles directions, Doubles lengths, Doubles lower,
                       Doubles upper) {
-    auto points = new_array<double>(directions.rows * strides.size(), x.size());
-    points_along(x, directions, strides, lower, upper, points.mutable_data());
+    auto points = new_array<double>(directions.rows * lengths.size(), x.size());
+    points_along(x, directions, lengths, lower, upper, points.mutable_data());
     return points;
 }
 
 auto line(double start) { return std::make_shared<Line>(start); }
 
-py::tuple advance(Line& line, Doubles strides, Doubles scores, double slope) {
-    line.note(strides, scores);
-    const auto [stride, promise] = line.next(slope);
+py::tuple advance(Line& line, Doubles lengths, Doubles scores, double slope) {
+    line.note(lengths, scores);
+    const auto [length, predicted_reduction] = line.next(slope);
     const Line::Try best = line.best();
-    return py::make_tuple(best.stride, best.score, stride, promise);
+    return py::make_tuple(best.length, best.score, length, predicted_reduction);
 }
 
 py::array bound_probes(Doubles x, Doubles f) {
@@ -120,10 +121,10 @@ void bind_searches(py::module_& module) {
     define<bound_probes>(module, "bracket_probes");
     define<bound_narrowed>(module, "narrowed_brackets");
     define<are_finite>(module, "are_finite");
-    define<bound_rises>(module, "rises");
+    define<bound_value_changes>(module, "rises");
     define<bound_places>(module, "stencil_places");
     define<bound_stencil_parabolas>(module, "stencil_parabolas");
-    define<bound_reaches>(module, "axis_reaches");
+    define<bound_axis_steps>(module, "axis_reaches");
     define<bound_axis_parabolas>(module, "axis_parabolas");
     define<bound_along>(module, "points_along");
     define<largest_share>(module, "largest_share");

@@ -1,14 +1,14 @@
 #include "operators/opposition.hpp"
 
-#include "operators/brood.hpp"
+#include "operators/candidates.hpp"
 #include "runtime/dispatch.hpp"
 #include "runtime/splitmix.hpp"
 
 namespace hdeoo {
 namespace {
 
-struct Opposites : Brood {
-    using Brood::Brood;
+struct Opposites : Candidates {
+    using Candidates::Candidates;
     void write(size_t row, double* out) const override {
         loops().opposite_row(parents[row], k, interval->view(), box->view(),
                              splitmix<uint64_t>(key, row), dim, out);

@@ -1,6 +1,6 @@
 #include "operators/trials.hpp"
 
-#include "operators/brood.hpp"
+#include "operators/candidates.hpp"
 #include "runtime/dispatch.hpp"
 #include "runtime/random.hpp"
 
@@ -9,10 +9,10 @@ namespace {
 
 constexpr size_t tile_columns = 512;
 
-class Trials : public Brood {
+class Trials : public Candidates {
 public:
     Trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan)
-        : Brood(std::move(population), plan.targets.size()),
+        : Candidates(std::move(population), plan.targets.size()),
           box_(std::move(box)),
           differences_(plan.donors.columns / 2),
           rows_(size),
@@ -47,7 +47,7 @@ public:
     void evaluate(Session& session, size_t first, size_t last, double* scratch,
                   double* values) const override {
         const TrialSum sum = sum_for(session);
-        if (!sum) return Brood::evaluate(session, first, last, scratch, values);
+        if (!sum) return Candidates::evaluate(session, first, last, scratch, values);
         const BoxView box = box_->view();
         const size_t tile = dim < least_tiled_dim ? dim : tile_columns;
         Scratch<PartialSums, 1> carried(tile < dim ? last - first : 1);

@@ -5,21 +5,22 @@
 namespace hdeoo {
 namespace {
 
-constexpr double endless = std::numeric_limits<double>::infinity();
-constexpr double wall = 30;  // a rise of so many times the gain is no part of a parabola
+constexpr double infinity = std::numeric_limits<double>::infinity();
+// A point this many times the best reduction above the best is left out of the parabola.
+constexpr double outlier_ratio = 30;
 constexpr double golden_cut = 0.381966;
 
 }  // namespace
 
-void points_along(View<double> x, View<double> directions, View<double> strides, View<double> lower,
+void points_along(View<double> x, View<double> directions, View<double> lengths, View<double> lower,
                   View<double> upper, double* points) {
     const size_t n = x.size();
     require_sizes(n, lower, upper);
     require(directions.columns == n, "each direction needs one number for each variable");
     for (size_t i = 0; i < directions.rows; ++i) {
-        for (const double stride : strides) {
+        for (const double length : lengths) {
             for (size_t j = 0; j < n; ++j) {
-                const double moved = x[j] + directions[i * n + j] * stride;
+                const double moved = x[j] + directions[i * n + j] * length;
                 *points++ = minimum(maximum(moved, lower[j]), upper[j]);
             }
         }
@@ -36,14 +37,14 @@ double largest_share(View<double> moves, View<double> span) {
     return largest;
 }
 
-void Line::note(View<double> strides, View<double> scores) {
-    require_sizes(strides.size(), scores);
-    for (size_t i = 0; i < strides.size(); ++i) {
-        if (std::isnan(scores[i]) || !(strides[i] > 0)) continue;
+void Line::note(View<double> lengths, View<double> scores) {
+    require_sizes(lengths.size(), scores);
+    for (size_t i = 0; i < lengths.size(); ++i) {
+        if (std::isnan(scores[i]) || !(lengths[i] > 0)) continue;
         auto place = tried_.begin();
-        while (place != tried_.end() && place->stride < strides[i]) ++place;
-        if (place == tried_.end() || place->stride != strides[i]) {
-            tried_.insert(place, {strides[i], scores[i]});
+        while (place != tried_.end() && place->length < lengths[i]) ++place;
+        if (place == tried_.end() || place->length != lengths[i]) {
+            tried_.insert(place, {lengths[i], scores[i]});
         } else {
             place->score = std::min(place->score, scores[i]);
         }
@@ -63,27 +64,27 @@ Line::Next Line::next(double slope) const {
     const auto [t, f] = tried_[best];
     const double start = tried_[0].score;
     if (best == 0) {
-        const double far = tried_[1].stride, bend = tried_[1].score - start - slope * far;
-        const bool is_curved = bend > 0 && bend < std::numeric_limits<double>::max();
-        const double share = is_curved ? -0.5 * slope * far / bend : 0;
-        return {far * std::min(std::max(share, 0.08), 0.5), endless};
+        const double far = tried_[1].length, excess = tried_[1].score - start - slope * far;
+        const bool is_curved = excess > 0 && excess < std::numeric_limits<double>::max();
+        const double share = is_curved ? -0.5 * slope * far / excess : 0;
+        return {far * std::min(std::max(share, 0.08), 0.5), infinity};
     }
     const Try left = tried_[best - 1];
-    const Try right = best + 1 < tried_.size() ? tried_[best + 1] : Try{endless, endless};
-    const double chord = (f - left.score) / (t - left.stride);
-    double bend = (chord - slope) / t;
-    if (right.score - f < wall * (start - f)) {
-        bend = ((right.score - f) / (right.stride - t) - chord) / (right.stride - left.stride);
+    const Try right = best + 1 < tried_.size() ? tried_[best + 1] : Try{infinity, infinity};
+    const double chord = (f - left.score) / (t - left.length);
+    double curvature = (chord - slope) / t;
+    if (right.score - f < outlier_ratio * (start - f)) {
+        curvature = ((right.score - f) / (right.length - t) - chord) / (right.length - left.length);
     } else if (best > 1) {
         const Try before = tried_[best - 2];
-        bend = (chord - (left.score - before.score) / (left.stride - before.stride)) /
-               (t - before.stride);
+        curvature = (chord - (left.score - before.score) / (left.length - before.length)) /
+                    (t - before.length);
     }
-    const double slope_here = chord + bend * (t - left.stride);
-    double move = bend > 0 && bend < endless ? -0.5 * slope_here / bend : 3 * t;
-    move = std::min({move, 20 * t, 0.5 * (right.stride - t)});
-    move = std::max(move, 0.5 * (left.stride - t));
-    return {t + move, -move * (slope_here + bend * move)};
+    const double slope_here = chord + curvature * (t - left.length);
+    double move = curvature > 0 && curvature < infinity ? -0.5 * slope_here / curvature : 3 * t;
+    move = std::min({move, 20 * t, 0.5 * (right.length - t)});
+    move = std::max(move, 0.5 * (left.length - t));
+    return {t + move, -move * (slope_here + curvature * move)};
 }
 
 void bracket_probes(View<double> x, View<double> f, double* probes) {

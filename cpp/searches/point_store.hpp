@@ -1,4 +1,4 @@
-// `auto`'s memory: what points gave, by their fingerprints.
+// `auto`'s cache: each point's outputs, by its fingerprint.
 #pragma once
 
 #include "runtime/support.hpp"

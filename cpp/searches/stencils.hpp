@@ -1,4 +1,4 @@
-// Where differences are taken, and what they show. See python/hdeoo/_kernels/search_interface.py.
+// Finite-difference stencils and their parabolas. See python/hdeoo/_kernels/search_interface.py.
 #pragma once
 
 #include "runtime/support.hpp"
@@ -10,16 +10,16 @@ struct Site {
     View<double> x, span, lower, upper;
 };
 
-void rises(View<double> values, double start, double* out);
+void value_changes(View<double> values, double start, double* out);
 
 // `sides` places for each variable.
-void stencil_places(const Site& site, View<double> reach, size_t sides, double* places);
-void stencil_parabolas(View<double> x, View<double> places, View<double> rises, double* gradient,
-                       double* curvature, double* reach);
+void stencil_places(const Site& site, View<double> steps, size_t sides, double* places);
+void stencil_parabolas(View<double> x, View<double> places, View<double> changes, double* gradient,
+                       double* curvature, double* steps);
 
 // False if some difference would leave the box.
-bool axis_reaches(const Site& site, View<double> axes, double wanted, double* reach);
-void axis_parabolas(View<double> rises, View<double> reach, double noise, double largest_stretch,
+bool axis_steps(const Site& site, View<double> axes, double wanted, double* steps);
+void axis_parabolas(View<double> changes, View<double> steps, double noise, double largest_stretch,
                     double* slopes, double* stretch);
 
 }  // namespace hdeoo

@@ -4,8 +4,8 @@
 
 namespace hdeoo {
 
-double shortfalls(View<double> values, size_t inequalities, double band, View<double> units,
-                  double* violations) {
+double infeasibility(View<double> values, size_t inequalities, double band, View<double> units,
+                     double* violations) {
     require_sizes(values.size(), units);
     double squares = 0;
     bool are_finite = true;
@@ -19,8 +19,8 @@ double shortfalls(View<double> values, size_t inequalities, double band, View<do
                                               : std::numeric_limits<double>::infinity();
 }
 
-void assign_blame(View<double> values, View<double> rows, size_t inequalities, double best,
-                  double tolerance, const Blame& blame) {
+void update_active_set(View<double> values, View<double> rows, size_t inequalities, double best,
+                       double tolerance, const ActiveSet& active) {
     require(values.size() == rows.rows && inequalities <= rows.columns,
             "each value needs a row of constraints");
     bool has_missed = false;  // an inequality, since equalities bind from the start
@@ -30,8 +30,8 @@ void assign_blame(View<double> values, View<double> rows, size_t inequalities, d
             std::any_of(constraints, constraints + inequalities, [](double g) { return g > 0; });
     }
     if (!has_missed) return;
-    std::vector<size_t> culprits;
-    std::vector<double> lost;
+    std::vector<size_t> activated;
+    std::vector<double> their_values;
     for (size_t row = 0; row < rows.rows; ++row) {
         const double* constraints = rows.data + row * rows.columns;
         const bool has_value = values[row] < std::numeric_limits<double>::infinity();
@@ -40,16 +40,16 @@ void assign_blame(View<double> values, View<double> rows, size_t inequalities, d
         for (size_t k = 0; k < rows.columns; ++k) {
             const double excess = k < inequalities ? constraints[k] : std::abs(constraints[k]);
             if (!(excess > (has_value ? tolerance : 0))) continue;
-            if (k < inequalities) (has_value ? blame.had_value : blame.lacked_value)[k] = true;
-            const bool binds = blame.binds[k];
+            if (k < inequalities) (has_value ? active.had_value : active.lacked_value)[k] = true;
+            const bool binds = active.binds[k];
             if (excess > most[binds]) most[binds] = excess, worst[binds] = k;
         }
         if ((most[0] > 0 || most[1] > 0) && (values[row] < best || !has_value))
-            culprits.push_back(worst[most[1] > 0]), lost.push_back(values[row]);
+            activated.push_back(worst[most[1] > 0]), their_values.push_back(values[row]);
     }
-    for (size_t k = 0; k < culprits.size(); ++k) {
-        blame.binds[culprits[k]] = true;
-        blame.ruled_out[culprits[k]] = minimum(blame.ruled_out[culprits[k]], lost[k]);
+    for (size_t k = 0; k < activated.size(); ++k) {
+        active.binds[activated[k]] = true;
+        active.ruled_out[activated[k]] = minimum(active.ruled_out[activated[k]], their_values[k]);
     }
 }
 

@@ -32,9 +32,9 @@ def step_problem(seed):
     """Badly scaled, with repeated and empty rows, and each optional part now and then."""
     rng = np.random.default_rng(seed)
     n, count, links = rng.integers(1, 9), rng.integers(12), 2 * (seed % 5 == 0)
-    factor, bends = rng.standard_normal((2, n + links, n + links))
+    factor, curvatures = rng.standard_normal((2, n + links, n + links))
     upper = np.triu(factor @ factor.T / n + 1e-3 * np.eye(n + links))
-    known = lines_of(sparse.csc_array(bends[:n] @ bends[:n].T)) if seed % 3 == 0 else None
+    known = lines_of(sparse.csc_array(curvatures[:n] @ curvatures[:n].T)) if seed % 3 == 0 else None
     hessian, units = (upper[upper != 0], *upper.nonzero()), 10 ** rng.uniform(-2, 2, n)
     expected = rng.random(count) if seed % 2 else 0.0
     model = rng.standard_normal(n), units, hessian, holed(rng, (links, n)), known, expected

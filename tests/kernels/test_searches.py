@@ -33,7 +33,7 @@ def calls(seed):
 
     lower, upper = -1 - rng.random(n), 1 + rng.random(n)
     x, span = np.clip(normal(n) * rng.choice([0, 0.1, 2]), lower, upper), upper - lower
-    reach, site = 10.0 ** rng.uniform(-20, 1, n), (x, span, lower, upper)
+    steps, site = 10.0 ** rng.uniform(-20, 1, n), (x, span, lower, upper)
     move, brackets = normal(n), np.sort(normal(3, n), axis=0)
     roots = normal(2, n, n) if seed % 3 else np.empty((2, 0))
     z = normal(size, n)
@@ -42,15 +42,15 @@ def calls(seed):
         "first_unknown": (rng.integers(5, size=size), rng.integers(-1, 1, size)),
         "are_finite": (values(size, n),),
         "rises": (values(size, n), 0.3),
-        "stencil_places": (*site, reach, 1 + seed % 2),
+        "stencil_places": (*site, steps, 1 + seed % 2),
         "stencil_parabolas": (x, x[:, None] + normal(n, 2), values(2 * n)),
-        "axis_reaches": (*site, normal(n, n), reach[0]),
-        "axis_parabolas": (values(2 * n), reach, 0.01, 30.0),
+        "axis_reaches": (*site, normal(n, n), steps[0]),
+        "axis_parabolas": (values(2 * n), steps, 0.01, 30.0),
         "points_along": (x, values(2, n), rng.random(3), lower, upper),
         "largest_share": (values(2, n), span),
         "bracket_probes": (brackets, values(3, n)),
         "narrowed_brackets": (brackets, values(3, n), normal(n), values(n)),
-        "bfgs_update": (normal(n, n), normal(n), move, reach[0] * move + values(n) / 9, 30.0),
+        "bfgs_update": (normal(n, n), normal(n), move, steps[0] * move + values(n) / 9, 30.0),
         "cma_change": (*generation, math.sqrt(n), normal(3, n), span, *roots),
     }
 
@@ -64,13 +64,13 @@ def test_twins_agree(name):
 def test_lines_agree():
     rng = np.random.default_rng(0)
     for _ in range(200):
-        lines, stride = [chosen.line(0.0) for chosen in BOTH], 1.0
+        lines, length = [chosen.line(0.0) for chosen in BOTH], 1.0
         for _ in range(5):
-            strides = stride * rng.choice([0.5, 1, 2], 2)
+            lengths = length * rng.choice([0.5, 1, 2], 2)
             scores = rng.choice([*rng.standard_normal(6), math.inf, 1.0], 2)
-            first, second = (line.advance(strides, scores, -1.0) for line in lines)
+            first, second = (line.advance(lengths, scores, -1.0) for line in lines)
             assert same(first, second)
-            stride = first[2]
+            length = first[2]
 
 
 def test_stores_agree_while_they_forget():
@@ -96,10 +96,10 @@ def test_a_full_store_keeps_the_latest(chosen):
 
 @each_backend
 def test_the_next_stride_is_a_parabolas_vertex(chosen):
-    def after(*strides, wall=math.inf):
-        strides = np.array(strides, float)
-        scores = np.where(strides < wall, (strides - 2) ** 2, math.inf)
-        return chosen.line(4.0).advance(strides, scores, -4.0)
+    def after(*lengths, wall=math.inf):
+        lengths = np.array(lengths, float)
+        scores = np.where(lengths < wall, (lengths - 2) ** 2, math.inf)
+        return chosen.line(4.0).advance(lengths, scores, -4.0)
 
     assert after(1) == pytest.approx((1, 1, 2, 1))
     assert after(0.5, 1) == pytest.approx((1, 1, 2, 1))

@@ -20,15 +20,17 @@ def test_columns_are_balanced_and_orthogonal_and_pairs_opposite(backend, variabl
 def test_contrasts_are_a_quadratics_slopes_and_the_twins_agree_to_the_bit():
     rng, prime = np.random.default_rng(0), 23
     columns, (centre, widths, linear) = rng.permutation(prime)[:20], rng.normal(size=(3, 20))
-    bends, found = rng.normal(size=(20, 20)), []
+    curvatures, found = rng.normal(size=(20, 20)), []
     for each in map(kernels.get, kernels.BACKENDS):
         pieces = [
             each.opposite_pairs(prime, columns, centre, widths, *e) for e in ((0, 7), (7, 24))
         ]
         points = np.vstack(pieces)
-        values = points @ linear + ((points @ bends) * points).sum(axis=1)
+        values = points @ linear + ((points @ curvatures) * points).sum(axis=1)
         found.append(each.contrasts(prime, columns, values[::2] - values[1::2]) / (48 * widths))
-    assert np.array_equal(*found) and np.allclose(found[0], linear + centre @ (bends + bends.T))
+    assert np.array_equal(*found) and np.allclose(
+        found[0], linear + centre @ (curvatures + curvatures.T)
+    )
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import hdeoo._core as _core
 import hdeoo._kernels as kernels
 import hdeoo._workers as _workers
 from hdeoo._evaluation import constrained, extras, pointers, screening
@@ -80,7 +79,7 @@ def _with_arguments(calling: Calling) -> Any:
 
 
 def _for_backend(evaluator: Evaluator, backend: str) -> Evaluator:
-    return evaluator if kernels.get(backend) is _core else FromTwin(evaluator)
+    return evaluator if kernels.get(backend) is kernels.CPP else FromTwin(evaluator)
 
 
 def _built_in(calling: Calling) -> tuple[Evaluator, object]:

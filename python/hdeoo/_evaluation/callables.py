@@ -8,6 +8,7 @@ import numpy as np
 
 import hdeoo._core as _core
 from hdeoo._evaluation.base import Evaluator, as_value, as_values
+from hdeoo._kernels import CPP
 from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats, Outcome
 
@@ -64,7 +65,7 @@ class FromTwin(Evaluator):
     inner: Evaluator
 
     def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        points = _core.given_points(batch.rows(start, stop))
+        points = CPP.given_points(batch.rows(start, stop))
         return self.inner.evaluate(points, 0, stop - start, seconds)
 
     def close(self) -> None:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-import hdeoo._core as _core
 from hdeoo._evaluation.base import Evaluator
 from hdeoo._guards import tracebacks
+from hdeoo._kernels import CPP
 from hdeoo._types import Floats
 from hdeoo._workers import exceptions, processes
 
@@ -55,7 +55,7 @@ class Answer:
 def evaluate_points(evaluator: Evaluator, points: Floats) -> Answer:
     began = time.perf_counter()
     try:
-        outcome = evaluator.evaluate(_core.given_points(points), 0, len(points), math.inf)
+        outcome = evaluator.evaluate(CPP.given_points(points), 0, len(points), math.inf)
     except Exception as error:
         outcome = np.empty(0), error
     return Answer(*outcome, time.perf_counter() - began)

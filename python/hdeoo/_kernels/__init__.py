@@ -1,6 +1,7 @@
 """Whole-population arithmetic: one interface, a C++ implementation and a NumPy twin."""
 
 import os
+from typing import cast
 
 import hdeoo._core as _core
 from hdeoo._guards import checks
@@ -9,7 +10,8 @@ from hdeoo._kernels.interface import Kernels
 
 __all__: list[str] = []
 
-BACKENDS: dict[str, Kernels] = {"cpp": _core, "numpy": twin}
+CPP = cast(Kernels, _core)  # a test holds the binary to this interface
+BACKENDS: dict[str, Kernels] = {"cpp": CPP, "numpy": twin}
 
 
 def get(backend: str) -> Kernels:

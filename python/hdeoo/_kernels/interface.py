@@ -1,4 +1,4 @@
-"""What both backends offer. Apart from objectives, they agree to the bit.
+"""Declares the kernels, for both backends. Apart from objectives, those agree to the bit.
 
 A *score* is an objective value as the driver ranks it: lower is better, and it is never NaN.
 A *key* is a 64-bit integer from which a kernel derives all its random numbers.

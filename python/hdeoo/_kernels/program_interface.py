@@ -18,17 +18,19 @@ StepModel: TypeAlias = tuple[Floats, Floats, Places, Floats, Lines | None, Float
 StepConstraints: TypeAlias = tuple[Floats, Lines, int, float]
 ProgramParts: TypeAlias = tuple[Lines, Floats, Lines, Floats, Lines, Floats, Floats, Floats, Floats]
 Scaled: TypeAlias = tuple[ProgramParts, float, Floats, Indices, Floats]
-Blame: TypeAlias = tuple[Flags, Floats, Flags, Flags]  # flags, ruled_out, had_value, lacked_value
+# For each constraint: whether it binds, the best value of a point that violated it, and whether
+# such points have been seen with a value, and without.
+ActiveSet: TypeAlias = tuple[Flags, Floats, Flags, Flags]
 
 
 class ProgramKernels(Protocol):
     def compressed(
         self, values: Floats, indices: NDArray[Any], lines: NDArray[Any], length: int, count: int, /
     ) -> Lines:
-        """`count` lines of that `length`. Entries in one place add up, and zeros are left out."""
+        """Builds `count` lines of that `length`. Entries in one place add up; zeros are dropped."""
 
     def colours(self, pattern: Lines, rows: int, most: int, /) -> Indices | None:
-        """For each column a colour that no other in its rows has, or None if `most` are too few."""
+        """Colours the columns so that none share a row and a colour; None if `most` are too few."""
 
     def step_program(
         self,
@@ -39,7 +41,7 @@ class ProgramKernels(Protocol):
         softness: tuple[float, Floats | float],
         /,
     ) -> Scaled | None:
-        """The well-scaled program for a step, or None if there is no step to take.
+        """Builds the scaled quadratic program for a step, or None if there is no step to take.
 
         With it come its `size`, the `units`, the constraints that it has `kept`, and their
         `lengths`. Their multipliers are `duals * size / lengths`.
@@ -55,15 +57,15 @@ class ProgramKernels(Protocol):
         upper: Floats,
         /,
     ) -> Floats:
-        """From the program's `box`, and its solution with the multipliers of both bounds."""
+        """Unscales a solution, which comes with the multipliers of the program's `box`."""
 
     def owners(self, starts: NDArray[Any], /) -> Indices:
-        """The line that each entry is in."""
+        """Returns the line that each entry is in."""
 
     def shortfalls(
         self, values: Floats, inequalities: int, band: float, units: Floats, /
     ) -> tuple[Floats, float]:
-        """Each constraint's violation, and their Euclidean length in `units`, or else infinity.
+        """Returns each violation, and their Euclidean norm in `units` (infinity if unknown).
 
         The constraints after the first `inequalities` are met within `band` of 0.
         """
@@ -75,11 +77,11 @@ class ProgramKernels(Protocol):
         inequalities: int,
         best: float,
         tolerance: float,
-        before: Blame,
+        before: ActiveSet,
         /,
-    ) -> Blame:
-        """The records of `Binding`, after these points.
+    ) -> ActiveSet:
+        """Returns the active set after these points.
 
-        A point that would be the best, or has no value, blames the constraint that it misses most.
-        Those that bind already are blamed first.
+        A point that would be the best, or has no value, activates the constraint that it violates
+        most. If it violates some that are active already, it counts against those.
         """

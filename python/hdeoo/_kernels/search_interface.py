@@ -1,6 +1,6 @@
 """The kernels of `auto`'s searches. On a small part, NumPy's calls would cost more than their work.
 
-A *span* is each variable's scale. A *rise* is a value less that at the start, or NaN for none.
+A *span* is each variable's scale. A *change* is Δf from the base point, or NaN for a failed call.
 """
 
 from typing import Protocol
@@ -15,29 +15,30 @@ class PointStore(Protocol):
     def width(self) -> int: ...
 
     def keys(self) -> Indices:
-        """The oldest first."""
+        """Returns the keys, the oldest first."""
 
     def are_all_new(self, keys: Indices, /) -> bool:
-        """Whether it has none of them, and none comes twice."""
+        """Says whether it has none of the keys, and none comes twice."""
 
     def add(self, keys: Indices, table: Floats, /) -> bool:
         """Does nothing and returns False, unless all are new and the table has its width."""
 
     def recall(self, keys: Indices, /) -> tuple[Indices, Floats]:
-        """Their places and their rows; -1 and NaN for those that it lacks."""
+        """Returns the keys' places and rows; -1 and NaN for those that it lacks."""
 
     def replace(self, place: int, row: Floats, /) -> None: ...
 
 
 class Line(Protocol):
-    """The scores that are known along one direction."""
+    """A line search: the scores that are known along one direction."""
 
     def advance(
-        self, strides: Floats, scores: Floats, slope: float, /
+        self, lengths: Floats, scores: Floats, slope: float, /
     ) -> tuple[float, float, float, float]:
-        """Notes these. Returns the best stride and its score, the next stride and its likely gain.
+        """Records the scores at these step lengths, and proposes the next length.
 
-        The next is the vertex of a parabola, kept away from known strides. `slope` is that at 0.
+        Returns the best length, its score, the next length and its predicted reduction. The next is
+        the vertex of a parabola, kept away from known lengths. `slope` is that at 0.
         """
 
 
@@ -46,71 +47,71 @@ class SearchKernels(Protocol):
     def line(self, start: float, /) -> Line: ...
 
     def first_unknown(self, keys: Indices, places: Indices, /) -> tuple[Indices, Indices]:
-        """Among the rows with a negative place: those whose key comes for the first time.
+        """Finds the rows that are not cached (a negative place) and repeat no earlier key.
 
-        Also, for each row, which of these has its key; -1 if its place is not negative.
+        Also returns, for each row, which of these has its key; -1 if it is cached.
         """
 
     def are_finite(self, numbers: Floats, /) -> bool: ...
 
     def rises(self, values: Floats, start: float, /) -> Floats:
-        """Flat. The largest float counts as no value."""
+        """Returns `values - start`, flat. The largest float counts as a failed call."""
 
     def stencil_places(
-        self, x: Floats, span: Floats, lower: Floats, upper: Floats, reach: Floats, sides: int, /
+        self, x: Floats, span: Floats, lower: Floats, upper: Floats, steps: Floats, sides: int, /
     ) -> Floats:
-        """For each variable, a row of the one or two places in the box for its differences.
+        """Returns for each variable the one or two coordinates in the box for its differences.
 
-        The first is `reach` ahead, but at least an ulp and at most 0.24 spans. The second is as
+        The first is its step ahead, but at least an ulp and at most 0.24 spans. The second is as
         far behind, or twice as far ahead. At the upper bound, ahead is downwards.
         """
 
-    def stencil_parabolas(self, x: Floats, places: Floats, rises: Floats, /) -> Floats:
-        """Three rows: the gradient, the curvature and the reach.
+    def stencil_parabolas(self, x: Floats, places: Floats, changes: Floats, /) -> Floats:
+        """Returns three rows: the gradient, the second derivative and the difference step.
 
-        With one rise only, the curvature is NaN and the slope is a chord's.
+        With one change only, the curvature is NaN and the slope is a chord's.
         """
 
     def axis_reaches(
         self, x: Floats, span: Floats, lower: Floats, upper: Floats, axes: Floats, wanted: float, /
     ) -> Floats | None:
-        """How far to go along each row of `axes`, or None if either way could leave the box.
+        """Returns a difference step for each row of `axes`; None if one could leave the box.
 
         That is `wanted`, but at least 30 ulps of some variable, and at most 0.05 spans of any.
         """
 
     def axis_parabolas(
-        self, rises: Floats, reach: Floats, noise: float, largest_stretch: float, /
+        self, changes: Floats, steps: Floats, noise: float, largest_stretch: float, /
     ) -> tuple[Floats, Floats]:
-        """From all rises ahead and then all behind: slopes, and factors that give unit curvature.
+        """Returns slopes, and factors for unit curvature, from the changes ahead and then behind.
 
-        An axis whose curvature is lost in the noise does not shrink. One that lacks a rise shrinks
-        tenfold, unless all do.
+        An axis whose curvature is lost in the noise does not shrink. One that has a failed call
+        shrinks tenfold, unless all do.
         """
 
     def points_along(
-        self, x: Floats, directions: Floats, strides: Floats, lower: Floats, upper: Floats, /
+        self, x: Floats, directions: Floats, lengths: Floats, lower: Floats, upper: Floats, /
     ) -> Floats:
-        """Each stride along the first direction, then along the next, clipped to the box."""
+        """Steps by each length along the first direction, then the next, clipped to the box."""
 
     def largest_share(self, moves: Floats, span: Floats, /) -> float:
-        """Of its span, by which any of these moves changes any variable."""
+        """Returns the largest change of any variable in these moves, as a share of its span."""
 
     def bracket_probes(self, x: Floats, f: Floats, /) -> Floats:
-        """For columns of left, middle and right points: a parabola's vertex, or a golden cut."""
+        """Picks a parabola's vertex or a golden cut in each column (left, middle, right)."""
 
     def narrowed_brackets(
         self, x: Floats, f: Floats, probes: Floats, scores: Floats, /
     ) -> tuple[Floats, Floats]:
-        """Each keeps the better of its middle and its probe, and that one's two neighbours."""
+        """Keeps the better of each bracket's middle and probe, and that one's two neighbours."""
 
     def bfgs_update(
         self, axes: Floats, slopes: Floats, move: Floats, change: Floats, largest_growth: float, /
     ) -> tuple[Floats, Floats, float] | None:
-        """New axes, the slopes along them, and a growth; None unless the curvature is credible.
+        """Returns new axes, their slopes and a growth; None unless the curvature is credible.
 
-        The inverse Hessian is axes.T @ axes. `move` and the slopes' `change` are in those axes. Too
-        stiff a guess mends only slowly, so all axes first grow where the move's was too short.
+        The inverse Hessian is axes.T @ axes. `move` and the slopes' `change` are in those axes. BFGS
+        is slow to correct too large a curvature, so all axes are first scaled up in that case.
         """
 
     def cma_change(
@@ -127,8 +128,10 @@ class SearchKernels(Protocol):
         inverse_root: Floats,
         /,
     ) -> tuple[Floats, Floats, float, Floats, Floats, Floats]:
-        """What a generation teaches: the mean's step, the new paths, the length of the first, the
-        growth of each log variance, and matrices A and B such that B.T @ A is added to C.
+        """Computes one generation's update of CMA-ES.
+
+        Returns the mean's step, the new paths, the length of the first, the growth of each log
+        variance, and matrices A and B such that B.T @ A is added to C.
 
         `order` ranks the rows of `z`, and `squares` has their squared lengths. The worse half count
         at a standard length, which keeps C positive definite. `weights`, `rates` and `paths` have

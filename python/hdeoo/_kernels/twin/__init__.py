@@ -1,7 +1,11 @@
 """Every kernel in plain NumPy, to check the extension against. It never calls the extension."""
 
+# Each import is an export. `Kernels` is the list of them.
+# mypy: implicit-reexport
+# ruff: noqa: F401
+
+from hdeoo._kernels.twin.active_set import blamed, shortfalls
 from hdeoo._kernels.twin.adaptation import drawn_controls, successful_means
-from hdeoo._kernels.twin.blame import blamed, shortfalls
 from hdeoo._kernels.twin.cec import composite
 from hdeoo._kernels.twin.containers import Box as box
 from hdeoo._kernels.twin.containers import Population as population
@@ -38,53 +42,3 @@ from hdeoo._kernels.twin.searches import (
 from hdeoo._kernels.twin.sparse import colours, compressed, owners
 from hdeoo._kernels.twin.step_program import step_from, step_program
 from hdeoo._kernels.twin.two_level import contrasts, opposite_pairs
-
-__all__ = [
-    "are_finite",
-    "axis_parabolas",
-    "axis_reaches",
-    "benchmark",
-    "bfgs_update",
-    "blamed",
-    "box",
-    "bracket_probes",
-    "cma_change",
-    "colours",
-    "composite",
-    "compressed",
-    "contrasts",
-    "drawn_controls",
-    "embedded",
-    "feasible_first",
-    "fingerprints",
-    "first_unknown",
-    "given_points",
-    "joined",
-    "largest_share",
-    "line",
-    "lowest",
-    "narrowed_brackets",
-    "opposite_pairs",
-    "opposites",
-    "orthogonal_array",
-    "orthogonal_offspring",
-    "owners",
-    "point_store",
-    "points_along",
-    "population",
-    "random_stream",
-    "rises",
-    "rounded",
-    "shortfalls",
-    "softened",
-    "stencil_parabolas",
-    "stencil_places",
-    "step_from",
-    "step_program",
-    "successful_means",
-    "trials",
-    "uniform_points",
-    "uniforms",
-    "violations",
-    "weighted",
-]

@@ -7,15 +7,15 @@ import numpy as np
 
 from hdeoo._types import Floats
 
-_WALL = 30
+_OUTLIER_RATIO = 30
 _GOLDEN_CUT = 0.381966
 
 
 @np.errstate(all="ignore")
 def points_along(
-    x: Floats, directions: Floats, strides: Floats, lower: Floats, upper: Floats
+    x: Floats, directions: Floats, lengths: Floats, lower: Floats, upper: Floats
 ) -> Floats:
-    moves = (directions[:, None] * strides[:, None]).reshape(-1, len(x))
+    moves = (directions[:, None] * lengths[:, None]).reshape(-1, len(x))
     return np.minimum(np.maximum(x + moves, lower), upper)
 
 
@@ -29,37 +29,37 @@ class Line:
         self._tried = {0.0: start}
 
     def advance(
-        self, strides: Floats, scores: Floats, slope: float
+        self, lengths: Floats, scores: Floats, slope: float
     ) -> tuple[float, float, float, float]:
-        for stride, score in zip(strides.tolist(), scores.tolist(), strict=True):
-            if stride > 0 and not math.isnan(score):
-                self._tried[stride] = min(self._tried.get(stride, score), score)
+        for length, score in zip(lengths.tolist(), scores.tolist(), strict=True):
+            if length > 0 and not math.isnan(score):
+                self._tried[length] = min(self._tried.get(length, score), score)
         tried = sorted(self._tried.items())
         best = min(range(len(tried)), key=lambda index: tried[index][1])
-        return *tried[best], *(_next_stride(tried, best, slope) if len(tried) > 1 else (0.0, 0.0))
+        return *tried[best], *(_next_length(tried, best, slope) if len(tried) > 1 else (0.0, 0.0))
 
 
-def _next_stride(tried: list[tuple[float, float]], best: int, slope: float) -> tuple[float, float]:
-    """Where to look next, and the gain to expect. `tried` has strides from 0, and scores."""
+def _next_length(tried: list[tuple[float, float]], best: int, slope: float) -> tuple[float, float]:
+    """Returns the next step length and its predicted reduction. `tried` is (length, score)."""
     (t, f), start = tried[best], tried[0][1]
     if best == 0:
-        far, rise = tried[1][0], tried[1][1] - start
-        bend = rise - slope * far
-        share = -0.5 * slope * far / bend if 0 < bend < sys.float_info.max else 0.0
+        far, change = tried[1][0], tried[1][1] - start
+        excess = change - slope * far
+        share = -0.5 * slope * far / excess if 0 < excess < sys.float_info.max else 0.0
         return far * min(max(share, 0.08), 0.5), math.inf
     (left, f_left), (right, f_right) = tried[best - 1], [*tried, (math.inf, math.inf)][best + 1]
     chord = (f - f_left) / (t - left)
-    if f_right - f < _WALL * (start - f):
-        bend = ((f_right - f) / (right - t) - chord) / (right - left)
+    if f_right - f < _OUTLIER_RATIO * (start - f):
+        curvature = ((f_right - f) / (right - t) - chord) / (right - left)
     elif best == 1:
-        bend = (chord - slope) / t
+        curvature = (chord - slope) / t
     else:
         before, f_before = tried[best - 2]
-        bend = (chord - (f_left - f_before) / (left - before)) / (t - before)
-    slope_here = chord + bend * (t - left)
-    move = -0.5 * slope_here / bend if 0 < bend < math.inf else 3 * t
+        curvature = (chord - (f_left - f_before) / (left - before)) / (t - before)
+    slope_here = chord + curvature * (t - left)
+    move = -0.5 * slope_here / curvature if 0 < curvature < math.inf else 3 * t
     move = max(min(move, 20 * t, 0.5 * (right - t)), 0.5 * (left - t))
-    return t + move, -move * (slope_here + bend * move)
+    return t + move, -move * (slope_here + curvature * move)
 
 
 @np.errstate(all="ignore")

@@ -27,5 +27,5 @@ def feasible_first(values: Floats, violations: Floats, tolerance: float) -> Floa
     infeasible = INFEASIBLE_SCORE + SCORE_PER_VIOLATION * _squeezed(violations, 2.0**590)
     scores = np.where(violations <= tolerance, _squeezed(values, 2.0**290), infeasible)
     bits = np.float64(VALUELESS_SCORE).view(np.int64) + (np.abs(violations).view(np.int64) >> 10)
-    valueless = np.where(violations == 0, np.inf, bits.view(np.float64))
-    return np.where(np.isnan(violations), np.inf, np.where(np.isnan(values), valueless, scores))
+    nan_scores = np.where(violations == 0, np.inf, bits.view(np.float64))
+    return np.where(np.isnan(violations), np.inf, np.where(np.isnan(values), nan_scores, scores))

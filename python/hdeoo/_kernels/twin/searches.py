@@ -19,19 +19,19 @@ def rises(values: Floats, start: float) -> Floats:
 
 @np.errstate(all="ignore")
 def stencil_places(
-    x: Floats, span: Floats, lower: Floats, upper: Floats, reach: Floats, sides: int
+    x: Floats, span: Floats, lower: Floats, upper: Floats, steps: Floats, sides: int
 ) -> Floats:
-    reach = np.minimum(np.maximum(reach, np.spacing(np.abs(x))), 0.24 * span)
-    ahead = np.where(x + reach <= upper, x + reach, x - reach)
+    steps = np.minimum(np.maximum(steps, np.spacing(np.abs(x))), 0.24 * span)
+    ahead = np.where(x + steps <= upper, x + steps, x - steps)
     h = ahead - x
     behind = np.where((x - h >= lower) & (x - h <= upper), x - h, x + 2 * h)
     return np.column_stack([ahead, np.clip(behind, lower, upper)][:sides])
 
 
 @np.errstate(all="ignore")
-def stencil_parabolas(x: Floats, places: Floats, rises: Floats) -> Floats:
+def stencil_parabolas(x: Floats, places: Floats, changes: Floats) -> Floats:
     ahead, behind = places.T
-    first, second = rises.reshape(-1, 2).T / (places.T - x)
+    first, second = changes.reshape(-1, 2).T / (places.T - x)
     curvature, h = 2 * (first - second) / (ahead - behind), ahead - x
     gradient = np.where(np.isfinite(curvature), first - 0.5 * h * curvature, np.fmin(first, second))
     return np.array([gradient, curvature, np.abs(h)])
@@ -46,20 +46,20 @@ def axis_reaches(
         np.fmax.reduce(lengths * (1 / unit), axis=1, initial=0)
         for unit in (np.maximum(np.spacing(np.abs(x)), 1e-300), span)
     )
-    reach: Floats = np.minimum(np.maximum(wanted, 30 / ulps), 0.05 / spans)
-    return reach if (lengths * reach[:, None] < np.minimum(x - lower, upper - x)).all() else None
+    steps: Floats = np.minimum(np.maximum(wanted, 30 / ulps), 0.05 / spans)
+    return steps if (lengths * steps[:, None] < np.minimum(x - lower, upper - x)).all() else None
 
 
 @np.errstate(all="ignore")
 def axis_parabolas(
-    rises: Floats, reach: Floats, noise: float, largest_stretch: float
+    changes: Floats, steps: Floats, noise: float, largest_stretch: float
 ) -> tuple[Floats, Floats]:
-    ahead, behind = rises.reshape(2, -1)
-    bend = np.abs(ahead + behind)
-    has_both = np.isfinite(bend)
-    measured = np.minimum(reach / np.sqrt(bend + noise), largest_stretch)
-    stretch = np.where(bend > 10 * noise, measured, np.maximum(measured, 1))
-    slopes = np.where(has_both, (ahead - behind) / (2 * reach), np.fmin(ahead, -behind) / reach)
+    ahead, behind = changes.reshape(2, -1)
+    second_difference = np.abs(ahead + behind)
+    has_both = np.isfinite(second_difference)
+    measured = np.minimum(steps / np.sqrt(second_difference + noise), largest_stretch)
+    stretch = np.where(second_difference > 10 * noise, measured, np.maximum(measured, 1))
+    slopes = np.where(has_both, (ahead - behind) / (2 * steps), np.fmin(ahead, -behind) / steps)
     return slopes, np.where(has_both, stretch, 0.1 if has_both.any() else 1.0)
 
 

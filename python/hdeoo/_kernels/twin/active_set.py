@@ -1,10 +1,10 @@
-"""What SQP asks of each point that it tries."""
+"""Constraint violations and the active set."""
 
 import math
 
 import numpy as np
 
-from hdeoo._kernels.program_interface import Blame
+from hdeoo._kernels.program_interface import ActiveSet
 from hdeoo._types import Floats
 
 
@@ -26,8 +26,8 @@ def blamed(
     inequalities: int,
     best: float,
     tolerance: float,
-    before: Blame,
-) -> Blame:
+    before: ActiveSet,
+) -> ActiveSet:
     flags, ruled_out, had_value, lacked_value = after = (
         before[0].copy(),
         before[1].copy(),
@@ -42,9 +42,9 @@ def blamed(
     had_value[:split] |= is_missed[has_value, :split].any(axis=0)
     lacked_value[:split] |= is_missed[~has_value, :split].any(axis=0)
     rows = np.flatnonzero(is_missed.any(axis=1) & ((values < best) | ~has_value))
-    blame = np.where(is_missed[rows], excess[rows], 0.0)
+    candidates = np.where(is_missed[rows], excess[rows], 0.0)
     is_explained = (is_missed[rows] & flags).any(axis=1, keepdims=True)
-    culprits = np.where(is_explained & ~flags, 0.0, blame).argmax(axis=1)
-    flags[culprits] = True
-    np.minimum.at(ruled_out, culprits, values[rows])
+    activated = np.where(is_explained & ~flags, 0.0, candidates).argmax(axis=1)
+    flags[activated] = True
+    np.minimum.at(ruled_out, activated, values[rows])
     return after

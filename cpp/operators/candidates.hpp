@@ -9,9 +9,9 @@
 
 namespace hdeoo {
 
-class Brood : public Batch {
+class Candidates : public Batch {
 public:
-    Brood(PopulationPtr population, size_t rows);
+    Candidates(PopulationPtr population, size_t rows);
 
     void evaluate(Session& session, size_t first, size_t last, double* scratch,
                   double* values) const override;
