@@ -52,6 +52,8 @@ def line_search(
     # What one more attempt costs, as a share of an iteration.
     price = max(len(factors), context.batch) / (n + 2 * max(len(factors), context.batch))
     kernels, flows = context.space.kernels, context.space.is_asynchronous
+    if not kernels.are_finite(directions):  # the slopes have overflowed
+        return Step(0.0, start)
     line, slope = kernels.line(start), slopes.item(0)
     for _ in range(_ATTEMPTS):
         strides = stride * factors

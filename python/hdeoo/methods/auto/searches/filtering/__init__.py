@@ -14,7 +14,7 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.arrays import ArraySlopes, array_slopes
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics import HUGE
+from hdeoo.methods.auto.numerics import HUGE, TINY
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.probes.noise import NOISY_REPEATS, measure_again
 from hdeoo.methods.auto.searches.filtering.bias import BiasTest
@@ -31,7 +31,6 @@ _TURNS_ON_A_PLATEAU = 4
 _RIPPLE_SHARE, _RIPPLE_ITERATIONS = 0.6, 400  # of the horizon, for which it stays wide over them
 _INSIDE_A_RIPPLE = 0.05  # of that width
 _NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
-_LARGEST_VALUE = 1e80  # squares must not overflow
 
 
 def follows_constraints(context: Context) -> bool:
@@ -127,7 +126,7 @@ class ImplicitFiltering(RacingSolver):
         self.boundary.follow(context, columns)
         measure = partial(self.boundary.measure, context, columns)
         repeats = yield from measure(copies)
-        if not (np.abs(repeats) < _LARGEST_VALUE).all():
+        if not np.isfinite(repeats).all():
             return False
         levels.note_centre(repeats[:, 0], noise)
         widths.choose_frame(levels, bool((np.minimum(x - lower, upper - x) > 2 * reach).all()))
@@ -138,9 +137,10 @@ class ImplicitFiltering(RacingSolver):
 
         site = Site(context, columns, measure, x, reach, widths.frame)
         wide = yield from self._slopes(site, 1.0)
-        if wide is None or not abs(wide.rise) < _LARGEST_VALUE:
+        if wide is None:
             return False
-        levels.note_array(wide, float(np.exp(2 * np.log(reach).mean())), self.bias.halving, noise)
+        area = max(float(np.exp(2 * np.log(reach).mean())), TINY)
+        levels.note_array(wide, area, self.bias.halving, noise)
         slopes, energy, bias = yield from self._checked(site, wide)
         across, correction = self.boundary.split(
             context, slopes, wide.jacobian, repeats[:, 1:].mean(axis=0), 2 * levels.rise / n
@@ -153,11 +153,12 @@ class ImplicitFiltering(RacingSolver):
             math.inf if levels.has_ripples else math.sqrt(levels.variance_at_centre / len(repeats))
         )
         unsettled = slopes - across @ slopes @ across - 2 * levels.rise / n * correction
-        error = max(float(unsettled @ unsettled), energy) / levels.rise
+        error = min(HUGE, max(float(unsettled @ unsettled), energy) / levels.rise)
         self.average.add(self.centre, levels.value, deviation, error, self.iterations)
 
         if widths.frame.is_used:
-            variance = min(levels.variance, 2 * wide.variance)
+            # The floor keeps the frame's ridge regression regular where there is no noise.
+            variance = max(min(levels.variance, 2 * wide.variance), 1e-12 * wide.rises.var())
             widths.free = widths.free * widths.frame.learn(wide.moves, wide.rises, variance)
         if bias and self.iterations > _FIRST_ITERATIONS:
             self._narrow(bias, energy * 3 * wide.rows / context.horizon)
@@ -172,6 +173,7 @@ class ImplicitFiltering(RacingSolver):
         stencil = Stencil(context, self.columns, x, value)
         noise = math.sqrt(self.levels.variance_at_centre)
         has_changed = yield from self.widths.balance(stencil, noise, self.iterations == 0)
+        self.widths.limit(x, context.span[self.columns])
         self.next_balance = self.iterations + 3 if has_changed else 4 * self.iterations + 8
 
     def _slopes(self, site: Site, share: float) -> Search[ArraySlopes | None]:

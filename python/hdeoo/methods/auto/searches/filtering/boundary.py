@@ -9,9 +9,9 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.auto.numerics import TINY
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
+from hdeoo.methods.auto.searches.filtering.levels import LARGEST_VALUE
 from hdeoo.methods.base import Search
 
 MOST_CONSTRAINTS = 50
@@ -37,15 +37,15 @@ class Boundary:
         """For each point a row: the Lagrangian, and then these constraints."""
         outputs = yield from context.outputs_of(columns, points)
         table = outputs[:, np.append(0, 1 + self.rows)]
-        has_values = is_number(table).all(axis=1)
-        table[:, 0] = np.where(has_values, table[:, 0] + table[:, 1:] @ self.multipliers, np.inf)
+        table[:, 0] += table[:, 1:] @ self.multipliers
+        table[~(np.abs(table) < LARGEST_VALUE).all(axis=1), 0] = np.inf
         return table
 
     def _noise(self, context: Context) -> Floats:
         """Of each constraint, where it matters beside the tolerance."""
         noise = context.knowledge.noise.of_constraints
         noise = noise[self.rows] if len(noise) else np.zeros(len(self.rows))
-        return np.where(noise > context.tolerance, noise, 0.0)
+        return np.where(noise > context.tolerance, np.minimum(noise, LARGEST_VALUE), 0.0)
 
     def is_noisy(self, context: Context) -> bool:
         return bool(self._noise(context).any())

@@ -8,6 +8,7 @@ from hdeoo.methods.auto.derivatives.arrays import ArraySlopes
 from hdeoo.methods.auto.knowledge.noise import Noise
 from hdeoo.methods.auto.numerics import TINY
 
+LARGEST_VALUE = 1e80  # a larger one counts as a failure, so that squares cannot overflow
 _SCATTERED = 6.0  # times the variance at the centre: the width itself then adds noise
 _RIPPLES = 0.03, 0.08  # the unrest at which they stop, and begin, to be seen
 _UNREST_MEMORY = 15  # iterations
@@ -38,7 +39,7 @@ class Levels:
     def note_centre(self, repeats: Floats, noise: Noise) -> None:
         value, old = float(repeats.mean()), self.variance_at_centre
         if noise.is_proportional or not noise.is_random or not old:
-            old = noise.at(value) ** 2
+            old = min(noise.at(value), LARGEST_VALUE) ** 2
         new = float(repeats.var(ddof=1)) if len(repeats) > 1 else old
         self.variance_at_centre = max(0.85 * old + 0.15 * new, TINY)
         if self.count:

@@ -53,7 +53,7 @@ class Steps:
         """
         n, slopes = len(site.x), slopes - across @ slopes @ across
         step = correction
-        if len(across) < n and slopes.any():
+        if len(across) < n and slopes @ slopes > TINY:  # or their length underflows
             step = correction + (yield from self._newton(site, levels, slopes, across))
             self._adapt_pace(slopes)
         stride = float(np.linalg.norm(step)) / math.sqrt(n)
@@ -68,7 +68,8 @@ class Steps:
         if len(self.last_move) > 1 + len(across):
             other = site.frame.from_variables(self.last_move / site.widths)
             known = np.vstack([axes, across])
-            if (other := other - known @ other @ known).any():
+            other = other - known @ other @ known
+            if other @ other > TINY:
                 axes = np.vstack([axes, other / np.linalg.norm(other)])
                 lines = np.vstack([axes, axes.sum(axis=0) / math.sqrt(2)])
         bends, doubt = yield from _bends(site, site.move(lines), levels)
