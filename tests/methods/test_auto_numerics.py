@@ -92,7 +92,7 @@ def test_a_line_search_ends_near_the_bottom(stride, batch):
     slopes = directions @ HESSIAN @ START
     step = bench.run(line_search(context, ALL, (START, context.score), directions, slopes, stride))
     assert step.score == context.score < 0.02 * quadratic(START)
-    assert context.x == pytest.approx(START + step.stride * directions[0])
+    assert context.x == pytest.approx(START + step.length * directions[0])
 
 
 def test_the_limited_memory_is_bfgs():

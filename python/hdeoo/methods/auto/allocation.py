@@ -30,8 +30,8 @@ _LEAST_GAIN, _CLEAR_GAIN, _NEW_BASIN_GAIN = 2, 10, 100  # times the noise
 _SLACK_FOR_DESCENTS, _SLACK_FOR_OTHERS = 1e-3, 2
 _SLOW_DESCENT = 400  # evaluations for each variable, after which it is not waited for
 _SHORT_RUN = 500  # evaluations for each variable, too few to try what is unlikely to be needed
-_TRUST_IN_PROMISES = 0.1  # beside gains that were really made
-_SURVEY_OF_EXPLORERS = 4  # times as much as of other solvers, since their gains come late
+_TRUST_IN_POTENTIAL = 0.1  # beside gains that were really made
+_SURVEY_OF_GLOBAL_SOLVERS = 4  # times as much as of other solvers, since their gains come late
 _AFTER_FAILURE = 0.01  # of the leading rate, so that the solver waits until that has fallen
 _HANDICAP = 10
 
@@ -75,9 +75,9 @@ def _is_handicapped(solver: Solver, context: Context) -> bool:
     return bool(context.is_real[solver.columns].all())
 
 
-def _promise(solver: Solver) -> float:
-    """The gain for each evaluation if spending as much again won the explorer's stake."""
-    return 0.0 if solver.is_reserve else solver.stake() / max(solver.spent, 1)
+def _potential_rate(solver: Solver) -> float:
+    """The gain for each evaluation if spending as much again won the explorer's potential_gain."""
+    return 0.0 if solver.is_reserve else solver.potential_gain() / max(solver.spent, 1)
 
 
 class _Candidates:
@@ -113,22 +113,22 @@ class _Candidates:
 
     def rate(self, solver: Solver) -> float:
         """An untried solver's is infinite, so that each gets a first turn."""
-        is_luxury = solver.rate == np.inf and (
+        is_skipped = solver.rate == np.inf and (
             (solver.is_reserve and self._is_short_run) or _is_handicapped(solver, self._context)
         )
-        return solver.rate if not is_luxury and self._is_awake(solver) else 0.0
+        return solver.rate if not is_skipped and self._is_awake(solver) else 0.0
 
-    def prospect(self, solver: Solver) -> float:
-        promise = _TRUST_IN_PROMISES * _promise(solver) if solver.has_evidence() else 0.0
-        return max(self.rate(solver), promise)
+    def expected_rate(self, solver: Solver) -> float:
+        potential = _TRUST_IN_POTENTIAL * _potential_rate(solver) if solver.has_evidence() else 0.0
+        return max(self.rate(solver), potential)
 
     def exploit(self) -> Solver | None:
-        best = max(self.solvers, key=self.prospect)
-        return best if self.prospect(best) > 0 else None
+        best = max(self.solvers, key=self.expected_rate)
+        return best if self.expected_rate(best) > 0 else None
 
     def explore(self) -> Solver | None:
         chosen = (solver for solver in self.solvers if solver.is_global and not solver.is_reserve)
-        return max(chosen, key=lambda solver: (_promise(solver), -solver.spent), default=None)
+        return max(chosen, key=lambda each: (_potential_rate(each), -each.spent), default=None)
 
     def revisit(self) -> Solver | None:
         awake = (
@@ -143,7 +143,7 @@ class _Candidates:
 
     def survey(self) -> Solver | None:
         return min(
-            self.solvers, key=lambda a: a.spent * (1 if a.is_global else _SURVEY_OF_EXPLORERS)
+            self.solvers, key=lambda a: a.spent * (1 if a.is_global else _SURVEY_OF_GLOBAL_SOLVERS)
         )
 
 
@@ -175,10 +175,8 @@ class Allocation:
         if not busy:  # a purpose that has no solver saves nothing up
             now = self.clocks[purpose]
             self.clocks = {name: max(clock, now) for name, clock in self.clocks.items()}
-        is_on_promise = purpose == "exploit" and candidates.prospect(solver) > candidates.rate(
-            solver
-        )
-        if purpose == "explore" or is_on_promise:
+        has_potential = candidates.expected_rate(solver) > candidates.rate(solver)
+        if purpose == "explore" or (purpose == "exploit" and has_potential):
             solver = global_allocation.next_global_solver(solver, candidates.solvers, context)
         return solver, purpose
 

@@ -4,6 +4,7 @@ The racers are one team, and every other explorer is a team by itself. Teams sha
 """
 
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.searches.solver import GlobalSolver, RacingSolver, Solver
 
 _LEAST_SHARE = 0.12  # beside the leader's 1: a team that has gained nothing yet still may
@@ -13,7 +14,7 @@ _LEADERS_ADVANTAGE = 5  # in a race
 _LONGEST_WAIT = 3  # in a race, as turns of the others
 
 
-def _fellows(solver: Solver, solvers: list[Solver]) -> list[GlobalSolver]:
+def _peers(solver: Solver, solvers: list[Solver]) -> list[GlobalSolver]:
     return [
         other
         for other in solvers
@@ -29,12 +30,10 @@ def _are_a_team(first: Solver, second: Solver) -> bool:
 
 def next_global_solver(solver: Solver, solvers: list[Solver], context: Context) -> Solver:
     """On this explorer's part."""
-    fellows = _fellows(solver, solvers)
-    chosen = min(fellows, key=lambda fellow: fellow.merit_clock)
+    peers = _peers(solver, solvers)
+    chosen = min(peers, key=lambda peer: peer.merit_clock)
     if isinstance(chosen, RacingSolver):
-        return _next_in_race(
-            [rival for rival in fellows if isinstance(rival, RacingSolver)], context
-        )
+        return _next_in_race([rival for rival in peers if isinstance(rival, RacingSolver)], context)
     return chosen
 
 
@@ -51,27 +50,27 @@ def _next_in_race(rivals: list[RacingSolver], context: Context) -> Solver:
     return chosen
 
 
-def _share(solver: GlobalSolver, fellows: list[GlobalSolver]) -> float:
-    leader = max(fellows, key=lambda fellow: fellow.merit)
+def _share(solver: GlobalSolver, peers: list[GlobalSolver]) -> float:
+    leader = max(peers, key=lambda peer: peer.merit)
     if solver.needs_patience() or leader.merit == 0:
         return 1.0
     # The longer the leader has been without news, the less its lead counts.
-    drought = 1 - leader.spent_at_news / max(leader.spent, 1)
-    return max(solver.merit / leader.merit, _LEAST_SHARE, drought**3)
+    idle_share = 1 - leader.spent_at_news / max(leader.spent, 1)
+    return max(solver.merit / leader.merit, _LEAST_SHARE, idle_share**3)
 
 
 def record(solver: Solver, solvers: list[Solver], gain: float, spent: int) -> None:
     if not isinstance(solver, GlobalSolver) or solver not in solvers:
         return
-    fellows = _fellows(solver, solvers)
-    team = [fellow for fellow in fellows if _are_a_team(solver, fellow)]
-    others = [fellow for fellow in fellows if fellow not in team]
+    peers = _peers(solver, solvers)
+    team = [peer for peer in peers if _are_a_team(solver, peer)]
+    others = [peer for peer in peers if peer not in team]
     if gain > _NEWS * solver.merit:
-        solver.merit, solver.spent_at_news = min(0.8 * solver.merit + gain, 1e300), solver.spent
+        solver.merit, solver.spent_at_news = min(0.8 * solver.merit + gain, HUGE), solver.spent
         for other in others:
             other.merit *= 0.5
     clock = max(member.merit_clock for member in team)
-    share = max(_share(member, fellows) for member in team)
+    share = max(_share(member, peers) for member in team)
     if not solver.merit or any(other.merit > solver.merit for other in others):
         share = min(share, solver.largest_share())
     for member in team:

@@ -10,12 +10,12 @@ from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.auto.knowledge.structure import Structure
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX
 from hdeoo.methods.base import Search
 
 _NOISE_MARGIN = 30
 _ROUND_OFF = 1e-11  # of the changes measured; it covers cancellation inside the objective
-_WALL = 1e5  # times the single moves' effects: the round-off of such a rise hides interactions
+_WALL = 1e5  # times the single moves' effects: the round-off of such a change hides interactions
 _WALL_RETRIES = 2
 _SHORT_MOVE = 0.01  # of a usual one: it stays among the kinks that meet at the best point
 _KINKED_SHARE = 0.2  # of the separable variables; one kink shows in about half
@@ -127,7 +127,7 @@ class Grouping:
     def _differ(self, first: Floats, second: Floats | float, scale: Floats) -> Flags:
         """Whether two changes differ. Where there is no value, interaction is assumed."""
         threshold = _NOISE_MARGIN * self._context.noise + _ROUND_OFF * scale
-        return ~(np.abs(first - second) <= threshold) | ~(scale < 1e300)
+        return ~(np.abs(first - second) <= threshold) | ~(scale < HUGE)
 
     def _move_all(self) -> Search[float]:
         """The value after all moves. They are shortened if together they run into a wall."""

@@ -15,7 +15,7 @@ _POINTS = len(_PLACES)
 _STEPS = 10.0 ** np.array([-18, -16, -13, -11, -9, -7, -6, -5, -4])  # of the span
 _FINE_STEPS = 2  # at which equal values are mere round-off
 _SHORT_STEP, _GRAIN_STEPS = 1e-10, (1e-8, 1e-6)
-_KINK_REACHES = np.array([[1e-6], [1e-4]])
+_KINK_STEPS = np.array([[1e-6], [1e-4]])
 _BESIDE_CUBICS = np.linalg.qr(np.vander(_PLACES / _PLACES[-1], 4), "complete")[0][:, 4:]
 _EXACT = 1e-11  # of the value; a descent's differences stay clear of so little
 _ROUNDED = 1e4  # times the round-off
@@ -31,12 +31,12 @@ def seems_known(context: Context) -> Search[bool]:
     if context.is_coarse:
         return not context.knowledge.noise.is_outdated(context.score)
     direction = context.inwards() * context.is_real
-    rises = (yield from _line(context, _SHORT_STEP * direction, _FEW_PLACES))[:, 0] - context.score
-    slopes = rises / _FEW_PLACES
-    bends = np.diff(slopes) / np.diff(_FEW_PLACES)
-    stray = abs(bends[1] - bends[0]) * _FEW_PLACES[0] ** 2
-    allowed = max(_EXACT * (abs(context.score) + abs(rises[0])), 10 * context.noise)
-    return bool(stray <= allowed and (rises.any() or not direction.any()))
+    deltas = (yield from _line(context, _SHORT_STEP * direction, _FEW_PLACES))[:, 0] - context.score
+    slopes = deltas / _FEW_PLACES
+    curvatures = np.diff(slopes) / np.diff(_FEW_PLACES)
+    stray = abs(curvatures[1] - curvatures[0]) * _FEW_PLACES[0] ** 2
+    allowed = max(_EXACT * (abs(context.score) + abs(deltas[0])), 10 * context.noise)
+    return bool(stray <= allowed and (deltas.any() or not direction.any()))
 
 
 def measure_noise(context: Context, is_brief: bool = False) -> Search[None]:
@@ -170,8 +170,8 @@ def _measure_rounding(context: Context, direction: Floats) -> Search[None]:
         if number == len(_STEPS) or not is_open.any():
             break
         if number == _FINE_STEPS:  # one point for each step shows where they begin to
-            reaches = _PLACES[-1] * _STEPS[number:-1] / _STEPS[number]
-            ends = yield from _line(context, _STEPS[number] * direction, reaches)
+            places = _PLACES[-1] * _STEPS[number:-1] / _STEPS[number]
+            ends = yield from _line(context, _STEPS[number] * direction, places)
             number += int(np.append((ends != here)[:, is_open].any(axis=1), True).argmax())
         outputs = yield from _line(context, _STEPS[number] * direction, _PLACES)
     round_off = np.maximum(EPSILON * np.abs(np.where(is_number(here), here, 0)), TINY)
@@ -198,20 +198,20 @@ def _is_grainy(context: Context, direction: Floats) -> Search[bool]:
 
 
 def _look_for_kinks(context: Context, direction: Floats) -> Search[None]:
-    """A smooth output's second difference grows with the square of its reach."""
+    """A smooth output's second difference grows with the square of its step."""
     x, noise, binds = context.x, context.knowledge.noise, context.knowledge.binding.flags
     room = np.minimum(x - context.lower, context.upper - x)
     signs = np.sign(context.space.uniforms(len(x)) - 0.5)
-    moves = _KINK_REACHES * direction * (room > _KINK_REACHES[1] * np.abs(direction)) * signs
+    moves = _KINK_STEPS * direction * (room > _KINK_STEPS[1] * np.abs(direction)) * signs
     points = quick.clip(x + np.concatenate([moves, -moves]), context.lower, context.upper)
     outputs = yield from context.outputs_of(np.arange(len(x)), points)
     if binds.any() and len(noise.of_constraints):
         matters = np.append(True, binds)
-        rises = (outputs - (yield from context.outputs_here()))[:, matters]
+        deltas = (outputs - (yield from context.outputs_here()))[:, matters]
         blur = 10 * np.append(context.noise, noise.of_constraints)[matters]
     else:
-        rises, blur = outputs[:, :1] - context.score, np.array([10 * context.noise])
-    near, far = np.abs(rises[:2] + rises[2:])
+        deltas, blur = outputs[:, :1] - context.score, np.array([10 * context.noise])
+    near, far = np.abs(deltas[:2] + deltas[2:])
     is_odd = np.abs(near - 1e-4 * far) > blur + 1e-5 * far
     if is_odd.any() and noise.roughness < 0.9 and (yield from _is_grainy(context, direction)):
         return
@@ -219,7 +219,7 @@ def _look_for_kinks(context: Context, direction: Floats) -> Search[None]:
     is_smooth = is_curved & (1e3 * (near - blur) < far) & (far < 1e5 * (near + blur))
     is_kinked = is_curved & ~is_smooth & is_number(far)
     # With no constraint to hold it, an objective can only be straight between kinks.
-    is_straight = not (binds.any() or is_smooth[0]) and np.abs(rises).max() > 1e6 * blur[0]
+    is_straight = not (binds.any() or is_smooth[0]) and np.abs(deltas).max() > 1e6 * blur[0]
     if is_kinked.any() or is_straight:
         noise.roughness += 0.4 * (1 - noise.roughness)
     elif is_smooth.any() or binds.any():

@@ -48,7 +48,7 @@ def random_points(context: Context, given: int = 0) -> Floats:
     lower, upper, x0 = context.lower, context.upper, context.space.x0
     count = _SAMPLES + -(given + _SAMPLES) % context.batch
     points = _in_random_cubes(context, count)
-    if context.evaluations and context.score == math.inf:  # the cubes seldom reach the edges
+    if context.evaluations and context.score == math.inf:  # the cubes seldom deviations the edges
         shares = context.space.uniforms(points[2:].size).reshape(count - 2, -1)
         points[2:] = lower + shares * (upper - lower)
     if len(x0) or (upper - lower > _WIDE).any():
@@ -97,8 +97,8 @@ def try_new_points(context: Context, count: int, tries: int = _TRIES) -> Search[
     units = context.lattice.units(np.arange(n))
     shape = min(tries * count, 2**20 // n + 1), n
     sizes = np.sort(rng.random((shape[0], 1)) ** 2, axis=0)
-    reach = np.maximum(units, 1e-3 * context.span) ** (1 - sizes) * context.span**sizes
-    moves = reach * rng.standard_normal(shape) * (rng.random(shape) < 3 / n + sizes)
+    deviations = np.maximum(units, 1e-3 * context.span) ** (1 - sizes) * context.span**sizes
+    moves = deviations * rng.standard_normal(shape) * (rng.random(shape) < 3 / n + sizes)
     points = _only_new(context, np.clip(context.x + moves, context.lower, context.upper))
     if len(points) < count and (every := _all_points(context)) is not None:
         points = _only_new(context, every)

@@ -13,8 +13,9 @@ from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil, known
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.searches.descent import Descent, as_stiffness
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.line_search import Step
+from hdeoo.methods.auto.searches.quasi_newton import QuasiNewton, positive_finite
 from hdeoo.methods.base import Search
 
 _CENTRAL_EVERY = 15  # iterations
@@ -23,25 +24,25 @@ _NONE = np.empty(0)
 
 
 @dataclass(eq=False)
-class Bfgs(Descent):
+class Bfgs(QuasiNewton):
     axes: Floats = unset()
     slopes: Floats = unset()  # along the axes
     gradient: Floats = unset()  # empty unless it was measured along the variables
     curvature: Floats = unset()  # along the variables
-    stiffness: Floats = unset()  # its size
-    heading: Floats = unset()  # the last direction, in axes
+    diagonal: Floats = formerly("stiffness", unset())  # its size
+    direction_in_axes: Floats = formerly("heading", unset())  # the last direction, in axes
 
-    def _adopt(
-        self, context: Context, curvature: Floats, stiffness: Floats, gradient: Floats
+    def _initialise(
+        self, context: Context, curvature: Floats, diagonal: Floats, gradient: Floats
     ) -> None:
-        self.curvature, self.stiffness, self.gradient = curvature, stiffness, gradient
-        self.axes = np.diag(stiffness**-0.5)
-        self.slopes, self.heading = self.axes @ gradient, _NONE
+        self.curvature, self.diagonal, self.gradient = curvature, diagonal, gradient
+        self.axes = np.diag(diagonal**-0.5)
+        self.slopes, self.direction_in_axes = self.axes @ gradient, _NONE
 
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
         """Variables on a bound are held there if the gradient or the step points out."""
-        self.heading = -self.slopes
-        direction = self.heading.dot(self.axes)
+        self.direction_in_axes = -self.slopes
+        direction = self.direction_in_axes.dot(self.axes)
         if len(self.gradient):
             lower, upper = context.bounds(self.columns)
             outwards = 1.0 * (self.x >= upper) - (self.x <= lower)
@@ -50,73 +51,73 @@ class Bfgs(Descent):
                 if is_held.any():
                     held = np.linalg.qr(self.axes[:, is_held])[0]
                     slopes = self.axes @ (self.gradient * ~is_held)
-                    self.heading = held @ (slopes @ held) - slopes
-                    direction = (self.heading @ self.axes) * ~is_held
+                    self.direction_in_axes = held @ (slopes @ held) - slopes
+                    direction = (self.direction_in_axes @ self.axes) * ~is_held
                 if not (is_leaving := direction * outwards > 0).any():
                     break
                 is_held |= is_leaving
-        return direction[None], -self.heading.dot(self.heading)[None]
+        return direction[None], -self.direction_in_axes.dot(self.direction_in_axes)[None]
 
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
         x, old_slopes, box = context.x[self.columns], self.slopes, context.bounds(self.columns)
         if retries == 3:
             # The last resort. Central differences shorten each axis to its true length.
-            self.axes = np.diag(_LARGEST_STRETCH / np.sqrt(self.stiffness))
+            self.axes = np.diag(_LARGEST_STRETCH / np.sqrt(self.diagonal))
         is_central = retries > 0 or self.iterations % _CENTRAL_EVERY == 0
-        rise, span = self._rise(context, is_central, retries), context.span[self.columns]
-        reach = context.space.kernels.axis_reaches(x, span, *box, self.axes, math.sqrt(rise))
+        delta_f, span = self._delta_f(context, is_central, retries), context.span[self.columns]
+        spacing = context.space.kernels.axis_reaches(x, span, *box, self.axes, math.sqrt(delta_f))
         stencil = Stencil(context, self.columns, x, context.score)
-        move = self._in_axes(x, box if reach is None else None, step) if step else None
-        if reach is None:
-            yield from self._along_variables(stencil, rise, is_central)
+        move = self._in_axes(x, box if spacing is None else None, step) if step else None
+        if spacing is None:
+            yield from self._along_variables(stencil, delta_f, is_central)
         elif is_central:
-            stretch = yield from self._both_ways(stencil, reach)
+            stretch = yield from self._both_ways(stencil, spacing)
             if move is not None:
                 move, old_slopes = move / stretch, old_slopes * stretch
         else:
-            yield from self._forwards(stencil, reach)
+            yield from self._forwards(stencil, spacing)
         if move is not None:
             self._learn(context, move, self.slopes - old_slopes)
 
     def _in_axes(self, x: Floats, box: tuple[Floats, Floats] | None, step: Step) -> Floats:
         """The move to x. `box` is None if x is well inside it."""
         was_cut_short = box and (((x <= box[0]) | (x >= box[1])) & (x != self.x)).any()
-        if len(self.heading) and not was_cut_short:
-            return step.stride * self.heading
+        if len(self.direction_in_axes) and not was_cut_short:
+            return step.length * self.direction_in_axes
         return np.asarray(np.linalg.solve(self.axes.T, x - self.x), float)
 
-    def _forwards(self, stencil: Stencil, reach: Floats) -> Search[None]:
-        moves = self.axes * reach[:, None]
-        slopes = (yield from stencil.rises(moves)) / reach - 0.5 * reach
+    def _forwards(self, stencil: Stencil, spacing: Floats) -> Search[None]:
+        moves = self.axes * spacing[:, None]
+        slopes = (yield from stencil.rises(moves)) / spacing - 0.5 * spacing
         if not stencil.context.space.kernels.are_finite(slopes):
             failed = np.flatnonzero(np.isnan(slopes))
-            slopes[failed] = -(yield from stencil.rises(-moves[failed])) / reach[failed]
+            slopes[failed] = -(yield from stencil.rises(-moves[failed])) / spacing[failed]
             slopes = known(slopes)
         self.slopes, self.gradient = slopes, _NONE
 
-    def _both_ways(self, stencil: Stencil, reach: Floats) -> Search[Floats]:
+    def _both_ways(self, stencil: Stencil, spacing: Floats) -> Search[Floats]:
         """This also brings each axis to unit curvature. Returns those factors."""
-        moves, context = self.axes * reach[:, None], stencil.context
-        rises = yield from stencil.rises(np.concatenate([moves, -moves]))
+        moves, context = self.axes * spacing[:, None], stencil.context
+        deltas = yield from stencil.rises(np.concatenate([moves, -moves]))
         slopes, stretch = context.space.kernels.axis_parabolas(
-            rises, reach, context.noise, _LARGEST_STRETCH
+            deltas, spacing, context.noise, _LARGEST_STRETCH
         )
         self.axes, self.gradient = self.axes * stretch[:, None], _NONE
         self.slopes = np.where(np.isfinite(slopes), slopes * stretch, 0.0)
         return stretch
 
-    def _along_variables(self, stencil: Stencil, rise: float, is_central: bool) -> Search[None]:
-        reach = np.sqrt(rise / self.stiffness)
+    def _along_variables(self, stencil: Stencil, delta_f: float, is_central: bool) -> Search[None]:
+        spacing = np.sqrt(delta_f / self.diagonal)
         if is_central:
-            self.gradient, self.curvature, reach = yield from stencil.central(reach)
-            measured = np.maximum(np.abs(self.curvature), stencil.context.noise / reach**2)
-            self.stiffness = as_stiffness(measured)
+            self.gradient, self.curvature, spacing = yield from stencil.central(spacing)
+            measured = np.maximum(np.abs(self.curvature), stencil.context.noise / spacing**2)
+            self.diagonal = positive_finite(measured)
         else:
-            self.gradient = yield from stencil.forward(reach, self.curvature)
+            self.gradient = yield from stencil.forward(spacing, self.curvature)
         self.slopes = self.axes @ self.gradient
 
     def _learn(self, context: Context, move: Floats, change: Floats) -> None:
         update = context.space.kernels.bfgs_update
         if new := update(self.axes, self.slopes, move, change, _LARGEST_STRETCH):
             self.axes, self.slopes, growth = new
-            self.stride = max(self.stride / growth**2, min(self.stride, 1.0))
+            self.step_length = max(self.step_length / growth**2, min(self.step_length, 1.0))

@@ -17,6 +17,7 @@ from hdeoo.methods.auto.numerics.augmented_lagrangian import AugmentedLagrangian
 from hdeoo.methods.auto.numerics.cma import Cma
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.solver import RacingSolver
 from hdeoo.methods.auto.searches.swaps import are_choices
 from hdeoo.methods.base import INFINITE_SCORE, Search
@@ -49,7 +50,7 @@ def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
 class CmaEs(RacingSolver):
     cma: Cma = field(default_factory=Cma)
     lagrangian: AugmentedLagrangian = field(default_factory=AugmentedLagrangian)
-    has_rival: bool = False  # whether constraints bind, and are smooth enough to be linearised
+    suits_sqp: bool = formerly("has_rival", False)  # smooth constraints bind
     lower: Floats = unset()  # of this run's region
     upper: Floats = unset()
     runs: int = 0
@@ -68,7 +69,7 @@ class CmaEs(RacingSolver):
         """Among one-hot choices nearly all its points are infeasible, and hops do better."""
         return context.is_coarse or not (context.is_feasible and are_choices(context, self.columns))
 
-    def stake(self) -> float:
+    def potential_gain(self) -> float:
         """Runs that end alike say that there is one basin only."""
         return self.disagreement if self.runs > 1 else max(self.gap, self.run_gain)
 
@@ -81,7 +82,7 @@ class CmaEs(RacingSolver):
         return False if self.runs > 2 else None
 
     def largest_share(self) -> float:
-        return min(max(_LEVEL_WITH_SQP / len(self.columns), 0.05), 1.0) if self.has_rival else 1.0
+        return min(max(_LEVEL_WITH_SQP / len(self.columns), 0.05), 1.0) if self.suits_sqp else 1.0
 
     def needs_patience(self) -> bool:
         is_young = self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
@@ -112,7 +113,7 @@ class CmaEs(RacingSolver):
             self._update(context, z, points, order)
             self.gap = self._behind(context, best)
             if self.cma.generation == 1:
-                self.first_gap = min(abs(self.gap), 1e300)
+                self.first_gap = min(abs(self.gap), HUGE)
             if context.is_coarse:
                 yield from self._try_mean(context, box)
                 self.gap = self._behind(context, self.mean_score)
@@ -142,7 +143,7 @@ class CmaEs(RacingSolver):
         if self.cma.generation == 0:
             noise, spread = context.knowledge.noise.of_outputs, np.ptp(outputs, axis=0)
             is_noisy = len(noise) == len(spread) and (noise > _NOISY * spread)[spread > 0].any()
-            self.has_rival = not (is_noisy or context.is_rough) and bool(context.is_real.all())
+            self.suits_sqp = not (is_noisy or context.is_rough) and bool(context.is_real.all())
         self.lagrangian.adapt(outputs, split, len(self.columns))
         merits = self.lagrangian.merits(outputs, split)
         # Points without a value come last, and among themselves by violation.
@@ -180,7 +181,7 @@ class CmaEs(RacingSolver):
     def _offer(self, context: Context, box: SoftBox, point: Floats, score: float) -> None:
         before, was_feasible = context.score, context.is_feasible
         if score < before and context.offer(self.columns, box.image(point), score) and was_feasible:
-            self.run_gain = min(self.run_gain + (before - score), 1e300)
+            self.run_gain = min(self.run_gain + (before - score), HUGE)
 
     def _try_mean(self, context: Context, box: SoftBox) -> Search[None]:
         mean = self.cma.mean

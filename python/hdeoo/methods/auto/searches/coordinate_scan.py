@@ -9,7 +9,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import quick
+from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.searches.solver import GlobalSolver
 from hdeoo.methods.base import Search
 
@@ -24,7 +24,7 @@ class CoordinateScan(GlobalSolver):
     sweep_gain: float = 0.0
     last_sweep_gain: float = 0.0
 
-    def stake(self) -> float:
+    def potential_gain(self) -> float:
         return max(self.sweep_gain, 0.1 * self.last_sweep_gain)
 
     def suits(self, context: Context) -> bool:
@@ -36,7 +36,7 @@ class CoordinateScan(GlobalSolver):
             count = int(min(max(evaluations // (2 * self.grid), 4), 128))
             columns, before = self.columns[self.cursor : self.cursor + count], context.score
             yield from self._scan(context, columns)
-            self.sweep_gain = min(self.sweep_gain + (before - context.score), 1e300)
+            self.sweep_gain = min(self.sweep_gain + (before - context.score), HUGE)
             self.cursor += count
             if self.cursor >= len(self.columns):
                 self.cursor, self.grid = 0, min(2 * self.grid, _FINEST_GRID)

@@ -56,14 +56,14 @@ class ExactLbfgs(FastDescent):
         diagonal = is_free * (span**2 if self.trusts_spans else 1.0)
         step = self.memory.newton_steps(gradient * is_free, diagonal)[0]
         direction = np.nan_to_num(step) * is_free
-        reach, is_blind = float(np.abs(direction / span).max()), self.memory.count == 0
+        largest, is_first = float(np.abs(direction / span).max()), self.memory.count == 0
         score, has_moved = context.score, False
-        if reach > 0:  # or the projected gradient is zero
-            stride = _FIRST_STEP / reach if is_blind else min(1, _LONGEST_STEP / reach)
-            has_moved = yield from self._search_line(context, stride * direction)
+        if largest > 0:  # or the projected gradient is zero
+            step_length = _FIRST_STEP / largest if is_first else min(1, _LONGEST_STEP / largest)
+            has_moved = yield from self._search_line(context, step_length * direction)
         if has_moved:
             self.gain = max(score - context.score, 0.6 * self.gain if self.gain < math.inf else 0)
-        elif not is_blind:
+        elif not is_first:
             self._forget(context)
         else:
             self.ended_at = context.score
@@ -77,30 +77,30 @@ class ExactLbfgs(FastDescent):
     def _search_line(self, context: Context, direction: Floats) -> Search[bool]:
         """Moves on and learns, if it finds a lower point."""
         columns, x, start = self.columns, self.x[self.columns], context.score
-        low, high, stride, found = 0.0, math.inf, 1.0, None
+        low, high, step_length, found = 0.0, math.inf, 1.0, None
         for _ in range(_ATTEMPTS):
-            part = np.clip(x + stride * direction, *context.bounds(columns))
-            hope = -float(self.gradient @ (step := part - x))
-            if not abs(hope) > 0.1 * context.noise:
+            part = np.clip(x + step_length * direction, *context.bounds(columns))
+            predicted = -float(self.gradient @ (step := part - x))
+            if not abs(predicted) > 0.1 * context.noise:
                 break
             (row,), (gradient,) = yield from context.extras_of(columns, part[None], self.x)
             gradient = np.where(np.isfinite(gradient[columns]), gradient[columns], 0.0)
-            is_enough = start - row[SCORE] > max(_ARMIJO * hope, 0)
+            is_enough = start - row[SCORE] > max(_ARMIJO * predicted, 0)
             if is_enough and context.offer(columns, part, row[SCORE]):
-                found, low = (step, gradient), stride
-                if -(gradient @ step) < _WOLFE * hope or high < 1.5 * low:
+                found, low = (step, gradient), step_length
+                if -(gradient @ step) < _WOLFE * predicted or high < 1.5 * low:
                     break
             elif found or context.is_bound(columns):
                 break
             else:
-                high = stride
+                high = step_length
             if high == math.inf:
-                stride *= 4
+                step_length *= 4
             elif low:
-                stride = 0.5 * (low + high)
+                step_length = 0.5 * (low + high)
             else:  # to the vertex of a parabola
-                share = 0.5 * hope / (row[VALUE] - start + hope)
-                stride *= min(max(share, 0.1), 0.5) if share > 0 else 0.1
+                share = 0.5 * predicted / (row[VALUE] - start + predicted)
+                step_length *= min(max(share, 0.1), 0.5) if share > 0 else 0.1
         if found:
             self._learn(context, *found)
         return found is not None

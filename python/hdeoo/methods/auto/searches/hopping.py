@@ -13,6 +13,7 @@ from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VA
 from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.reflection import mirrored_inside
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.integer_moves import IntegerMoves
 from hdeoo.methods.auto.searches.local_search import LocalSearch
 from hdeoo.methods.auto.searches.solver import GlobalSolver
@@ -20,10 +21,10 @@ from hdeoo.methods.auto.searches.swaps import Swaps, Ties, are_choices
 from hdeoo.methods.auto.searches.walk import Walk
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
-_AFRESH, _FROM_HOME, _JOLT, _NUDGE, _RELOCATE, _WALK = range(6)
+_RESTART, _AROUND_X0, _LARGE_STEP, _SMALL_STEP, _RELOCATE, _WALK = range(6)
 _WALKS_ADVANTAGE = 100  # over each other kind of hop, until their successes tell
-_SIZES = {_JOLT: (0.05, 0.2), _NUDGE: (0.01, 0.05)}  # of the span
-_SWAPS = {_AFRESH: 8, _FROM_HOME: 4, _JOLT: 3, _NUDGE: 2}  # of tied 0/1 variables
+_SIZES = {_LARGE_STEP: (0.05, 0.2), _SMALL_STEP: (0.01, 0.05)}  # of the span
+_SWAPS = {_RESTART: 8, _AROUND_X0: 4, _LARGE_STEP: 3, _SMALL_STEP: 2}  # of tied 0/1 variables
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
 _SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
 _LOOSEST = 4  # runs that get the rest; with fewer, the same hop would recur
@@ -34,12 +35,12 @@ _RELOCATIONS, _FEW_RELOCATIONS = 10, 2
 
 
 def _merits(context: Context, answers: Floats) -> Floats:
-    """A descent will mend a violation, at about the price that the best point has shown."""
-    binding, prices = context.knowledge.binding, np.abs(context.knowledge.binding.prices)
-    if not prices.any():
+    """A descent will mend a violation, at about the multiplier that the best point has shown."""
+    binding, weights = context.knowledge.binding, np.abs(context.knowledge.binding.prices)
+    if not weights.any():
         return answers[:, SCORE]
-    prices = np.where(prices > 0, prices, quick.median(prices[prices > 0]))
-    merits = answers[:, VALUE] + np.maximum(binding.excess(answers[:, CONSTRAINTS]), 0) @ prices
+    weights = np.where(weights > 0, weights, quick.median(weights[weights > 0]))
+    merits = answers[:, VALUE] + np.maximum(binding.excess(answers[:, CONSTRAINTS]), 0) @ weights
     return np.where(np.isnan(merits), np.inf, merits)
 
 
@@ -47,12 +48,12 @@ def _merits(context: Context, answers: Floats) -> Floats:
 class Hopping(GlobalSolver):
     needs_a_minimum = True
 
-    settling: LocalSearch = field(default_factory=LocalSearch)
+    local_search: LocalSearch = formerly("settling", field(default_factory=LocalSearch))
     walk: Walk = field(default_factory=Walk)
     ties: Ties = field(default_factory=Ties)
-    is_settled: bool = False  # whether the real variables have had their descent
+    reals_are_done: bool = formerly("is_settled", False)  # with their descent
     x: Floats = unset()  # empty between hops
-    move: int = _AFRESH
+    move: int = _RESTART
     first_gap: float = 0.0  # how far above the best value this hop began
     began_outside: bool = False
     hop_gain: float = 0.0
@@ -70,15 +71,15 @@ class Hopping(GlobalSolver):
 
     @property
     def is_under_way(self) -> bool:
-        return len(self.x) > 0 and self.hop_gain > 0 and self.settling.sqp.is_under_way
+        return len(self.x) > 0 and self.hop_gain > 0 and self.local_search.sqp.is_under_way
 
     def expected_gain(self, context: Context) -> float:
-        sqp = self.settling.sqp
+        sqp = self.local_search.sqp
         if self.is_under_way and sqp.path.gain < np.inf:
             return max(sqp.expected_gain(context), sqp.path.gain)
         return sqp.expected_gain(context) if len(self.x) else 0.0
 
-    def stake(self) -> float:
+    def potential_gain(self) -> float:
         return self.difference
 
     def has_evidence(self) -> bool:
@@ -95,7 +96,7 @@ class Hopping(GlobalSolver):
         while context.has_time():
             before = context.evaluations
             if not len(self.x):
-                yield from self._leap(context, walker)
+                yield from self._perturb(context, walker)
             if not len(self.x):  # the rest of the turn would all be answered from memory
                 context.count(rest := max(int(context.turn_end) - context.evaluations, 0))
                 context.knowledge.cache.spared += rest
@@ -104,21 +105,21 @@ class Hopping(GlobalSolver):
                 self._conclude(context, walker)
             self.costs[self.move] += context.evaluations - before
 
-    def _leap(self, context: Context, walker: Context) -> Search[None]:
+    def _perturb(self, context: Context, walker: Context) -> Search[None]:
         columns, rng = self.columns, context.space.generator()
-        prospects = (self.wins + 0.5) / (self.costs + 30 * len(columns))
-        prospects[_FROM_HOME] *= len(context.space.x0) > 0
-        prospects[_WALK] *= _WALKS_ADVANTAGE * Walk.suits(context, columns)
+        weights = (self.wins + 0.5) / (self.costs + 30 * len(columns))
+        weights[_AROUND_X0] *= len(context.space.x0) > 0
+        weights[_WALK] *= _WALKS_ADVANTAGE * Walk.suits(context, columns)
         swaps, integers = None, columns[~context.is_real[columns]]
         if len(integers) and context.is_feasible and context.is_bound(integers):
             swaps = yield from self.ties.swaps(context, columns)
             swaps = swaps if swaps.tied().any() else None
-        prospects[_RELOCATE] *= swaps is None
-        self.move = int(rng.choice(len(prospects), p=prospects / prospects.sum()))
+        weights[_RELOCATE] *= swaps is None
+        self.move = int(rng.choice(len(weights), p=weights / weights.sum()))
         if self.move == _RELOCATE:
             parts, answers = yield from self._relocate(context, rng)
         elif self.move == _WALK:
-            part = self.walk.leap(context, columns, rng)
+            part = self.walk.propose(context, columns, rng)
             parts, answers = yield from self._tried(context, part[None])
         else:
             parts = self._candidates(context, rng)
@@ -131,13 +132,13 @@ class Hopping(GlobalSolver):
         self.x = walker.x[columns] = parts[best]
         walker.score = float(answers[best, SCORE])
         self.first_gap, self.hop_gain = min(abs(walker.score - context.score), HUGE), 0.0
-        self.began_outside, self.is_settled = not walker.is_feasible, False
+        self.began_outside, self.reals_are_done = not walker.is_feasible, False
         if self.began_outside and not context.is_real[columns].all():
-            self.is_settled = True  # the integers come first, since the reals may not be to blame
-        self.settling.prepare(context, columns)
+            self.reals_are_done = True  # the integers come first: the reals may not be at fault
+        self.local_search.prepare(context, columns)
         if self.move == _WALK:
-            self.settling.allowance = self.walk.threshold - context.score
-            self.settling.precision = self.walk.precision
+            self.local_search.allowance = self.walk.threshold - context.score
+            self.local_search.precision = self.walk.precision
 
     def _swap(self, swaps: Swaps, part: Floats) -> bool:
         """Gives the tied variables feasible values. Returns whether the hop is worth making."""
@@ -151,7 +152,7 @@ class Hopping(GlobalSolver):
 
     def _inside(self, context: Context, part: Floats, answer: Floats) -> Floats | None:
         """The point, mirrored in the inequalities that it misses and that have proved linear."""
-        model, is_real = self.settling.sqp.lineariser.parabolas, context.is_real[self.columns]
+        model, is_real = self.local_search.sqp.lineariser.parabolas, context.is_real[self.columns]
         if not (is_real.any() and model.covers(reals := self.columns[is_real])):
             return None
         rows = 1 + np.flatnonzero(model.are_linear[1 : 1 + context.knowledge.binding.inequalities])
@@ -175,10 +176,10 @@ class Hopping(GlobalSolver):
         # The least violation of a few says nothing of the basin, and keeps to the same ones.
         is_bound = context.is_bound(columns)
         count = 1 if is_bound else min(3 + n // 2, 2**20 // n + 1)
-        if self.move == _AFRESH:
+        if self.move == _RESTART:
             lower, upper = context.region(columns, 10 ** max(rng.normal(0, 1.5), 0))
             return lower + rng.random((count, n)) * (upper - lower)
-        if self.move == _FROM_HOME:
+        if self.move == _AROUND_X0:
             home, normals = context.knowledge.scales.home[columns], rng.standard_normal((count, n))
             return np.where(
                 home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
@@ -235,32 +236,34 @@ class Hopping(GlobalSolver):
             walker.score,
         )
         has_integers = not context.is_real[columns].all() and moves.suits(walker)
-        if self.is_settled:
-            moves.settling, best, was_feasible = self.settling, context.score, context.is_feasible
+        if self.reals_are_done:
+            moves.settling = self.local_search
+            best, was_feasible = context.score, context.is_feasible
             walker.allow(1)
             yield from moves.turn(walker)
             if context.offer(columns, walker.x[columns], walker.score) and was_feasible:
                 self.hop_gain = min(self.hop_gain + best - walker.score, HUGE)
             is_over = not walker.score < before - 4 * (walker.noise + context.slack)
             if is_over and self.began_outside:
-                self.is_settled = self.began_outside = is_over = False
-                self.settling.prepare(context, columns)
+                self.reals_are_done = self.began_outside = is_over = False
+                self.local_search.prepare(context, columns)
         else:
-            self.is_settled = yield from self.settling.advance(context, walker, columns)
-            self.hop_gain, is_over = self.settling.record_gain, self.is_settled and not has_integers
+            self.reals_are_done = yield from self.local_search.advance(context, walker, columns)
+            self.hop_gain = self.local_search.record_gain
+            is_over = self.reals_are_done and not has_integers
         self.x = walker.x[columns]
         return is_over
 
     def _conclude(self, context: Context, walker: Context) -> None:
         # Beside an infeasible start's score, every gain would look like the same basin again.
-        depth = self.settling.sqp.path.total_gain if self.began_outside else self.first_gap
+        depth = self.local_search.sqp.path.total_gain if self.began_outside else self.first_gap
         difference = max(self.hop_gain, min(walker.score - context.score, depth))
         is_elsewhere = difference > max(_SAME_BASIN * depth, 100 * context.noise)
         if is_elsewhere and self.hop_gain > 0:
             self.wins[self.move] += 1
             self.wins_by_length[self.length] += self.move == _RELOCATE
         if self.move == _WALK:
-            self.walk.land(walker, self.columns)
+            self.walk.accept_or_reject(walker, self.columns)
         self.x = np.empty(0)
         self.difference = max(0.8 * self.difference, self.hop_gain if is_elsewhere else 0.0)
-        self.settling.prepare(context, self.columns)
+        self.local_search.prepare(context, self.columns)

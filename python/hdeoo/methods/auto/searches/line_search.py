@@ -14,12 +14,12 @@ from hdeoo.methods.base import Search
 _ATTEMPTS = 16
 _THREE_AT_ONCE = 100  # variables, from which a gradient dwarfs a few more points
 _WIDEST = 24  # points in one attempt
-_DISCOUNT = 0.1  # on an attempt's price, since exact steps also keep the directions conjugate
+_DISCOUNT = 0.1  # on an attempt's cost, since exact steps also keep the directions conjugate
 _ENOUGH = 0.5  # of an attempt's answers
 
 
 class Step(NamedTuple):
-    stride: float
+    length: float
     score: float
 
 
@@ -43,36 +43,36 @@ def line_search(
     origin: tuple[Floats, float],
     directions: Floats,
     slopes: Floats,
-    stride: float,
+    step_length: float,
 ) -> Search[Step]:
     """Offers what it finds. Of several directions, the first attempt chooses one."""
     (x, start), (lower, upper), n = origin, context.bounds(columns), len(columns)
     count = min(max(context.batch * n // (2 * len(context.x)), 3), _WIDEST)
     factors = _factors(count if context.batch > 1 or n >= _THREE_AT_ONCE else 1)
     # What one more attempt costs, as a share of an iteration.
-    price = max(len(factors), context.batch) / (n + 2 * max(len(factors), context.batch))
-    kernels, flows = context.space.kernels, context.space.is_asynchronous
+    cost = max(len(factors), context.batch) / (n + 2 * max(len(factors), context.batch))
+    kernels, is_asynchronous = context.space.kernels, context.space.is_asynchronous
     if not kernels.are_finite(directions):  # the slopes have overflowed
         return Step(0.0, start)
     line, slope = kernels.line(start), slopes.item(0)
     for _ in range(_ATTEMPTS):
-        strides = stride * factors
-        parts = kernels.points_along(x, directions, strides, lower, upper)
-        if flows and len(parts) > 3:
+        step_lengths = step_length * factors
+        parts = kernels.points_along(x, directions, step_lengths, lower, upper)
+        if is_asynchronous and len(parts) > 3:
             scores = yield from _first_scores(context, columns, parts)
         else:
             scores = (yield from context.answers(columns, parts))[:, SCORE]
-        lowest, least, _ = kernels.lowest(np.fmin(scores, np.inf) if flows else scores)
+        lowest, least, _ = kernels.lowest(np.fmin(scores, np.inf) if is_asynchronous else scores)
         if least < context.score:
             context.offer(columns, parts[lowest], least)
         if len(directions) > 1:
-            chosen = lowest // len(strides)
+            chosen = lowest // len(step_lengths)
             directions, slope = directions[chosen, None], slopes.item(chosen)
-            scores = scores.reshape(-1, len(strides))[chosen]
-        best_stride, score, stride, promise = line.advance(strides, scores, slope)
-        if best_stride:
-            if not promise > max(_DISCOUNT * price * (start - score), context.noise):
+            scores = scores.reshape(-1, len(step_lengths))[chosen]
+        best_length, score, step_length, predicted = line.advance(step_lengths, scores, slope)
+        if best_length:
+            if not predicted > max(_DISCOUNT * cost * (start - score), context.noise):
                 break
-        elif not -slope * stride > context.noise:
+        elif not -slope * step_length > context.noise:
             break
-    return Step(best_stride, score)
+    return Step(best_length, score)

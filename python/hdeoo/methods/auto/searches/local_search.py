@@ -7,7 +7,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
+from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.exact_lbfgs import ExactLbfgs
 from hdeoo.methods.auto.searches.gauss_newton import GaussNewton
@@ -73,7 +73,7 @@ class LocalSearch:
             yield from (self.small if n <= LARGEST_FULL_MATRIX else self.large).turn(walker)
         best, was_feasible = context.score, context.is_feasible
         if context.offer(columns, walker.x[columns], walker.score) and was_feasible:
-            self.record_gain = min(self.record_gain + best - walker.score, 1e300)
+            self.record_gain = min(self.record_gain + best - walker.score, HUGE)
         if n == 0 or self.has_begun_sqp:
             return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
         gain, gap = before - walker.score, walker.score - context.score - self.allowance

@@ -12,9 +12,10 @@ import numpy as np
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics import quick
+from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.solver import RacingSolver
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
@@ -28,7 +29,7 @@ class NonsmoothLbfgs(RacingSolver):
     memory: Memory = field(default_factory=Memory)
     x: Floats = unset()
     gradient: Floats = unset()
-    reach: float = 1e-8  # of the span
+    spacing: float = formerly("reach", 1e-8)  # of the span
 
     def suits(self, context: Context) -> bool:
         if context.has_gradient or not context.can_move_each(self.columns):
@@ -43,7 +44,7 @@ class NonsmoothLbfgs(RacingSolver):
         if is_fresh:
             self.memory.clear(len(columns), capacity_for(len(columns), len(context.x)))
             offset = 1e-3 * span * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
-            self.x, self.reach = np.clip(context.x[columns] + offset, lower, upper), 1e-8
+            self.x, self.spacing = np.clip(context.x[columns] + offset, lower, upper), 1e-8
         first = score = float((yield from context.scores_of(columns, self.x[None]))[0])
         if is_fresh:
             self.gradient = yield from Stencil(context, columns, self.x, score).forward(1e-8 * span)
@@ -58,11 +59,11 @@ class NonsmoothLbfgs(RacingSolver):
             step = self.x - x
             # Differences must be far shorter than steps, or they would straddle the kinks.
             typical = math.sqrt(((step / span) ** 2).sum() / len(step))
-            self.reach = 0.5 * self.reach + 0.5 * min(max(1e-3 * typical, 1e-13), 1e-6)
+            self.spacing = 0.5 * self.spacing + 0.5 * min(max(1e-3 * typical, 1e-13), 1e-6)
             stencil = Stencil(context, columns, self.x, score)
-            self.gradient = yield from stencil.forward(self.reach * span)
+            self.gradient = yield from stencil.forward(self.spacing * span)
             self.memory.add(step, (self.gradient - gradient) * (step != 0))
-        self.gap = min(score - context.score, 1e300)
+        self.gap = min(score - context.score, HUGE)
         is_closing_in = first - score > max(2 * context.noise, 1e-3 * self.gap)
         self.stalls = self.stalls + 1 if (is_fresh and self.stalls) or not is_closing_in else 0
 
@@ -72,19 +73,25 @@ class NonsmoothLbfgs(RacingSolver):
         """Bisects to a lower point at which the slope has eased. Failing that, crosses the kink."""
         lower, upper = context.bounds(self.columns)
         slope = self.gradient @ direction
-        nudge = self.reach / np.abs(direction / context.span[self.columns]).max()
-        low, high, stride = 0.0, np.inf, 1.0
+        nudge = self.spacing / np.abs(direction / context.span[self.columns]).max()
+        low, high, step_length = 0.0, np.inf, 1.0
         for attempt in range(_SEARCH_LIMIT):
-            strides = np.array([[stride], [stride + nudge]])
-            parts = np.fmin(np.fmax(self.x + strides * direction, lower), upper)
+            step_lengths = np.array([[step_length], [step_length + nudge]])
+            parts = np.fmin(np.fmax(self.x + step_lengths * direction, lower), upper)
             here, beyond = yield from context.scores_of(self.columns, parts)
             if not here < score:
-                high = stride
+                high = step_length
             elif (beyond - here) / nudge < _WOLFE * slope:
-                low = stride
+                low = step_length
             else:
                 break
-            stride = 2 * stride if high == np.inf else 0.5 * (low + high) if low else 0.3 * stride
-            if attempt and stride < 3 * nudge:
+            step_length = (
+                2 * step_length
+                if high == np.inf
+                else 0.5 * (low + high)
+                if low
+                else 0.3 * step_length
+            )
+            if attempt and step_length < 3 * nudge:
                 break
         return (parts[0], float(here)) if here < INFINITE_SCORE else (self.x, score)

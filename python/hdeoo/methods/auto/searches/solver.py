@@ -71,12 +71,12 @@ class Solver(ABC):
     def expect_no_guess(self) -> None:  # noqa: B027
         """Before a first turn that starts from an arbitrary point."""
 
-    def stake(self) -> float:
+    def potential_gain(self) -> float:
         """An explorer's guess at how much a better basin would gain."""
         return 0.0
 
     def has_evidence(self) -> bool:
-        """Whether the stake rests on basins that were really found."""
+        """Whether the potential_gain rests on basins that were really found."""
         return False
 
     def saw_one_basin(self) -> bool | None:

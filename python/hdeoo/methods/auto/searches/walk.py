@@ -16,7 +16,7 @@ from hdeoo.methods.auto.numerics.fields import unset
 _FIRST_SIZE, _LARGEST_SIZE = 0.05, 0.3  # of the span
 _ADAPTATION = 1.05  # of the size at each hop, so that half of the hops are accepted
 _ESCAPE = 1.15  # likewise, until it has seen a second basin
-_WARMTH = 0.3  # the temperature, as a share of the usual difference between neighbouring basins
+_TEMPERATURE = 0.3  # as a share of the usual difference between neighbouring basins
 _PRECISION = 0.05  # of the temperature: a basin's depth need not be known better
 _SAME_BASIN = 1e-7  # of the value
 
@@ -37,16 +37,16 @@ class Walk:
 
     @property
     def precision(self) -> float:
-        return _PRECISION * _WARMTH * self.difference
+        return _PRECISION * _TEMPERATURE * self.difference
 
-    def leap(self, context: Context, columns: Indices, rng: np.random.Generator) -> Floats:
+    def propose(self, context: Context, columns: Indices, rng: np.random.Generator) -> Floats:
         if context.score < self.record - self.precision:
             self.part, self.score, self.record = context.x[columns], context.score, context.score
-        self.threshold = self.score + _WARMTH * self.difference * rng.exponential()
-        reach = self.size * evened(context.span[columns])
-        return self.part + reach * rng.uniform(-1, 1, len(columns))
+        self.threshold = self.score + _TEMPERATURE * self.difference * rng.exponential()
+        half_widths = self.size * evened(context.span[columns])
+        return self.part + half_widths * rng.uniform(-1, 1, len(columns))
 
-    def land(self, walker: Context, columns: Indices) -> None:
+    def accept_or_reject(self, walker: Context, columns: Indices) -> None:
         change = abs(walker.score - self.score)
         is_back = change <= max(self.precision, 100 * walker.noise, _SAME_BASIN * abs(self.score))
         if not is_back and walker.is_feasible:

@@ -120,8 +120,8 @@ class ImplicitFiltering(RacingSolver):
         columns, widths, levels, n = self.columns, self.widths, self.levels, len(self.columns)
         (lower, upper), noise = context.bounds(columns), context.knowledge.noise
         widths.limit(self.centre, context.span[columns])
-        reach = widths.around(self.centre, lower, upper)
-        x = np.clip(self.centre, lower + reach, upper - reach)
+        spacing = widths.around(self.centre, lower, upper)
+        x = np.clip(self.centre, lower + spacing, upper - spacing)
         copies = np.tile(x, (repeats_for(context, max(3, n // 16), n), 1))
         self.boundary.follow(context, columns)
         measure = partial(self.boundary.measure, context, columns)
@@ -129,31 +129,31 @@ class ImplicitFiltering(RacingSolver):
         if not np.isfinite(repeats).all():
             return False
         levels.note_centre(repeats[:, 0], noise)
-        widths.choose_frame(levels, bool((np.minimum(x - lower, upper - x) > 2 * reach).all()))
+        widths.choose_frame(levels, bool((np.minimum(x - lower, upper - x) > 2 * spacing).all()))
         if self.iterations >= self.next_balance and not widths.frame.is_used:
             yield from self._balance(context, x)
-            reach = np.minimum(reach, widths.free * widths.room)
+            spacing = np.minimum(spacing, widths.free * widths.room)
         self.iterations += 1
 
-        site = Site(context, columns, measure, x, reach, widths.frame)
+        site = Site(context, columns, measure, x, spacing, widths.frame)
         wide = yield from self._slopes(site, 1.0)
         if wide is None:
             return False
-        area = max(float(np.exp(2 * np.log(reach).mean())), TINY)
+        area = max(float(np.exp(2 * np.log(spacing).mean())), TINY)
         levels.note_array(wide, area, self.bias.halving, noise)
         slopes, energy, bias = yield from self._checked(site, wide)
         across, correction = self.boundary.split(
-            context, slopes, wide.jacobian, repeats[:, 1:].mean(axis=0), 2 * levels.rise / n
+            context, slopes, wide.jacobian, repeats[:, 1:].mean(axis=0), 2 * levels.delta_f / n
         )
         self.boundary.corrections = site.move(self.boundary.corrections.reshape(-1, n))
-        self.centre, stride = yield from self.steps.next_step(
+        self.centre, step_length = yield from self.steps.next_step(
             site, levels, slopes, across, correction
         )
         deviation = (
             math.inf if levels.has_ripples else math.sqrt(levels.variance_at_centre / len(repeats))
         )
-        unsettled = slopes - across @ slopes @ across - 2 * levels.rise / n * correction
-        error = min(HUGE, max(float(unsettled @ unsettled), energy) / levels.rise)
+        unsettled = slopes - across @ slopes @ across - 2 * levels.delta_f / n * correction
+        error = min(HUGE, max(float(unsettled @ unsettled), energy) / levels.delta_f)
         self.average.add(self.centre, levels.value, deviation, error, self.iterations)
 
         if widths.frame.is_used:
@@ -163,7 +163,7 @@ class ImplicitFiltering(RacingSolver):
         if bias and self.iterations > _FIRST_ITERATIONS:
             self._narrow(bias, energy * 3 * wide.rows / context.horizon)
         else:
-            widths.adapt(levels, wide.rise, stride, noise.is_proportional)
+            widths.adapt(levels, wide.rise, step_length, noise.is_proportional)
         return True
 
     def _balance(self, context: Context, x: Floats) -> Search[None]:
@@ -184,7 +184,7 @@ class ImplicitFiltering(RacingSolver):
         """Now and then against half the width, once steps are short enough for bias to count."""
         levels = self.levels
         is_due = self.iterations % (4 if self.bias.checks > 5 else 2) == 0
-        is_near = len(site.x) * (wide.slopes @ wide.slopes) < 4 * levels.rise**2
+        is_near = len(site.x) * (wide.slopes @ wide.slopes) < 4 * levels.delta_f**2
         is_telling = not (self._sees_ripples or levels.is_often_scattered)
         if is_due and is_near and is_telling and (half := (yield from self._slopes(site, 0.5))):
             # Few spare columns can show far too little noise, and any difference would count.
@@ -198,7 +198,7 @@ class ImplicitFiltering(RacingSolver):
         factor = min(max((0.5 * final_variance / bias) ** (1 / 6), _NARROWING[0]), _NARROWING[1])
         self.widths.narrow_for_good(factor)
         self.average.weight *= factor**4
-        self.bias.checks, self.steps.pace = 0, max(self.steps.pace, 0.7)
+        self.bias.checks, self.steps.step_factor = 0, max(self.steps.step_factor, 0.7)
 
     def _offer_average(self, context: Context) -> Search[bool]:
         """Under noise it takes the best point's place unless it is clearly worse.
@@ -211,14 +211,14 @@ class ImplicitFiltering(RacingSolver):
         repeats = repeats_for(context, max(4, len(x) // 8), len(x))
         scores = yield from context.scores_of(self.columns, np.tile(x, (repeats, 1)))
         before, self.score = self.score, float((scores / repeats).sum())
-        doubt = 3 * context.noise * math.sqrt(1 / repeats + 1 / NOISY_REPEATS) * context.is_random
-        if doubt < self.score - context.score < 4 * doubt:  # the best of many means is lucky too
+        margin = 3 * context.noise * math.sqrt(1 / repeats + 1 / NOISY_REPEATS) * context.is_random
+        if margin < self.score - context.score < 4 * margin:  # the best of many means is biased
             yield from measure_again(context)
         self.gap = min(self.score - context.score, HUGE)
-        is_level = self.gap <= doubt
+        is_level = self.gap <= margin
         if not context.offer(self.columns, x, self.score) and is_level and context.is_random:
             context.x[self.columns] = x
             if self.gap < -2 * np.ptp(scores):  # the noise has fallen below what is believed
                 context.score = self.score
         is_young = self.iterations < 2 * _FIRST_ITERATIONS
-        return is_level or is_young or self.score < before - doubt or self._sees_ripples
+        return is_level or is_young or self.score < before - margin or self._sees_ripples

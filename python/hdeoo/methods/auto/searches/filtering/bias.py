@@ -13,9 +13,9 @@ _SIGNIFICANT = 3.0  # deviations
 _LEAST_CHECKS = 2
 _UNSTEADY = 4.0  # times the noise's variance: such scatter is bias too, which the jitter varies
 _MATTERS = 0.1  # of the slopes' squared length
-_FLAT, _SMOOTH, _KINKED = 0.0625, 0.25, 0.5  # the rise at half the width, over that at the whole
+_FLAT, _SMOOTH, _KINKED = 0.0625, 0.25, 0.5  # delta f at half the width, over that at the whole
 _MANY = 200  # variables; with fewer, heeding a flat bottom gained nothing
-_CLEAR_RISE = 50  # times the noise, from which one such ratio can be trusted
+_CLEAR_DELTA_F = 50  # times the noise, from which one such ratio can be trusted
 
 
 @dataclass
@@ -35,7 +35,7 @@ class BiasTest:
             self.halving += 0.3 * (measured - self.halving)
         gain = 0.5 / max(self.halving, _SMOOTH)  # so that both point to the same place
         is_clear = is_random and len(wide.slopes) > _MANY
-        is_clear &= wide.rise > _CLEAR_RISE * math.sqrt(half.variance)
+        is_clear &= wide.rise > _CLEAR_DELTA_F * math.sqrt(half.variance)
         # At a flat bottom, like a fourth power's, narrow slopes are smaller and no truer.
         if is_flat := is_clear and half.rise < 0.8 * _SMOOTH * wide.rise:
             gain = 0.5 / max(half.rise / wide.rise, _FLAT)

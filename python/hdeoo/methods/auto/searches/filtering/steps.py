@@ -12,11 +12,12 @@ from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.auto.numerics import TINY
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.frame import Frame
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.filtering.levels import Levels
 from hdeoo.methods.base import Search
 
-_PACES = 0.1, 30.0
-_USUAL_TURN = -0.15  # the cosine between successive slopes at which the pace stays as it is
+_STEP_FACTORS = 0.1, 30.0
+_USUAL_TURN = -0.15  # the cosine between successive slopes at which the step_factor stays as it is
 _LEAST_CURVATURE = 0.02  # of the usual one
 _LONGEST = 0.6  # of a row's length
 _RADIUS = 0.75  # likewise, of the pairs
@@ -40,7 +41,7 @@ class Site:
 @dataclass
 class Steps:
     # Below 1 it shortens the steps. Above, it lessens the allowance for errors in the curvature.
-    pace: float = 1.0
+    step_factor: float = formerly("pace", 1.0)
     last_slopes: Floats = unset()
     last_move: Floats = unset()
 
@@ -55,12 +56,12 @@ class Steps:
         step = correction
         if len(across) < n and slopes @ slopes > TINY:  # or their length underflows
             step = correction + (yield from self._newton(site, levels, slopes, across))
-            self._adapt_pace(slopes)
-        stride = float(np.linalg.norm(step)) / math.sqrt(n)
-        step = step * min(self.pace, 1) * _LONGEST / max(stride, _LONGEST)
+            self._adapt_step_factor(slopes)
+        step_length = float(np.linalg.norm(step)) / math.sqrt(n)
+        step = step * min(self.step_factor, 1) * _LONGEST / max(step_length, _LONGEST)
         end = np.clip(site.x + site.move(step), *site.context.bounds(site.columns))
         self.last_move = end - site.x
-        return end, stride
+        return end, step_length
 
     def _newton(self, site: Site, levels: Levels, slopes: Floats, across: Floats) -> Search[Floats]:
         n, length = len(site.x), float(np.linalg.norm(slopes))
@@ -72,26 +73,26 @@ class Steps:
             if other @ other > TINY:
                 axes = np.vstack([axes, other / np.linalg.norm(other)])
                 lines = np.vstack([axes, axes.sum(axis=0) / math.sqrt(2)])
-        bends, doubt = yield from _bends(site, site.move(lines), levels)
+        hessian, error = yield from _second_derivatives(site, site.move(lines), levels)
         if len(axes) == 2:
-            mixed = bends[2] - 0.5 * (bends[0] + bends[1])
-            bends = np.array([[bends[0], mixed], [mixed, bends[1]]])
-        curvatures, directions = np.linalg.eigh(np.atleast_2d(bends))
-        allowance = (doubt + _LEAST_CURVATURE * 2 * levels.rise / n) / max(self.pace, 1)
+            mixed = hessian[2] - 0.5 * (hessian[0] + hessian[1])
+            hessian = np.array([[hessian[0], mixed], [mixed, hessian[1]]])
+        curvatures, directions = np.linalg.eigh(np.atleast_2d(hessian))
+        allowance = (error + _LEAST_CURVATURE * 2 * levels.delta_f / n) / max(self.step_factor, 1)
         return np.asarray(
             directions @ (directions[0] * length / (curvatures.clip(0) + allowance)) @ axes
         )
 
-    def _adapt_pace(self, slopes: Floats) -> None:
+    def _adapt_step_factor(self, slopes: Floats) -> None:
         """Slopes that keep turning back are mostly noise (Kesten, 1958)."""
         heading = slopes / np.linalg.norm(slopes)
         if len(self.last_slopes):
-            pace = self.pace * math.exp(0.4 * (heading @ self.last_slopes - _USUAL_TURN))
-            self.pace = min(max(pace, _PACES[0]), _PACES[1])
+            factor = self.step_factor * math.exp(0.4 * (heading @ self.last_slopes - _USUAL_TURN))
+            self.step_factor = min(max(factor, _STEP_FACTORS[0]), _STEP_FACTORS[1])
         self.last_slopes = heading
 
 
-def _bends(site: Site, lines: Floats, levels: Levels) -> Search[tuple[Floats, float]]:
+def _second_derivatives(site: Site, lines: Floats, levels: Levels) -> Search[tuple[Floats, float]]:
     """The second derivative along each line, and its likely error."""
     context, x = site.context, site.x
     (lower, upper), n = context.bounds(site.columns), len(x)
@@ -100,10 +101,10 @@ def _bends(site: Site, lines: Floats, levels: Levels) -> Search[tuple[Floats, fl
     moves, copies = radii[:, None] * lines, repeats_for(context, n // 32, n)
     points = np.clip(np.tile(np.vstack([x + moves, x - moves]), (copies, 1)), lower, upper)
     values = (yield from site.measure(points))[:, 0].reshape(copies, 2, -1)
-    bends = ((values - levels.value).mean(axis=0).sum(axis=0)) / radii**2
-    doubt = 2 * math.sqrt(levels.variance * (1 / copies + 2 / max(3, n / 16)) + levels.wobble**2)
+    seconds = ((values - levels.value).mean(axis=0).sum(axis=0)) / radii**2
+    error = 2 * math.sqrt(levels.variance * (1 / copies + 2 / max(3, n / 16)) + levels.deviation**2)
     is_known = is_number(values).all(axis=(0, 1)) & (radii > 0)
-    return np.where(is_known, bends, 2 * levels.rise / n), doubt / max(radii.min(), 1e-3) ** 2
+    return np.where(is_known, seconds, 2 * levels.delta_f / n), error / max(radii.min(), 1e-3) ** 2
 
 
 def repeats_for(context: Context, wanted: int, n: int) -> int:

@@ -20,9 +20,9 @@ from hdeoo.methods.base import Search
 _FIRST, _WIDEST = 0.25, 0.4  # of the span
 _NARROWEST = 30  # in units of the last place
 _LEAST_ROOM = 0.01  # of a width, which is left to a variable on its bound
-_FIRST_RISE = 3000  # times the noise; where that is small, wider differences only risk bias
-_LEAST_RISE = 2  # likewise; below it the steps could not know their length
-_PROPORTIONAL_RISE = 0.8  # of the value, where the noise is a share of that
+_FIRST_DELTA_F = 3000  # times the noise; where that is small, wider differences only risk bias
+_LEAST_DELTA_F = 2  # likewise; below it the steps could not know their length
+_PROPORTIONAL_DELTA_F = 0.8  # of the value, where the noise is a share of that
 _QUIET = 3.0  # times the variance at the centre: with less scatter, the widths grow
 _UNEVEN = 3.0  # a variable's curvature over the usual one, which earns it a width of its own
 _FASTEST_FALL = 0.3
@@ -57,14 +57,14 @@ class Widths:
     def balance(self, stencil: Stencil, noise: float, is_first: bool) -> Search[bool]:
         """By the curvature along each variable. Returns whether a width has changed much."""
         old, n = self.free, len(self.free)
-        _, curvature, reach = yield from stencil.central(old * math.sqrt(n))
-        unseen = 6 * noise / reach**2
-        rises = 0.5 * np.maximum(np.abs(curvature), unseen) * old**2
-        ratios = rises / np.median(rises)
+        _, curvature, spacing = yield from stencil.central(old * math.sqrt(n))
+        unseen = 6 * noise / spacing**2
+        deltas = 0.5 * np.maximum(np.abs(curvature), unseen) * old**2
+        ratios = deltas / np.median(deltas)
         factors = np.where((ratios > _UNEVEN) & (np.abs(curvature) > unseen), _UNEVEN / ratios, 1.0)
         factors = np.where(ratios < 1 / _UNEVEN, 1 / (_UNEVEN * ratios), factors)
         if is_first:
-            factors *= min(1.0, _FIRST_RISE * noise / (n * np.median(rises)))
+            factors *= min(1.0, _FIRST_DELTA_F * noise / (n * np.median(deltas)))
         context, span = stencil.context, stencil.context.span[stencil.columns]
         context.knowledge.scales.widen(stencil.columns[np.abs(curvature) <= unseen])
         factors *= (context.span[stencil.columns] / span) ** 2
@@ -75,15 +75,15 @@ class Widths:
     def narrow_for_good(self, factor: float) -> None:
         self.free, self.headroom = factor * self.free, 1.0
 
-    def adapt(self, levels: Levels, rise: float, stride: float, is_proportional: bool) -> None:
-        """`rise` is the last array's, and `stride` the last step's length over a row's."""
+    def adapt(self, levels: Levels, delta_f: float, step: float, is_proportional: bool) -> None:
+        """Rescales the widths by the last array's `delta_f`, and the last step over a row."""
         factor = 1.0
         if is_proportional:
-            wanted = _PROPORTIONAL_RISE * abs(levels.value) / max(rise, 0.3 * levels.rise)
+            wanted = _PROPORTIONAL_DELTA_F * abs(levels.value) / max(delta_f, 0.3 * levels.delta_f)
             factor, self.headroom = min(0.8 * math.sqrt(wanted), 1.5), math.inf
         elif levels.is_scattered:  # but not far below the steps, or kinks would no longer blur
-            factor = min(max(2 * stride, (_QUIET / levels.excess) ** 0.25), 1.0)
-        elif levels.rise < _LEAST_RISE * math.sqrt(levels.variance):
+            factor = min(max(2 * step, (_QUIET / levels.excess) ** 0.25), 1.0)
+        elif levels.delta_f < _LEAST_DELTA_F * math.sqrt(levels.variance):
             factor, self.headroom = 1.2, max(self.headroom, 1.1)
         elif levels.excess < _QUIET:
             factor = 1.15

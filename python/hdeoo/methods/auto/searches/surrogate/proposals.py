@@ -70,7 +70,7 @@ class Proposals:
         region, posterior = self._region, self._posterior
         distances = region.distances(points, np.vstack([self._sample.points, self._taken]))
         merits = posterior.expected_gains(self._in_units(points)) if posterior else distances
-        if len(self._taken):  # points that are out together should not all test the same hope
+        if len(self._taken):  # points that are out together should not all test the same prediction
             apart = np.minimum(2 * region.distances(points, self._taken) / self._radius, 1)
             merits = merits * apart**2
         is_new = distances > (_APART_ON_PLATEAUS if self._has_plateaus else _APART)
@@ -107,8 +107,8 @@ class Proposals:
     def _newton(self, posterior: Posterior, point: Floats) -> Floats:
         """Towards the minimum of the model's mean, which draws would never hit exactly."""
         region = self._region
-        reach = max(0.3 * region.gaps(point, region.best, 0).max(), 1e-3)
-        axes = np.diag(reach * region.span)[region.units == 0]
+        spacing = max(0.3 * region.gaps(point, region.best, 0).max(), 1e-3)
+        axes = np.diag(spacing * region.span)[region.units == 0]
         if not (n := len(axes)):
             return point
         i, j = np.triu_indices(n, 1)
@@ -117,8 +117,8 @@ class Proposals:
         ahead, behind, both = np.split(means[1:] - means[0], [n, 2 * n])
         hessian, slopes = np.diag(ahead + behind), 0.5 * (ahead - behind)
         hessian[i, j] = hessian[j, i] = both - ahead[i] - ahead[j]
-        bends, directions = np.linalg.eigh(hessian)
-        bends = np.maximum(np.abs(bends), 1e-9 * np.abs(slopes).max() + TINY)
+        curvatures, directions = np.linalg.eigh(hessian)
+        curvatures = np.maximum(np.abs(curvatures), 1e-9 * np.abs(slopes).max() + TINY)
         return region.within(
-            self._radius, point - directions @ (slopes @ directions / bends) @ axes
+            self._radius, point - directions @ (slopes @ directions / curvatures) @ axes
         )

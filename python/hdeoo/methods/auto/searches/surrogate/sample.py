@@ -54,8 +54,8 @@ class Region:
 
     def within(self, radius: float, points: Floats) -> Floats:
         """Any other choice is within reach, and so is the next whole number."""
-        reach = np.where(self.is_unordered, np.inf, np.maximum(radius * self.span, self.units))
-        return self.placed(np.clip(points, self.best - reach, self.best + reach))
+        limit = np.where(self.is_unordered, np.inf, np.maximum(radius * self.span, self.units))
+        return self.placed(np.clip(points, self.best - limit, self.best + limit))
 
     def gaps(self, points: Floats, others: Floats, between_choices: float) -> Floats:
         gaps = np.abs(points - others) / self.span

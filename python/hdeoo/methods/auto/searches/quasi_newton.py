@@ -11,6 +11,7 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics import HUGE, TINY, quick
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.line_search import Step, line_search
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.base import Search
@@ -18,20 +19,20 @@ from hdeoo.methods.base import Search
 # After a failure, differences are taken over these multiples of the usual distance in turn.
 _RETRY_FACTORS = (1.0, 1.0, 30.0, 1000.0)
 _UNEVEN = 50  # between a diagonal's quartiles; one stiff, rotated direction gives only 13
-_WIDE_RISE = 3  # times one variable's share of the gain
+_WIDE_DELTA_F = 3  # times one variable's share of the gain
 _FEW = 20  # variables, for which all retries are cheap enough to outlast a turn
-_LOCAL_REACH = 1e-3  # of the span; wider differences give a trend, and not the gradient
-_SURVEYING_REACH = 0.2  # without a guess, the trend counts and not the nearest dip
+_LOCAL_SPACING = 1e-3  # of the span; wider differences give a trend, and not the gradient
+_WIDE_SPACING = 0.2  # without a guess, the trend counts and not the nearest dip
 _CAUTION = 4  # on the first Hessian: too stiff a guess mends itself sooner than too soft a one
 _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 
 
 def _at_most(
-    stride: float, share: float, context: Context, columns: Indices, moves: Floats
+    step_length: float, share: float, context: Context, columns: Indices, moves: Floats
 ) -> float:
-    """The stride, or less if that would move a variable by more than this share of its span."""
+    """Shortens a step so that no variable moves by more than this share of its span."""
     largest = context.space.kernels.largest_share(moves, context.span[columns])
-    return share / largest if share < stride * largest < math.inf else stride
+    return share / largest if share < step_length * largest < math.inf else step_length
 
 
 def _quartiles(numbers: Floats) -> Floats:
@@ -39,20 +40,20 @@ def _quartiles(numbers: Floats) -> Floats:
     return np.interp((0.25 * last, 0.75 * last), np.arange(last + 1), np.sort(numbers))
 
 
-def as_stiffness(sizes: Floats) -> Floats:
+def positive_finite(sizes: Floats) -> Floats:
     """Positive and finite."""
     return np.minimum(np.fmax(sizes, TINY), HUGE)
 
 
 @dataclass(eq=False)
-class Descent(Solver):
+class QuasiNewton(Solver):
     needs_noise_checks = True
 
-    first_reach: float = _LOCAL_REACH
+    first_spacing: float = formerly("first_reach", _LOCAL_SPACING)
     x: Floats = unset()  # where the slopes were last measured
     score: float = np.inf
     gain: float = 0.0  # of recent iterations
-    stride: float = 1.0
+    step_length: float = formerly("stride", 1.0)
     iterations: int = 0
 
     @property
@@ -64,13 +65,13 @@ class Descent(Solver):
         return not (has_a_better or context.is_bound(self.columns))
 
     def expect_no_guess(self) -> None:
-        self.first_reach = _SURVEYING_REACH
+        self.first_spacing = _WIDE_SPACING
 
     @abstractmethod
-    def _adopt(
-        self, context: Context, curvature: Floats, stiffness: Floats, gradient: Floats
+    def _initialise(
+        self, context: Context, curvature: Floats, diagonal: Floats, gradient: Floats
     ) -> None:
-        """Starts from a diagonal Hessian, `stiffness`, and the gradient at `x`."""
+        """Starts from a diagonal Hessian, `diagonal`, and the gradient at `x`."""
 
     @abstractmethod
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
@@ -80,15 +81,15 @@ class Descent(Solver):
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
         """Takes the slopes at the context's point, and learns from the step that led there."""
 
-    def _rise(self, context: Context, is_central: bool, retries: int) -> float:
+    def _delta_f(self, context: Context, is_central: bool, retries: int) -> float:
         """What curvature should add to a difference: clear of the noise, and no more.
 
         The curvature itself is measured over a step's length, which sees past small ripples.
         """
         if is_central and not retries:
-            return max(300 * context.noise, _WIDE_RISE * self.gain / len(self.columns))
-        rise = max((300 if is_central else 10) * context.noise, 1e-10 * self.gain)
-        return rise * _RETRY_FACTORS[retries] ** 2
+            return max(300 * context.noise, _WIDE_DELTA_F * self.gain / len(self.columns))
+        delta_f = max((300 if is_central else 10) * context.noise, 1e-10 * self.gain)
+        return delta_f * _RETRY_FACTORS[retries] ** 2
 
     def turn(self, context: Context) -> Search[None]:
         columns, retries = self.columns, 0
@@ -99,16 +100,16 @@ class Descent(Solver):
         while self.suits(context):
             score = context.score
             directions, slopes = self._directions(context)
-            stride = _at_most(self.stride, 1.0, context, columns, directions)
+            step_length = _at_most(self.step_length, 1.0, context, columns, directions)
             step = yield from line_search(
-                context, columns, (self.x, score), directions, slopes, stride
+                context, columns, (self.x, score), directions, slopes, step_length
             )
             self.iterations += 1
             if has_gained := score - context.score > 2 * context.noise:
-                retries, self.gain = 0, max(min(score - context.score, 1e300), 0.3 * self.gain)
-                self.stride = min(max(math.sqrt(self.stride * step.stride), 1e-3), 10.0)
+                retries, self.gain = 0, max(min(score - context.score, HUGE), 0.3 * self.gain)
+                self.step_length = min(max(math.sqrt(self.step_length * step.length), 1e-3), 10.0)
             else:
-                retries, self.stride = retries + 1, 1.0
+                retries, self.step_length = retries + 1, 1.0
             may_retry = context.has_time() or len(columns) <= _FEW
             if (
                 retries == len(_RETRY_FACTORS)
@@ -129,32 +130,32 @@ class Descent(Solver):
         columns = self.columns
         origin = x, score = context.x[columns], context.score
         stencil = Stencil(context, columns, x, score)
-        gradient, curvature, reach = yield from stencil.first(self.first_reach)
-        unseen = 10 * context.noise / reach**2
+        gradient, curvature, spacing = yield from stencil.first(self.first_spacing)
+        unseen = 10 * context.noise / spacing**2
         context.knowledge.scales.balance(
             columns, np.where(np.abs(curvature) > unseen, np.abs(curvature), 0)
         )
         span, (lower, upper) = context.span[columns], context.bounds(columns)
         # No variable is thought to have its minimum beyond its span.
         diagonal = np.maximum(np.maximum(np.abs(curvature), np.abs(gradient) / span), unseen)
-        diagonal = as_stiffness(diagonal)
+        diagonal = positive_finite(diagonal)
         in_spans = diagonal * span**2
         sphere = np.minimum(np.maximum(in_spans.sum() / len(span) / span**2, TINY), HUGE)
         downhill = -gradient * np.where(gradient > 0, x > lower, x < upper)
         guesses, steps = (diagonal, np.where(np.isnan(sphere), 1.0, sphere)), []
-        for stiffness in guesses:
-            direction = quick.nan_to_num(downhill / stiffness)
-            stride = _at_most(1.0, _FIRST_TRIAL, context, columns, direction)
+        for guess in guesses:
+            direction = quick.nan_to_num(downhill / guess)
+            length = _at_most(1.0, _FIRST_TRIAL, context, columns, direction)
             slopes = np.array([gradient @ direction])
-            step = yield from line_search(context, columns, origin, direction[None], slopes, stride)
+            step = yield from line_search(context, columns, origin, direction[None], slopes, length)
             steps.append(step)
         low, high = _quartiles(in_spans)
         is_uneven = high > _UNEVEN * low
         winner = int(steps[1].score < steps[0].score and not is_uneven)
         # Where the diagonal matters, it is measured again at once: iteration 0 is a central one.
-        self.x, self.stride, self.iterations = x, 1.0, 0 if is_uneven else 1
-        self.gain = min(score - context.score, 1e300)
-        self._adopt(context, curvature, _CAUTION * guesses[winner], gradient)
+        self.x, self.step_length, self.iterations = x, 1.0, 0 if is_uneven else 1
+        self.gain = min(score - context.score, HUGE)
+        self._initialise(context, curvature, _CAUTION * guesses[winner], gradient)
         if self.suits(context):
-            is_instructive = self.gain > 0 and self.first_reach <= _LOCAL_REACH
+            is_instructive = self.gain > 0 and self.first_spacing <= _LOCAL_SPACING
             yield from self._measure_here(context, 0, steps[winner] if is_instructive else None)
