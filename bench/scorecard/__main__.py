@@ -60,7 +60,8 @@ def main() -> None:
         parser.error(f"cannot read the baseline: {error}")
 
     build, jobs = running.build(), [(name, seed) for name in names for seed in arguments.seeds]
-    found = running.measurements(jobs, arguments.results / f"{build}.jsonl", arguments.processes)
+    cache = arguments.results / running.cache_name()
+    found = running.measurements(jobs, cache, arguments.processes)
     cells: dict[str, dict[int, Measurement]] = {name: {} for name in names}
     for (name, seed), run in zip(tqdm(jobs, leave=False, disable=None), found, strict=True):
         cells[name][seed] = run

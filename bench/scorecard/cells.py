@@ -1,7 +1,7 @@
 """The scorecard's cells, by suite. A name ends with what the cell measures.
 
-A cell takes a seed, and runs for up to about two seconds. Figures are cached under its name, so
-after changing one, remove the cache and write a new baseline.
+A cell takes a seed, and runs for up to about three seconds. After changing what one measures,
+write a new baseline.
 """
 
 from collections.abc import Callable

@@ -1,11 +1,11 @@
-"""Runs the cells, and caches their figures for each build of hdeoo."""
+"""Runs the cells, and caches their figures until the code changes."""
 
 import hashlib
 import math
 import multiprocessing
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -28,13 +28,24 @@ class Measurement(NamedTuple):
     failure: str = ""  # a traceback
 
 
-def build() -> str:
-    """Names the library by its version and a hash of its files, so that no figure goes stale."""
+def _hash_of_code(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256()
-    for path in sorted(Path(hdeoo.__file__).parent.rglob("*")):
+    for path in sorted(paths):
         if path.suffix in (".py", ".so", ".pyd"):
             digest.update(path.read_bytes())
-    return f"{hdeoo.__version__}-{digest.hexdigest()[:8]}"
+    return digest.hexdigest()[:8]
+
+
+def build() -> str:
+    """Names the library by its version and a hash of its files."""
+    return f"{hdeoo.__version__}-{_hash_of_code(Path(hdeoo.__file__).parent.rglob('*'))}"
+
+
+def cache_name() -> str:
+    """Names the cache by the code of the library and of the cells, so that no figure goes stale."""
+    root = Path(__file__).parents[2]
+    patterns = "bench/scorecard/*", "bench/quality/**/*", "tests/crossings.py"
+    return f"{build()}-{_hash_of_code(path for each in patterns for path in root.glob(each))}.jsonl"
 
 
 def _run(name: str, seed: int) -> Measurement:
