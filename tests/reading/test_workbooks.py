@@ -60,6 +60,12 @@ def test_merged_cells_hold_for_all_that_they_cover(sheet, saved):
     assert found.start.tolist() == [8.5, 8.5, 5]
 
 
+def test_a_vast_merged_area_is_refused_at_once(saved):
+    merged = b'</sheetData><mergeCells><mergeCell ref="D3:XFD1048576"/></mergeCells>'
+    with pytest.raises(ValueError, match="merged cells D3:XFD1048576 are too many"):
+        variables.read(saved(b"</sheetData>", merged))
+
+
 def test_the_sheet_in_front_counts(sheet, saved):
     old = filled(sheet.parent.create_sheet("old", 0), [ROWS[0], ("a", 0, 1)])
     sheet.parent.active = sheet

@@ -1,9 +1,11 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from hdeoo import study
+from hdeoo.study.planning import coco
 
 cocoex = pytest.importorskip("cocoex")
 PLAN = {"methods": "de", "runs": 2, "max_evals": 150}
@@ -29,6 +31,14 @@ def test_the_other_suites_with_their_integers_and_constraints(tmp_path):
     assert np.array_equal(mixed.x[:4], mixed.x[:4].round())
     problem = cocoex.Suite("bbob-constrained", "instances: 1", "dimensions: 2")[0]
     assert problem.constraint(constrained.x).max() <= 1e-6 and constrained.hits[0, 0] == 1
+
+
+@pytest.mark.slow
+def test_optima_from_the_private_method_agree_with_the_public_ones(monkeypatch):
+    public = [cocoex.BareProblem("bbob", k, 5, 3).best_value() for k in range(1, 25)]
+    with monkeypatch.context() as patch:
+        patch.delattr(os, "chdir")  # other threads share this process's folder
+        assert coco._optima("bbob", 5, 3) == pytest.approx(public, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,8 @@ def test_changed_settings_are_refused(plan, tmp_path, change, message):
 def test_an_edited_objective_is_noticed(slow_plan):
     slow_plan.write_text(SLOW_PLAN.replace("runs = 8", "runs = 1"))
     serial_outcomes(slow_plan)
-    slow_plan.with_name("objectives.py").write_text(OBJECTIVES.replace("axis=1)", "axis=1) + 1"))
+    objectives = slow_plan.with_name("objectives.py")
+    objectives.write_text(objectives.read_text().replace("axis=1)", "axis=1) + 1"))
     done = python("-m", "hdeoo", "study", slow_plan, "--store", slow_plan.with_name("serial"))
     assert done.returncode == 2 and "source changed" in done.stderr
 
@@ -295,6 +296,6 @@ def test_compiled_objectives_run_on_workers_or_else_here(plan, tmp_path):
         return 7.0
 
     problems = [{"name": name, "bounds": [[0, 1]]} for name in (seven, seven.ctypes)]
-    with pytest.warns(UserWarning, match="cannot be pickled"):
+    with pytest.warns(UserWarning, match=r"cannot be pickled \(ValueError: ctypes objects"):
         results = study.run(plan | {"problems": problems, "methods": "de", "runs": 1}, tmp_path)
     assert [record.fun for record in results.records] == [7, 7]

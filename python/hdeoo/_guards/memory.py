@@ -10,7 +10,7 @@ _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 def _text(path: Path) -> str:
     try:
         return path.read_text().strip()
-    except OSError:
+    except OSError:  # most systems lack some of these files
         return ""
 
 

@@ -110,8 +110,8 @@ class SearchKernels(Protocol):
     ) -> tuple[Floats, Floats, float] | None:
         """Returns new axes, their slopes and a growth; None unless the curvature is credible.
 
-        The inverse Hessian is axes.T @ axes. `move` and the slopes' `change` are in those axes. BFGS
-        is slow to correct too large a curvature, so all axes are first scaled up in that case.
+        The inverse Hessian is axes.T @ axes. `move` and the slopes' `change` are in those axes.
+        BFGS is slow to correct too large a curvature, so then all axes are first scaled up.
         """
 
     def cma_change(

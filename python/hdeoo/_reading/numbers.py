@@ -104,7 +104,7 @@ def shown(cells: Iterable[str], point_is_usual: bool) -> list[float]:
                 marks.add("." if "." in cell else "," if "," in cell else "")
                 continue
             except ValueError:
-                pass
+                pass  # `_readings` knows more forms
         point, comma = _readings(cell)
         if point is None and comma is None:
             raise BadCell(index, why_not(cell))

@@ -6,7 +6,6 @@ import io
 import json
 import re
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,30 +55,28 @@ def encoded(x: Floats, names: list[str] | None, suffix: str, words: Words | None
 
 
 def _parsed(content: str) -> Any:
-    """JSON, or a dict as Python prints it."""
-    if content.lstrip().startswith("{'"):
-        with suppress(ValueError, TypeError):
+    """Parses JSON, or a dict as Python prints it. Returns None for any other text."""
+    try:
+        if content.lstrip().startswith("{'"):
             return json.loads(json.dumps(ast.literal_eval(content.strip())))
-    return json.loads(content)
+        return json.loads(content)
+    except (ValueError, TypeError, SyntaxError, RecursionError):
+        return None
 
 
 def _from_json(content: str, labels: Labels) -> Floats | None:
-    """What `--json` prints, an object of names and values, or a list of such objects."""
-    with suppress(json.JSONDecodeError, SyntaxError, RecursionError):
-        fields = _parsed(content)
-        if isinstance(fields, dict) and isinstance(fields.get("x"), list):
-            if not isinstance(fields.get("named"), dict) or not labels.names:
-                values = checks.float_array(str(labels.path), fields["x"])
-                return (
-                    values[..., labels.places(fields["names"])] if fields.get("names") else values
-                )
-            fields = fields["named"]
-        objects = fields if isinstance(fields, list) else [fields]
-        if objects and all(isinstance(entry, dict) for entry in objects):
-            return np.array([labels.from_mapping(entry) for entry in objects])
-        return None
-    if re.match(r'(\s*//.*)*\s*\{\s*"', content):
+    """Reads what `--json` prints, an object of names and values, or a list of such objects."""
+    fields = _parsed(content)
+    if fields is None and re.match(r'(\s*//.*)*\s*\{\s*"', content):
         raise ValueError(f"{labels.path} is not valid JSON, which has no comments or spare commas")
+    if isinstance(fields, dict) and isinstance(fields.get("x"), list):
+        if not isinstance(fields.get("named"), dict) or not labels.names:
+            values = checks.float_array(str(labels.path), fields["x"])
+            return values[..., labels.places(fields["names"])] if fields.get("names") else values
+        fields = fields["named"]
+    objects = fields if isinstance(fields, list) else [fields]
+    if objects and all(isinstance(entry, dict) for entry in objects):
+        return np.array([labels.from_mapping(entry) for entry in objects])
     return None
 
 

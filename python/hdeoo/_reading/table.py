@@ -107,7 +107,7 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         for number, line in enumerate(io.StringIO(text), start=1):
             cells = line.split()
             if '"' in line:
-                with suppress(ValueError):
+                with suppress(ValueError):  # a lone quote, as for inches, is part of its cell
                     cells = shlex.split(line)
             yield number, cells
         return

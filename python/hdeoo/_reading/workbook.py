@@ -37,7 +37,7 @@ class Sheet:
 
 
 @contextmanager
-def _guarded(path: Path) -> Iterator[None]:
+def _errors_as_damage(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
@@ -45,7 +45,7 @@ def _guarded(path: Path) -> Iterator[None]:
     except Exception as error:  # from zipfile, the XML parser and openpyxl alike
         raise ValueError(
             f"{path} is damaged or is not an .xlsx workbook ({error}); save it as .xlsx or CSV"
-        ) from None
+        ) from error
 
 
 def _awaits_calculation(data: bytes) -> bool:
@@ -57,7 +57,11 @@ def _awaits_calculation(data: bytes) -> bool:
 
 
 def _parser(sheet: Any, source: Any) -> Any:
-    """openpyxl's public readers give a formula or its value, and merged cells at a high cost."""
+    """Returns openpyxl's private parser for a sheet, extended to note each cell's formula.
+
+    The public streaming reader omits merged and hidden cells. The full one makes an object for each
+    cell of a merged area, however vast. Tests guard each private name that this file uses.
+    """
     from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
     class Parser(WorkSheetParser):
@@ -102,7 +106,7 @@ def _spread(cells: _Cells, merged: Iterable[Any]) -> None:
 
 
 def _hidden(dimensions: dict[str, dict[str, str]]) -> dict[str, dict[str, str]]:
-    return {key: look for key, look in dimensions.items() if look.get("hidden") in ("1", "true")}
+    return {key: line for key, line in dimensions.items() if line.get("hidden") in ("1", "true")}
 
 
 def _sheet(sheet: Any, awaits_calculation: bool) -> Sheet:
@@ -125,8 +129,8 @@ def _sheet(sheet: Any, awaits_calculation: bool) -> Sheet:
     _spread(cells, parser.merged_cells.mergeCell if parser.merged_cells else ())
     filters = getattr(parser, "auto_filter", None)
     is_filtered, folded = bool(filters and filters.filterColumn), set()
-    for key, look in _hidden(parser.row_dimensions).items():
-        if is_filtered or look.get("outlineLevel", "0") != "0":
+    for key, line in _hidden(parser.row_dimensions).items():
+        if is_filtered or line.get("outlineLevel", "0") != "0":
             folded.add(int(key))
         else:
             fault = "is in a hidden row; show the row if it counts, or else delete it"
@@ -140,7 +144,7 @@ def _sheet(sheet: Any, awaits_calculation: bool) -> Sheet:
             for number, row in sorted(cells.items())
             if row
         ],
-        {k for look in columns for k in range(int(look["min"]) - 1, int(look["max"]))},
+        {k for line in columns for k in range(int(line["min"]) - 1, int(line["max"]))},
         folded,
     )
 
@@ -150,7 +154,7 @@ def sheets(data: bytes, path: Path) -> list[Sheet]:
     import openpyxl
 
     with (
-        _guarded(path),
+        _errors_as_damage(path),
         closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book,
     ):
         awaits_calculation = _awaits_calculation(data)

@@ -84,7 +84,7 @@ def _best_form(error: BaseException) -> object:
     if type(error).__reduce__ is not _built_in_base(type(error)).__reduce__:
         forms.reverse()
     for form in forms:
-        with suppress(Exception):
+        with suppress(Exception):  # the next form is tried, and at last the error's text
             copy = pickle.loads(pickling.dumps(form))
             if str(copy) == str(error) and type(copy) is type(error):
                 return form

@@ -29,7 +29,7 @@ class _Source(importlib.abc.SourceLoader):
 
 def _names_imported_by(source: _Source) -> Iterator[str]:
     """Wherever the import stands, since one within a function has not run yet."""
-    with suppress(SyntaxError, ValueError):
+    with suppress(SyntaxError, ValueError):  # importing the module will report it
         for node in ast.walk(ast.parse(source.text)):
             match node:
                 case ast.Import(names=names):
@@ -45,7 +45,7 @@ def _sources_of(name: str, home: Path) -> Iterator[_Source]:
     """The module or the whole package, if importing `name` would find it in `home`."""
     try:
         spec = importlib.util.find_spec(name)
-    except (ImportError, ValueError):
+    except (ImportError, ValueError):  # it is no importable name
         return
     if spec and spec.origin == str(file := home / f"{name}.py"):
         yield _Source(name, str(file), file.read_bytes())

@@ -41,8 +41,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if kind is functools.cached_property:  # it holds a lock
             return kind, (thing.func,), {"attrname": thing.attrname}
         if kind.__name__ == "CFunc" and kind.__module__.startswith("numba."):
-            compiler = thing._compiler
-            return _compiled, (thing._pyfunc, thing._sig, compiler.locals, compiler.targetoptions)
+            # numba neither pickles a cfunc nor has public names for how it was compiled.
+            settings = thing._sig, thing._compiler.locals, thing._compiler.targetoptions
+            return _compiled, (thing.__wrapped__, *settings)
         return super().reducer_override(thing)
 
 

@@ -75,9 +75,9 @@ def _c_library() -> ctypes.CDLL:
 def flush_output() -> None:
     """For the end of a task: a killed worker would take its buffers along."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(OSError, ValueError):
+        with suppress(OSError, ValueError):  # a closed stream must not cost the task's result
             stream.flush()
-    with suppress(OSError):
+    with suppress(OSError):  # there is no C library to load
         _c_library().fflush(None)
 
 

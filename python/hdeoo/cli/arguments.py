@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,7 +12,7 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could become ambiguous with the next new flag.
         super().__init__(allow_abbrev=False, **options)
-        # So that -5,5, -1e3 and -inf are values, as -5 is.
+        # So that -5,5, -1e3 and -inf are values, as -5 is. argparse has no public way to say so.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
@@ -20,15 +20,12 @@ class Parser(argparse.ArgumentParser):
 
 
 def count(text: str) -> int:
-    """Also in the form 1e7."""
-    try:
+    """Parses a whole number, also in the form 1e7."""
+    with suppress(ValueError):
         return int(text)
-    except ValueError:
-        try:
-            if float(text).is_integer():
-                return int(float(text))
-        except ValueError:
-            pass
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
     raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
 
 

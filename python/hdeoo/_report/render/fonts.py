@@ -15,7 +15,7 @@ def _installed() -> list[tuple[str, str]]:
     """Families and files, plain faces first. matplotlib's own list misses newer fonts."""
     found = []
     for file in font_manager.findSystemFonts():
-        with suppress(OSError, RuntimeError):
+        with suppress(OSError, RuntimeError):  # a font that cannot be read counts as missing
             font = FT2Font(file)
             if font.scalable and not any(word in font.family_name for word in ("Last", "Emoji")):
                 is_plain = font.style_name in ("Regular", "Book") and "Mono" not in font.family_name

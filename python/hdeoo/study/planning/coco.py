@@ -2,7 +2,6 @@
 
 import functools
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass
@@ -41,20 +40,29 @@ def _opened(suite: str, function: int, dim: int, instance: int) -> Iterator[Any]
         problem.free()
 
 
-def _read_optimum(*which: Any) -> float:
-    """cocoex gives the best point away only as a file in the current folder."""
-    with _opened(*which) as problem, tempfile.TemporaryDirectory() as folder, chdir(folder):
-        problem._best_parameter("print")
-        return float(problem(np.loadtxt("._bbob_problem_best_parameter.txt")))
+def _read_optima(suite: str, dim: int, instance: int) -> list[float]:
+    """Returns the least value of each function, and needs a process of its own.
+
+    Only a private method of cocoex tells the best point, in a file in the current folder.
+    """
+    optima = []
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for function in range(1, FUNCTIONS[suite] + 1):
+            with _opened(suite, function, dim, instance) as problem:
+                problem._best_parameter("print")
+                optima.append(float(problem(np.loadtxt("._bbob_problem_best_parameter.txt"))))
+    return optima
 
 
 @functools.cache
-def _optimum(*which: Any) -> float:
-    if threading.current_thread() is threading.main_thread():
-        return _read_optimum(*which)
-    return subprocess_call.call(
-        _read_optimum, *which
-    )  # the folder is that of other runs' threads too
+def _optima(suite: str, dim: int, instance: int) -> list[float]:
+    return subprocess_call.call(_read_optima, suite, dim, instance)
+
+
+def _optimum(suite: str, function: int, dim: int, instance: int) -> float:
+    if suite == "bbob":  # the only suite whose optima are public
+        return float(_library().BareProblem(suite, function, dim, instance).best_value())
+    return _optima(suite, dim, instance)[function - 1]
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ class Function:
     suite: str
     number: int
     instance: int | None  # None gives each run the instance of its own number
-    knows_optimum = can_travel = True
+    knows_optimum, packed = True, None
 
     @contextmanager
     def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:

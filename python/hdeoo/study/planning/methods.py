@@ -31,10 +31,6 @@ class PlannedMethod:
     def revision(self) -> int | None:
         return None if self.solver else methods.METHODS[self.name].revision
 
-    @property
-    def can_travel(self) -> bool:
-        return all(packed.can_travel for packed in (self.solver, self.given) if packed)
-
 
 def _check_signature(name: str, solve: Any, options: Mapping[str, Any]) -> None:
     if not callable(solve):

@@ -31,16 +31,19 @@ def _imported(module: str, name: str) -> Any:
 
 @dataclass(frozen=True)
 class Packed:
+    """Holds an object as a pickle with the modules that it needs, or else as it is."""
+
     pickled: bytes | None
     modules: Modules = Modules()
-    stays_here: Any = None  # the thing itself, if it cannot be pickled
+    original: Any = None  # only if it cannot be pickled
+    pickling_error: str = ""  # why it cannot
 
     @classmethod
     def of(cls, thing: Any) -> "Packed":
         try:
             return cls(pickling.dumps(thing))
-        except Exception:
-            return cls(None, stays_here=thing)
+        except Exception as error:  # the user's own `__reduce__` may raise anything
+            return cls(None, original=thing, pickling_error=f"{type(error).__name__}: {error}")
 
     @classmethod
     def named(cls, reference: Any, folder: Path) -> tuple[str, Any, "Packed"]:
@@ -50,17 +53,13 @@ class Packed:
             return name, reference, cls.of(reference)
         found = loading.find(reference, folder)
         packed = cls.of(found.function)
-        if not packed.can_travel:  # such as a pointer into a library that its module opens
+        if packed.pickling_error:  # such as a pointer into a library that its module opens
             packed = cls.of(_ByName(found.module.__name__, found.name))
         modules = Modules.reached_from(found.module, found.home)
         return reference, found.function, replace(packed, modules=modules)
-
-    @property
-    def can_travel(self) -> bool:
-        return self.pickled is not None
 
     @contextmanager
     def unpacked(self) -> Iterator[Any]:
         """A fresh copy for each run, as far as there can be one."""
         with self.modules.importable():
-            yield self.stays_here if self.pickled is None else pickle.loads(self.pickled)
+            yield self.original if self.pickled is None else pickle.loads(self.pickled)

@@ -86,8 +86,11 @@ class Job:
         }
 
     @property
-    def can_travel(self) -> bool:
-        return self.problem.can_travel and self.method.can_travel
+    def pickling_error(self) -> str:
+        """Says why this run cannot be sent to a worker. It is empty if it can."""
+        problem, method = self.problem, self.method
+        parts = problem.source.packed, *problem.constraints, method.solver, method.given
+        return next((part.pickling_error for part in parts if part and part.pickling_error), "")
 
     def __str__(self) -> str:
         return f"{self.method.label} on {self.problem.label}, D = {self.dim}, run {self.run}"

@@ -57,7 +57,7 @@ def read(path: Path) -> Tree:
             if not _is_deeper(tree, _DEEPEST):
                 return tree
     except RecursionError:
-        pass
+        pass  # reported below
     except ValueError as error:
         raise ValueError(f"{path} is not valid TOML: {error}{_lookalike(content, error)}") from None
     raise ValueError(f"{path} nests deeper than the limit of {_DEEPEST} levels")

@@ -35,7 +35,7 @@ class Source(Protocol):
     """Where a run gets its objective."""
 
     @property
-    def can_travel(self) -> bool: ...
+    def packed(self) -> Packed | None: ...
 
     @property
     def knows_optimum(self) -> bool: ...
@@ -48,7 +48,7 @@ class Source(Protocol):
 class _Classic:
     name: str
     shift: int | None
-    knows_optimum = can_travel = True
+    knows_optimum, packed = True, None
 
     @contextmanager
     def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
@@ -60,10 +60,6 @@ class _Classic:
 class _PackedSource:
     packed: Packed
     optimum: float | None = None
-
-    @property
-    def can_travel(self) -> bool:
-        return self.packed.can_travel
 
     @property
     def knows_optimum(self) -> bool:
@@ -84,10 +80,6 @@ class PlannedProblem:
     box: Floats | None = field(compare=False)  # a pair to check a plan with, if `given` has none
     given: Tree = field(default_factory=dict, compare=False)  # more arguments for `minimize`
     constraints: tuple[Packed, ...] = ()
-
-    @property
-    def can_travel(self) -> bool:
-        return self.source.can_travel and all(packed.can_travel for packed in self.constraints)
 
     @property
     def maximize(self) -> bool:

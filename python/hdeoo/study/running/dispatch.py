@@ -25,49 +25,53 @@ from hdeoo.study.record import Record
 
 Work = Callable[[Job], Record | str]
 # A job with its record, or with the reason why it has none.
-Ending = tuple[Job, Record | str]
+JobResult = tuple[Job, Record | str]
 _WORKER_FAILED = "its worker failed"
 
 
-def _ending(job: Job, future: Future[Record | str]) -> Ending:
+def _result_of(job: Job, future: Future[Record | str]) -> JobResult:
     try:
         return job, future.result()
     except Exception as error:
         return job, f"{_WORKER_FAILED}: {type(error).__name__}: {error}".splitlines()[0]
 
 
-def _shielded(work: Work, job: Job) -> Record | str:
+def _in_subprocess(work: Work, job: Job) -> Record | str:
     try:
         return subprocess_call.call(work, job)
     except ChildProcessError as error:
         return f"{_WORKER_FAILED}: {error}"
 
 
-def _shielded_if_retried(work: Work, mark: str, job: Job) -> Record | str:
-    """Dask tries a run again when its worker has died, which the mark on the scheduler reveals."""
+def _in_subprocess_if_retried(work: Work, mark: str, job: Job) -> Record | str:
+    """Does a run, in a subprocess if Dask is retrying it after its worker died.
+
+    An event on the scheduler, called `mark`, stays set if the first attempt never ended.
+    """
     from distributed import Event
 
     begun = Event(mark)
     is_retried = begun.is_set()
     begun.set()
     try:
-        return _shielded(work, job) if is_retried else work(job)
+        return _in_subprocess(work, job) if is_retried else work(job)
     finally:
         begun.clear()
 
 
-def _on_borrowed(work: Work, jobs: list[Job], workers: ExecutorAdapter) -> Iterator[Ending]:
-    """Dask blames a worker's death on all that it held, and gives up on one that dies often.
+def _on_executor(work: Work, jobs: list[Job], workers: ExecutorAdapter) -> Iterator[JobResult]:
+    """Does the runs on the user's executor or Dask client.
 
-    So those runs, and all after a crash, each get a process within their worker.
+    When a worker dies, Dask fails every run that it held, and gives up on a worker that dies often.
+    So those runs, and all runs after a crash, each get a subprocess within their worker.
     """
 
     def task() -> Work:
         if not workers.retries:
             return work
         if has_died:
-            return partial(_shielded, work)
-        return partial(_shielded_if_retried, work, f"hdeoo-{secrets.token_hex(16)}")
+            return partial(_in_subprocess, work)
+        return partial(_in_subprocess_if_retried, work, f"hdeoo-{secrets.token_hex(16)}")
 
     waiting, has_died = deque(jobs), False
     running: dict[Future[Record | str], tuple[Job, bool]] = {}
@@ -89,14 +93,14 @@ def _on_borrowed(work: Work, jobs: list[Job], workers: ExecutorAdapter) -> Itera
                 continue
             if future.cancelled() or isinstance(future.exception(), CancelledError):
                 raise workers.cancellation()
-            job, was_shielded = running.pop(future)
-            if workers.retries and is_death(future.exception()) and not was_shielded:
+            job, was_in_subprocess = running.pop(future)
+            if workers.retries and is_death(future.exception()) and not was_in_subprocess:
                 has_died = True
                 waiting.append(job)
             else:
-                ending = _ending(job, future)
-                has_died |= isinstance(ending[1], str) and ending[1].startswith(_WORKER_FAILED)
-                yield ending
+                result = _result_of(job, future)
+                has_died |= isinstance(result[1], str) and result[1].startswith(_WORKER_FAILED)
+                yield result
     finally:
         for future in running:
             future.cancel()
@@ -106,8 +110,8 @@ def _start_process() -> Executor:
     return processes.start(1, blas.limit_for_good, blas.ENVIRONMENT)
 
 
-def _on_own_processes(work: Work, jobs: list[Job], count: int) -> Iterator[Ending]:
-    """Each process is a pool of its own, so that a run which crashes takes no other with it."""
+def _on_own_processes(work: Work, jobs: list[Job], count: int) -> Iterator[JobResult]:
+    """Does the runs in pools of one process each, so that a crash takes no other run with it."""
     waiting = deque(jobs)
     pools = [_start_process() for _ in range(min(count, len(jobs)))]
     running: dict[Future[Record | str], tuple[Job, Executor]] = {}
@@ -117,12 +121,12 @@ def _on_own_processes(work: Work, jobs: list[Job], count: int) -> Iterator[Endin
             job = waiting.popleft()
             running[pool.submit(work, job)] = job, pool
 
-    def collect(future: Future[Record | str]) -> Ending:
+    def collect(future: Future[Record | str]) -> JobResult:
         job, pool = running.pop(future)
         if isinstance(future.exception(), BrokenExecutor):
             pools.append(pool := _start_process())
         feed(pool)
-        return _ending(job, future)
+        return _result_of(job, future)
 
     try:
         for pool in pools:
@@ -131,36 +135,36 @@ def _on_own_processes(work: Work, jobs: list[Job], count: int) -> Iterator[Endin
         while running:
             with signals.postponed():
                 done = wait(running, signals.SECONDS_TO_WAIT, FIRST_COMPLETED).done
-                endings = [collect(future) for future in done]
-            yield from endings
+                finished = [collect(future) for future in done]
+            yield from finished
     finally:
         for pool in pools:
             processes.kill(pool)
 
 
-def _here(work: Work, jobs: list[Job]) -> Iterator[Ending]:
+def _in_this_process(work: Work, jobs: list[Job]) -> Iterator[JobResult]:
     with blas.one_thread():  # once for all: looking for the libraries takes milliseconds
         yield from ((job, work(job)) for job in jobs)
 
 
-def endings(work: Work, jobs: list[Job], workers: object) -> Generator[Ending, None, None]:
-    """`work(job)` for each job, in the order in which they end."""
+def results(work: Work, jobs: list[Job], workers: object) -> Generator[JobResult, None, None]:
+    """Yields each job with the result of `work(job)`, in the order in which they finish."""
     count = None if _workers.is_executor(workers) else _workers.worker_count(workers)
     if count == 1:
-        yield from _here(work, jobs)
+        yield from _in_this_process(work, jobs)
         return
     shares_memory = isinstance(workers, ThreadPoolExecutor)
-    leaving = [job for job in jobs if shares_memory or job.can_travel]
-    staying = [job for job in jobs if not (shares_memory or job.can_travel)]
-    if staying:
+    remote = [job for job in jobs if shares_memory or not job.pickling_error]
+    local = [job for job in jobs if job.pickling_error and not shares_memory]
+    if local:
         warnings.warn(
-            f"{staying[0]} cannot be pickled, so it and its like run in this process, one at a "
-            "time. Name the function as module:function to use the workers",
+            f"{local[0]} cannot be pickled ({local[0].pickling_error}), so it and its like run in "
+            "this process, one at a time. Name the function as module:function to use the workers",
             stacklevel=4,
         )
     if count is None:
-        yield from _on_borrowed(work, leaving, adapt(workers))
+        yield from _on_executor(work, remote, adapt(workers))
     else:
-        yield from _on_own_processes(work, leaving, count)
-    if staying:
-        yield from _here(work, staying)
+        yield from _on_own_processes(work, remote, count)
+    if local:
+        yield from _in_this_process(work, local)

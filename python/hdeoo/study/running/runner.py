@@ -50,17 +50,17 @@ def _record(job: Job) -> Record:
             solver = stack.enter_context(method.solver.unpacked())
             options = stack.enter_context(method.given.unpacked())
             began = time.perf_counter()
-            outcome = outside_optimiser.run(solver, options, request, hits)
+            fields = outside_optimiser.run(solver, options, request, hits)
             versions |= outside_optimiser.versions_used_by(solver)
         else:
             began = time.perf_counter()
-            outcome = _by_ours(job, request, hits)
+            fields = _by_ours(job, request, hits)
         seconds = time.perf_counter() - began
     if isinstance(job.problem.source, coco.Function):
         versions["cocoex"] = sys.modules["cocoex"].__version__
     return Record(
         **job.identity,
-        **outcome,
+        **fields,
         seed=job.seed,
         settings=job.settings,
         library=__version__,
@@ -107,12 +107,12 @@ def run_jobs(
         smoothing=0,
         disable=True if not jobs else None if progress is None else not progress,
     )
-    with bar, closing(dispatch.endings(run_job, jobs, workers)) as endings:
-        for count, (job, ending) in enumerate(endings, start=1):
-            if isinstance(ending, Record):
-                store.add(job, ending)
+    with bar, closing(dispatch.results(run_job, jobs, workers)) as results:
+        for count, (job, result) in enumerate(results, start=1):
+            if isinstance(result, Record):
+                store.add(job, result)
             else:
-                failures.append(f"{job}: {ending}")
+                failures.append(f"{job}: {result}")
                 bar.write(f"failed: {failures[-1]}", file=sys.stderr)
             bar.set_postfix_str(f"{count}/{len(jobs)} runs", refresh=False)
             bar.update(job.max_evals)
