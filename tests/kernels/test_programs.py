@@ -7,13 +7,16 @@ from scipy import sparse
 import hdeoo
 from hdeoo import _core
 from hdeoo._kernels import BACKENDS, twin
-from hdeoo.methods.auto.numerics import matrices, quick
-from hdeoo.methods.auto.numerics.matrices import lines_of
+from hdeoo.methods.auto.numerics import quick
 
 
 @pytest.fixture(params=list(BACKENDS))
 def kernels(request):
     return BACKENDS[request.param]
+
+
+def lines_of(matrix):
+    return matrix.data, matrix.indices, matrix.indptr
 
 
 def assert_same(ours, theirs):
@@ -131,17 +134,6 @@ def test_a_constrained_run_is_the_same_with_the_twins(monkeypatch):
     for name in ("step_program", "compressed", "are_finite"):
         monkeypatch.delattr(hdeoo._core, name)
     assert ours.success and ours.x.tolist() == run("numpy").x.tolist()
-
-
-def test_matrices_made_without_scipys_checks_are_sound():
-    first, second = holed(np.random.default_rng(3), (2, 6, 4))
-    total = matrices.added(sparse.csc_array(first), sparse.csc_array(second))
-    total.check_format(full_check=True)
-    assert total.tocsr()[1:].toarray().tolist() == (first + second)[1:].tolist()
-    assert matrices.weighted_rows(np.arange(6.0), total) == pytest.approx(
-        range(6) @ (first + second)
-    )
-    assert matrices.Stored().matrix((6, 4)).nnz == 0
 
 
 @pytest.mark.parametrize("values", [[2.5], [3, 0.1, 0.7, -9], [1, np.inf, 0], [1, np.nan, 0]])

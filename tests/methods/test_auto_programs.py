@@ -7,9 +7,10 @@ import pytest
 from scipy import sparse
 
 from hdeoo.methods.auto.derivatives.jacobian import central
+from hdeoo.methods.auto.knowledge.sparsity import Sparsity
 from hdeoo.methods.auto.numerics import hessian, integer_quadratic
 from hdeoo.methods.auto.numerics.augmented_lagrangian import AugmentedLagrangian
-from hdeoo.methods.auto.numerics.colouring import colours_of
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
 
@@ -20,8 +21,8 @@ MATRIX = FACTOR @ FACTOR.T + 0.1 * np.eye(5)
 
 def step_for(model, rows, values, inequalities=0, reach=1e3):
     n = len(model.gradient)
-    jacobian = sparse.csr_array(np.array(rows, float).reshape(-1, n))
-    constraints = Linearised(np.array(values, float), jacobian, inequalities)
+    gradients = Csc.from_dense(np.array(rows, float).reshape(-1, n).T)
+    constraints = Linearised(np.array(values, float), gradients, inequalities)
     return best_step(model, constraints, np.full(n, -reach), np.full(n, reach), Softness(1e-10))
 
 
@@ -60,19 +61,41 @@ def test_negative_curvature_still_gives_a_step_downhill():
     assert -1e3 < step_for(guess.model(gradient), [], [])[0] @ gradient < 0
 
 
+@pytest.mark.parametrize("density", [0, 0.3, 1])
+def test_the_sparse_matrix_agrees_with_a_dense_one(density):
+    draws = np.random.default_rng(2)
+    first, second = draws.normal(size=(2, 4, 6)) * (draws.random((2, 4, 6)) < density)
+    left, right, chosen = draws.normal(size=4), draws.normal(size=6), np.array([5, 0, 2])
+    matrix, other = Csc.from_dense(first), Csc.from_scipy(sparse.csr_array(second))
+    assert matrix @ right == pytest.approx(first @ right) and (matrix @ right).dtype == float
+    assert left @ matrix == pytest.approx(left @ first)
+    for found, expected in [
+        (matrix + other, first + second),
+        (abs(matrix).transposed(), abs(first).T),
+        (matrix[chosen], first[:, chosen]),
+        (Csc.hstack(matrix, other), np.hstack([first, second])),
+        (matrix.scaled_rows(left).scaled_columns(right), left[:, None] * first * right),
+    ]:
+        assert np.array_equal(found.to_scipy().toarray(), expected)
+    matrix[chosen], first[:, chosen] = other[chosen], second[:, chosen]
+    assert np.array_equal(matrix.to_scipy().toarray(), first)
+
+
 def test_a_band_needs_as_many_colours_as_it_is_wide():
     band = sparse.csc_array(sum(sparse.eye_array(50, k=k) for k in (-1, 0, 1)))
-    colours = colours_of(band, 10)
+    sparsity, columns, every = Sparsity(), np.arange(50), np.ones(50, bool)
+    sparsity.include(Csc.from_scipy(band), columns, 50)
+    colours = sparsity.colouring(columns, every, 10).colours
     assert colours.max() == 2
     assert (band @ (colours[:, None] == np.arange(3))).max() == 1
-    assert colours_of(band, 2) is None
+    assert sparsity.colouring(columns, every, 2) is None
 
 
 def test_two_slopes_on_one_side_give_a_parabola_exactly():
     ahead, behind = np.array([0.1]), np.array([0.2])
-    slopes = [sparse.csc_array([3 + 2 * move]) for move in (ahead, behind)]  # of 3 x + 2 x^2
+    slopes = [Csc.from_dense(3 + 2 * move[None]) for move in (ahead, behind)]  # of 3 x + 2 x^2
     gradient, curvature = central(*slopes, ahead, behind)
-    assert (gradient[0, 0], curvature[0, 0]) == pytest.approx((3, 4))
+    assert (*gradient.entries, *curvature.entries) == pytest.approx((3, 4))
 
 
 def test_the_multiplier_grows_while_its_constraint_is_broken():

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import hdeoo
 from hdeoo.methods.auto.numerics import quadratic_solvers
-from hdeoo.methods.auto.numerics.matrices import lines_of
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_solvers import Program
 
 OTHER = {"piqp": "clarabel", "clarabel": "piqp"}
@@ -46,11 +46,11 @@ def on_a_ball():
 def test_each_kind_of_limit_gets_its_multiplier(solver):
     """Each variable would like to be at minus its cost, and one limit holds it back."""
     rows, inf = sparse.identity(5, format="csc"), np.inf
-    equal = lines_of(rows[:1]), np.array([1.0])
-    ranged = lines_of(rows[1:3]), np.array([-inf, -1]), np.array([1.0, 1])
+    equal = Csc.from_scipy(rows[:1]).lines, np.array([1.0])
+    ranged = Csc.from_scipy(rows[1:3]).lines, np.array([-inf, -1]), np.array([1.0, 1])
     box = np.array([-inf, -inf, -inf, -1, -inf]), np.array([inf, inf, inf, 1, 1])
     costs = np.array([-2.0, -3, 4, 5, -6])
-    found = solver(Program(lines_of(rows), costs, *equal, *ranged, *box), 1e-10)
+    found = solver(Program(Csc.from_scipy(rows).lines, costs, *equal, *ranged, *box), 1e-10)
     assert not found.seems_infeasible
     assert found.x == pytest.approx([1, 1, -1, -1, 1], abs=1e-7)
     assert found.duals == pytest.approx([2, -3, 1], abs=1e-7)

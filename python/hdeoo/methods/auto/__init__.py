@@ -105,10 +105,9 @@ class Auto(base.Method[AutoSettings]):
 
     def sensitivity(self, x: Floats) -> base.Sensitivity | None:
         facts = self._context.knowledge.extras
-        if not is_near(self._context, x, _CLOSE_ENOUGH + facts.share):
+        if not is_near(self._context, x, _CLOSE_ENOUGH + facts.relative_step):
             return None
-        columns = facts.jacobian_columns
-        jacobian = facts.jacobian.matrix((facts.count, len(columns)))
+        columns, jacobian = facts.jacobian_columns, facts.jacobian.to_scipy()
         return base.Sensitivity(columns, jacobian, min(max(facts.jacobian_error, 1e-9), 1e-3))
 
     def candidates(self) -> Floats:

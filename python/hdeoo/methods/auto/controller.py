@@ -79,7 +79,7 @@ class Controller:
         if self.structure.is_known and self.joining.any() and len(knowledge.sparsity.is_known):
             pattern = knowledge.sparsity.pattern(self.free, np.append(False, self.joining))
             self.structure = self.structure.joined_by(pattern, self.free)
-            is_tied = (pattern.sum(axis=0) > 0) & ~context.is_real[self.free]
+            is_tied = (np.diff(pattern.starts) > 0) & ~context.is_real[self.free]
             self.structure = self.structure.with_tied_integers(is_tied, self.free)
         self.solvers = portfolio.solvers_for(self.structure, self.free, context, self.solvers)
 

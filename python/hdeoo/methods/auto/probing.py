@@ -6,8 +6,13 @@ import numpy as np
 
 from hdeoo._types import Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import learn_sparsity
-from hdeoo.methods.auto.derivatives.residuals import ResidualSlopes, is_near, residuals_here
+from hdeoo.methods.auto.derivatives.jacobian import SparseJacobian, learn_sparsity
+from hdeoo.methods.auto.derivatives.residuals import (
+    is_near,
+    residual_jacobian,
+    residual_stencil,
+    residuals_here,
+)
 from hdeoo.methods.auto.knowledge.structure import Structure
 from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.probes.grouping import Grouping
@@ -38,7 +43,7 @@ class Probing:
     evaluations_at_grouping: int = 0
     horizon_at_grouping: float = 0.0
     horizon_at_stairs: float = 0.0
-    slopes: ResidualSlopes = field(default_factory=ResidualSlopes)
+    slopes: SparseJacobian = field(default_factory=SparseJacobian)
     measured_at: int = 0  # a fit's Jacobian
     paid_at_doubt: int = 0  # when exactness was last tested
 
@@ -84,9 +89,9 @@ class Probing:
     def measure_sensitivity(self, context: Context, free: Indices) -> Search[None]:
         reals, residuals = free[context.is_real[free]], (yield from residuals_here(context))
         if np.isfinite(residuals).all():
-            if not (yield from self.slopes.prepare(context, reals, residuals)):
+            stencil = residual_stencil(context, reals, residuals)
+            if not (yield from residual_jacobian(self.slopes, stencil, is_central=True)):
                 return
-            yield from self.slopes.jacobian(context, reals, residuals, is_central=True)
         self.measured_at = context.paid
 
     def learn_what_constraints_read(self, context: Context, free: Indices) -> Search[None]:

@@ -1,16 +1,35 @@
 """Finite differences of the objective alone, in one batch, without leaving the box."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import VALUE
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.base import Search
 
 _VISIBLE = 1e3  # a change of so many times the noise gives three digits
 _ADAPTATIONS = 5
+
+Slopes = TypeVar("Slopes", Floats, Csc)
+
+
+def with_retry(
+    measure: Callable[[Indices | slice, bool], Search[Slopes]],
+    have_failed: Callable[[Any], Flags] = np.isnan,
+) -> Search[Slopes]:
+    """Takes one-sided differences, and takes those that fail again on the other side.
+
+    `measure` is given which of them to take, and whether their steps are reversed.
+    """
+    slopes = yield from measure(slice(None), False)
+    if len(failed := have_failed(slopes).nonzero()[0]):
+        slopes[failed] = yield from measure(failed, True)
+    return slopes
 
 
 @dataclass(slots=True)
@@ -44,14 +63,26 @@ class Stencil:
         return self.context.space.kernels.rises(values, self.score)
 
     def forward(self, reach: Floats, curvature: Floats | float = 0.0) -> Search[Floats]:
-        """The gradient, corrected for a known curvature."""
+        """Returns the gradient by forward differences, corrected for a known curvature."""
         ahead = self._places(reach, 1)[:, 0]
-        slopes = (yield from self._rises_at(ahead)) / (ahead - self.x)
-        if len(failed := np.isnan(slopes).nonzero()[0]):
-            ahead[failed] = np.clip(2 * self.x - ahead, *self.context.bounds(self.columns))[failed]
-            rises = yield from self._rises_at(ahead[failed], failed)
-            slopes[failed] = rises / (ahead - self.x)[failed]
+
+        def measure(chosen: Indices | slice, is_reversed: bool) -> Search[Floats]:
+            if is_reversed:
+                opposite = np.clip(2 * self.x - ahead, *self.context.bounds(self.columns))
+                ahead[chosen] = opposite[chosen]
+            return (yield from self._rises_at(ahead[chosen], chosen)) / (ahead - self.x)[chosen]
+
+        slopes = yield from with_retry(measure)
         return known(slopes - 0.5 * (ahead - self.x) * curvature)
+
+    def along(self, axes: Floats, steps: Floats) -> Search[Floats]:
+        """Returns the slopes along axes of curvature 1. The steps must fit on both sides."""
+
+        def measure(chosen: Indices | slice, is_reversed: bool) -> Search[Floats]:
+            signed = -steps[chosen] if is_reversed else steps
+            return (yield from self.rises(axes[chosen] * signed[:, None])) / signed - 0.5 * signed
+
+        return known((yield from with_retry(measure)))
 
     def _both_sides(self, reach: Floats, chosen: Indices | slice = slice(None)) -> Search[Floats]:
         """Rows as `central` gives them. The curvature is NaN unless both sides have values."""

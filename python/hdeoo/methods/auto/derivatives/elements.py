@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.derivatives.jacobian import Colouring, OutputStencil
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
+from hdeoo.methods.auto.knowledge.sparsity import Colouring
 from hdeoo.methods.auto.numerics import quick
-from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, summed
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.base import Search
 
 _VISIBLE = 100  # times the noise
@@ -35,12 +36,12 @@ class Elements(NamedTuple):
         )
         return traces
 
-    def total(self, weights: Floats, n: int) -> ByColumns:
+    def total(self, weights: Floats, n: int) -> Csc:
         """Their sum, with a weight of at least 0 for each of all outputs."""
         entries = self.sizes * weights[self.outputs, None, None]
         count = self.variables.shape[1]
         rows, columns = self.variables.repeat(count), self.variables.repeat(count, axis=0)
-        return summed(entries.ravel(), rows, columns.ravel(), (n, n))
+        return Csc.summed(entries.ravel(), rows, columns.ravel(), (n, n))
 
 
 @functools.cache
@@ -50,12 +51,10 @@ def _pairs(count: int) -> tuple[Indices, Indices, Floats]:
     return first, second, np.vstack([alone, alone[first] + alone[second]])
 
 
-def measure(
-    stencil: OutputStencil, colouring: Colouring, reach: Floats, noise: Floats
-) -> Search[Elements]:
+def measure(stencil: OutputStencil, colouring: Colouring, reach: Floats) -> Search[Elements]:
     (pattern, colours), count = colouring, int(colouring.colours.max()) + 1
-    outputs, rows = np.unique(pattern.indices.astype(np.int64), return_inverse=True)
-    entries, variables = owners(pattern), np.zeros((len(outputs), count), np.int64)
+    outputs, rows = np.unique(pattern.rows, return_inverse=True)
+    entries, variables = pattern.columns, np.zeros((len(outputs), count), np.int64)
     is_read = np.zeros(variables.shape, bool)
     variables[rows, colours[entries]], is_read[rows, colours[entries]] = entries, True
 
@@ -64,8 +63,9 @@ def measure(
     bounds, rises = stencil.context.bounds(stencil.columns), np.empty((len(times), len(outputs)))
     for piece in stencil.pieces(len(times)):
         parts = quick.clip(x + moves * times[piece][:, colours], *bounds)
-        rises[piece] = (yield from stencil.rises_at(stencil.columns, parts))[:, outputs]
+        rises[piece] = (yield from stencil.changes_at(stencil.columns, parts))[:, outputs]
     joint = (rises[count:] - rises[first] - rises[second]).T
+    noise = stencil.context.knowledge.noise.of_outputs
     joint[~(np.abs(joint) > _VISIBLE * noise[outputs, None])] = 0
     hessians = np.zeros((len(outputs), count, count))
     hessians[:, first, second] = hessians[:, second, first] = joint

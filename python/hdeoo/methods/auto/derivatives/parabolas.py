@@ -9,13 +9,7 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
-from hdeoo.methods.auto.numerics.matrices import (
-    ByColumns,
-    Stored,
-    owners,
-    sparse,
-    with_entries,
-)
+from hdeoo.methods.auto.numerics.matrices import Csc
 
 _MODEL_ERROR = 1e-5  # of the predicted change: the error of the differences that it came from
 _CLEAR = 100  # times the allowed error: a smaller change confirms nothing
@@ -26,7 +20,7 @@ class Parabolas:
     columns: Indices = no_indices()  # the variables that it covers
     centre: Floats = unset()
     reach: Floats = unset()  # of the differences that it came from
-    slopes: Stored = field(default_factory=Stored)  # there
+    slopes: Csc = field(default_factory=Csc)  # there
     bends: Floats = unset()  # the second derivative, for each entry of the slopes
     # For each output.
     is_confirmed: Flags = unset(bool)
@@ -44,40 +38,31 @@ class Parabolas:
         is_bent = np.bincount(self.slopes.rows, self.bends != 0, len(self.is_refuted)) > 0
         return self.holds & ~is_bent
 
-    def fit(
-        self, columns: Indices, x: Floats, reach: Floats, slopes: ByColumns, bends: ByColumns
-    ) -> None:
+    def fit(self, columns: Indices, x: Floats, reach: Floats, slopes: Csc, bends: Csc) -> None:
         if not self.covers(columns):
             self.is_confirmed, self.is_refuted = np.zeros((2, slopes.shape[0]), bool)
-        both = sparse.csc_array(slopes + 1j * bends)  # so that they share one pattern
+        both = slopes.to_scipy() + 1j * bends.to_scipy()  # so that they share one pattern
         self.columns, self.centre, self.reach = columns, x, reach
-        self.slopes, self.bends = Stored.of(both.real), both.data.imag.copy()
+        self.slopes, self.bends = Csc.from_scipy(both.real), both.data.imag.copy()
 
-    def _matrix(self) -> ByColumns:
-        return self.slopes.matrix((len(self.is_refuted), len(self.columns)))
+    def curvature(self) -> Csc:
+        return self.slopes.with_entries(self.bends)
 
-    def curvature(self) -> ByColumns:
-        curvature: ByColumns = with_entries(self._matrix(), self.bends)
-        return curvature
-
-    def jacobian(self, x: Floats) -> ByColumns:
-        slopes = self._matrix()
-        change = self.bends * (x - self.centre)[owners(slopes)]
-        jacobian: ByColumns = with_entries(slopes, slopes.data + change)
-        return jacobian
+    def jacobian(self, x: Floats) -> Csc:
+        change = self.bends * (x - self.centre)[self.slopes.columns]
+        return self.slopes.with_entries(self.slopes.entries + change)
 
     def check(self, start: Floats, end: Floats, rises: Floats, noise: Floats) -> None:
         """Against what a step between two points did to the outputs."""
-        slopes = self._matrix()
-        variables, outputs = owners(slopes), len(rises)
+        slopes, variables, outputs = self.slopes, self.slopes.columns, len(rises)
         step = (end - start)[variables]
         change = self.bends * (0.5 * (start + end) - self.centre)[variables]
-        predicted = np.bincount(slopes.indices, step * (slopes.data + change), outputs)
-        sizes = np.abs(step) * (np.abs(slopes.data) + np.abs(change))
-        size = np.bincount(slopes.indices, sizes, outputs)
-        widths = np.bincount(slopes.indices, (step / self.reach[variables]) ** 2, outputs)
+        predicted = np.bincount(slopes.rows, step * (slopes.entries + change), outputs)
+        sizes = np.abs(step) * (np.abs(slopes.entries) + np.abs(change))
+        size = np.bincount(slopes.rows, sizes, outputs)
+        widths = np.bincount(slopes.rows, (step / self.reach[variables]) ** 2, outputs)
         allowed = _MODEL_ERROR * size + 10 * noise * np.sqrt(1 + widths)
         is_wrong = np.abs(rises - predicted) > allowed
         self.is_refuted = self.is_refuted | (is_wrong & np.isfinite(rises))
-        is_constant = np.bincount(slopes.indices, minlength=outputs) == 0
+        is_constant = np.bincount(slopes.rows, minlength=outputs) == 0
         self.is_confirmed = self.is_confirmed | (size > _CLEAR * allowed) | is_constant

@@ -14,11 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdeoo._guards import checks
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
-from hdeoo.methods.auto.numerics.matrices import ByColumns, sparse
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.base import Search
 
 FEWEST_VARIABLES = 200  # with fewer, moving each alone costs no more
@@ -28,6 +29,13 @@ _MOVE = 0.01  # of the span
 _CLEAR = 6  # times an output's noise
 _SAMPLE, _PIECE = 500, 2**21  # outputs that decide when it is done; candidates at a time
 _SETTLED = 0.003  # of the sample's candidates: a column that rules out fewer is the last
+_COPIES = 8  # of a Jacobian's dense rows, at the peak
+
+
+def require_dense_rows(stencil: OutputStencil, count: int) -> None:
+    kind, n = "residuals" if stencil.of_residuals else "outputs", len(stencil.columns)
+    what = f"the Jacobian of {count:,} {kind} that each read many of {n:,} variables"
+    checks.require_memory(what, _COPIES * count * n)
 
 
 @dataclass
@@ -101,7 +109,7 @@ class PatternProbe:
             parts = np.clip(
                 self.base[columns] + moves * (levels == chosen), *context.bounds(columns)
             )
-            has_changed = ~(np.abs((yield from around.rises_at(columns, parts))) <= self.blur)
+            has_changed = ~(np.abs((yield from around.changes_at(columns, parts))) <= self.blur)
             seen |= np.bitwise_or.reduce(has_changed.astype(np.int64) << chosen)
         self.seen = np.vstack([self.seen, seen])
         if len(self.seen) == 1:
@@ -139,20 +147,13 @@ class PatternProbe:
             outputs, variables = outputs[is_shown], variables[is_shown]
         return outputs, variables
 
-    def pattern(self, context: Context) -> ByColumns:
-        """Once it is done. The rows of unresolved outputs are empty."""
-        shape, outputs = (len(self.outputs), len(self.rows)), np.flatnonzero(~self.is_dense)
-        if len(self.seen) == 1 or not len(outputs):
-            return sparse.csc_array(shape)
-        work = np.cumsum(
-            np.bitwise_count(self.seen[: self._digits, outputs]).prod(axis=0, dtype=float)
-        )
-        pieces = np.split(outputs, np.flatnonzero(np.diff(work // _PIECE)) + 1)
-        found = zip(*(self._decoded(context, piece) for piece in pieces), strict=True)
-        rows, columns = map(np.concatenate, found)
-        return sparse.csc_array((np.ones(len(rows)), (rows, columns)), shape)
-
-    @property
-    def unresolved(self) -> Flags:
-        """The outputs for which each variable must be moved alone."""
-        return self.is_dense | (len(self.seen) == 1)
+    def pattern(self, stencil: OutputStencil) -> Csc:
+        """Decodes the pattern once it is done. Dense outputs get full rows."""
+        outputs, dense = np.flatnonzero(~self.is_dense), np.flatnonzero(self.is_dense)
+        require_dense_rows(stencil, len(dense))
+        work = np.bitwise_count(self.seen[: self._digits, outputs]).prod(axis=0, dtype=float)
+        pieces = np.split(outputs, np.flatnonzero(np.diff(work.cumsum() // _PIECE)) + 1)
+        found, n = [self._decoded(stencil.context, piece) for piece in pieces], len(self.rows)
+        found.append((dense.repeat(n), np.tile(np.arange(n), len(dense))))
+        rows, columns = map(np.concatenate, zip(*found, strict=True))
+        return Csc.summed(np.ones(len(rows)), rows, columns, (len(self.outputs), n))

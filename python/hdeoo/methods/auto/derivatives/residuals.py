@@ -1,158 +1,113 @@
-"""The Jacobian of a fit's residuals: by coloured differences where they are sparse."""
-
-from dataclasses import dataclass, field
+"""Applies the Jacobian estimator to a fit: the residuals' step rule, and a test of the pattern."""
 
 import numpy as np
 
-from hdeoo._guards import checks
-from hdeoo._types import Flags, Floats, Indices
+from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import Colouring, OutputStencil, central, per_row
-from hdeoo.methods.auto.derivatives.pattern import FEWEST_VARIABLES, PatternProbe
-from hdeoo.methods.auto.knowledge.extras import Extras
-from hdeoo.methods.auto.numerics.colouring import colours_of
-from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, sparse
+from hdeoo.methods.auto.derivatives.jacobian import SparseJacobian
+from hdeoo.methods.auto.derivatives.pattern import FEWEST_VARIABLES, require_dense_rows
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
+from hdeoo.methods.auto.knowledge.sparsity import Sparsity
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.base import Search
 
-_SHARES = (1e-7, 1e-5, 3e-4, 5e-3, 0.05)  # of a variable's size, each tried if the last is blurred
-_SHARP = 1e-4  # a difference's relative error that needs no wider one
-_FORWARD_UP_TO = 1e-5  # the share beyond which differences are central
+_RELATIVE_STEPS = (1e-7, 1e-5, 3e-4, 5e-3, 0.05)  # each is tried if noise spoils the last
+_ACCURATE = 1e-4  # a difference's relative error that needs no longer step
+_FORWARD_UP_TO = 1e-5  # the relative step beyond which differences are central
 _MISMATCH = 0.01  # of a residual's change: if the Jacobian misses more, its pattern has a gap
-_MOST_MENDINGS = 5
-_COPIES = 8  # of a dense Jacobian, at the peak
+_MOST_GAPS = 5
 
 
-def _stencil(context: Context, columns: Indices, residuals: Floats) -> OutputStencil:
+def residual_stencil(context: Context, columns: Indices, residuals: Floats) -> OutputStencil:
     return OutputStencil(context, columns, context.x.copy(), residuals, of_residuals=True)
 
 
-def _sizes(context: Context, columns: Indices) -> Floats:
-    """Between a variable's scale and its present size, which may have fallen far below."""
-    scale = 0.25 * context.span[columns]
-    return np.asarray(np.sqrt(scale * np.clip(np.abs(context.x[columns]), 1e-4 * scale, scale)))
+def _sizes(stencil: OutputStencil) -> Floats:
+    """Averages each variable's scale with its present size, which may have fallen far below."""
+    scale, x = 0.25 * stencil.context.span[stencil.columns], stencil.x[stencil.columns]
+    return np.asarray(np.sqrt(scale * np.clip(np.abs(x), 1e-4 * scale, scale)))
 
 
-def _random_move(stencil: OutputStencil, share: float) -> Floats:
-    """Of all variables, with room to go twice as far."""
-    context, columns = stencil.context, stencil.columns
-    reach = share * _sizes(context, columns) * (0.5 + context.space.uniforms(len(columns)))
-    signs = np.where(context.space.uniforms(len(columns)) < 0.5, 1, -1)
-    ahead, behind = stencil.sides(2 * reach)
-    return 0.5 * np.where((signs < 0) & (behind * ahead < 0), behind, ahead)
+def _step_rule(stencil: OutputStencil, is_central: bool, evaluations: int) -> tuple[Floats, bool]:
+    step = max(stencil.context.knowledge.extras.relative_step, _FORWARD_UP_TO * is_central)
+    return step * _sizes(stencil), is_central or step > _FORWARD_UP_TO
 
 
-def choose_reach(context: Context, columns: Indices, residuals: Floats) -> Search[None]:
-    """The shortest at which two steps along a line agree, despite noise or printed digits."""
-    facts, stencil = context.knowledge.extras, _stencil(context, columns, residuals)
-    facts.share, facts.error = _SHARES[-1], 1.0
-    for share in _SHARES:
-        parts = stencil.x[columns] + np.array([[1], [2]]) * _random_move(stencil, share)
-        near, far = yield from stencil.rises_at(columns, np.clip(parts, *context.bounds(columns)))
+def _random_move(stencil: OutputStencil, relative_step: float) -> Floats:
+    """Draws a move of all variables that has room to go twice as far."""
+    uniforms, n = stencil.context.space.uniforms, len(stencil.columns)
+    ahead, behind = stencil.sides(2 * relative_step * _sizes(stencil) * (0.5 + uniforms(n)))
+    return 0.5 * np.where((uniforms(n) >= 0.5) & (behind * ahead < 0), behind, ahead)
+
+
+def calibrate_step(stencil: OutputStencil) -> Search[None]:
+    """Finds the shortest step at which two differences on a line agree despite any noise."""
+    facts, columns = stencil.context.knowledge.extras, stencil.columns
+    facts.relative_step, facts.error = _RELATIVE_STEPS[-1], 1.0
+    for step in _RELATIVE_STEPS:
+        parts = stencil.x[columns] + np.array([[1], [2]]) * _random_move(stencil, step)
+        parts = np.clip(parts, *stencil.context.bounds(columns))
+        near, far = yield from stencil.changes_at(columns, parts)
         error = float(np.linalg.norm(far - 2 * near) / np.linalg.norm(far))
         if error < min(0.5 * facts.error, 0.1):
-            facts.share, facts.error = share, error
+            facts.relative_step, facts.error = step, error
         elif facts.error < 0.1 or np.isnan(near).all():
-            facts.share = min(facts.share, share)
+            facts.relative_step = min(facts.relative_step, step)
             return
-        if error < _SHARP:
+        if error < _ACCURATE:
             return
 
 
-@dataclass
-class ResidualSlopes:
-    probe: PatternProbe = field(default_factory=PatternProbe)
-    cost: int = 0  # the evaluations for the last Jacobian
-
-    def prepare(self, context: Context, columns: Indices, residuals: Floats) -> Search[bool]:
-        """Some of what must be known before a Jacobian. Returns whether that is complete."""
-        facts, given = context.knowledge.extras, context.space.residuals
-        if not np.array_equal(facts.columns, columns):
-            facts.columns, facts.has_pattern, facts.pattern = columns, False, Stored()
-            self.probe = PatternProbe()
-        if not facts.share:
-            yield from choose_reach(context, columns, residuals)
-        if facts.has_pattern:
-            return True
-        is_dense, pattern = np.ones(len(residuals), bool), None
-        if given and given.pattern is not None and not facts.mendings:
-            is_dense, pattern = ~is_dense, sparse.csc_array(given.pattern, dtype=float)[:, columns]
-        elif len(columns) >= FEWEST_VARIABLES:
-            yield from self.probe.advance(_stencil(context, columns, residuals))
-            if not self.probe.is_done:
-                return False
-            is_dense, pattern = self.probe.unresolved, self.probe.pattern(context)
-            self.probe = PatternProbe()
-        _adopt(facts, pattern, is_dense)
-        return True
-
-    def jacobian(
-        self, context: Context, columns: Indices, residuals: Floats, is_central: bool = False
-    ) -> Search[ByColumns]:
-        """At the context's point, after `prepare`."""
-        facts, before = context.knowledge.extras, context.evaluations
-        stencil, shape = _stencil(context, columns, residuals), (len(residuals), len(columns))
-        share = max(facts.share, _FORWARD_UP_TO * is_central)
-        is_central |= share > _FORWARD_UP_TO
-        moves = stencil.sides(share * _sizes(context, columns))
-
-        def slopes(colouring: Colouring | None) -> Search[ByColumns]:
-            first = yield from stencil.slopes(moves[0], colouring)
-            if not is_central:
-                return first
-            return central(first, (yield from stencil.slopes(moves[1], colouring)), *moves)[0]
-
-        if facts.is_dense.any():  # and then the others cost nothing more
-            jacobian = yield from slopes(None)
-            if len(facts.colours):  # under noise, every entry seems to be there
-                mask = facts.pattern.matrix(shape)
-                jacobian = sparse.csc_array(
-                    per_row(jacobian, facts.is_dense) + jacobian.multiply(mask)
-                )
-        else:
-            jacobian = yield from slopes(Colouring(facts.pattern.matrix(shape), facts.colours))
-        self.cost = context.evaluations - before
-        error = facts.error * facts.share / share if facts.share == _SHARES[0] else facts.error
-        record(context, columns, jacobian, error)
-        return jacobian
-
-    def has_gap(self, context: Context, residuals: Floats, jacobian: ByColumns) -> Search[bool]:
-        """Tests a coloured Jacobian on one more point. If it fails, the pattern is learnt again."""
-        facts = context.knowledge.extras
-        if facts.is_dense.any() or facts.mendings >= _MOST_MENDINGS:
-            return False
-        stencil = _stencil(context, facts.columns, residuals)
-        move = _random_move(stencil, facts.share)
-        (rises,) = yield from stencil.rises_at(
-            facts.columns, (stencil.x[facts.columns] + move)[None]
-        )
-        sizes = abs(jacobian) @ np.abs(move)
-        allowed = max(_MISMATCH, 30 * facts.error) * np.maximum(sizes, np.median(sizes))
-        if has_gap := bool((np.abs(rises - jacobian @ move) > allowed).any()):
-            facts.has_pattern, facts.mendings = False, facts.mendings + 1
-        return has_gap
+def residual_jacobian(
+    estimator: SparseJacobian, stencil: OutputStencil, is_central: bool
+) -> Search[Csc | None]:
+    """Estimates the Jacobian and records it. Returns None while the pattern is being probed."""
+    context, columns = stencil.context, stencil.columns
+    facts, given = context.knowledge.extras, context.space.residuals
+    every = np.ones(len(stencil.outputs), bool)
+    if not np.array_equal(facts.columns, columns):
+        facts.columns, facts.is_probed, facts.sparsity = columns, False, Sparsity()
+    if not facts.relative_step:
+        yield from calibrate_step(stencil)
+    if not facts.is_probed:
+        facts.sparsity.is_known[:] = False
+        if given and given.pattern is not None and not facts.gaps:
+            facts.sparsity.include(Csc.from_scipy(given.pattern)[columns], columns, len(stencil.x))
+        elif len(columns) >= FEWEST_VARIABLES and not (
+            yield from estimator.probe_pattern(stencil, must_be_sparse=~every)
+        ):
+            return None
+        facts.is_probed = True
+        require_dense_rows(stencil, 0 if facts.sparsity.knows(columns) else len(every))
+    # Even a colouring that saves no evaluation keeps noise out of the entries that are 0.
+    found = yield from estimator.estimate(stencil, _step_rule, is_central, every, len(columns))
+    error = facts.error
+    if is_central and facts.relative_step < _FORWARD_UP_TO:  # a longer step has less round-off
+        error = error * facts.relative_step / _FORWARD_UP_TO
+    record(context, columns, found.jacobian, error)
+    return found.jacobian
 
 
-def _adopt(facts: Extras, pattern: ByColumns | None, is_dense: Flags) -> None:
-    shape = len(is_dense), len(facts.columns)
-    facts.has_pattern, facts.is_dense, facts.colours = True, is_dense, np.empty(0, np.int64)
-    if pattern is not None and not is_dense.all():
-        pattern = sparse.csc_array(per_row(pattern.maximum(facts.pattern.matrix(shape)), ~is_dense))
-        pattern.eliminate_zeros()
-        facts.pattern, colours = Stored.of(pattern), colours_of(pattern, shape[1])
-        facts.colours = facts.colours if colours is None else colours
-    dense = int(is_dense.sum())
-    checks.require_memory(
-        f"the Jacobian of {dense:,} residuals that each read many of {shape[1]:,} variables",
-        _COPIES * dense * shape[1],
-    )
+def has_gap(stencil: OutputStencil, jacobian: Csc) -> Search[bool]:
+    """Tests a coloured Jacobian on one more point. If it fails, the pattern is probed again."""
+    facts, columns = stencil.context.knowledge.extras, stencil.columns
+    if not facts.sparsity.knows(columns) or facts.gaps >= _MOST_GAPS:
+        return False
+    move = _random_move(stencil, facts.relative_step)
+    (changes,) = yield from stencil.changes_at(columns, (stencil.x[columns] + move)[None])
+    sizes = abs(jacobian) @ np.abs(move)
+    allowed = max(_MISMATCH, 30 * facts.error) * np.maximum(sizes, np.median(sizes))
+    if is_wrong := bool((np.abs(changes - jacobian @ move) > allowed).any()):
+        facts.is_probed, facts.gaps = False, facts.gaps + 1
+    return is_wrong
 
 
-def record(context: Context, columns: Indices, jacobian: ByColumns | Floats, error: float) -> None:
+def record(context: Context, columns: Indices, jacobian: Csc, error: float) -> None:
     """Keeps a Jacobian at the context's point for the standard errors, if that is the best."""
     facts = context.knowledge.extras
     if context.score <= context.root.score:
         facts.x, facts.jacobian_columns = context.x.copy(), columns
-        facts.jacobian, facts.jacobian_error = Stored.of(jacobian), error
+        facts.jacobian, facts.jacobian_error = jacobian, error
 
 
 def is_near(context: Context, x: Floats, share: float) -> bool:

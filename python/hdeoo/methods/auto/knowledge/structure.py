@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Flags, Indices
-from hdeoo.methods.auto.numerics.matrices import ByColumns, owners, sparse
+from hdeoo.methods.auto.numerics.matrices import Csc, sparse
 
 
 @dataclass
@@ -20,15 +20,15 @@ class Structure:
     has_plateaus: bool = False  # many variables showed no effect, and may yet have one
     noise: float = 0.0
 
-    def joined_by(self, pattern: ByColumns, columns: Indices) -> "Structure":
+    def joined_by(self, pattern: Csc, columns: Indices) -> "Structure":
         """The variables that a row of the pattern reads become one component, even a single one."""
         from scipy.sparse.csgraph import connected_components
 
         # A graph of the variables, then the components, and then the rows.
-        members = [*self.components, columns[owners(pattern)]]
+        members = [*self.components, columns[pattern.columns]]
         first_row = (dim := columns[-1] + 1) + len(self.components)
         hubs = [np.full(len(part), dim + k) for k, part in enumerate(self.components)]
-        edges = np.concatenate(members), np.concatenate([*hubs, first_row + pattern.indices])
+        edges = np.concatenate(members), np.concatenate([*hubs, first_row + pattern.rows])
         size = first_row + pattern.shape[0]
         graph = sparse.coo_array((np.ones(len(edges[0])), edges), (size, size))
         labels = connected_components(graph, directed=False)[1]
@@ -41,5 +41,5 @@ class Structure:
         """Plateaus hide the interactions of integers that constraints keep from moving alone."""
         if not (self.has_plateaus and is_tied.any()):
             return self
-        joined = self.joined_by(sparse.csc_array(is_tied[None]), columns)
+        joined = self.joined_by(Csc.from_dense(is_tied[None].astype(float)), columns)
         return dataclasses.replace(joined, has_plateaus=bool(is_tied.mean() < 0.5))

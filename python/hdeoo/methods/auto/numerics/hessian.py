@@ -13,7 +13,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.matrices import ByColumns
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_program import Entries, Model
 
 _LARGEST_WHOLE = 400  # variables; beyond, factoring it takes longer than the differences
@@ -37,7 +37,7 @@ class Hessian:
         return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
 
     def learn(
-        self, step: Floats, change: Floats, known: ByColumns | None = None, may_soften: bool = True
+        self, step: Floats, change: Floats, known: Csc | None = None, may_soften: bool = True
     ) -> None:
         """From a step and the change of the Lagrangian's gradient, less what a known part made."""
         if known is not None:

@@ -69,7 +69,7 @@ class MixedModel:
         target, self.multipliers = best_step(
             model, constraints, self.lower, self.upper, Softness(1e-8)
         )
-        rows = constraints.jacobian.toarray()
+        rows = constraints.gradients.to_scipy().T.toarray()
         pulls = np.abs(self.multipliers) * np.abs(rows).max(axis=1)
         is_equality = np.arange(len(rows)) >= constraints.inequalities
         is_active = (pulls > 1e-6 * np.abs(self.slopes).max()) | (is_equality & rows.any(axis=1))

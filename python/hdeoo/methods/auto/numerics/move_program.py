@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.methods.auto.numerics.matrices import ByRows, sparse
+from hdeoo.methods.auto.numerics.matrices import sparse
 
 # SciPy's own copy of HiGHS takes too few options, and prints whatever it is told.
 _OPTIONS: dict[str, bool | int | float | str] = {
@@ -44,7 +44,7 @@ class MoveProgram:
 
     def __init__(
         self,
-        rises: ByRows,
+        rises: "sparse.csr_array",
         values: Floats,
         owners: Indices,
         real_limits: tuple[Floats, Floats],
@@ -105,7 +105,7 @@ class MoveProgram:
             return None
         return x[: self._width]
 
-    def _best(self, rows: ByRows, lower: Floats, upper: Floats) -> Floats | None:
+    def _best(self, rows: "sparse.csr_array", lower: Floats, upper: Floats) -> Floats | None:
         import highspy
 
         solver, columns = highspy.Highs(), np.arange(len(self._costs), dtype=np.int32)

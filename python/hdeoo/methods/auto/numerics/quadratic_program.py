@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hdeoo._types import Floats
 from hdeoo.methods.auto.numerics import quadratic_solvers, quick
 from hdeoo.methods.auto.numerics.backend import kernels
-from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows, lines_of
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_solvers import Program
 
 _TIGHTEST, _LOOSEST = 1e-14, 1e-8  # the solver's tolerances
@@ -21,18 +21,18 @@ _SOFTEST = 1e-4
 
 
 class Linearised(NamedTuple):
-    """`values + jacobian @ step`: the first `inequalities` are to be <= 0, and the others 0."""
+    """`values + step @ gradients`: the first `inequalities` are to be <= 0, and the others 0."""
 
     values: Floats
-    jacobian: ByRows
+    gradients: Csc  # a column for each constraint
     inequalities: int
     band: float = 0.0  # within which an equality counts as met
 
     def after(self, step: Floats) -> "Linearised":
-        return self.with_values(self.values + self.jacobian @ step)
+        return self.with_values(self.values + step @ self.gradients)
 
     def with_values(self, values: Floats) -> "Linearised":
-        return Linearised(values, self.jacobian, self.inequalities, self.band)
+        return Linearised(values, self.gradients, self.inequalities, self.band)
 
     def violations(self) -> Floats:
         return kernels().shortfalls(self.values, self.inequalities, self.band, self.values)[0]
@@ -79,7 +79,7 @@ class Model(NamedTuple):
     units: Floats
     hessian: Entries | None = None  # its upper triangle; None for the identity
     links: Floats | None = None
-    known: ByColumns | None = None
+    known: Csc | None = None
     multipliers: Floats | float = 0.0  # those expected
     precision: float = np.inf  # that its least value is needed to
 
@@ -88,12 +88,12 @@ def best_step(
     model: Model, constraints: Linearised, lower: Floats, upper: Floats, softness: Softness
 ) -> tuple[Floats, Floats]:
     """The step between `lower` and `upper`, and the constraints' multipliers."""
-    n, (values, jacobian, inequalities, band) = len(lower), constraints
+    n, (values, gradients, inequalities, band) = len(lower), constraints
     hessian = Entries.identity(n) if model.hessian is None else model.hessian
     links = np.empty((0, n)) if model.links is None else model.links
-    known = None if model.known is None else lines_of(model.known)
+    known = None if model.known is None else model.known.lines
     parts = model.gradient, model.units, hessian, links, known, model.multipliers
-    rows, multipliers = (values, lines_of(jacobian), inequalities, band), np.zeros(len(values))
+    rows, multipliers = (values, gradients.lines, inequalities, band), np.zeros(len(values))
     if not (scaled := kernels().step_program(parts, rows, lower, upper, softness)):
         return np.zeros(n), multipliers
     program, size, units, kept, lengths = scaled

@@ -12,7 +12,7 @@ import numpy as np
 
 from hdeoo._kernels.program_interface import FARTHEST, Lines
 from hdeoo._types import Floats
-from hdeoo.methods.auto.numerics.matrices import matrix_of, sparse
+from hdeoo.methods.auto.numerics.matrices import sparse
 
 _LEAST_RESIDUAL = 1e3 * 1e-14
 _ITERATIONS = 60  # twice what a solvable problem takes
@@ -31,13 +31,11 @@ class Program(NamedTuple):
     lower: Floats
     upper: Floats
 
-    def matrices(self) -> list[Any]:
-        """The Hessian, the equal rows and the ranged ones, in the form that both solvers take."""
-        n, parts = len(self.costs), (self.hessian, self.equal, self.ranged)
-        heights = n, len(self.targets), len(self.most)
-        return [
-            matrix_of(part, (m, n), "csc_matrix") for part, m in zip(parts, heights, strict=True)
-        ]
+    def matrix(self, lines: Lines, rows: int) -> Any:
+        """Converts one of its matrices to the form that both solvers take."""
+        entries, places, starts = lines  # SciPy would scan wider indices before narrowing them
+        lines = entries, places.astype(np.int32), starts.astype(np.int32)
+        return sparse.csc_matrix(lines, (rows, len(self.costs)))
 
 
 class Solution(NamedTuple):
@@ -56,9 +54,15 @@ def by_piqp(program: Program, tolerance: float) -> Solution:
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
     settings.eps_abs = settings.eps_rel = max(tolerance, _LEAST_RESIDUAL)
     settings.max_iter = _ITERATIONS
-    hessian, equal, ranged = program.matrices()
-    parts = hessian, program.costs, equal, program.targets, ranged, *program[-4:]
-    solver.setup(*[part if part.shape[0] else None for part in parts])
+    hessian, costs, equal, targets, ranged, least, most, lower, upper = program
+    solver.setup(
+        program.matrix(hessian, len(costs)),
+        costs,
+        *((program.matrix(equal, len(targets)), targets) if len(targets) else [None] * 2),
+        *((program.matrix(ranged, len(most)), least, most) if len(most) else [None] * 3),
+        lower,
+        upper,
+    )
     status, found = solver.solve(), solver.result
     duals = np.concatenate([found.z_u - found.z_l, found.y])
     is_infeasible = status in (piqp.PIQP_PRIMAL_INFEASIBLE, piqp.PIQP_DUAL_INFEASIBLE)
@@ -70,7 +74,8 @@ def by_clarabel(program: Program, tolerance: float) -> Solution:
     import clarabel
 
     n, equalities = len(program.costs), len(program.targets)
-    hessian, equal, ranged = program.matrices()
+    hessian, equal = program.matrix(program.hessian, n), program.matrix(program.equal, equalities)
+    ranged = program.matrix(program.ranged, len(program.most))
     each = sparse.identity(n, format="csr")
     sides = program.targets, program.most, -program.least, program.upper, -program.lower
     rows = sparse.vstack([equal, ranged, -ranged, each, -each], format="csr")

@@ -7,17 +7,17 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.numerics import quick
-from hdeoo.methods.auto.numerics.matrices import ByRows, with_entries
+from hdeoo.methods.auto.numerics.matrices import sparse
 
 _WORK = 2e6  # products with an entry, which bounds the time
 _MIRRORINGS = 20  # for each inequality
 
 
 def mirrored_inside(
-    x: Floats, values: Floats, matrix: ByRows, span: Floats, box: tuple[Floats, Floats]
+    x: Floats, values: Floats, matrix: "sparse.csr_array", span: Floats, box: tuple[Floats, Floats]
 ) -> Floats:
     """`values + matrix @ (y - x)` is to be at most 0 at the result y. It may fall short of that."""
-    lengths, y = np.sqrt(with_entries(matrix, matrix.data**2) @ span**2), x.copy()
+    lengths, y = np.sqrt(matrix.power(2) @ span**2), x.copy()
     for _ in range(int(min(_MIRRORINGS * len(values), _WORK / (matrix.nnz + 1000)))):
         distances = np.where(lengths > 0, (values + matrix @ (y - x)) / lengths, 0)
         if not distances[row := int(distances.argmax())] > 0:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.differences import Stencil, known
+from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.line_search import Step
@@ -87,13 +87,7 @@ class Bfgs(QuasiNewton):
         return np.asarray(np.linalg.solve(self.axes.T, x - self.x), float)
 
     def _forwards(self, stencil: Stencil, spacing: Floats) -> Search[None]:
-        moves = self.axes * spacing[:, None]
-        slopes = (yield from stencil.rises(moves)) / spacing - 0.5 * spacing
-        if not stencil.context.space.kernels.are_finite(slopes):
-            failed = np.flatnonzero(np.isnan(slopes))
-            slopes[failed] = -(yield from stencil.rises(-moves[failed])) / spacing[failed]
-            slopes = known(slopes)
-        self.slopes, self.gradient = slopes, _NONE
+        self.slopes, self.gradient = (yield from stencil.along(self.axes, spacing)), _NONE
 
     def _both_ways(self, stencil: Stencil, spacing: Floats) -> Search[Floats]:
         """This also brings each axis to unit curvature. Returns those factors."""

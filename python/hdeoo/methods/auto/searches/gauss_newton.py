@@ -11,13 +11,19 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import per_column
-from hdeoo.methods.auto.derivatives.residuals import ResidualSlopes, choose_reach, residuals_here
+from hdeoo.methods.auto.derivatives.jacobian import SparseJacobian
+from hdeoo.methods.auto.derivatives.residuals import (
+    calibrate_step,
+    has_gap,
+    residual_jacobian,
+    residual_stencil,
+    residuals_here,
+)
 from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
-from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, owners, with_entries
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.searches.solver import FastDescent
 from hdeoo.methods.base import Search
 
@@ -47,10 +53,10 @@ def _weighted(context: Context, residuals: Floats) -> Floats:
 
 @dataclass(eq=False)
 class GaussNewton(FastDescent):
-    slopes: ResidualSlopes = field(default_factory=ResidualSlopes)
+    slopes: SparseJacobian = field(default_factory=SparseJacobian)
     x: Floats = unset()  # all variables, where these are from
     residuals: Floats = unset()
-    jacobian: Stored = field(default_factory=Stored)
+    jacobian: Csc = field(default_factory=Csc)
     is_stale: bool = False  # whether that rests on updates
     scales: Floats = unset()  # the longest that each column has been
     radius: float = math.inf
@@ -77,29 +83,26 @@ class GaussNewton(FastDescent):
     def iterate(self, context: Context) -> Search[None]:
         if not np.array_equal(self.x, context.x):
             self.x, self.residuals = context.x.copy(), (yield from residuals_here(context))
-            self.jacobian, self.ended_at, self.is_careful = Stored(), math.inf, False
+            self.jacobian, self.ended_at, self.is_careful = Csc(), math.inf, False
             self.radius, self.last_step = math.inf, np.empty(0)
         if not np.isfinite(self.residuals).all():
             self.ended_at = context.score
-        elif len(self.jacobian.starts):
-            yield from self._step(
-                context, self.jacobian.matrix((len(self.residuals), len(self.columns)))
-            )
-        elif (yield from self.slopes.prepare(context, self.columns, self.residuals)):
-            jacobian = yield from self.slopes.jacobian(
-                context, self.columns, self.residuals, self.is_careful
-            )
-            self.is_stale = False
-            if not (yield from self.slopes.has_gap(context, self.residuals, jacobian)):
-                yield from self._step(context, jacobian)
+        elif self.jacobian.height:
+            yield from self._step(context, self.jacobian)
+        else:
+            stencil = residual_stencil(context, self.columns, self.residuals)
+            if jacobian := (yield from residual_jacobian(self.slopes, stencil, self.is_careful)):
+                self.is_stale = False
+                if not (yield from has_gap(stencil, jacobian)):
+                    yield from self._step(context, jacobian)
 
-    def _model(self, context: Context, jacobian: ByColumns) -> LeastSquares:
+    def _model(self, context: Context, jacobian: Csc) -> LeastSquares:
         """In the scaled variables."""
         assert context.space.residuals
-        lengths, n = np.sqrt(jacobian.power(2).sum(axis=0)), len(self.columns)
+        lengths, n = np.sqrt(jacobian.to_scipy().power(2).sum(axis=0)), len(self.columns)
         self.scales = np.maximum(self.scales, lengths) if len(self.scales) else lengths
         self.scales = np.where(self.scales > 0, self.scales, 1 / context.span[self.columns])
-        scaled = per_column(jacobian, 1 / self.scales)
+        scaled = jacobian.scaled_columns(1 / self.scales).to_scipy()
         is_sparse = n > _MANY and scaled.nnz < _SPARSE * n * len(self.residuals)
         x = self.x[self.columns]
         lower, upper = ((end - x) * self.scales for end in context.bounds(self.columns))
@@ -108,11 +111,11 @@ class GaussNewton(FastDescent):
         loss = context.space.residuals.loss
         return LeastSquares(matrix, self.residuals, loss, lower, upper, stiffening)
 
-    def _step(self, context: Context, jacobian: ByColumns) -> Search[None]:
+    def _step(self, context: Context, jacobian: Csc) -> Search[None]:
         assert context.space.residuals
         model, span = self._model(context, jacobian), context.span[self.columns]
         value = float(context.space.residuals.loss.total(self.residuals))
-        self.jacobian = Stored()
+        self.jacobian = Csc()
         for _ in range(_ATTEMPTS):
             scaled = model.step(self.radius)
             # A variable that has little effect here must not fly off.
@@ -141,9 +144,7 @@ class GaussNewton(FastDescent):
                 return
         yield from self._give_up(context, value)
 
-    def _move(
-        self, context: Context, jacobian: ByColumns, trial: _Trial, is_well_modelled: bool
-    ) -> None:
+    def _move(self, context: Context, jacobian: Csc, trial: _Trial, is_well_modelled: bool) -> None:
         self.last_step = trial.part - self.x[self.columns]
         if self.slopes.cost > _CHEAP and is_well_modelled:
             self._update(jacobian, self.last_step, trial.residuals - self.residuals)
@@ -155,7 +156,7 @@ class GaussNewton(FastDescent):
         (row,), (residuals,) = yield from context.extras_of(self.columns, part[None])
         return _Trial(part, row[SCORE], row[VALUE], residuals)
 
-    def _stiffening(self, context: Context, jacobian: ByColumns) -> Floats | None:
+    def _stiffening(self, context: Context, jacobian: Csc) -> Floats | None:
         """Large residuals add their own curvature, which is learnt as in NL2SOL (Dennis, Gay and
         Welsch, 1981). This is a root of its convex part, while steps gain little.
         """
@@ -166,8 +167,8 @@ class GaussNewton(FastDescent):
         bends = self.bends if len(self.bends) else np.zeros((n, n))
         if len(step := self.last_step):
             change, own = gradient - self.last_gradient, gradient - self.carried_gradient
-            if (bend := abs(step @ bends @ step)) > 0:
-                bends = bends * min(1, abs(step @ own) / bend)
+            if (bend := abs(float(step @ bends @ step))) > 0:
+                bends = bends * min(1.0, abs(float(step @ own)) / bend)
             if (overlap := step @ change) > 0:
                 error = own - bends @ step
                 half = np.outer(error - 0.5 * (error @ step) / overlap * change, change / overlap)
@@ -178,11 +179,11 @@ class GaussNewton(FastDescent):
         values, axes = np.linalg.eigh(self.bends / np.outer(self.scales, self.scales))
         return np.asarray((axes * np.sqrt(np.maximum(values, 0))).T)
 
-    def _update(self, jacobian: ByColumns, step: Floats, change: Floats) -> None:
-        moves, rows = (step * self.scales**2)[owners(jacobian)], jacobian.indices
-        squares = np.bincount(rows, moves * step[owners(jacobian)], len(change))
+    def _update(self, jacobian: Csc, step: Floats, change: Floats) -> None:
+        moves, rows = (step * self.scales**2)[jacobian.columns], jacobian.rows
+        squares = np.bincount(rows, moves * step[jacobian.columns], len(change))
         factors = np.nan_to_num((change - jacobian @ step) / squares, posinf=0, neginf=0)
-        self.jacobian = Stored.of(with_entries(jacobian, jacobian.data + factors[rows] * moves))
+        self.jacobian = jacobian.with_entries(jacobian.entries + factors[rows] * moves)
         self.is_stale = True
 
     def _give_up(self, context: Context, value: float) -> Search[None]:
@@ -193,5 +194,5 @@ class GaussNewton(FastDescent):
             self.ended_at = context.score
             return
         if self.hope > _CONVERGED * value:
-            yield from choose_reach(context, self.columns, self.residuals)
+            yield from calibrate_step(residual_stencil(context, self.columns, self.residuals))
         self.is_careful, self.is_slow, self.radius = True, False, math.inf

@@ -158,7 +158,7 @@ class Hopping(GlobalSolver):
         rows = 1 + np.flatnonzero(model.are_linear[1 : 1 + context.knowledge.binding.inequalities])
         if not (values := answer[OUTPUTS][rows]).max(initial=0) > 0:
             return None
-        matrix, inside = model.jacobian(part[is_real]).tocsr()[rows], part.copy()
+        matrix, inside = model.jacobian(part[is_real]).to_scipy().tocsr()[rows], part.copy()
         inside[is_real] = mirrored_inside(
             part[is_real], values, matrix, context.span[reals], context.bounds(reals)
         )

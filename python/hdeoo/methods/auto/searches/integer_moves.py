@@ -12,7 +12,8 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil, learn_sparsity
+from hdeoo.methods.auto.derivatives.jacobian import learn_sparsity
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, OUTPUTS, SCORE, VALUE
 from hdeoo.methods.auto.numerics.matrices import sparse
 from hdeoo.methods.auto.numerics.move_program import MoveProgram
@@ -134,23 +135,17 @@ class IntegerMoves(Solver):
             return
         if not context.knowledge.sparsity.knows(self.columns):
             yield from learn_sparsity(context, self.columns)
-        rises = yield from OutputStencil(context, columns, x, values).rises(moves)
+        rises = (yield from OutputStencil(context, columns, x, values).changes(moves)).to_scipy()
         is_usable = np.isfinite(rises.sum(axis=0))
         rises, columns, moves = rises[:, is_usable], columns[is_usable], moves[is_usable]
         reals = self.columns[context.is_real[self.columns]]
         reals = reals if context.is_read_by_constraints(reals) else reals[:0]
+        reach = _REAL_REACH * context.span[reals]
+        lower, upper = (np.clip((end - x[reals]) / reach, -1, 1) for end in context.bounds(reals))
         if len(reals):
-            stencil, reach = (
-                OutputStencil(context, reals, x, values),
-                _REAL_REACH * context.span[reals],
-            )
+            stencil = OutputStencil(context, reals, x, values)
             slopes = yield from stencil.slopes(stencil.sides(1e-3 * reach)[0])
-            rises = sparse.hstack([rises, slopes @ sparse.diags_array(reach)], format="csc")
-            lower, upper = (
-                np.clip((end - x[reals]) / reach, -1, 1) for end in context.bounds(reals)
-            )
-        else:
-            lower = upper = reach = np.empty(0)
+            rises = sparse.hstack([rises, slopes.scaled_columns(reach).to_scipy()], format="csc")
         if not (len(columns) and np.isfinite(rises.data).all()):
             return
         program = MoveProgram(

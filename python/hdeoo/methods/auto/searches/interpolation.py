@@ -16,6 +16,7 @@ from hdeoo.methods.auto.knowledge.answers import SCORE, VALUE
 from hdeoo.methods.auto.knowledge.scales import evened
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.searches.solver import ModelDescent
 from hdeoo.methods.base import Search
 
@@ -125,8 +126,8 @@ class Interpolation(ModelDescent):
         step = model.step(self.radius)
         length = float(np.linalg.norm(step))
         if length < 0.5 * self.floor:
-            if self.floor < _FIRST_RADIUS and not context.knowledge.extras.share:
-                record(context, self.columns, jacobian / self.units, self.floor**2)
+            if self.floor < _FIRST_RADIUS and not context.knowledge.extras.relative_step:
+                record(context, self.columns, Csc.from_dense(jacobian / self.units), self.floor**2)
             self.radius = max(0.1 * self.radius, self.floor)
             if self.is_noisy or model.gain(step) > 0.5 * self.values[best]:  # too good to leave out
                 yield from self._try(context, step, lagrange, best)

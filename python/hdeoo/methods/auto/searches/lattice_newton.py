@@ -17,7 +17,7 @@ from hdeoo.methods.auto.derivatives.whole_steps import StepStencil
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE, is_number
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
 from hdeoo.methods.auto.numerics.integer_quadratic import MixedModel
-from hdeoo.methods.auto.numerics.matrices import sparse
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised
 from hdeoo.methods.auto.searches.local_search import LocalSearch
 from hdeoo.methods.auto.searches.solver import Solver
@@ -156,7 +156,7 @@ class LatticeNewton(Solver):
         slopes, split = np.nan_to_num(slopes), context.knowledge.binding.inequalities
         if len(stencil.outputs) > 1:
             values = np.nan_to_num(stencil.outputs[1:], posinf=0)
-            constraints = Linearised(values, sparse.csr_array(slopes[:, 1:].T), split)
+            constraints = Linearised(values, Csc.from_dense(slopes[:, 1:]), split)
         limits = stencil.lower * ~is_stuck, stencil.upper * ~is_stuck
         return MixedModel(
             slopes[:, 0], self.hessian, context.is_real[self.block], *limits, constraints

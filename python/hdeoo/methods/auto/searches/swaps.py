@@ -10,9 +10,10 @@ import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil, learn_sparsity, per_row
+from hdeoo.methods.auto.derivatives.jacobian import learn_sparsity
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.matrices import ByColumns, Stored, sparse
+from hdeoo.methods.auto.numerics.matrices import Csc, sparse
 from hdeoo.methods.base import Search
 
 _LONGEST_CHAIN = 8  # steps
@@ -38,7 +39,7 @@ def are_choices(context: Context, columns: Indices) -> bool:
 class Ties:
     """The constraints on one part's integers that none of its reals can mend, taken as linear."""
 
-    slopes: Stored = field(default_factory=Stored)
+    slopes: Csc = field(default_factory=Csc)
     is_followed: Flags = unset(bool)  # for each constraint; empty if they must be measured
     hide_the_value: bool = False  # whether swaps have differed from the sums of their steps
 
@@ -50,14 +51,13 @@ class Ties:
                 yield from learn_sparsity(context, columns)
             steps = np.sign(context.inwards()[integers]) * context.lattice.units(integers)
             stencil = OutputStencil(context, integers, context.x.copy(), outputs)
-            slopes = (yield from stencil.rises(steps))[1:] @ sparse.diags_array(1 / steps)
-            reads = sparsity.pattern(columns[is_real], np.ones(len(outputs), bool))
-            self.is_followed = (reads.sum(axis=1)[1:] == 0) & np.isfinite(slopes.sum(axis=1))
-            slopes.data = np.nan_to_num(slopes.data)
-            self.slopes = Stored.of(per_row(sparse.csc_array(slopes), self.is_followed))
+            slopes = (yield from stencil.changes(steps)).scaled_columns(1 / steps)
+            is_followed = np.isfinite(slopes @ np.ones(len(steps)))
+            is_followed[sparsity.matrix[columns[is_real]].rows] = False
+            slopes = slopes.with_entries(np.nan_to_num(slopes.entries)).scaled_rows(is_followed)
+            self.slopes, self.is_followed = Csc.from_scipy(slopes.to_scipy()[1:]), is_followed[1:]
         values = np.where(self.is_followed & np.isfinite(outputs[1:]), outputs[1:], 0.0)
-        matrix = self.slopes.matrix((len(values), len(integers)))
-        return Swaps(context, integers, context.x[integers], values, matrix)
+        return Swaps(context, integers, context.x[integers], values, self.slopes.to_scipy())
 
 
 @dataclass
@@ -68,7 +68,7 @@ class Swaps:
     integers: Indices
     x: Floats
     values: Floats
-    slopes: ByColumns
+    slopes: "sparse.csc_array"
 
     def tied(self) -> Flags:
         """The 0/1 variables that are read by a constraint which leaves no room for a step."""

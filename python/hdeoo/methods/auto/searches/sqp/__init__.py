@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.probes.noise import measure_noise
 from hdeoo.methods.auto.searches.solver import Solver

@@ -12,7 +12,7 @@ from hdeoo.methods.auto.derivatives.linearising import Lineariser
 from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.hessian import Hessian
-from hdeoo.methods.auto.numerics.matrices import ByColumns, weighted_rows
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_program import Model
 from hdeoo.methods.auto.searches.sqp.subproblem import Subproblem
 from hdeoo.methods.auto.searches.sqp.trust_region import FIRST_RADIUS
@@ -54,10 +54,7 @@ class Lagrangian:
         def diagonal(multipliers: Floats) -> Hessian:
             bends = np.zeros(len(span))
             if parabolas.covers(problem.columns):
-                bends = (
-                    np.abs(weighted_rows(np.append(1.0, multipliers), parabolas.curvature()))
-                    * span**2
-                )
+                bends = np.abs(np.append(1.0, multipliers) @ parabolas.curvature()) * span**2
             is_seen = bends > blur * np.minimum(pull, usual) + 1e-9 * usual
             bends = np.where(is_seen, np.maximum(bends, pull), usual / FIRST_RADIUS)
             stiffness = (_BOLDNESS * quick.mean(bends) if is_bold else bends) / span**2
@@ -71,7 +68,7 @@ class Lagrangian:
 
     def best_step(self, problem: Subproblem, gradient: Floats, precision: float) -> Floats:
         """Learns from the last step, and finds the next with its multipliers."""
-        slope = gradient + weighted_rows(self.multipliers, problem.jacobian)
+        slope = gradient + problem.gradients @ self.multipliers
         known = self._measured_part(problem, slope)
         if len(self.last_step):
             self.hessian.learn(self.last_step, slope - self.last_slope, known, self.was_whole)
@@ -80,19 +77,16 @@ class Lagrangian:
         step, multipliers = problem.best_step(model)
         pulls = np.abs(multipliers) * problem.lengths
         multipliers[pulls < _TRACE * quick.largest(pulls)] = 0
-        self.multipliers, self.last_slope = (
-            multipliers,
-            gradient + weighted_rows(multipliers, problem.jacobian),
-        )
+        self.multipliers, self.last_slope = multipliers, gradient + problem.gradients @ multipliers
         sizes = np.abs(multipliers)
         self.prices = np.maximum(1.5 * sizes, 0.5 * (self.prices + sizes))  # Powell's rule
         return step
 
-    def _measured_part(self, problem: Subproblem, slope: Floats) -> ByColumns | None:
+    def _measured_part(self, problem: Subproblem, slope: Floats) -> Csc | None:
         if (elements := problem.elements) is None:
             return None
         step, n, weights = self.last_step, len(slope), np.append(1.0, np.abs(self.multipliers))
-        if len(step) and (bend := weighted_rows(step, elements.total(weights, n)) @ step) > 0:
+        if len(step) and (bend := step @ elements.total(weights, n) @ step) > 0:
             # Made convex, the elements overstate the curvature where it has both signs.
             share = float(step @ (slope - self.last_slope) / bend)
             lowered = max(0.5 * share, 0.1 * self.trust_in_elements, 1e-6)

@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Flags, Floats
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.hessian import Hessian
-from hdeoo.methods.auto.numerics.matrices import with_entries
 from hdeoo.methods.auto.searches.sqp import restoration
 from hdeoo.methods.auto.searches.sqp.lagrangian import Lagrangian
 from hdeoo.methods.auto.searches.sqp.line_search import Accepted, LineSearch
@@ -88,19 +87,19 @@ class Path:
         """The subproblem here, and the objective's gradient."""
         context, span = stencil.context, stencil.context.span[stencil.columns]
         is_fresh = self.lagrangian.is_blank and not self.is_restoring
-        needs_curvature = is_fresh and not self.is_loose and lineariser.bend_radius == 1
+        needs_curvature = is_fresh and not self.is_loose and lineariser.curvature_radius == 1
         is_central = (self.is_careful or needs_curvature) and not quick.any_of(
             context.knowledge.binding.fences
         )
         is_wanted = np.ones(len(self.outputs), bool)
         if len(self.lengths) and not self.setbacks and not is_fresh:
             is_wanted = self._within_reach(span, context.knowledge.binding.inequalities)
-        gradient, jacobian = yield from lineariser.slopes(stencil, is_wanted, is_central)
+        gradient, gradients = yield from lineariser.gradients(stencil, is_wanted, is_central)
         elements = yield from lineariser.elements(stencil, is_wanted)
-        lengths = np.sqrt(with_entries(jacobian, jacobian.data**2) @ span**2)
+        lengths = np.sqrt(span**2 @ gradients.with_entries(gradients.entries**2))
         self.lengths = np.where(is_wanted[1:], lengths, self.lengths if len(self.lengths) else 0)
         problem = Subproblem(
-            stencil, lineariser, jacobian, self.lengths, elements, self.region, self.uses_band
+            stencil, lineariser, gradients, self.lengths, elements, self.region, self.uses_band
         )
         return problem, gradient
 

@@ -8,12 +8,12 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.elements import Elements
-from hdeoo.methods.auto.derivatives.jacobian import OutputStencil
 from hdeoo.methods.auto.derivatives.linearising import Lineariser
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE
 from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.backend import kernels
-from hdeoo.methods.auto.numerics.matrices import ByColumns, ByRows
+from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised, Model, Softness, best_step
 from hdeoo.methods.auto.searches.sqp.trust_region import TrustRegion
 from hdeoo.methods.base import Search
@@ -44,7 +44,7 @@ class Subproblem:
         self,
         stencil: OutputStencil,
         lineariser: Lineariser,
-        jacobian: ByRows,
+        gradients: Csc,
         lengths: Floats,
         elements: Elements | None,
         region: TrustRegion,
@@ -53,27 +53,30 @@ class Subproblem:
         """`lengths` are those of the constraints' gradients, in spans."""
         self.context, self.columns = context, columns = stencil.context, stencil.columns
         self.here, self.span = Point(stencil.x[columns], stencil.outputs), context.span[columns]
-        self.jacobian, self.lengths, self.elements = jacobian, lengths, elements
+        self.gradients, self.lengths, self.elements = gradients, lengths, elements
         self.region, self.reach = region, region.reach(self.span)
         self._noise, self._bounds = lineariser.relative_noise, context.bounds(columns)
         binding, noise = context.knowledge.binding, context.knowledge.noise.of_constraints
 
         # Inequalities are aimed inside by their noise, and fences by the length of a difference.
         self._margins = np.maximum(2 * noise + 1e-15 * lengths - 0.5 * context.tolerance, 0)
-        self._margins += binding.fences * 2 * lineariser.share(2) * lengths
+        self._margins += binding.fences * 2 * lineariser.relative_step(2) * lengths
         self._margins[binding.inequalities :] = 0
         band = uses_band * max(_BAND * context.tolerance - 2 * quick.largest(noise), 0)
         values = quick.nan_to_num(self.here.outputs[1:] + self._margins)
-        self.linear = Linearised(values, jacobian, binding.inequalities, band)
+        self.linear = Linearised(values, gradients, binding.inequalities, band)
 
         # What each constraint changes by over one span, and the distance that counts as near.
         violations, self.near = self.linear.violations(), max(_NEAR, 100 * self._noise)
         self._units = np.maximum(lengths, violations / _FARTHEST)
-        lineariser.bend_radius = 1.0
+        lineariser.curvature_radius = 1.0
         if elements and (bends := elements.largest(self.span, 1 + len(lengths))[1:]).any():
             self._units = np.maximum(self._units, np.sqrt(violations * bends))
             radius = min(max(quick.median((self._units / bends)[bends > 0]), 1e-6), 1.0)
-            self.near, lineariser.bend_radius = min(self.near, _NEAR_BESIDE_BENDS * radius), radius
+            self.near, lineariser.curvature_radius = (
+                min(self.near, _NEAR_BESIDE_BENDS * radius),
+                radius,
+            )
             if radius < 1:  # farther off, the linearisation says nothing
                 region.funnel = min(region.funnel, radius * math.sqrt(len(lengths)))
 
@@ -126,7 +129,7 @@ class Subproblem:
         """Of the trust region, at the size of the spans."""
         return np.asarray(self.reach / quick.median(self.reach / self.span))
 
-    def _bending(self, weights: Floats) -> ByColumns | None:
+    def _bending(self, weights: Floats) -> Csc | None:
         if self.elements is None:
             return None
         return self.elements.total(
