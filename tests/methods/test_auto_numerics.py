@@ -18,7 +18,7 @@ from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
-from hdeoo.methods.auto.searches.line_search import line_search
+from hdeoo.methods.auto.searches.line_search import WolfeSearch, line_search
 from hdeoo.methods.base import Space
 from hdeoo.methods.outputs import Outputs
 
@@ -169,3 +169,16 @@ def test_the_noise_is_measured(spoil, is_random, size):
     for _ in range(3):
         bench.run(noise.measure_noise(bench.context))
     assert bench.context.is_random == is_random and size / 5 < bench.context.noise < 5 * size
+
+
+@pytest.mark.parametrize("kink", [1e-3, 0.4, 1.3, 500])
+@pytest.mark.parametrize("growth", [2, 4])
+def test_a_weak_wolfe_step_ends_just_past_a_kink(kink, growth):
+    """The function falls with slope -1 up to the kink, and then rises ten times as fast."""
+    wolfe = WolfeSearch(growth)
+    for _ in range(25):
+        if wolfe.length >= 1.1 * kink:
+            wolfe.shorten(0.3)
+        elif wolfe.accepts(-1 if wolfe.length < kink else 10, -1):
+            break
+    assert kink <= wolfe.length < 1.1 * kink

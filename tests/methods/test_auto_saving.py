@@ -16,7 +16,9 @@ from hdeoo.methods.auto.probing import Probing
 OLD_KEYS = json.loads((Path(__file__).parent / "auto_keys_1.2.0.json").read_text())
 KINDS = {"probing": Probing, **portfolio.SOLVERS}
 # Patterns of the keys that are given up on purpose, each with its reason.
-DROPPED = []
+DROPPED = [
+    "*.has_begun_sqp",  # solvers are not carried over where there are constraints
+]
 
 
 def old_tree(name):

@@ -1,17 +1,16 @@
-"""Bounded L-BFGS for large parts, scaled by each variable's own curvature."""
+"""Projected L-BFGS on finite differences, for large parts. Each variable's curvature scales it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
-from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.line_search import Step
+from hdeoo.methods.auto.searches.projected_lbfgs import ProjectedLbfgs
 from hdeoo.methods.auto.searches.quasi_newton import QuasiNewton, positive_finite
 from hdeoo.methods.base import Search
 
@@ -19,24 +18,19 @@ _CENTRAL_EVERY = 20  # iterations
 
 
 @dataclass(eq=False)
-class Lbfgs(QuasiNewton):
-    memory: Memory = field(default_factory=Memory)
+class Lbfgs(QuasiNewton, ProjectedLbfgs):
     curvature: Floats = unset()  # along each axis, with its sign
     diagonal: Floats = formerly("stiffness", unset())  # its smoothed size
-    gradient: Floats = unset()
 
     def _initialise(
         self, context: Context, curvature: Floats, diagonal: Floats, gradient: Floats
     ) -> None:
-        self.memory.clear(len(gradient), capacity_for(len(gradient), len(context.x)))
+        self._clear_memory(context)
         self.curvature, self.diagonal, self.gradient = curvature, diagonal, gradient
 
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
-        (lower, upper), gradient = context.bounds(self.columns), self.gradient
-        is_free = np.where(gradient > 0, self.x > lower, self.x < upper)
-        steps = self.memory.newton_steps(gradient * is_free, is_free / self.diagonal)
-        directions = quick.nan_to_num(steps * is_free)
-        return directions, directions @ gradient
+        directions = self._newton_steps(context, self.x, 1 / self.diagonal)
+        return directions, directions @ self.gradient
 
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
         x = context.x[self.columns]
@@ -50,7 +44,7 @@ class Lbfgs(QuasiNewton):
         else:
             gradient = yield from stencil.forward(spacing, self.curvature)
         if step:
-            self.memory.add(x - self.x, (gradient - self.gradient) * (x != self.x))
+            self._update(x - self.x, gradient)
         elif retries == 2:
-            self.memory.clear(len(x), capacity_for(len(x), len(context.x)))
+            self._clear_memory(context)
         self.gradient = gradient

@@ -1,7 +1,8 @@
-"""A search along a line whose slope is known, for as long as that pays better than a new line."""
+"""Line searches: one on values alone, and one for the weak Wolfe conditions."""
 
 import functools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _THREE_AT_ONCE = 100  # variables, from which a gradient dwarfs a few more point
 _WIDEST = 24  # points in one attempt
 _DISCOUNT = 0.1  # on an attempt's cost, since exact steps also keep the directions conjugate
 _ENOUGH = 0.5  # of an attempt's answers
+_CURVATURE = 0.9  # Wolfe's c2
 
 
 class Step(NamedTuple):
@@ -25,14 +27,14 @@ class Step(NamedTuple):
 
 @functools.cache
 def _factors(count: int) -> Floats:
-    """Around 1, and densest there."""
+    """Returns factors on the step length that lie around 1, and densest there."""
     places = np.linspace(-1, 1, count) if count > 1 else np.zeros(1)
     factors: Floats = np.exp(math.log(max(count - 0.7, 1)) * np.sinh(2 * places) / math.sinh(2))
     return factors
 
 
 def _first_scores(context: Context, columns: Indices, parts: Floats) -> Search[Floats]:
-    """NaN for those that were not waited for."""
+    """Returns the scores that arrive first, and NaN for the others."""
     table = yield from context.raw_answers(columns, parts, enough=_ENOUGH)
     return context.knowledge.failures.marked(table)[:, SCORE]
 
@@ -45,7 +47,10 @@ def line_search(
     slopes: Floats,
     step_length: float,
 ) -> Search[Step]:
-    """Offers what it finds. Of several directions, the first attempt chooses one."""
+    """Interpolates values along a line, while that gains more than a new gradient would.
+
+    It offers the points to the context. Of several directions, the first attempt chooses one.
+    """
     (x, start), (lower, upper), n = origin, context.bounds(columns), len(columns)
     count = min(max(context.batch * n // (2 * len(context.x)), 3), _WIDEST)
     factors = _factors(count if context.batch > 1 or n >= _THREE_AT_ONCE else 1)
@@ -76,3 +81,26 @@ def line_search(
         elif not -slope * step_length > context.noise:
             break
     return Step(best_length, score)
+
+
+@dataclass
+class WolfeSearch:
+    """Brackets a step length that meets the weak Wolfe conditions (Lewis and Overton, 2013)."""
+
+    growth: float  # of the length, until one is too long
+    length: float = 1.0  # the next to try
+    low: float = 0.0
+    high: float = math.inf
+
+    def shorten(self, backtrack: float) -> None:
+        """Follows a trial without enough decrease. It backtracks until a length is too short."""
+        self.high = self.length
+        self.length = 0.5 * (self.low + self.high) if self.low else backtrack * self.high
+
+    def accepts(self, slope: float, first_slope: float) -> bool:
+        """Tests the curvature condition after enough decrease, and lengthens a step that fails."""
+        if not slope < _CURVATURE * first_slope:
+            return True
+        self.low = low = self.length
+        self.length = self.growth * low if self.high == math.inf else 0.5 * (low + self.high)
+        return False

@@ -5,7 +5,7 @@ Its steps end just past a kink (the weak Wolfe condition), which is how it learn
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,21 +14,19 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.numerics import HUGE, quick
 from hdeoo.methods.auto.numerics.fields import unset
-from hdeoo.methods.auto.numerics.lbfgs_memory import Memory, capacity_for
 from hdeoo.methods.auto.saving import formerly
+from hdeoo.methods.auto.searches.line_search import WolfeSearch
+from hdeoo.methods.auto.searches.projected_lbfgs import ProjectedLbfgs
 from hdeoo.methods.auto.searches.solver import RacingSolver
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _SEARCH_LIMIT = 25
-_WOLFE = 0.9
 _STALLS_TO_RESTART = 3
 
 
 @dataclass(eq=False)
-class NonsmoothLbfgs(RacingSolver):
-    memory: Memory = field(default_factory=Memory)
+class NonsmoothLbfgs(RacingSolver, ProjectedLbfgs):
     x: Floats = unset()
-    gradient: Floats = unset()
     spacing: float = formerly("reach", 1e-8)  # of the span
 
     def suits(self, context: Context) -> bool:
@@ -42,16 +40,14 @@ class NonsmoothLbfgs(RacingSolver):
         span = context.span[columns]
         is_fresh = not len(self.x) or self.stalls % _STALLS_TO_RESTART == _STALLS_TO_RESTART - 1
         if is_fresh:
-            self.memory.clear(len(columns), capacity_for(len(columns), len(context.x)))
+            self._clear_memory(context)
             offset = 1e-3 * span * (2 * context.space.uniforms(len(columns)) - 1)  # off the kinks
             self.x, self.spacing = np.clip(context.x[columns] + offset, lower, upper), 1e-8
         first = score = float((yield from context.scores_of(columns, self.x[None]))[0])
         if is_fresh:
             self.gradient = yield from Stencil(context, columns, self.x, score).forward(1e-8 * span)
         while context.has_time():
-            x, gradient = self.x, self.gradient
-            is_free = np.where(gradient > 0, x > lower, x < upper)
-            direction = self.memory.newton_steps(gradient * is_free, is_free * span**2)[0] * is_free
+            x, direction = self.x, self._newton_steps(context, self.x, span**2)[0]
             if self.memory.count == 0:
                 direction *= 0.1 / np.abs(direction / span).max()
             self.x, score = yield from self._wolfe_step(context, quick.nan_to_num(direction), score)
@@ -61,8 +57,7 @@ class NonsmoothLbfgs(RacingSolver):
             typical = math.sqrt(((step / span) ** 2).sum() / len(step))
             self.spacing = 0.5 * self.spacing + 0.5 * min(max(1e-3 * typical, 1e-13), 1e-6)
             stencil = Stencil(context, columns, self.x, score)
-            self.gradient = yield from stencil.forward(self.spacing * span)
-            self.memory.add(step, (self.gradient - gradient) * (step != 0))
+            self._update(step, (yield from stencil.forward(self.spacing * span)))
         self.gap = min(score - context.score, HUGE)
         is_closing_in = first - score > max(2 * context.noise, 1e-3 * self.gap)
         self.stalls = self.stalls + 1 if (is_fresh and self.stalls) or not is_closing_in else 0
@@ -72,26 +67,17 @@ class NonsmoothLbfgs(RacingSolver):
     ) -> Search[tuple[Floats, float]]:
         """Bisects to a lower point at which the slope has eased. Failing that, crosses the kink."""
         lower, upper = context.bounds(self.columns)
-        slope = self.gradient @ direction
+        slope = float(self.gradient @ direction)
         nudge = self.spacing / np.abs(direction / context.span[self.columns]).max()
-        low, high, step_length = 0.0, np.inf, 1.0
+        wolfe = WolfeSearch(growth=2)
         for attempt in range(_SEARCH_LIMIT):
-            step_lengths = np.array([[step_length], [step_length + nudge]])
-            parts = np.fmin(np.fmax(self.x + step_lengths * direction, lower), upper)
+            lengths = np.array([[wolfe.length], [wolfe.length + nudge]])
+            parts = np.fmin(np.fmax(self.x + lengths * direction, lower), upper)
             here, beyond = yield from context.scores_of(self.columns, parts)
             if not here < score:
-                high = step_length
-            elif (beyond - here) / nudge < _WOLFE * slope:
-                low = step_length
-            else:
+                wolfe.shorten(0.3)
+            elif wolfe.accepts((beyond - here) / nudge, slope):
                 break
-            step_length = (
-                2 * step_length
-                if high == np.inf
-                else 0.5 * (low + high)
-                if low
-                else 0.3 * step_length
-            )
-            if attempt and step_length < 3 * nudge:
+            if attempt and wolfe.length < 3 * nudge:
                 break
         return (parts[0], float(here)) if here < INFINITE_SCORE else (self.x, score)

@@ -13,7 +13,7 @@ from hdeoo.methods.auto.numerics import HUGE, TINY, quick
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.line_search import Step, line_search
-from hdeoo.methods.auto.searches.solver import Solver
+from hdeoo.methods.auto.searches.solver import Descent
 from hdeoo.methods.base import Search
 
 # After a failure, differences are taken over these multiples of the usual distance in turn.
@@ -46,7 +46,7 @@ def positive_finite(sizes: Floats) -> Floats:
 
 
 @dataclass(eq=False)
-class QuasiNewton(Solver):
+class QuasiNewton(Descent):
     needs_noise_checks = True
 
     first_spacing: float = formerly("first_reach", _LOCAL_SPACING)
@@ -55,10 +55,6 @@ class QuasiNewton(Solver):
     gain: float = 0.0  # of recent iterations
     step_length: float = formerly("stride", 1.0)
     iterations: int = 0
-
-    @property
-    def is_descent(self) -> bool:
-        return True
 
     def suits(self, context: Context) -> bool:
         has_a_better = context.has_gradient or not context.can_move_each(self.columns)
@@ -90,6 +86,11 @@ class QuasiNewton(Solver):
             return max(300 * context.noise, _WIDE_DELTA_F * self.gain / len(self.columns))
         delta_f = max((300 if is_central else 10) * context.noise, 1e-10 * self.gain)
         return delta_f * _RETRY_FACTORS[retries] ** 2
+
+    def iterate(self, context: Context) -> Search[None]:
+        """Spends about three gradients, since one step on differences may fail by itself."""
+        context.allow(3 * len(self.columns) + 6)
+        yield from self.turn(context)
 
     def turn(self, context: Context) -> Search[None]:
         columns, retries = self.columns, 0

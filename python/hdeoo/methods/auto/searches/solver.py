@@ -114,14 +114,27 @@ class ModelDescent(Solver):
 
 
 @dataclass(eq=False)
-class FastDescent(Solver):
-    """A descent on residuals or a given gradient, which can be taken one iteration at a time."""
-
-    ended_at: float = np.inf  # the score
+class Descent(Solver):
+    """A local solver that can be run an iteration at a time, which is how `LocalSearch` uses it."""
 
     @property
     def is_descent(self) -> bool:
         return True
+
+    @abstractmethod
+    def iterate(self, context: Context) -> Search[None]:
+        """Does the least work after which its progress can be judged."""
+
+    def next_gain(self, last_gain: float) -> float:
+        """Estimates what the next few iterations will gain."""
+        return last_gain
+
+
+@dataclass(eq=False)
+class FastDescent(Descent):
+    """A descent on residuals or a given gradient. It knows when it has converged."""
+
+    ended_at: float = np.inf  # the score
 
     @property
     def is_under_way(self) -> bool:
@@ -130,11 +143,10 @@ class FastDescent(Solver):
     @property
     @abstractmethod
     def outlook(self) -> float:
-        """About what the next few steps will gain."""
+        """The reduction that its model predicts."""
 
-    @abstractmethod
-    def iterate(self, context: Context) -> Search[None]:
-        """One step, or what it needs first."""
+    def next_gain(self, last_gain: float) -> float:
+        return self.outlook if self.is_under_way else 0.0
 
     def turn(self, context: Context) -> Search[None]:
         while True:

@@ -13,7 +13,7 @@ from hdeoo.methods.auto.derivatives.linearising import Lineariser
 from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics import quick
 from hdeoo.methods.auto.probes.noise import measure_noise
-from hdeoo.methods.auto.searches.solver import Solver
+from hdeoo.methods.auto.searches.solver import Descent
 from hdeoo.methods.auto.searches.sqp.path import Path
 from hdeoo.methods.auto.searches.sqp.subproblem import evaluated
 from hdeoo.methods.base import Search
@@ -22,14 +22,10 @@ _JITTER = 1e-3  # of the span: zeros and symmetry hide slopes
 
 
 @dataclass(eq=False)
-class Sqp(Solver):
+class Sqp(Descent):
     lineariser: Lineariser = field(default_factory=Lineariser)
     path: Path = field(default_factory=Path)
     best_seen: float = math.inf  # the context's score when the last turn ended
-
-    @property
-    def is_descent(self) -> bool:
-        return True
 
     @property
     def is_under_way(self) -> bool:
