@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist
 
 import hdeoo
 from hdeoo.methods.auto import portfolio
+from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.cma_es import CmaEs
 
 TIMES = np.linspace(0, 10, 40)
@@ -131,6 +132,7 @@ def test_an_outcome_that_is_0_or_1_at_random(seed):
     assert np.median(distances[2000:]) < 39  # the mean of random points
 
 
+@pytest.mark.provokes_breakdowns
 @pytest.mark.parametrize("fault", [np.linalg.LinAlgError, OverflowError, None])
 def test_a_search_whose_numbers_go_bad_starts_anew(fault, monkeypatch):
     turn, runs = CmaEs.turn, []
@@ -147,6 +149,31 @@ def test_a_search_whose_numbers_go_bad_starts_anew(fault, monkeypatch):
     monkeypatch.setattr(portfolio, "SOLVERS", {"evolution": CmaEs})
     assert auto(bowl, [(-5, 5)] * 5, 3000).fun < 1e-10
     assert runs[2] > 0 == runs[3]
+
+
+@pytest.mark.provokes_breakdowns
+def test_a_breakdown_is_counted_shown_and_logged(monkeypatch, caplog):
+    calls = []
+
+    def divides_by_zero(self, context):
+        calls.append(self)
+        return 1 / 0
+
+    assert "restarts" not in str(auto(bowl, [(-5, 5)] * 5, 600))
+    monkeypatch.setattr(Bfgs, "_directions", divides_by_zero)
+    with caplog.at_level("INFO", "hdeoo"):
+        result = auto(bowl, [(-5, 5)] * 5, 600)
+    summary = " ".join(str(result).split())
+    assert calls and result.nfev == 600
+    assert f" {len(calls)} after a numerical error" in summary
+    assert "ZeroDivisionError in Bfgs" in summary
+    assert caplog.text.count("in divides_by_zero") == len(calls)
+
+
+def test_an_error_that_is_not_numerical_ends_the_run(monkeypatch):
+    monkeypatch.setattr(Bfgs, "_directions", lambda self, context: [][0])
+    with pytest.raises(IndexError):
+        auto(bowl, [(-5, 5)] * 5, 600)
 
 
 def energy(x):
