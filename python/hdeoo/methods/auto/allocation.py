@@ -1,11 +1,11 @@
-"""Decides whose turn it is.
+"""Allocates the evaluations among the solvers, a turn at a time.
 
 Most evaluations go to the solver that has lately gained most for each. Gain alone would never start
 a search for a better basin, nor notice that another solver has become the best, so each of those
 purposes has a share of its own.
 
 Where the objective gives its gradient, a solver that ignores it is *handicapped*. It gets no turn
-merely for being untried, news does not wake it, and the turns that shares give it count tenfold.
+merely for being untried, a new point does not wake it, and its other turns count tenfold.
 """
 
 from dataclasses import dataclass, field
@@ -45,7 +45,7 @@ def _is_descending(solver: Solver) -> bool:
 
 
 def _is_long_descent(solvers: list[Solver]) -> bool:
-    """A descent leads on a large part. Other basins can wait until it has reached the bottom."""
+    """Whether a descent leads on a large part. Global search can wait for it to converge."""
     gaining = [solver for solver in solvers if solver.failures == 0 and solver.rate < np.inf]
     leader = max(gaining, key=lambda solver: solver.rate, default=None)
     if leader is None or not leader.is_descent:
@@ -54,7 +54,7 @@ def _is_long_descent(solvers: list[Solver]) -> bool:
 
 
 def _outruns_noise(solver: Solver, context: Context) -> bool:
-    """Noise does not yet hinder this descent."""
+    """Whether this descent still gains far more than the noise with each gradient."""
     gain = solver.rate * len(solver.columns)  # for each gradient
     return _is_descending(solver) and _CLEAR_GAIN * context.noise < gain < np.inf
 
@@ -76,7 +76,7 @@ def _is_handicapped(solver: Solver, context: Context) -> bool:
 
 
 def _potential_rate(solver: Solver) -> float:
-    """The gain for each evaluation if spending as much again won the explorer's potential_gain."""
+    """Estimates the gain per evaluation, if doubling its budget finds a better basin."""
     return 0.0 if solver.is_reserve else solver.potential_gain() / max(solver.spent, 1)
 
 
@@ -92,7 +92,7 @@ class _Candidates:
             self._last_gains[solver.component] = max(earlier, solver.last_gain)
         suited = [solver for solver in solvers if solver.suits(context)]
         descending = {solver.component for solver in suited if _is_descending(solver)}
-        # An explorer that has found a better basin follows it down by itself.
+        # A global solver that has found a better basin follows it down by itself.
         taken = {solver.component for solver in suited if solver.is_global and solver.is_under_way}
         self.solvers = [
             solver
@@ -103,16 +103,16 @@ class _Candidates:
         ]
 
     def _is_awake(self, solver: Solver) -> bool:
-        """A solver that keeps failing sleeps until something has changed for it."""
+        """Whether it may have a turn. After failures it waits for a new point, or less noise."""
         if solver.failures < _FAILURES_TO_SLEEP:
             return True
         if solver.is_global or _is_handicapped(solver, self._context):
             return False
-        has_news = self._last_gains[solver.component] > solver.last_turn
-        return has_news or self._noise < _WAKING_FALL * solver.last_noise
+        has_moved = self._last_gains[solver.component] > solver.last_turn
+        return has_moved or self._noise < _WAKING_FALL * solver.last_noise
 
     def rate(self, solver: Solver) -> float:
-        """An untried solver's is infinite, so that each gets a first turn."""
+        """Returns its gain per evaluation. That is infinite until it has had a first turn."""
         is_skipped = solver.rate == np.inf and (
             (solver.is_reserve and self._is_short_run) or _is_handicapped(solver, self._context)
         )
@@ -164,7 +164,7 @@ class Allocation:
     def choose(
         self, solvers: list[Solver], busy: list[Solver], context: Context
     ) -> tuple[Solver, str] | None:
-        """A solver that is not busy, and the purpose of its turn."""
+        """Returns a solver that is not busy, and the purpose of its turn."""
         candidates = _Candidates(solvers, busy, context)
         if not candidates.solvers:
             return None
@@ -196,9 +196,9 @@ class Allocation:
             <= (_SLACK_FOR_DESCENTS if solver.is_descent else _SLACK_FOR_OTHERS) * context.slack
         ):
             gain = 0.0
-        news = gain if gain > _NEW_BASIN_GAIN * noise else 0.0
+        clear_gain = gain if gain > _NEW_BASIN_GAIN * noise else 0.0
         handicap = _HANDICAP if _is_handicapped(solver, context) else 1
-        global_allocation.record(solver, solvers, news, handicap * spent)
+        global_allocation.record(solver, solvers, clear_gain, handicap * spent)
         solver.last_turn, solver.last_noise = context.evaluations, noise
         if gain > _LEAST_GAIN * noise:
             rate = min(gain, HUGE) / spent

@@ -1,4 +1,4 @@
-"""What to do next: descend first, then study the problem, and then let the allocation decide."""
+"""Chooses `auto`'s next job: the opening descent, then probes, then the allocation's choice."""
 
 import logging
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from hdeoo.methods.auto.probing import Probing
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
-_MORE_THAN_LUCK = 8  # times the noise
+_SIGNIFICANT_GAIN = 8  # times the noise
 STEP_DOUBLES = 2**22  # of residuals or gradients in a step, since a checkpoint holds them all
 UNPAID_JOBS = 8  # in a row, after which new points are sought outright
 _SHORTEST_TURN = 60  # evaluations
@@ -40,15 +40,15 @@ class Job:
 
 
 def find_scales(context: Context) -> None:
-    """Once, from the first point that has a value."""
+    """Sets the variables' scales once, from the first point that has a value."""
     if not len(context.span):
         has_guess = len(context.space.x0) > 0
         context.knowledge.scales = Scales.around(context.x, has_guess, context.lower, context.upper)
 
 
-def _undo_luck(context: Context, old_x: Floats, old_score: float) -> Search[None]:
+def _confirm_gain(context: Context, old_x: Floats, old_score: float) -> Search[None]:
     """Under noise, goes back to the old point if a gain does not stand a second measurement."""
-    may_be_luck = old_score - context.score < _MORE_THAN_LUCK * context.noise
+    may_be_luck = old_score - context.score < _SIGNIFICANT_GAIN * context.noise
     if may_be_luck or context.knowledge.noise.is_outdated(context.score):
         yield from noise.measure_again(context)
     if context.score > old_score:
@@ -91,11 +91,11 @@ class Controller:
         return abs(context.score) < INFINITE_SCORE and len(self.free) > 0
 
     def next_job(self, context: Context, running: list[Job]) -> Job | None:
-        """The opening comes first, then a probe that is due, and then the allocation's choice."""
+        """Returns the opening's job, or else a probe that is due, or else a solver's turn."""
         busy = [job.solver for job in running if job.solver]
         is_probing = len(busy) < len(running)
         if context.is_feasible and not self.was_feasible:
-            self._start_afresh()
+            self._clear_records()
         self.was_feasible &= context.is_feasible
         if self.opening.is_on and (job := self._opening_job(context, busy)):
             return job
@@ -124,7 +124,7 @@ class Controller:
         return None
 
     def is_on_its_way(self, context: Context) -> bool:
-        """One gradient can take longer than the user's patience, and an infeasible path too."""
+        """Whether a gain is to come, so that the user's `patience` should not end the run."""
         if not self.can_search(context):
             return False
         if self._descents_at_work or (self.opening.is_on and context.is_feasible):
@@ -137,8 +137,8 @@ class Controller:
             for solver in self.solvers
         )
 
-    def _start_afresh(self) -> None:
-        """Gains in violation say nothing about the gains in value that are to come."""
+    def _clear_records(self) -> None:
+        """Clears the solvers' records, since gains in violation do not predict gains in value."""
         self.solvers = [solver.without_record() for solver in self.solvers]
         self.opening.gain, self.was_feasible = 0.0, True
 
@@ -163,7 +163,7 @@ class Controller:
         self.arrange(context)
 
     def _turn_length(self, size: int, context: Context) -> int:
-        """Some gradients' worth: fewer on a small budget, and for a large part."""
+        """Returns some gradients' worth of evaluations; fewer on a small budget or a large part."""
         least, most = _SWEEPS_IN_A_TURN
         sweeps = min(max(context.horizon / (_TURNS_IN_A_RUN * len(self.free)), least), most)
         to_fill_rounds = _ROUNDS_IN_A_TURN * context.batch * size // len(context.x)
@@ -181,7 +181,7 @@ class Controller:
         solver = yield from self._guarded_turn(solver, context)
         self._descents_at_work -= is_gaining
         if context.is_random and context.is_feasible and context.score < score:
-            yield from _undo_luck(context, x, score)
+            yield from _confirm_gain(context, x, score)
         if context.evaluations == before:  # or a search that breaks at once could loop for ever
             yield from sampling.try_points(context, sampling.random_points(context))
         gain, spent = score - context.score, context.evaluations - before

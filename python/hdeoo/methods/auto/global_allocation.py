@@ -1,6 +1,6 @@
-"""How the explorers on one part share its turns.
+"""Shares a part's turns among its global solvers.
 
-The racers are one team, and every other explorer is a team by itself. Teams share by their gains.
+The racing solvers are one team, and each other solver is a team by itself. Teams share by gain.
 """
 
 from hdeoo.methods.auto.context import Context
@@ -8,7 +8,7 @@ from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.searches.solver import GlobalSolver, RacingSolver, Solver
 
 _LEAST_SHARE = 0.12  # beside the leader's 1: a team that has gained nothing yet still may
-_NEWS = 0.01  # of a team's merit: a smaller gain only polishes what it had found
+_CLEAR_GAIN = 0.01  # of a team's merit: a smaller gain only polishes what it had found
 _LONGEST_CLAIM = 10  # turns that a team can save up
 _LEADERS_ADVANTAGE = 5  # in a race
 _LONGEST_WAIT = 3  # in a race, as turns of the others
@@ -29,7 +29,7 @@ def _are_a_team(first: Solver, second: Solver) -> bool:
 
 
 def next_global_solver(solver: Solver, solvers: list[Solver], context: Context) -> Solver:
-    """On this explorer's part."""
+    """Returns the global solver whose turn it is on this solver's part."""
     peers = _peers(solver, solvers)
     chosen = min(peers, key=lambda peer: peer.merit_clock)
     if isinstance(chosen, RacingSolver):
@@ -38,7 +38,7 @@ def next_global_solver(solver: Solver, solvers: list[Solver], context: Context) 
 
 
 def _next_in_race(rivals: list[RacingSolver], context: Context) -> Solver:
-    """The racer in front gets most turns, unless it is stuck."""
+    """Gives most turns to the solver with the best path, unless it has stalled."""
     front = min((max(rival.gap, 0.0) for rival in rivals if rival.stalls == 0), default=0.0)
     chosen = min(rivals, key=lambda rival: rival.race_clock)
     # Under noise nobody can tell who is in front.
@@ -54,8 +54,8 @@ def _share(solver: GlobalSolver, peers: list[GlobalSolver]) -> float:
     leader = max(peers, key=lambda peer: peer.merit)
     if solver.needs_patience() or leader.merit == 0:
         return 1.0
-    # The longer the leader has been without news, the less its lead counts.
-    idle_share = 1 - leader.spent_at_news / max(leader.spent, 1)
+    # The longer the leader has been without a gain, the less its lead counts.
+    idle_share = 1 - leader.spent_at_gain / max(leader.spent, 1)
     return max(solver.merit / leader.merit, _LEAST_SHARE, idle_share**3)
 
 
@@ -65,8 +65,8 @@ def record(solver: Solver, solvers: list[Solver], gain: float, spent: int) -> No
     peers = _peers(solver, solvers)
     team = [peer for peer in peers if _are_a_team(solver, peer)]
     others = [peer for peer in peers if peer not in team]
-    if gain > _NEWS * solver.merit:
-        solver.merit, solver.spent_at_news = min(0.8 * solver.merit + gain, HUGE), solver.spent
+    if gain > _CLEAR_GAIN * solver.merit:
+        solver.merit, solver.spent_at_gain = min(0.8 * solver.merit + gain, HUGE), solver.spent
         for other in others:
             other.merit *= 0.5
     clock = max(member.merit_clock for member in team)

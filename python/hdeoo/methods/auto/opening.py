@@ -20,7 +20,7 @@ _CLEAR_GAIN = 30  # times the noise
 
 
 def try_first_points(solvers: list[Solver], context: Context) -> Search[None]:
-    """Random points could draw the search out of a good guess's basin before it is known."""
+    """Evaluates `x0`, or else random points. Beside `x0`, those could lead out of its basin."""
 
     def is_left_to_a_search() -> bool:
         return any(solver.spreads_its_start and solver.suits(context) for solver in solvers)
@@ -39,7 +39,7 @@ def try_first_points(solvers: list[Solver], context: Context) -> Search[None]:
 
 
 def longest_opening(descent: Solver, context: Context, n: int, is_all_tied: bool) -> float:
-    """In evaluations. A long run on many variables gains more from knowing the structure early."""
+    """Returns a descent's most evaluations. A long, large run needs its structure early."""
     takes_differences = descent.needs_noise_checks or context.is_bound(descent.columns)
     if descent.spreads_its_start:
         return context.horizon
@@ -59,7 +59,7 @@ class Opening:
     next_noise_check: int = 0  # in the descent's evaluations
 
     def next_descent(self, solvers: list[Solver], context: Context) -> Solver | None:
-        """Ends the opening if none is left."""
+        """Returns the next descent to run, and ends the opening if none is left."""
         for solver in solvers:
             if solver.is_descent and not solver.has_opened and solver.suits(context):
                 return solver
@@ -68,7 +68,7 @@ class Opening:
         return None
 
     def prepare(self, descent: Solver, context: Context) -> Search[None]:
-        """Before each of its turns."""
+        """Checks the noise before a descent's turn, at doubling intervals."""
         if descent.spent == 0 and not len(context.space.x0):
             descent.expect_no_guess()
         is_check_due = descent.spent >= self.next_noise_check or context.is_coarse

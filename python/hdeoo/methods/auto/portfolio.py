@@ -64,7 +64,7 @@ def _pooled(components: list[Indices]) -> list[Indices]:
 def solvers_for(
     structure: Structure, free: Indices, context: Context, old_solvers: list[Solver]
 ) -> list[Solver]:
-    """Solvers whose part has not changed keep what they have learnt."""
+    """Returns the solvers for each part. Those whose part is unchanged keep their state."""
     wanted: dict[tuple[str, bytes], tuple[Indices, int, bool]] = {}
 
     def add(columns: Indices, component: int, *kinds: str, is_reserve: bool = False) -> None:

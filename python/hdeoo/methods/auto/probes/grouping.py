@@ -77,7 +77,7 @@ class Grouping:
         return structure
 
     def _place_strays(self, components: list[Indices]) -> Search[None]:
-        """A few separable variables among many grouped ones may have made an unlucky move."""
+        """Tests a few separable variables among many grouped ones again, by longer moves."""
         grouped = np.concatenate([self._free[:0], *components])
         strays = np.setdiff1d(self._free, grouped)
         if len(strays) > _STRAY_SHARE * len(grouped):
@@ -91,9 +91,9 @@ class Grouping:
                 components[homes[0]] = np.union1d(components[homes[0]], stray)
 
     def _share_a_kink(self, separable: Indices) -> Search[bool]:
-        """Long moves all end on one side of a penalty's or a maximum's kink, where it is linear.
+        """Whether a penalty's or a maximum's kink joins variables that seem separable.
 
-        Short ones in mixed directions show it, and show less than long ones of all that is smooth.
+        Long moves all end on one side of it. Short ones in mixed directions cross it.
         """
         context = self._context
         if len(separable) == 0 or not self._can_afford(2 * len(separable) + 1):
@@ -108,7 +108,7 @@ class Grouping:
         return bool(is_coupled.mean() > _KINKED_SHARE)
 
     def _measure_effects(self, columns: Indices) -> Search[None]:
-        """Moves that land where there is no value are tried again, much shorter."""
+        """Measures each move's effect. One that finds no value is tried again, much shorter."""
         for _ in range(3):
             scores = yield from self._context.values_of_moves(columns, self._moved[columns])
             self._effects[columns] = np.where(is_number(scores), scores - self._context.score, 0)
@@ -130,7 +130,7 @@ class Grouping:
         return ~(np.abs(first - second) <= threshold) | ~(scale < HUGE)
 
     def _move_all(self) -> Search[float]:
-        """The value after all moves. They are shortened if together they run into a wall."""
+        """Returns the value after all moves, which are shortened if together they meet a wall."""
         context, first = self._context, self._free[:1]
         reals = self._free[context.is_real[self._free]]
         for attempt in range(1 + _WALL_RETRIES):
@@ -149,7 +149,7 @@ class Grouping:
         return self._differ(all_moved - but_one, self._effects[columns], scale)
 
     def _neighbours(self, members: Indices, candidates: Indices) -> Search[Indices]:
-        """The candidates that interact with the members. Untested ones count as such."""
+        """Returns the candidates that interact with the members, and the untested ones."""
         context, moved = self._context, self._moved
         if len(candidates) == 0 or not self._can_afford(3):
             return candidates
@@ -190,7 +190,7 @@ class Grouping:
         return candidates[starts]
 
     def _component(self, remaining: Indices) -> Search[tuple[Indices, int]]:
-        """All that is connected with the first remaining variable, and how much of it directly."""
+        """Returns the first remaining variable's component, and how many it joins directly."""
         found, others = [remaining[:1]], remaining[1:]
         while len(found[-1]):
             near = yield from self._neighbours(found[-1], others)
@@ -203,7 +203,7 @@ class Grouping:
         return np.concatenate(found), 1 + len(found[1])
 
     def _find_runs(self, members: Indices, near: Indices) -> Search[None]:
-        """Where a chain follows the variables' order, one batch tests each with the next."""
+        """Tests each variable with the next in one batch, if a chain follows their order."""
         context, free = self._context, self._free
         is_chain = len(near) > 0 and np.isin([members - 1, members + 1], near).any(axis=0).all()
         if not (is_chain and self._can_afford(len(free))):

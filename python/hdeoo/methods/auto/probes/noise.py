@@ -40,7 +40,7 @@ def seems_known(context: Context) -> Search[bool]:
 
 
 def measure_noise(context: Context, is_brief: bool = False) -> Search[None]:
-    """Of the objective, and of the constraints too once any of them binds.
+    """Measures the objective's noise, and that of the constraints once any of them binds.
 
     A brief probe ends as soon as the objective has shown nothing but round-off.
     """
@@ -94,7 +94,7 @@ def measure_again(context: Context) -> Search[None]:
 
 
 def _repeats(context: Context, count: int) -> Search[Floats]:
-    """The answers at the best point that are no failures."""
+    """Evaluates the best point again, and returns the answers that are no failures."""
     failures = context.knowledge.failures
     table = yield from context.raw_answers(_FIRST, np.full((count, 1), context.x[0]))
     failures.are_sporadic |= bool(failures.have_failed(table).any())
@@ -102,7 +102,7 @@ def _repeats(context: Context, count: int) -> Search[Floats]:
 
 
 def _differ(values: Floats) -> bool:
-    """Parallel sums may differ in their last bits from call to call, and that is no noise."""
+    """Whether values differ by more than the last bits, in which parallel sums may vary."""
     return len(values) > 1 and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
@@ -118,7 +118,7 @@ def _deviation(rows: Floats) -> Floats:
 
 
 def _is_exact_but_for_outliers(context: Context, values: Floats) -> Search[bool]:
-    """One value recurs. A fraction, or points nearby, tell that from random whole numbers."""
+    """Whether one value recurs, and points nearby show that it is no random whole number."""
     distinct, counts = np.unique(values, return_counts=True)
     usual = distinct[np.argmax(counts >= min(3, counts.max()))]
     if counts.max() < 3:
@@ -136,7 +136,7 @@ def _is_exact_but_for_outliers(context: Context, values: Floats) -> Search[bool]
 
 
 def _line(context: Context, step: Floats, places: Floats) -> Search[Floats]:
-    """The outputs that matter, at these multiples of a step. Whole ulps keep the line straight."""
+    """Returns the outputs at these multiples of a step. Whole ulps keep the line straight."""
     x = context.x
     ulp = np.spacing(quick.clip(np.abs(x), 1e-3 * context.span, HUGE))
     step = np.sign(step) * np.ceil(np.abs(step) / ulp) * ulp
@@ -146,7 +146,7 @@ def _line(context: Context, step: Floats, places: Floats) -> Search[Floats]:
 
 
 def _scatter(outputs: Floats) -> Floats:
-    """As in More and Wild's ECnoise (2011), what a cubic leaves on a short line is noise."""
+    """Estimates the noise as the residual of a cubic, as in ECnoise (More and Wild, 2011)."""
     residuals = ((outputs - outputs[0])[:, None] * _BESIDE_CUBICS[:, :, None]).sum(axis=0)
     return np.asarray(np.hypot.reduce(residuals) / np.sqrt(len(residuals)))
 
@@ -182,8 +182,9 @@ def _measure_rounding(context: Context, direction: Floats) -> Search[None]:
 
 
 def _is_grainy(context: Context, direction: Floats) -> Search[bool]:
-    """An inner solver's tolerance leaves ripples that look smooth from close by. Unlike kinks,
-    they scatter as much on a long line as on a short one.
+    """Whether an inner solver's tolerance leaves ripples that look smooth from close by.
+
+    Unlike kinks, they scatter as much on a long line as on a short one.
     """
     noise, levels = context.knowledge.noise, []
     for step in _GRAIN_STEPS:
@@ -198,7 +199,7 @@ def _is_grainy(context: Context, direction: Floats) -> Search[bool]:
 
 
 def _look_for_kinks(context: Context, direction: Floats) -> Search[None]:
-    """A smooth output's second difference grows with the square of its step."""
+    """Updates the roughness, by whether second differences grow with the step's square."""
     x, noise, binds = context.x, context.knowledge.noise, context.knowledge.binding.flags
     room = np.minimum(x - context.lower, context.upper - x)
     signs = np.sign(context.space.uniforms(len(x)) - 0.5)

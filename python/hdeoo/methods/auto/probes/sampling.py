@@ -16,7 +16,7 @@ _HUGE = 1e12  # and beyond this its bounds stand for "any"
 
 
 def middle(lower: Floats, upper: Floats) -> Floats:
-    """The box's centre; where one side stands for "any", a unit from the other."""
+    """Returns the box's centre; where one side stands for "any", a unit from the other."""
     width = upper - lower
     inner = np.clip(0.0, lower + 1, upper - 1)
     is_open = (width > _HUGE) & (np.abs(inner) < 1e-3 * width)
@@ -24,7 +24,7 @@ def middle(lower: Floats, upper: Floats) -> Floats:
 
 
 def _in_random_cubes(context: Context, count: int) -> Floats:
-    """Cubes of the box's own shape along its diagonal, so that the mean coordinate varies too."""
+    """Draws from random cubes along the box's diagonal, so the mean coordinate varies too."""
     space = context.space
     ends = space.uniforms(2 * count).reshape(2, -1, 1)
     shares = ends[0] + (ends[1] - ends[0]) * space.uniforms(count * space.dim).reshape(count, -1)
@@ -32,7 +32,7 @@ def _in_random_cubes(context: Context, count: int) -> Floats:
 
 
 def _at_any_distance(context: Context, centre: Floats, count: int) -> Floats:
-    """Each point at its own distance, which is uniform in the logarithm."""
+    """Draws each point at its own log-uniform distance from the centre."""
     space = context.space
     farthest = np.minimum(context.upper - context.lower, _HUGE * np.maximum(np.abs(centre), 1))
     nearest = 0.01 * np.minimum(farthest, np.where(centre == 0, 1.0, np.abs(centre)))
@@ -44,7 +44,7 @@ def _at_any_distance(context: Context, centre: Floats, count: int) -> Floats:
 
 
 def random_points(context: Context, given: int = 0) -> Floats:
-    """Enough to fill a round with `given` others."""
+    """Returns enough random points to fill a round with `given` others."""
     lower, upper, x0 = context.lower, context.upper, context.space.x0
     count = _SAMPLES + -(given + _SAMPLES) % context.batch
     points = _in_random_cubes(context, count)
@@ -70,7 +70,7 @@ def _only_new(context: Context, points: Floats) -> Floats:
 
 
 def _all_points(context: Context) -> Floats | None:
-    """Of a box that has only whole numbers, and no more of them than the cache can hold."""
+    """Lists the points of a box of integers, if the cache can hold them all."""
     is_free, flags = context.lower < context.upper, context.space.integers
     if flags is None or (is_free & ~flags).any():
         return None
@@ -92,7 +92,7 @@ def try_one_more(context: Context, has_value: bool) -> Search[None]:
 
 
 def try_new_points(context: Context, count: int, tries: int = _TRIES) -> Search[None]:
-    """Points that have not been evaluated, those near the best one first. There may be none."""
+    """Evaluates up to `count` points that are not in the cache, the nearest first."""
     rng, n = context.space.generator(), len(context.x)
     units = context.lattice.units(np.arange(n))
     shape = min(tries * count, 2**20 // n + 1), n

@@ -25,7 +25,7 @@ class Stairs:
     matters: Flags = field(init=False)
 
     def find(self) -> Search[bool]:
-        """Adds them to the lattice, and says whether there were any."""
+        """Adds the rounded variables to the lattice. Returns whether there were any."""
         context, self.x = self.context, self.context.x.copy()
         reals = np.flatnonzero(context.is_real & (context.lower < context.upper))
         inwards, end = context.inwards(), context.evaluations + _SHARE * context.horizon
@@ -56,7 +56,7 @@ class Stairs:
         return bool(found)
 
     def _levels(self, outputs: Floats) -> Indices:
-        """Numbers that are equal where the objective and all constraints that bind are."""
+        """Returns numbers that are equal where the objective and all binding constraints are."""
         table = outputs[:, np.flatnonzero(self.matters)]
         if len(table) == 0:
             return np.empty(0, np.int64)
@@ -70,7 +70,7 @@ class Stairs:
         )
 
     def _measure(self, j: int, span: float, level: int) -> Search[tuple[float, float] | None]:
-        """A step's width, and the middle of one."""
+        """Returns a step's width and the middle of one, or None if the steps are uneven."""
         place, edges = float(self.x[j]), []
         for _ in range(2):
             if (edge := (yield from self._next_edge(j, place, span, level))) is None:
@@ -84,7 +84,7 @@ class Stairs:
     def _next_edge(
         self, j: int, start: float, span: float, level: int
     ) -> Search[tuple[float, int] | None]:
-        """The first place with another level, and that level."""
+        """Returns the first place with another level, and that level."""
         near, cuts = 0.0, min(self.context.batch, 15)
         shares = np.geomspace(4 * _FLAT, 0.5, 8)
         while True:
@@ -100,7 +100,7 @@ class Stairs:
             shares = np.linspace(near, far, cuts + 2)[1:-1]
 
     def _holds(self, j: int, span: float, width: float, middle: float) -> Search[bool]:
-        """On a near step and on a far one, with the other variables elsewhere."""
+        """Tests that width on a near step and a far one, with the other variables elsewhere."""
         context, signed = self.context, np.copysign(width, span)
         for distance in (width, max(2 * width, min(0.15 * abs(span), 30 * width))):
             shift = 0.05 * context.inwards() * context.space.uniforms(len(self.x))

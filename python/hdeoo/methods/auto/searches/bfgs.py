@@ -29,7 +29,7 @@ class Bfgs(QuasiNewton):
     slopes: Floats = unset()  # along the axes
     gradient: Floats = unset()  # empty unless it was measured along the variables
     curvature: Floats = unset()  # along the variables
-    diagonal: Floats = formerly("stiffness", unset())  # its size
+    diagonal: Floats = formerly("stiffness", unset())  # its size, kept positive
     direction_in_axes: Floats = formerly("heading", unset())  # the last direction, in axes
 
     def _initialise(
@@ -40,7 +40,7 @@ class Bfgs(QuasiNewton):
         self.slopes, self.direction_in_axes = self.axes @ gradient, _NONE
 
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
-        """Variables on a bound are held there if the gradient or the step points out."""
+        """Returns the BFGS step. A variable stays on a bound if gradient or step points out."""
         self.direction_in_axes = -self.slopes
         direction = self.direction_in_axes.dot(self.axes)
         if len(self.gradient):
@@ -80,7 +80,7 @@ class Bfgs(QuasiNewton):
             self._learn(context, move, self.slopes - old_slopes)
 
     def _in_axes(self, x: Floats, box: tuple[Floats, Floats] | None, step: Step) -> Floats:
-        """The move to x. `box` is None if x is well inside it."""
+        """Returns the move to x in terms of the axes. `box` is None if x is well inside it."""
         was_cut_short = box and (((x <= box[0]) | (x >= box[1])) & (x != self.x)).any()
         if len(self.direction_in_axes) and not was_cut_short:
             return step.length * self.direction_in_axes
@@ -90,7 +90,7 @@ class Bfgs(QuasiNewton):
         self.slopes, self.gradient = (yield from stencil.along(self.axes, spacing)), _NONE
 
     def _both_ways(self, stencil: Stencil, spacing: Floats) -> Search[Floats]:
-        """This also brings each axis to unit curvature. Returns those factors."""
+        """Takes central differences, and returns the factors that give each axis curvature 1."""
         moves, context = self.axes * spacing[:, None], stencil.context
         deltas = yield from stencil.rises(np.concatenate([moves, -moves]))
         slopes, stretch = context.space.kernels.axis_parabolas(

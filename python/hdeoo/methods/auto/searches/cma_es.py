@@ -66,11 +66,11 @@ class CmaEs(RacingSolver):
     mean_score: float = math.inf
 
     def suits(self, context: Context) -> bool:
-        """Among one-hot choices nearly all its points are infeasible, and hops do better."""
+        """Declines one-hot choices, among which nearly all its points are infeasible."""
         return context.is_coarse or not (context.is_feasible and are_choices(context, self.columns))
 
     def potential_gain(self) -> float:
-        """Runs that end alike say that there is one basin only."""
+        """Returns how far recent runs ended apart. Runs that end alike suggest one basin."""
         return self.disagreement if self.runs > 1 else max(self.gap, self.run_gain)
 
     def has_evidence(self) -> bool:
@@ -124,7 +124,7 @@ class CmaEs(RacingSolver):
             self._restart(context)
 
     def _merits(self, context: Context, box: SoftBox, points: Floats) -> Search[Floats]:
-        """The numbers to rank the points by. Offers the best point."""
+        """Returns the numbers to rank the points by, and offers the best point."""
         enough = 1.0 if context.is_bound(self.columns) else _ENOUGH
         table = yield from context.raw_answers(
             self.columns, points, repair=box.inside, enough=enough
@@ -156,7 +156,7 @@ class CmaEs(RacingSolver):
         return min(merit - context.score, HUGE) if is_comparable else 0.0
 
     def _update(self, context: Context, z: Floats, points: Floats, order: Indices) -> None:
-        """Integers are centred, and keep a chance to change (Marty et al., 2024)."""
+        """Updates the distribution, with a margin for integers (Marty et al., 2024)."""
         cma, columns, lattice = self.cma, self.columns, context.lattice
         if not len(lattice.unit):
             cma.update(context.space.kernels, z, order)

@@ -37,8 +37,8 @@ class ExactLbfgs(FastDescent, ProjectedLbfgs):
         return 10 * self.gain
 
     def suits(self, context: Context) -> bool:
-        has_news = context.score < self.ended_at - 10 * context.noise
-        return context.has_gradient and has_news and not context.is_bound(self.columns)
+        has_moved = context.score < self.ended_at - 10 * context.noise
+        return context.has_gradient and has_moved and not context.is_bound(self.columns)
 
     def iterate(self, context: Context) -> Search[None]:
         columns, span = self.columns, context.span[self.columns]

@@ -35,7 +35,7 @@ _RELOCATIONS, _FEW_RELOCATIONS = 10, 2
 
 
 def _merits(context: Context, answers: Floats) -> Floats:
-    """A descent will mend a violation, at about the multiplier that the best point has shown."""
+    """Returns the values plus an exact penalty, weighted by the best point's multipliers."""
     binding, weights = context.knowledge.binding, np.abs(context.knowledge.binding.prices)
     if not weights.any():
         return answers[:, SCORE]
@@ -151,7 +151,7 @@ class Hopping(GlobalSolver):
         return bool(is_new or is_tied.sum() < len(part))
 
     def _inside(self, context: Context, part: Floats, answer: Floats) -> Floats | None:
-        """The point, mirrored in the inequalities that it misses and that have proved linear."""
+        """Returns the point reflected in the linear inequalities that it violates, if any."""
         model, is_real = self.local_search.sqp.lineariser.parabolas, context.is_real[self.columns]
         if not (is_real.any() and model.covers(reals := self.columns[is_real])):
             return None
@@ -217,7 +217,7 @@ class Hopping(GlobalSolver):
     def _moved(
         self, context: Context, rng: np.random.Generator, runs: Indices
     ) -> tuple[Indices, Floats]:
-        """Each run at a random place. Those that are not well away from their own are left out."""
+        """Moves each run of variables to a random place. Those that move little are left out."""
         x, (lower, upper) = context.x[self.columns], context.region(self.columns)
         places = self.length * runs[:, None] + np.arange(self.length)
         width = (upper - lower)[places]
@@ -229,7 +229,7 @@ class Hopping(GlobalSolver):
         return runs[is_away], parts
 
     def _descend(self, context: Context, walker: Context) -> Search[bool]:
-        """Some iterations. Returns whether this hop is over."""
+        """Iterates the local search, or the integers' moves. Returns whether this hop is over."""
         columns, moves, before = (
             self.columns,
             IntegerMoves(self.columns, ties=self.ties),

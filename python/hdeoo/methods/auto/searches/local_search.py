@@ -17,7 +17,7 @@ from hdeoo.methods.auto.searches.solver import Descent
 from hdeoo.methods.auto.searches.sqp import Sqp
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
-_PATIENCE = 8  # it goes on while so many times its last gain would reach the best point
+_PATIENCE = 8  # it goes on while so many more gains would catch up with the best point
 _FOR_SMALL_PROBLEMS = 3000  # over the square of their size: they are cheap to follow
 _SQP_PATIENCE = 3  # times as much: its gains are more uneven
 _TOLERANCE = 1e-4  # of its gain over the best point: the part's own descent does the rest

@@ -65,7 +65,7 @@ class NonsmoothLbfgs(RacingSolver, ProjectedLbfgs):
     def _wolfe_step(
         self, context: Context, direction: Floats, score: float
     ) -> Search[tuple[Floats, float]]:
-        """Bisects to a lower point at which the slope has eased. Failing that, crosses the kink."""
+        """Returns a weak Wolfe point and its score, or else a point just across the kink."""
         lower, upper = context.bounds(self.columns)
         slope = float(self.gradient @ direction)
         nudge = self.spacing / np.abs(direction / context.span[self.columns]).max()

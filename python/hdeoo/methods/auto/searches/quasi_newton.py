@@ -18,12 +18,12 @@ from hdeoo.methods.base import Search
 
 # After a failure, differences are taken over these multiples of the usual distance in turn.
 _RETRY_FACTORS = (1.0, 1.0, 30.0, 1000.0)
-_UNEVEN = 50  # between a diagonal's quartiles; one stiff, rotated direction gives only 13
+_UNEVEN = 50  # between a diagonal's quartiles; one steep, rotated direction gives only 13
 _WIDE_DELTA_F = 3  # times one variable's share of the gain
 _FEW = 20  # variables, for which all retries are cheap enough to outlast a turn
 _LOCAL_SPACING = 1e-3  # of the span; wider differences give a trend, and not the gradient
 _WIDE_SPACING = 0.2  # without a guess, the trend counts and not the nearest dip
-_CAUTION = 4  # on the first Hessian: too stiff a guess mends itself sooner than too soft a one
+_CAUTION = 4  # on the first Hessian: too large a guess is corrected sooner than too small a one
 _FIRST_TRIAL = 0.03  # of the span; a leap could leave the basin of a good guess
 
 
@@ -41,7 +41,7 @@ def _quartiles(numbers: Floats) -> Floats:
 
 
 def positive_finite(sizes: Floats) -> Floats:
-    """Positive and finite."""
+    """Clips curvatures to a positive and finite range."""
     return np.minimum(np.fmax(sizes, TINY), HUGE)
 
 
@@ -67,18 +67,18 @@ class QuasiNewton(Descent):
     def _initialise(
         self, context: Context, curvature: Floats, diagonal: Floats, gradient: Floats
     ) -> None:
-        """Starts from a diagonal Hessian, `diagonal`, and the gradient at `x`."""
+        """Starts from a diagonal Hessian, and the gradient at `x`."""
 
     @abstractmethod
     def _directions(self, context: Context) -> tuple[Floats, Floats]:
-        """Steps to try, as rows, and the slope along each."""
+        """Returns the steps to try, as rows, and the slope along each."""
 
     @abstractmethod
     def _measure(self, context: Context, retries: int, step: Step | None) -> Search[None]:
         """Takes the slopes at the context's point, and learns from the step that led there."""
 
     def _delta_f(self, context: Context, is_central: bool, retries: int) -> float:
-        """What curvature should add to a difference: clear of the noise, and no more.
+        """Returns what curvature should add to a difference: just enough to clear the noise.
 
         The curvature itself is measured over a step's length, which sees past small ripples.
         """

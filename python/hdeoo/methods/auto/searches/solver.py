@@ -9,12 +9,13 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.base import Search
 
 
 @dataclass(eq=False)
 class Solver(ABC):
-    """Fields hold arrays, numbers and dataclasses of them only, which is how they are saved."""
+    """The base of all searches. To be saved, fields hold only arrays, numbers and dataclasses."""
 
     columns: Indices  # ascending
     rate: float = np.inf  # recent gain for each evaluation
@@ -27,7 +28,7 @@ class Solver(ABC):
     has_opened: bool = False  # whether its part in the run's opening is over
     is_reserve: bool = False  # unlikely to be needed, so it gets no turns to explore
 
-    # An explorer looks for a better basin, and may need long before it gains anything.
+    # A global solver looks for a better basin, and may need long before it gains anything.
     is_global: ClassVar[bool] = False
     # One that takes differences of the value must know its noise. Others see to that themselves.
     needs_noise_checks: ClassVar[bool] = False
@@ -35,12 +36,12 @@ class Solver(ABC):
     spreads_its_start: ClassVar[bool] = False
     # One that proposes single points can have a turn for each worker, if those never wait.
     shares_its_turns: ClassVar[bool] = False
-    # One that starts from the bottom of a basin waits until its part's descent is there.
+    # One that starts from a local minimum waits until its part's descent is there.
     needs_a_minimum: ClassVar[bool] = False
 
     @property
     def is_descent(self) -> bool:
-        """Whether it goes straight to the bottom of the basin that it is in."""
+        """Whether it goes straight to the nearest local minimum."""
         return False
 
     @property
@@ -49,7 +50,7 @@ class Solver(ABC):
         return False
 
     def expected_gain(self, context: Context) -> float:
-        """What the next turn of such a path should gain, though the last may not have."""
+        """Estimates what the next turn of such a path will gain."""
         return 0.0
 
     def suits(self, context: Context) -> bool:
@@ -61,22 +62,22 @@ class Solver(ABC):
         return False
 
     def estimate(self, context: Context) -> Floats | None:
-        """Under noise, where it believes its part's minimum to be, from many values."""
+        """Returns its estimate of the part's minimum under noise, if it has one."""
         return None
 
     def is_at_the_bottom(self, context: Context) -> bool:
-        """Whether it has shown that the best point is the lowest of its basin."""
+        """Whether it has shown that the best point is a local minimum."""
         return False
 
     def expect_no_guess(self) -> None:  # noqa: B027
-        """Before a first turn that starts from an arbitrary point."""
+        """Prepares for a first turn that starts from an arbitrary point."""
 
     def potential_gain(self) -> float:
-        """An explorer's guess at how much a better basin would gain."""
+        """Estimates how much a global solver would gain from a better basin."""
         return 0.0
 
     def has_evidence(self) -> bool:
-        """Whether the potential_gain rests on basins that were really found."""
+        """Whether that estimate rests on basins that were really found."""
         return False
 
     def saw_one_basin(self) -> bool | None:
@@ -88,11 +89,11 @@ class Solver(ABC):
         """Searches while the context has time. An `ArithmeticError` has the solver replaced."""
 
     def renewed(self) -> Self:
-        """The same search from its beginning, with its record for the allocation."""
+        """Returns the same search at its beginning, with its record for the allocation."""
         return type(self)(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Solver)})
 
     def without_record(self) -> Self:
-        """As if it had had no turn yet, unless it is a descent that is still to end."""
+        """Returns a solver that has had no turn yet. A descent is returned as it is."""
         if self.is_descent:
             return self
         return type(self)(self.columns, component=self.component, is_reserve=self.is_reserve)
@@ -157,16 +158,16 @@ class FastDescent(Descent):
 
 @dataclass(eq=False)
 class GlobalSolver(Solver):
-    """Those on one part share its turns by their merit."""
+    """A search for a better basin. Those on one part share its turns by their merit."""
 
     is_global = True
 
-    merit: float = 0.0  # its gains, discounted whenever another explorer gains
-    spent_at_news: int = 0  # at its last gain that mattered
+    merit: float = 0.0  # its gains, discounted whenever another global solver gains
+    spent_at_gain: int = formerly("spent_at_news", 0)  # at its last gain that mattered
     merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
 
     def largest_share(self) -> float:
-        """Beside another's 1, unless its gains are the greatest."""
+        """Returns its largest share of turns beside another's 1, unless it gains most."""
         return 1.0
 
     def needs_patience(self) -> bool:
@@ -176,7 +177,7 @@ class GlobalSolver(Solver):
 
 @dataclass(eq=False)
 class RacingSolver(GlobalSolver):
-    """An explorer with one long path of its own. Those on one part share turns by who leads."""
+    """A global solver with one long path of its own. The best path gets most turns."""
 
     gap: float = 0.0  # by how much its path is behind the best point
     stalls: int = 0  # turns in a row in which its path got nowhere

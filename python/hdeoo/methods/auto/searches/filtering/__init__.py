@@ -34,13 +34,13 @@ _NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
 
 
 def follows_constraints(context: Context) -> bool:
-    """Where values are only rounded, SQP does that better."""
+    """Whether it handles the constraints. Where values are only rounded, SQP does better."""
     return context.is_random and context.knowledge.binding.flags.sum() <= MOST_CONSTRAINTS
 
 
 @dataclass
 class Average:
-    """Of the iterates. Later ones count more, and so do those whose slopes were smaller."""
+    """The weighted mean of the iterates. Later ones and those with small slopes count more."""
 
     x: Floats = unset()
     value: float = 0.0  # of the iterates, and not of their mean
@@ -116,7 +116,7 @@ class ImplicitFiltering(RacingSolver):
         self.bias.checks = 0
 
     def _iterate(self, context: Context) -> Search[bool]:
-        """False where too many points have no value."""
+        """Estimates the slopes and steps. Returns False where too many points have no value."""
         columns, widths, levels, n = self.columns, self.widths, self.levels, len(self.columns)
         (lower, upper), noise = context.bounds(columns), context.knowledge.noise
         widths.limit(self.centre, context.span[columns])
@@ -181,7 +181,7 @@ class ImplicitFiltering(RacingSolver):
         return array_slopes(site.context, self.columns, site.measure, centre, widths, site.frame)
 
     def _checked(self, site: Site, wide: ArraySlopes) -> Search[tuple[Floats, float, float]]:
-        """Now and then against half the width, once steps are short enough for bias to count."""
+        """Returns the slopes, their noise and their bias, at times tested at half the width."""
         levels = self.levels
         is_due = self.iterations % (4 if self.bias.checks > 5 else 2) == 0
         is_near = len(site.x) * (wide.slopes @ wide.slopes) < 4 * levels.delta_f**2
@@ -194,14 +194,14 @@ class ImplicitFiltering(RacingSolver):
         return wide.slopes, wide.noise_energy, 0.0
 
     def _narrow(self, bias: float, final_variance: float) -> None:
-        """The squared bias goes with the width's fourth power, and the variance with 1 / width²."""
+        """Narrows to balance the squared bias (width⁴) against the variance (1 / width²)."""
         factor = min(max((0.5 * final_variance / bias) ** (1 / 6), _NARROWING[0]), _NARROWING[1])
         self.widths.narrow_for_good(factor)
         self.average.weight *= factor**4
         self.bias.checks, self.steps.step_factor = 0, max(self.steps.step_factor, 0.7)
 
     def _offer_average(self, context: Context) -> Search[bool]:
-        """Under noise it takes the best point's place unless it is clearly worse.
+        """Offers the average, which under noise wins unless it is clearly worse.
 
         Returns whether it is level with that point, or on its way.
         """

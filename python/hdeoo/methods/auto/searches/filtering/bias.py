@@ -1,4 +1,4 @@
-"""Whether slopes depend on the width that they are taken over. Then the wider ones are biased."""
+"""Tests the slopes for bias, by whether they depend on the width of the differences."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class BiasTest:
     def compare(
         self, wide: ArraySlopes, half: ArraySlopes, is_random: bool
     ) -> tuple[Floats, float, float]:
-        """The best slopes from both, and the squared lengths of their noise and of any bias."""
+        """Returns the best slopes from both, and the squared lengths of their noise and bias."""
         if wide.rise > 0:
             measured = min(max(half.rise / wide.rise, 0.8 * _SMOOTH), 1.1 * _KINKED)
             self.halving += 0.3 * (measured - self.halving)
@@ -57,7 +57,7 @@ class BiasTest:
         )
 
     def _excess(self) -> float:
-        """An F test of whether the differences have a mean, by Wilson and Hilferty's cube root."""
+        """Returns the differences' squared mean if an F test (Wilson and Hilferty) finds one."""
         checks, n = self.checks, len(self.total)
         if checks < _LEAST_CHECKS:
             return 0.0

@@ -34,7 +34,7 @@ class Boundary:
             self.rows, self.multipliers, self.active = rows, np.zeros(len(rows)), rows[:0]
 
     def measure(self, context: Context, columns: Indices, points: Floats) -> Search[Floats]:
-        """For each point a row: the Lagrangian, and then these constraints."""
+        """Returns a row for each point: the Lagrangian, and then these constraints."""
         outputs = yield from context.outputs_of(columns, points)
         table = outputs[:, np.append(0, 1 + self.rows)]
         table[:, 0] += table[:, 1:] @ self.multipliers
@@ -42,7 +42,7 @@ class Boundary:
         return table
 
     def _noise(self, context: Context) -> Floats:
-        """Of each constraint, where it matters beside the tolerance."""
+        """Returns each constraint's noise, or 0 where it is below the tolerance."""
         noise = context.knowledge.noise.of_constraints
         noise = noise[self.rows] if len(noise) else np.zeros(len(self.rows))
         return np.where(noise > context.tolerance, np.minimum(noise, LARGEST_VALUE), 0.0)
@@ -53,7 +53,7 @@ class Boundary:
     def split(
         self, context: Context, slopes: Floats, jacobian: Floats, values: Floats, curvature: float
     ) -> tuple[Floats, Floats]:
-        """Orthonormal rows across the active constraints, and the step that meets them.
+        """Returns an orthonormal basis of the active normals, and the step onto them.
 
         Those are active that would stop a step on a round bowl of this curvature.
         """
@@ -86,7 +86,7 @@ class Boundary:
         return np.linalg.qr(jacobian[active].T)[0].T, -values[active] @ self.corrections
 
     def projected(self, context: Context, columns: Indices, x: Floats) -> Search[Floats]:
-        """Onto the exact ones, since a mean of points on a curved boundary lies beside it."""
+        """Projects onto the exact constraints, since a mean lies beside a curved boundary."""
         is_exact = self._noise(context)[self.active] == 0
         is_equality = self.rows[self.active] >= context.knowledge.binding.inequalities
         for _ in range(_PROJECTIONS * bool(is_exact.any())):

@@ -25,7 +25,7 @@ _RADIUS = 0.75  # likewise, of the pairs
 
 @dataclass(frozen=True)
 class Site:
-    """Where an iteration takes its differences."""
+    """The point and the widths at which an iteration takes its differences."""
 
     context: Context
     columns: Indices
@@ -48,7 +48,7 @@ class Steps:
     def next_step(
         self, site: Site, levels: Levels, slopes: Floats, across: Floats, correction: Floats
     ) -> Search[tuple[Floats, float]]:
-        """The point to go to, and the step's length over that of a row.
+        """Returns the next point, and the step's length over that of a row.
 
         It makes the `correction`, and otherwise does not move along the rows of `across`.
         """
@@ -84,7 +84,7 @@ class Steps:
         )
 
     def _adapt_step_factor(self, slopes: Floats) -> None:
-        """Slopes that keep turning back are mostly noise (Kesten, 1958)."""
+        """Shortens the steps if successive slopes turn back (Kesten, 1958)."""
         heading = slopes / np.linalg.norm(slopes)
         if len(self.last_slopes):
             factor = self.step_factor * math.exp(0.4 * (heading @ self.last_slopes - _USUAL_TURN))
@@ -93,7 +93,7 @@ class Steps:
 
 
 def _second_derivatives(site: Site, lines: Floats, levels: Levels) -> Search[tuple[Floats, float]]:
-    """The second derivative along each line, and its likely error."""
+    """Returns the second derivative along each line, and its likely error."""
     context, x = site.context, site.x
     (lower, upper), n = context.bounds(site.columns), len(x)
     room = np.minimum(x - lower, upper - x)
@@ -108,5 +108,5 @@ def _second_derivatives(site: Site, lines: Floats, levels: Levels) -> Search[tup
 
 
 def repeats_for(context: Context, wanted: int, n: int) -> int:
-    """Only random noise makes them worthwhile, and memory must stay linear."""
+    """Returns how often to evaluate a point: once without noise, and within linear memory."""
     return max(1, min(wanted, 2**20 // n + 2)) if context.is_random else 1

@@ -1,4 +1,4 @@
-"""How wide the differences are.
+"""Adapts the widths of the differences.
 
 Wide ones see through the noise, but a lopsided function biases them. So they grow until the values
 scatter more out there than at the centre, or until bias shows.
@@ -40,14 +40,14 @@ class Widths:
         return cls(_FIRST * span, np.ones(len(span)))
 
     def around(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
-        """Near a bound they shrink step by step, so a point that presses on it closes in."""
+        """Returns the widths that fit at x. They shrink gradually, so x can approach a bound."""
         left = np.minimum(x - lower, upper - x) / self.free
         least, most = np.maximum(0.7 * self.room, _LEAST_ROOM), np.minimum(1.5 * self.room, 1.0)
         self.room = np.clip(left, least, most)
         return np.minimum(self.free * self.room, 0.5 * (upper - lower))
 
     def choose_frame(self, levels: Levels, is_clear_of_bounds: bool) -> None:
-        """Where the width adds noise, steep directions must be narrower than flat ones."""
+        """Rotates the widths where they add noise, so that steep directions get narrow ones."""
         n, is_needed = len(self.free), levels.scattered_share > 0.5
         if not is_clear_of_bounds:
             self.frame = Frame()
@@ -55,7 +55,7 @@ class Widths:
             self.frame = Frame(np.eye(n))
 
     def balance(self, stencil: Stencil, noise: float, is_first: bool) -> Search[bool]:
-        """By the curvature along each variable. Returns whether a width has changed much."""
+        """Scales each width by its curvature. Returns whether one has changed much."""
         old, n = self.free, len(self.free)
         _, curvature, spacing = yield from stencil.central(old * math.sqrt(n))
         unseen = 6 * noise / spacing**2

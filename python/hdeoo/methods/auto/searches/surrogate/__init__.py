@@ -1,4 +1,4 @@
-"""For few variables and very few calls: each point is the one for which a model promises most.
+"""Bayesian optimisation by expected improvement, for few variables and very few calls.
 
 The model is fitted to the points nearest the best, and is trusted within a radius of it, as in
 TuRBO (Eriksson et al., 2019). Where distinct points give equal values, the steps stay wide.
@@ -76,7 +76,7 @@ class Surrogate(ModelDescent):
         return table[:, VALUE]
 
     def _first_points(self, context: Context, rng: np.random.Generator) -> Floats:
-        """A step up and down in each variable, which shows a trend. Among integers, a spread."""
+        """Returns a step up and down in each variable; among integers, a Latin hypercube."""
         region = Region(context, self.columns, context.x[self.columns])
         x, lower, upper, n = region.best, region.lower, region.upper, len(self.columns)
         if region.units.any():

@@ -1,4 +1,4 @@
-"""Fits the model, and looks for the points that promise most."""
+"""Fits the model, and looks for the points of the largest expected improvement."""
 
 import math
 
@@ -47,7 +47,7 @@ class Proposals:
             self._posterior = model.fit(points, values, region.is_unordered)
 
     def add_one(self) -> None:
-        """Unless no new point can be found."""
+        """Adds a point to the proposals, if a new one can be found."""
         is_stuck = self._has_plateaus and self._sample.since_the_best > len(self._region.best)
         point = None
         if is_stuck and self._rng.random() < _FAR_SHARE:
@@ -77,7 +77,7 @@ class Proposals:
         return points[np.where(is_new, merits, -1).argmax()] if is_new.any() else None
 
     def _far_draws(self) -> Floats:
-        """Mostly uniform, with some entries from near the better points."""
+        """Draws uniform points, with some entries from near the better points."""
         rng, region, sample = self._rng, self._region, self._sample
         shape = _FAR_DRAWS, len(region.best)
         better = sample.points[sample.values.argsort(kind="stable")[: 1 + len(sample.values) // 3]]
@@ -105,7 +105,7 @@ class Proposals:
         return self._best_of(np.array([point, first, self._newton(posterior, first)]))
 
     def _newton(self, posterior: Posterior, point: Floats) -> Floats:
-        """Towards the minimum of the model's mean, which draws would never hit exactly."""
+        """Takes a Newton step on the model's mean, whose minimum draws would never hit."""
         region = self._region
         spacing = max(0.3 * region.gaps(point, region.best, 0).max(), 1e-3)
         axes = np.diag(spacing * region.span)[region.units == 0]

@@ -27,7 +27,7 @@ class Sample:
 
     @property
     def has_plateaus(self) -> bool:
-        """One pair of equal values may be chance."""
+        """Whether values repeat more than once, since one equal pair may be chance."""
         values = self.values[is_number(self.values)]
         return len(np.unique(values)) < len(values) - 1
 
@@ -37,7 +37,7 @@ class Sample:
 
 
 class Region:
-    """Around the best point. Distances are shares of the spans."""
+    """The box around the best point, in which distances are shares of the spans."""
 
     def __init__(self, context: Context, columns: Indices, best: Floats) -> None:
         self._context, self._columns, flags = context, columns, context.space.unordered
@@ -53,7 +53,7 @@ class Region:
         return self._context.lattice.snapped(self._columns, points)
 
     def within(self, radius: float, points: Floats) -> Floats:
-        """Any other choice is within reach, and so is the next whole number."""
+        """Clips to the trust region, which includes every choice and the next whole number."""
         limit = np.where(self.is_unordered, np.inf, np.maximum(radius * self.span, self.units))
         return self.placed(np.clip(points, self.best - limit, self.best + limit))
 
@@ -62,7 +62,7 @@ class Region:
         return np.where(self.is_unordered, between_choices * (gaps > 0), gaps)
 
     def distances(self, points: Floats, others: Floats) -> Floats:
-        """To the nearest of the others, by the largest gap."""
+        """Returns each point's distance to the nearest of the others, in the maximum norm."""
         return np.asarray(self.gaps(points[:, None], others, 1.0).max(axis=2).min(axis=1))
 
     def uniform(self, rng: np.random.Generator, count: int) -> Floats:
