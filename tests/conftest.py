@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from fake_clock import FakeClock
 from hdeoo import _core
 from hdeoo import _kernels as kernels
-from hdeoo._driver.run import run as run_module
+from hdeoo._driver.run import replay_buffer
 from hdeoo.methods import METHODS
 from hdeoo.methods.auto.controller import Controller
 from seed_shift import sitecustomize as seed_shift
@@ -81,8 +81,8 @@ def snapshots(request, monkeypatch):
     if request.param == "at the start only":
         request.getfixturevalue("clock")
     else:
-        monkeypatch.setattr(run_module, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", 0)
-        monkeypatch.setattr(run_module, "_SNAPSHOT_SHARE_OF_TIME", float("inf"))
+        monkeypatch.setattr(replay_buffer, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", 0)
+        monkeypatch.setattr(replay_buffer, "_SNAPSHOT_SHARE_OF_TIME", float("inf"))
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ import numpy as np
 import hdeoo
 from hdeoo import _core
 from hdeoo import _kernels as kernels
-from hdeoo._evaluation.notes import Failed
+from hdeoo._evaluation.failed import Failed
 
 ROOT = Path(__file__).parent.parent
 BOUNDS = [(-5.0, 5.0), (-1.0, 3.0), (0.0, 10.0), (-7.0, -2.0), (-5.0, 5.0), (100.0, 101.0)]

@@ -22,10 +22,10 @@ from support import (
 
 SLOW_RUN = """
 import sys, time
-from hdeoo._driver.run import run
+from hdeoo._driver.run import replay_buffer as buffer
 from support import bowl, solve
 
-run._LEAST_SECONDS_BETWEEN_SNAPSHOTS, run._SNAPSHOT_SHARE_OF_TIME = 0.03, 0.5
+buffer._LEAST_SECONDS_BETWEEN_SNAPSHOTS, buffer._SNAPSHOT_SHARE_OF_TIME = 0.03, 0.5
 log = open("calls", "ab", buffering=0)
 
 def slow(points):

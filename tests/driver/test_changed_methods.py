@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hdeoo
-from hdeoo._driver.run import run
+from hdeoo._driver.run import replay_buffer
 from hdeoo.methods import METHODS, base
 from support import Spy, bowl, fingerprint, finish, optimizer_for, solve
 
@@ -62,7 +62,7 @@ def change(request, monkeypatch):
         if request.param == "a crash in the replay":
             monkeypatch.setattr(Walk, "start", crash)
 
-    monkeypatch.setattr(run, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", np.inf)
+    monkeypatch.setattr(replay_buffer, "_LEAST_SECONDS_BETWEEN_SNAPSHOTS", np.inf)
     monkeypatch.setitem(METHODS, "walk", Walk)
     return apply
 

@@ -72,7 +72,7 @@ def test_a_newer_format_is_refused(path):
 
 def test_the_file_opens_with_plain_numpy(path):
     with np.load(path, allow_pickle=False) as archive:
-        assert json.loads(archive["header"].tobytes())["version"] == 3
+        assert json.loads(archive["header"].tobytes())["version"] == 4
         assert all(archive[name].dtype != object for name in archive)
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import NonlinearConstraint
 
 import hdeoo
 from hdeoo import Variable
-from hdeoo.methods.auto import traffic
+from hdeoo.methods.auto import steps
 from support import BOUNDS, Spy, bowl, fingerprint, finish, one_by_one, optimizer_for, solve
 
 LEAST = solve("auto", max_evals=3000).fun
@@ -112,7 +112,7 @@ def test_a_point_at_which_every_call_hangs_counts_as_failed():
 def test_a_killed_run_has_every_answer_and_gives_out_the_rest_again(
     tmp_path, snapshots, monkeypatch, name, noisy
 ):
-    monkeypatch.setattr(traffic, "_ROUNDS_IN_A_STEP", 10)
+    monkeypatch.setattr(steps, "_MOST_ROUNDS", 10)
     given = {"method": name, "options": None, "max_evals": 500, "noisy": noisy}
     optimizer = flowing(**given, checkpoint=tmp_path / "run.npz", log=tmp_path / "run.csv")
     rng, out, missing, copies = np.random.default_rng(0), {}, {}, []
@@ -138,7 +138,7 @@ def test_a_killed_run_has_every_answer_and_gives_out_the_rest_again(
 
 
 def test_a_checkpoint_keeps_the_path(tmp_path, snapshots, monkeypatch):
-    monkeypatch.setattr(traffic, "_ROUNDS_IN_A_STEP", 10)
+    monkeypatch.setattr(steps, "_MOST_ROUNDS", 10)
     unbroken, spy = flowing(), Spy()
     order = one_by_one(unbroken, spy)
     optimizer = flowing()

@@ -17,7 +17,7 @@ from hdeoo import Variable
 from hdeoo._driver.api.minimize import solve as solve_request
 from hdeoo._driver.problem.request import Request
 from hdeoo._evaluation.blocks import Requirement
-from hdeoo._evaluation.notes import Failed
+from hdeoo._evaluation.failed import Failed
 from hdeoo._log.description import Description
 from hdeoo._log.reading import best_row, chunks
 from support import (

@@ -1,110 +1,111 @@
-"""What every way of evaluating has in common."""
+"""`Evaluations`, which every evaluator returns and a run is told."""
 
-import reprlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdeoo._evaluation.notes import Notes
-from hdeoo._guards import checks
 from hdeoo._kernels.interface import Batch
-from hdeoo._types import Floats, Outcome
+from hdeoo._types import Floats
 
-_TRANSPOSE = "Here each point is a row, and not a column as in SciPy: transpose the array"
-_NUMBER_TYPES = frozenset((float, int, np.float64))
+# The optional columns of `Evaluations`, and what stands for an entry that is not known.
+_COLUMNS = {
+    "seconds": math.nan,
+    "reasons": "",
+    "lengths": None,
+    "are_skipped": False,
+    "violations": math.nan,
+}
+
+
+def stacked(tables: Sequence[Floats], width: int) -> Floats:
+    """Stacks tables, and fills the columns that some lack with NaN."""
+    stack, row = np.full((sum(map(len, tables)), width), np.nan), 0
+    for table in tables:
+        stack[row : row + len(table), : table.shape[1]] = table
+        row += len(table)
+    return stack
+
+
+class Call(NamedTuple):
+    """One point's entries in `Evaluations`."""
+
+    row: Floats
+    seconds: float
+    reason: str
+    lengths: tuple[int, ...]
+
+
+@dataclass(slots=True)
+class Evaluations:
+    """What some points gave, in their order. Each list is None, or has an entry for each point.
+
+    Attributes:
+        table: The objective's values. In a run with blocks, each point has a row: that value, and
+            then each block's values. NaN fills up a short row.
+        error: The exception that cut the evaluations short. It belongs to the next point.
+        seconds: How long each call took.
+        reasons: Why a call failed, if it has said so.
+        lengths: How many values each block gave. A failed call may give too few, and workers
+            cannot know. `Layout.conformed` checks them, and lines up the columns.
+        are_skipped: Whether `keep_feasible` kept the objective from being called.
+        violations: For a point without a value, the violation of those constraints that have one.
+            It shows the way to where there are values. NaN for all other points.
+    """
+
+    table: Floats
+    error: BaseException | None = None
+    seconds: list[float] | None = None
+    reasons: list[str] | None = None
+    lengths: list[tuple[int, ...]] | None = None
+    are_skipped: list[bool] | None = None
+    violations: list[float] | None = None
+
+    @classmethod
+    def of(cls, calls: Sequence[Call], error: BaseException | None = None) -> "Evaluations":
+        if not calls:
+            return cls(np.empty(0), error)
+        rows, seconds, reasons, lengths = zip(*calls, strict=True)
+        if lengths.count(lengths[0]) == len(lengths):
+            table = np.array(rows)
+        else:
+            table = stacked([row[None] for row in rows], max(map(len, rows)))
+        return cls(table, error, [*seconds], [*reasons], [*lengths])
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Evaluations"]) -> "Evaluations":
+        """Joins consecutive pieces. Only the last may have an error."""
+        error = pieces[-1].error if pieces else None
+        if not (pieces := [piece for piece in pieces if len(piece.table)]):
+            return cls(np.empty(0), error)
+        tables = [piece.table for piece in pieces]
+        if tables[0].ndim == 1:
+            whole = cls(np.concatenate(tables), error)
+        else:
+            whole = cls(stacked(tables, max(table.shape[1] for table in tables)), error)
+        for name in _COLUMNS:
+            if any(getattr(piece, name) for piece in pieces):
+                setattr(whole, name, [entry for piece in pieces for entry in piece.column(name)])
+        return whole
+
+    def column(self, name: str) -> list[Any]:
+        """Returns the list of that name, or one that says "not known" for each point."""
+        return getattr(self, name) or [_COLUMNS[name]] * len(self.table)
+
+    def sliced(self, start: int, stop: int) -> "Evaluations":
+        columns: dict[str, Any] = {
+            name: (getattr(self, name) or [])[start:stop] or None for name in _COLUMNS
+        }
+        return Evaluations(self.table[start:stop], **columns)
 
 
 class Evaluator(ABC):
     @abstractmethod
-    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        """The values of rows from `start`. May end before `stop` once `seconds` have passed."""
-
-    def notes(self) -> Notes | None:
-        """On the points that were evaluated last, from an evaluator that keeps any."""
-        return None
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Evaluations:
+        """Evaluates the rows from `start`. May end before `stop` once `seconds` have passed."""
 
     def close(self) -> None:  # noqa: B027
         """Ends any threads or processes."""
-
-
-def _described(returned: object) -> str:
-    return f"{type(returned).__name__} {reprlib.repr(returned)}"
-
-
-def as_numbers(source: str, returned: object, shape: str) -> Floats:
-    try:
-        return checks.float_array("values", returned)
-    except ValueError:
-        raise ValueError(
-            f"{source} {_described(returned)}; expected real numbers of shape {shape}"
-        ) from None
-
-
-def as_value(returned: object) -> float:
-    """What a plain objective returned, as a float."""
-    if isinstance(returned, tuple) and len(returned) in (2, 3):
-        raise ValueError(
-            f"the objective returned {_described(returned)}; expected a scalar, shape (). "
-            'For (f, g) or (f, g, h), give constraints="returned"'
-        )
-    value = as_numbers("the objective returned", returned, "()")
-    if value.size != 1:
-        raise ValueError(
-            f"the objective returned shape {value.shape} for one point; expected a scalar, shape ()"
-        )
-    return float(value.item())
-
-
-def as_values(
-    returned: object, count: int, source: str = "the objective returned", dim: int | None = None
-) -> Floats:
-    """What was returned for a batch of points with `dim` variables, as a new flat array."""
-    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == np.float64:
-        return returned.copy()
-    values = as_numbers(source, returned, f"({count},)")
-    if values.shape not in ((count,), (count, 1)) and not (count == 1 and values.ndim == 0):
-        raise ValueError(
-            f"{source} shape {values.shape} for {count} points; "
-            f"expected shape ({count},) or ({count}, 1)"
-            + (f". {_TRANSPOSE}" if values.shape == (dim,) else "")
-        )
-    return np.array(values.reshape(count))
-
-
-def _holds_truth_value(values: object) -> bool:
-    """NumPy would turn one that stands among numbers into 0 or 1."""
-    if isinstance(values, np.ndarray | np.generic):
-        if values.dtype.kind != "O":
-            return values.dtype.kind == "b"
-        values = values.ravel().tolist()
-    if isinstance(values, Sequence) and not isinstance(values, str):
-        are_numbers = _NUMBER_TYPES.issuperset(map(type, values))
-        return not are_numbers and any(map(_holds_truth_value, values))
-    if hasattr(values, "tolist"):  # a tensor, or a column of pandas
-        return _holds_truth_value(values.tolist())
-    if hasattr(values, "__array__"):
-        return _holds_truth_value(np.asarray(values))
-    return isinstance(values, bool)
-
-
-def as_constraint_values(source: str, returned: object, shape: str) -> Floats:
-    """`x[0] <= 1` would be read as a violation where it holds, so truth values are refused."""
-    if _holds_truth_value(returned):
-        raise ValueError(
-            f"{source} True or False; expected numbers that are at most 0 where all is well"
-        )
-    return as_numbers(source, returned, shape)
-
-
-def as_rows(returned: object, count: int, source: str) -> Floats:
-    """Constraint values for a batch, as a new array with a row for each point. None has none."""
-    values = as_constraint_values(source, () if returned is None else returned, f"({count}, k)")
-    if values.size == 0:
-        return np.empty((count, 0))
-    if values.shape[:1] != (count,) and not (count == 1 and values.ndim <= 1):
-        raise ValueError(
-            f"{source} shape {values.shape} for {count} points; expected shape ({count}, k)"
-            + (f". {_TRANSPOSE}" if values.shape[1:] == (count,) else "")
-        )
-    return np.array(values.reshape(count, -1))

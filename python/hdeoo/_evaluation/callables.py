@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 import hdeoo._core as _core
-from hdeoo._evaluation.base import Evaluator, as_value, as_values
+from hdeoo._evaluation.base import Evaluations, Evaluator
+from hdeoo._evaluation.returned import as_value, as_values
 from hdeoo._kernels import CPP
 from hdeoo._kernels.interface import Batch
-from hdeoo._types import Floats, Outcome
+from hdeoo._types import Floats
 
 
 @dataclass(frozen=True)
@@ -26,36 +25,37 @@ class WithArguments:
 class PointByPoint(Evaluator):
     function: Callable[[Floats], Any]
 
-    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        return _core.call_each(self.function, batch, start, stop, seconds, as_value)
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Evaluations:
+        return Evaluations(*_core.call_each(self.function, batch, start, stop, seconds, as_value))
 
 
 class WholeBatch(Evaluator):
-    """A square batch would hide a function that takes its points from columns, as SciPy's do.
+    """Calls a vectorized function.
 
-    So if the first batch is square, its last row goes in a call of its own.
+    A square batch would hide a function that takes its points from columns, as SciPy's do. So if
+    the first batch is square, its last row goes in a call of its own.
     """
 
     def __init__(self, function: Callable[[Floats], Any]) -> None:
         self._function = function
         self._takes_rows = False
 
-    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Evaluations:
         points = batch.rows(start, stop)
-        if self._takes_rows or not len(points) == points.shape[1] > 1:
-            values = self._values(points)
-            self._takes_rows = True
-            return values, None
-        values = self._values(points[:-1])
+        is_split = not self._takes_rows and len(points) == points.shape[1] > 1
+        first = self.call(points[:-1] if is_split else points)
         self._takes_rows = True
+        if not is_split:
+            return first
         try:
-            return np.concatenate([values, self._values(points[-1:])]), None
+            return Evaluations.joined([first, self.call(points[-1:])])
         except BaseException as error:
-            return values, error
+            first.error = error
+            return first
 
-    def _values(self, points: Floats) -> Floats:
+    def call(self, points: Floats) -> Evaluations:
         count, dim = points.shape
-        return as_values(self._function(points), count, dim=dim)
+        return Evaluations(as_values(self._function(points), count, dim=dim))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class FromTwin(Evaluator):
 
     inner: Evaluator
 
-    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Evaluations:
         points = CPP.given_points(batch.rows(start, stop))
         return self.inner.evaluate(points, 0, stop - start, seconds)
 

@@ -1,6 +1,6 @@
-"""Lays out what the constraints gave as a table, and as inequalities and equalities."""
+"""Knows the columns of each block in a table, and turns them into inequalities and equalities."""
 
-import copy
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -8,21 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hdeoo._evaluation import valueless
+from hdeoo._evaluation.base import Evaluations, stacked
 from hdeoo._evaluation.blocks import Block
-from hdeoo._types import Floats, Indices, Outcome
+from hdeoo._types import Floats, Indices
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-class Reading(NamedTuple):
-    """What one call gave: for each point a row, of the objective's value and then each block's."""
-
-    lengths: tuple[int, ...]  # of each block's values
-    rows: Floats
-    seconds: float = math.nan  # for each point
-    reason: str = ""  # why the call failed, if it has said so
+# A violation is kept to eleven digits, as in a checkpoint, so that a replay ranks points alike.
+DROPPED_BITS = 14
 
 
 class _Sides(NamedTuple):
@@ -32,7 +27,7 @@ class _Sides(NamedTuple):
     signs: Floats
     offsets: Floats
     inequalities: int
-    unlimited: Indices  # the constraints' values that are in neither
+    without_limits: Indices  # in the table: the objective, and the constraints that are in neither
     are_in_order: bool  # whether the columns are all the values, as they come
     are_signs_alone: bool  # whether nothing is shifted or scaled, so that nothing can overflow
 
@@ -52,7 +47,7 @@ class _Sides(NamedTuple):
         is_other = np.repeat([block.kind != "linear" for block in blocks], lengths)
         order = np.lexsort((columns, is_other[columns], is_equality[columns]))
         is_extra = np.repeat([block.is_extra for block in blocks], lengths).astype(bool)
-        unlimited = np.flatnonzero(np.isinf(lower) & np.isinf(upper) & ~is_extra)
+        unlimited = np.flatnonzero(np.append(True, np.isinf(lower) & np.isinf(upper) & ~is_extra))
         count = len(above) + len(below)
         are_signs_alone = not offsets.any() and bool((scales == 1).all())
         shortcuts = np.array_equal(columns[order], np.arange(len(lower))), are_signs_alone
@@ -98,39 +93,44 @@ class Layout:
             if block.is_extra:
                 self.extras = slice(1 + end - length, 1 + end)
 
-    def tabulated(self, readings: Sequence[Reading]) -> Outcome:
-        """The readings' rows, up to the first whose lengths are wrong."""
-        fitting = [reading.rows for reading in readings if reading.lengths == self.lengths]
-        if readings and len(fitting) == len(readings):
-            table = np.concatenate(fitting)
-            if not np.count_nonzero(np.isnan(table[:, 0])) and not self._has_unlimited_nan(table):
-                return table, None
-        rows: list[Floats] = []
+    def conformed(self, raw: Evaluations) -> Evaluations:
+        """Lines up the blocks' columns. A point whose lengths are wrong ends it with an error."""
+        table, lengths = raw.table, raw.lengths
+        if lengths is None:
+            return raw
+        if lengths.count(self.lengths) == len(lengths):  # type: ignore[arg-type]
+            checked = table[:, self._sides.without_limits]
+            if not np.count_nonzero(np.isnan(checked)):
+                return raw
+        rows, violations, error = [], [], raw.error
         try:
-            rows.extend(self._row(one.lengths, row)[None] for one in readings for row in one.rows)
-        except ValueError as error:
-            return self.stacked(rows), error
-        return self.stacked(rows), None
+            for row, own, is_skipped in zip(table, lengths, raw.column("are_skipped"), strict=True):
+                row, violation = self._conformed_row(own, row[: 1 + sum(own)])
+                rows.append(row[None])
+                violations.append(violation if violation > 0 or is_skipped else math.nan)
+        except ValueError as wrong_lengths:
+            error = wrong_lengths
+        return dataclasses.replace(
+            raw.sliced(0, len(rows)),
+            table=self.stacked(rows),
+            error=error,
+            lengths=None,
+            violations=violations,
+        )
 
-    def all_or_none(self, readings: Sequence[Reading]) -> Floats:
-        """On a copy first, so that readings that are refused teach nothing."""
-        table, error = copy.copy(self).tabulated(readings)
-        if error:
-            raise error
-        return table if self.lengths else self.tabulated(readings)[0]
-
-    def _row(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+    def _conformed_row(self, lengths: tuple[int, ...], row: Floats) -> tuple[Floats, float]:
+        """Returns the row, and its known violation if it has no value."""
+        if lengths == self.lengths and np.isnan(row[self._sides.without_limits]).any():
+            row = np.append(math.nan, row[1:])  # no violation would show that NaN
         if math.isnan(row[0]):
             return self._without_value(lengths, row)
         if lengths == self.lengths:
-            if self._has_unlimited_nan(row):  # no violation would show it
-                return self._without_value(lengths, np.append(math.nan, row[1:]))
-            return row
+            return row, 0.0
         if self.lengths is None and not self._has_failed(lengths, row):
             self.learn(lengths)
-            return row
+            return row, 0.0
         if self.lengths is None or np.isnan(row).any():
-            return row[:1]
+            return row[:1], 0.0
         changed = int(np.argmax(np.not_equal(lengths, self.lengths)))
         block = self.blocks[changed]
         raise ValueError(
@@ -138,16 +138,12 @@ class Layout:
             f"{self.lengths[changed]} before; their number must not change"
         )
 
-    def _has_unlimited_nan(self, rows: Floats) -> bool:
-        columns = self._sides.unlimited
-        return len(columns) > 0 and bool(np.isnan(rows[..., 1 + columns]).any())
-
     def _has_failed(self, lengths: tuple[int, ...], row: Floats) -> bool:
         """A gradient of the right length may have a NaN, as at a kink."""
         parts = zip(self.blocks, np.split(row[1:], np.cumsum(lengths)[:-1]), strict=True)
         return any(np.isnan(part).any() and block.size != len(part) for block, part in parts)
 
-    def _without_value(self, lengths: tuple[int, ...], row: Floats) -> Floats:
+    def _without_value(self, lengths: tuple[int, ...], row: Floats) -> tuple[Floats, float]:
         """Keeps what the constraints gave, since it may show the way to where there are values."""
         parts = np.split(row[1:], np.cumsum(lengths)[:-1])
         # What a failed call returns beside its NaN may be a placeholder of any length.
@@ -157,28 +153,24 @@ class Layout:
         )
         if self.lengths is None and is_whole:
             self.learn(lengths)
-        value, violation = row[0], max(map(Block.violation, self.blocks, parts))
-        if violation > 0:
-            value = valueless.marked(violation, bool(valueless.were_skipped(row[:1])[0]))
+        bits = np.float64(max(map(Block.violation, self.blocks, parts))).view(np.int64)
+        violation = float((bits >> DROPPED_BITS << DROPPED_BITS).view(np.float64))
         if self.lengths is None:
-            return np.array([value])
+            return row[:1], violation
         pairs = zip(parts, self.lengths, strict=True)
-        return np.concatenate([[value], *(p if len(p) == n else [np.nan] * n for p, n in pairs)])
+        columns = (part if len(part) == n else [np.nan] * n for part, n in pairs)
+        return np.concatenate([row[:1], *columns]), violation
 
     def stacked(self, tables: Sequence[Floats]) -> Floats:
-        """One table of full width. Constraint values that were never given are NaN."""
-        stack, row = np.full((sum(map(len, tables)), self.width), np.nan), 0
-        for table in tables:
-            stack[row : row + len(table), : table.shape[1]] = table
-            row += len(table)
-        return stack
+        """Returns one table of full width. Constraint values that were never given are NaN."""
+        return stacked(tables, self.width)
 
     @property
     def inequalities(self) -> int:
         return self._sides.inequalities
 
     def standard(self, table: Floats) -> Floats:
-        """For each row of a table, g (which must be <= 0) and then h (which must be 0)."""
+        """Returns for each row g (which must be <= 0) and then h (which must be 0)."""
         sides = self._sides
         values = table[:, 1:] if sides.are_in_order else table[:, 1:].take(sides.columns, axis=1)
         if sides.are_signs_alone:
@@ -187,7 +179,7 @@ class Layout:
             return values * sides.signs - sides.offsets
 
     def name(self, column: int) -> str:
-        """What users call a column of `standard`."""
+        """Returns the user's name for a column of `standard`."""
         assert self.lengths
         source, ends = self._sides.columns[column], np.cumsum(self.lengths)
         index = int(np.searchsorted(ends, source, side="right"))
@@ -195,7 +187,7 @@ class Layout:
         return block.name_of(source - (ends[index] - length), length)
 
     def constraints(self) -> list[tuple[Block, slice]]:
-        """Each with its columns of the table, in the order given. Empty until they are known."""
+        """Lists each with its columns, in the order given. Empty until those are known."""
         if self.lengths is None:
             return []
         edges = itertools.pairwise(itertools.accumulate(self.lengths, initial=1))
@@ -205,7 +197,7 @@ class Layout:
         return [*others[:place], *returned, *others[place:]]
 
     def linear_part(self) -> "list[tuple[csr_array, Floats]] | None":
-        """(A, b) for the first columns of g, which are A x - b, and likewise for h."""
+        """Returns (A, b) for the first columns of g, which are A x - b, and likewise for h."""
         blocks = [block for block in self.blocks if block.matrix is not None]
         if not blocks:
             return None

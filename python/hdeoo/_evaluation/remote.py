@@ -5,10 +5,11 @@ import pickle
 import time
 import traceback
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hdeoo._evaluation.base import Evaluator
+from hdeoo._evaluation.base import Evaluations, Evaluator
 from hdeoo._guards import tracebacks
 from hdeoo._kernels import CPP
 from hdeoo._types import Floats
@@ -42,23 +43,19 @@ class Failure:
         return error
 
 
-@dataclass(frozen=True)
-class Answer:
-    values: Floats
-    failure: BaseException | Failure | None
+class Reply(NamedTuple):
+    evaluations: Evaluations
     seconds: float
-
-    def exception(self) -> BaseException | None:
-        return self.failure.exception() if isinstance(self.failure, Failure) else self.failure
+    failure: Failure | None = None  # takes the place of their error between processes
 
 
-def evaluate_points(evaluator: Evaluator, points: Floats) -> Answer:
+def evaluate_points(evaluator: Evaluator, points: Floats) -> Reply:
     began = time.perf_counter()
     try:
-        outcome = evaluator.evaluate(CPP.given_points(points), 0, len(points), math.inf)
+        evaluations = evaluator.evaluate(CPP.given_points(points), 0, len(points), math.inf)
     except Exception as error:
-        outcome = np.empty(0), error
-    return Answer(*outcome, time.perf_counter() - began)
+        evaluations = Evaluations(np.empty(0), error)
+    return Reply(evaluations, time.perf_counter() - began)
 
 
 def install(token: str, pickled: bytes) -> Evaluator:
@@ -69,16 +66,17 @@ def install(token: str, pickled: bytes) -> Evaluator:
     return evaluator
 
 
-def evaluate_chunk(token: str, pickled: bytes | None, points: Floats) -> Answer | None:
-    """None means that this worker needs the objective."""
+def evaluate_chunk(token: str, pickled: bytes | None, points: Floats) -> Reply | None:
+    """Returns None if this worker needs the objective."""
     evaluator = _evaluators.get(token)
     if evaluator is None:
         if pickled is None:
             return None
         evaluator = install(token, pickled)
-    answer = evaluate_points(evaluator, points)
+    reply = evaluate_points(evaluator, points)
     processes.flush_output()
-    error = answer.exception()
-    if error is not None and (remedy := processes.remedy_for(error)):
+    if (error := reply.evaluations.error) is None:
+        return reply
+    if remedy := processes.remedy_for(error):
         error.add_note(remedy)
-    return answer if error is None else replace(answer, failure=Failure.of(error))
+    return Reply(replace(reply.evaluations, error=None), reply.seconds, Failure.of(error))

@@ -4,18 +4,18 @@ They are evaluated in the run's own process, so that workers are sent only the p
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from hdeoo._evaluation import valueless
-from hdeoo._evaluation.base import Evaluator, as_rows
+from hdeoo._evaluation.base import Call, Evaluations
 from hdeoo._evaluation.blocks import Block
-from hdeoo._evaluation.constrained import distinct, flat_values
-from hdeoo._evaluation.layout import Reading
+from hdeoo._evaluation.returned import as_rows
+from hdeoo._evaluation.with_blocks import flat_values
 from hdeoo._kernels.interface import Batch, Kernels
-from hdeoo._types import Floats, Outcome
+from hdeoo._types import Floats
 
+_SKIPPED = "not called, since a constraint with keep_feasible is missed"
 _UNKNOWN = np.array([math.nan])
 
 
@@ -29,7 +29,7 @@ def _comes_first(block: Block) -> bool:
 
 
 def later_blocks(blocks: Sequence[Block]) -> Sequence[Block]:
-    """Those that are evaluated with the objective."""
+    """Returns those that are evaluated with the objective."""
     return [block for block in blocks if not _comes_first(block)] if is_needed(blocks) else blocks
 
 
@@ -40,64 +40,47 @@ def _values(block: Block, points: Floats, vectorized: bool) -> Sequence[Floats]:
 
 
 class Screen:
-    """Sorts points into those that pass, and those whose evaluation ends here."""
-
-    def __init__(self, blocks: Sequence[Block], points: Floats, vectorized: bool) -> None:
-        self._early = [_values(r, points, vectorized) if _comes_first(r) else None for r in blocks]
-        self._passes = np.ones(len(points), bool)
-        for block, rows in zip(blocks, self._early, strict=True):
-            if block.kept is not None and rows is not None:
-                self._passes &= [
-                    block.violation(row, block.kept) == 0 and not np.isnan(row).any()
-                    for row in rows
-                ]
-        self.passed = points[self._passes]
-
-    def passed_before(self, row: int) -> int:
-        return int(np.count_nonzero(self._passes[:row]))
-
-    def readings(self, first: int, of_passed: Iterable[Reading]) -> list[Reading]:
-        """From that row on, for as far as the passed points' readings of the later blocks reach."""
-        later = ((reading, row) for reading in of_passed for row in reading.rows)
-        readings = []
-        for row in range(first, len(self._passes)):
-            value, parts = valueless.marked(0.0, was_skipped=True), iter([_UNKNOWN])
-            notes = 0.0, ""
-            if self._passes[row]:
-                if (answer := next(later, None)) is None:
-                    break
-                reading, values = answer
-                value, notes = values[0], (reading.seconds, reading.reason)
-                parts = iter(np.split(values[1:], np.cumsum(reading.lengths, dtype=int)))
-            whole = [next(parts, _UNKNOWN) if rows is None else rows[row] for rows in self._early]
-            table = np.hstack([value, *whole])[None]
-            readings.append(Reading(tuple(map(len, whole)), table, *notes))
-        return readings
-
-
-class Screened(Evaluator):
-    """`inner` gives the readings of the objective and the later blocks."""
-
-    _screen: Screen
-    _passed: Batch
+    """Evaluates the early blocks for some rows of a batch. `passed` has the points that pass."""
 
     def __init__(
-        self, inner: Evaluator, blocks: Sequence[Block], vectorized: bool, kernels: Kernels
+        self, blocks: Sequence[Block], batch: Batch, rows: range, vectorized: bool, kernels: Kernels
     ) -> None:
-        self._inner, self._blocks, self._vectorized = inner, blocks, vectorized
-        self._kernels, self._first_row, self._stop = kernels, 0, 0
-        self._batch: Batch | None = None
+        points, self._first = batch.rows(rows.start, rows.stop), rows.start
+        self._early = [_values(b, points, vectorized) if _comes_first(b) else None for b in blocks]
+        passes = np.ones(len(points), bool)
+        for block, table in zip(blocks, self._early, strict=True):
+            if block.kept is not None and table is not None:
+                passes &= [
+                    block.violation(row, block.kept) == 0 and not np.isnan(row).any()
+                    for row in table
+                ]
+        self._passed_before: list[int] = [0, *passes.cumsum().tolist()]
+        self.passed = kernels.given_points(points[passes])
 
-    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        if batch is not self._batch or stop != self._stop:
-            self._screen = Screen(self._blocks, batch.rows(start, stop), self._vectorized)
-            self._passed = self._kernels.given_points(self._screen.passed)
-            self._batch, self._first_row, self._stop = batch, start, stop
-        first, answers, failure = start - self._first_row, np.empty(0), None
-        if (done := self._screen.passed_before(first)) < self._passed.size:
-            answers, failure = self._inner.evaluate(self._passed, done, self._passed.size, seconds)
-        readings = self._screen.readings(first, distinct(answers))
-        return np.fromiter(readings, object, len(readings)), failure
+    def passed_before(self, row: int) -> int:
+        return self._passed_before[row - self._first]
 
-    def close(self) -> None:
-        self._inner.close()
+    def passes(self, row: int) -> bool:
+        return self.passed_before(row + 1) > self.passed_before(row)
+
+    def completed(self, rows: range, of_passed: Evaluations) -> Evaluations:
+        """Adds the early blocks and the skipped points to what the points that passed gave.
+
+        It covers the rows up to the first that passed and has no evaluation yet.
+        """
+        columns = map(of_passed.column, ("seconds", "reasons", "lengths"))
+        later, calls = map(Call, of_passed.table, *columns), []
+        skipped = Call(np.array([math.nan]), 0.0, _SKIPPED, ())
+        for row in rows:
+            if (call := next(later, None) if self.passes(row) else skipped) is None:
+                break
+            own = iter(np.split(call.row[1:], np.cumsum(call.lengths, dtype=int))[:-1])
+            parts = [
+                next(own, _UNKNOWN) if table is None else table[row - self._first]
+                for table in self._early
+            ]
+            whole = np.concatenate([call.row[:1], *parts])
+            calls.append(call._replace(row=whole, lengths=tuple(map(len, parts))))
+        evaluations = Evaluations.of(calls, of_passed.error)
+        evaluations.are_skipped = [not self.passes(row) for row in rows[: len(calls)]]
+        return evaluations

@@ -9,9 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hdeoo._evaluation.base import Evaluator
+from hdeoo._evaluation.base import Evaluations, Evaluator
 from hdeoo._kernels.interface import Batch
-from hdeoo._types import Outcome
 
 
 def _is_from_numba(report: Any) -> bool:
@@ -19,7 +18,7 @@ def _is_from_numba(report: Any) -> bool:
 
 
 class UnraisableGuard(Evaluator):
-    """Ends a batch with the exception that a call has swallowed."""
+    """Ends a batch with the exception that a compiled call could not raise."""
 
     _lock = threading.RLock()
     _open: ClassVar[tuple["UnraisableGuard", ...]] = ()
@@ -49,15 +48,15 @@ class UnraisableGuard(Evaluator):
         else:
             UnraisableGuard._earlier_hook(report)
 
-    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Outcome:
-        outcome = self._inner.evaluate(batch, start, stop, seconds)
+    def evaluate(self, batch: Batch, start: int, stop: int, seconds: float) -> Evaluations:
+        evaluations = self._inner.evaluate(batch, start, stop, seconds)
         if not self._reports:
-            return outcome
-        (error, is_from_numba), values = self._reports[0], outcome[0]
+            return evaluations
+        (error, is_from_numba), values = self._reports[0], evaluations.table
         self._reports.clear()
         # numba returns 0, so all before the first 0 is sound. ctypes may return anything.
         suspects = np.flatnonzero(values == 0) if is_from_numba else [0]
-        return (values[: suspects[0]], error) if len(suspects) else outcome
+        return Evaluations(values[: suspects[0]], error) if len(suspects) else evaluations
 
     def close(self) -> None:
         with UnraisableGuard._lock:

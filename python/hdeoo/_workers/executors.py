@@ -10,6 +10,7 @@ from typing import Any
 
 _SECONDS_WITHOUT_WORKERS = 30.0
 _SECONDS_BETWEEN_COUNTS = 0.5  # each is a round trip to the scheduler
+_MOST_TASKS = 1024
 
 
 class ClusterLost(RuntimeError):
@@ -24,13 +25,28 @@ def is_death(error: BaseException | None) -> bool:
 class ExecutorAdapter:
     retries = False  # whether a task is tried again when its worker dies
 
-    def __init__(self, executor: Any) -> None:
+    def __init__(self, executor: Any, assumed_size: int = 1) -> None:
+        """`assumed_size`, if over 1, stands in for a size that the executor does not tell."""
         self._executor = executor
+        # The Executor interface has no size. mpi4py's has this public one, and the pools of the
+        # standard library and of loky this private one, which a test guards.
+        sizes = (getattr(executor, name, None) for name in ("num_workers", "_max_workers"))
+        self._size = next((size for size in sizes if isinstance(size, int) and size > 0), 0)
+        self._size = self._size or (assumed_size if assumed_size > 1 else 0)
+
+    @property
+    def is_size_known(self) -> bool:
+        return self._size > 0
 
     @property
     def size(self) -> int:
-        """How many tasks can run at once."""
-        return getattr(self._executor, "_max_workers", 0) or os.cpu_count() or 1
+        """How many tasks can run at once. Where that is not known, this machine's cores."""
+        return self._size or os.cpu_count() or 1
+
+    @property
+    def capacity(self) -> int:
+        """How many tasks to submit at once, so that no worker is idle."""
+        return self.size if self.is_size_known else _MOST_TASKS
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         future: Future[Any] = self._executor.submit(function, *args)
@@ -62,10 +78,12 @@ class _Dask(ExecutorAdapter):
     """Workers come and go, and there may be none at first."""
 
     retries = True
+    is_size_known = True
 
-    def __init__(self, executor: Any) -> None:
-        super().__init__(executor)
-        self._client = executor._client
+    def __init__(self, client: Any, options: dict[str, Any]) -> None:
+        super().__init__(client)
+        # A pure task would be answered from Dask's cache if an equal one was there.
+        self._client, self._options = client, options | {"pure": False}
         self._address = getattr(self._client.scheduler, "address", "an unknown address")
         self._threads, self._counted_at = 0, -math.inf
         self._had_workers = False
@@ -95,10 +113,8 @@ class _Dask(ExecutorAdapter):
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         self._count_threads()
-        # A pure task would be answered from Dask's cache if an equal one was there.
-        options = getattr(self._executor, "_kwargs", {}) | {"pure": False}
         try:
-            remote = self._client.submit(function, *args, **options)
+            remote = self._client.submit(function, *args, **self._options)
         except Exception as error:
             if self._client.status != "running":
                 raise self._lost_scheduler() from error
@@ -127,7 +143,11 @@ class _Dask(ExecutorAdapter):
         return self._lost_scheduler()
 
 
-def adapt(workers: Any) -> ExecutorAdapter:
+def adapt(workers: Any, assumed_size: int = 1) -> ExecutorAdapter:
+    if hasattr(workers, "nthreads") and hasattr(workers, "get_executor"):
+        return _Dask(workers, {})
+    # Dask's executor has no public way to its client and its options. A test guards these names.
+    if hasattr(client := getattr(workers, "_client", None), "nthreads"):
+        return _Dask(client, getattr(workers, "_kwargs", {}))
     executor = workers.get_executor() if hasattr(workers, "get_executor") else workers
-    is_dask = hasattr(getattr(executor, "_client", None), "nthreads")
-    return _Dask(executor) if is_dask else ExecutorAdapter(executor)
+    return ExecutorAdapter(executor, assumed_size)

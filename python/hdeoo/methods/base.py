@@ -22,9 +22,6 @@ T = TypeVar("T")
 # A piece of search that ends with a T. It runs inside another with `yield from`.
 Search: TypeAlias = Generator[Batch, Outputs, T]
 
-# A point is taken never to return once each worker could have made so many calls meanwhile.
-ROUNDS_TO_GIVE_UP = 25
-
 # The score of an infinite value. NaN scores infinity, so all that is below this was finite.
 INFINITE_SCORE = float(np.finfo(np.float64).max)
 
@@ -127,16 +124,19 @@ class Space:
         return np.random.Generator(np.random.SFC64(self.random.key()))
 
 
-class Arrival(NamedTuple):
-    """What a method without batches is sent: one point's outputs, or a new number of workers."""
+class Completion(NamedTuple):
+    """What an asynchronous method is sent: one point's outputs, or a new number of workers."""
 
     workers: int
-    number: int = -1  # of the point, among all that the method has given
+    awaited: int  # the points that still wait for a value, apart from lost ones
+    next_ticket: int  # of the next point that the method yields; later ones count on from it
+    ticket: int = -1
     outputs: Outputs | None = None
+    is_lost: bool = False  # the call has not returned, and its outputs are those of a failure
 
 
-# Yields the points to give out next, which may be none, and is sent whatever arrives first.
-Flow: TypeAlias = Generator[Batch, Arrival, None]
+# Yields the points to give out next, which may be none, and is sent whatever completes first.
+AsynchronousStep: TypeAlias = Generator[Batch, Completion, None]
 
 S = TypeVar("S", bound=Settings)
 P = TypeVar("P", bound=PopulationSettings)
@@ -156,7 +156,7 @@ class Method(ABC, Generic[S]):
     takes_infinite_bounds: ClassVar[bool] = False
     # Whether it makes use of residuals and gradients.
     uses_extras: ClassVar[bool] = False
-    # Whether it has `flow`.
+    # Whether it has `asynchronous_step`.
     can_run_asynchronously: ClassVar[bool] = False
     # Raised by a release that changes the method's path or state. That needs `carry_over`.
     revision: ClassVar[int] = 1
@@ -176,8 +176,8 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def step(self) -> Search[None]: ...
 
-    def flow(self) -> Flow:
-        """In an asynchronous run, takes the place of `start` and of each `step`.
+    def asynchronous_step(self, first: Completion) -> AsynchronousStep:
+        """Takes the place of `start` and of each `step`. `first` has no outputs.
 
         Points may still be out when it ends. If it ends without yielding, so does the run.
         """

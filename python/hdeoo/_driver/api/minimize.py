@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hdeoo._evaluation as evaluation
-from hdeoo._driver.api.loops import InBatches, OneByOne
+from hdeoo._driver.api.loops import AsynchronousLoop, BatchLoop
 from hdeoo._driver.api.observers import Callback, GainWatcher, ProgressBar
 from hdeoo._driver.api.run_factory import open_log, open_run, paths
 from hdeoo._driver.checkpoint.autosave import Autosave
@@ -22,7 +22,7 @@ from hdeoo._driver.problem.setup import checked
 from hdeoo._driver.result.building import result_of
 from hdeoo._driver.result.result import Result, State
 from hdeoo._driver.result.summary import hints
-from hdeoo._driver.run.run import Run
+from hdeoo._driver.run.run import Hooks, Run
 from hdeoo._evaluation import pointers
 from hdeoo._evaluation.blocks import accepts
 from hdeoo._evaluation.extras import Fitting
@@ -112,7 +112,7 @@ def minimize(
 
 
 def _objective(request: Request, run: Run) -> Any:
-    """As a function of the flat point."""
+    """Returns the objective as a function of the flat point."""
     variables, blocks = run.setup.variables, run.setup.blocks
     if not variables.as_dict or not callable(request.fun):
         return benchmark_adapters.taking_floats(request.fun)
@@ -120,21 +120,22 @@ def _objective(request: Request, run: Run) -> Any:
     return (ValueAndGradientByName if gives_gradient else ByName)(request.fun, variables)
 
 
-def _loop(request: Request, run: Run) -> InBatches | OneByOne:
-    fun, vectorized, dim = _objective(request, run), request.vectorized, len(run.setup.variables)
+def _loop(request: Request, run: Run) -> BatchLoop | AsynchronousLoop:
     calling = evaluation.Calling(
-        fun, request.arguments, vectorized, request.workers, request.backend, dim
+        _objective(request, run),
+        request.arguments,
+        request.vectorized,
+        request.workers,
+        request.backend,
+        dim=len(run.setup.variables),
+        blocks=run.setup.blocks,
+        is_timed=request.log is not None,
+        batch=getattr(run.setup.settings, "batch", 1),
     )
     if request.asynchronous:
-        from hdeoo._evaluation.calls import Calls  # with the workers' modules, which import slowly
-
-        calls = Calls.of(calling, run.setup.blocks)
-        return OneByOne(run, calls, vectorized, isinstance(fun, Problem) and fun._is_noisy)
-    if run.layout or request.log is not None:
-        evaluator = evaluation.with_constraints(calling, run.layout, run.noise)
-    else:
-        evaluator = evaluation.of_values(calling, run.noise)
-    return InBatches(run, evaluator, not (vectorized or pointers.is_native(request.fun)))
+        return AsynchronousLoop(run, evaluation.for_single_points(calling))
+    is_by_point = not (request.vectorized or pointers.is_native(request.fun))
+    return BatchLoop(run, evaluation.for_batches(calling), is_by_point)
 
 
 def _check_args(request: Request) -> None:
@@ -149,7 +150,7 @@ def _check_args(request: Request) -> None:
 
 
 def solve(request: Request) -> Result:
-    """What `minimize`, `maximize`, `fit` and the command line have in common."""
+    """Runs a request of `minimize`, `maximize`, `fit` or the command line."""
     setup, limits = checked(request)
     callback = request.callback
     if callback is None:
@@ -157,18 +158,21 @@ def solve(request: Request) -> Result:
     benchmark_adapters.check_direction(request.fun, setup.maximize)
     _check_args(request)
     checkpoint, log = paths(request)
-    run = open_run(request, checkpoint, setup, limits, is_taped=False)
-    if not benchmark_adapters.is_benchmark(request.fun):
-        run.hints = hints(request.method, setup, request.workers)
+    run = open_run(request, checkpoint, setup, limits, is_recorded=False)
+    is_benchmark = benchmark_adapters.is_benchmark(request.fun)
+    advice = () if is_benchmark else hints(request.method, setup, request.workers)
 
     with ExitStack() as stack:
         loop = stack.enter_context(closing(_loop(request, run)))
+        on_gain = writer = None
         if isinstance(callback, GainWatcher):
-            run.on_gain, callback = callback.note, None
+            on_gain, callback = callback.note, None
         updates = [] if callback is None else [Callback(callback, run).update]
         if log is not None:
-            stack.enter_context(closing(open_log(log, run, request.output)))
-        stack.enter_context(_attaching_result(run))
+            writer = stack.enter_context(closing(open_log(log, run, request.output)))
+        adds_noise = isinstance(request.fun, Problem) and request.fun._is_noisy
+        run.attach(Hooks(writer, on_gain, request.vectorized, adds_noise))
+        stack.enter_context(_attaching_result(run, advice))
         autosave = None
         if checkpoint is not None:
             stack.enter_context(signals.exit_on_sigterm())
@@ -176,7 +180,7 @@ def solve(request: Request) -> Result:
         if request.progress:
             updates.append(stack.enter_context(closing(ProgressBar(run))).update)
         loop.drive(autosave, updates)
-    return result_of(run)
+    return result_of(run, advice)
 
 
 def _with_arguments_of(model: Callable[P, Result]) -> Callable[[Any], Callable[P, Result]]:
@@ -228,9 +232,9 @@ def fit(
 
 
 @contextmanager
-def _attaching_result(run: Run) -> Iterator[None]:
+def _attaching_result(run: Run, advice: tuple[str, ...]) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        vars(error)["hdeoo_result"] = result_of(run, error)
+        vars(error)["hdeoo_result"] = result_of(run, advice, error)
         raise

@@ -30,16 +30,15 @@ class Callback:
         if statistics.nit == self._shown or statistics.best is None:
             return
         self._shown = statistics.nit
-        state = State(
-            statistics.best, run.setup, statistics.nfev, statistics.nit, run.elapsed, run.population
-        )
+        counts = statistics.nfev, statistics.nit, run.stopping.elapsed
+        state = State(statistics.best, run.setup, *counts, run.population)
         try:
             wants_stop = self._function(state)
         except StopIteration:
             wants_stop = True
         # Not any true value: a callback may well return what its last call did.
         if isinstance(wants_stop, bool | np.bool_) and wants_stop:
-            run.wish_to_stop("stopped by the callback")
+            run.request_stop("stopped by the callback")
         reference = weakref.ref(state)
         del state
         if kept := reference():
@@ -61,7 +60,7 @@ class ProgressBar:
             from tqdm.auto import tqdm
 
         self._run = run
-        total = run.limits.max_evals if run.limits.max_evals < math.inf else None
+        total = most if (most := run.stopping.limits.max_evals) < math.inf else None
         self._bar = tqdm(total=total, initial=run.statistics.nfev, unit="eval", unit_scale=True)
         self._next_redraw = 0.0
 

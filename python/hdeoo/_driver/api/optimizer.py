@@ -1,6 +1,7 @@
 """`Optimizer`: the run in the user's hands, by ask and tell."""
 
 import dataclasses
+import operator
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdeoo._driver.api.run_factory import open_log, open_run, paths
-from hdeoo._driver.checkpoint import replay
+from hdeoo._driver.checkpoint import legacy, replay
 from hdeoo._driver.checkpoint import snapshot as checkpoints
 from hdeoo._driver.checkpoint.autosave import Autosave
 from hdeoo._driver.problem.limits import Limits
@@ -22,15 +23,15 @@ from hdeoo._driver.result.building import result_of
 from hdeoo._driver.result.result import Result
 from hdeoo._driver.result.summary import hints
 from hdeoo._driver.run import log_writer
-from hdeoo._driver.run.desk import Desk
-from hdeoo._driver.run.run import Run
+from hdeoo._driver.run.run import Hooks, Run
 from hdeoo._evaluation import screening
-from hdeoo._evaluation.base import as_numbers, as_values
+from hdeoo._evaluation.base import Evaluations
 from hdeoo._evaluation.blocks import are_returned, blocks_from
-from hdeoo._evaluation.constrained import completed, told_rows
 from hdeoo._evaluation.extras import Fitting
-from hdeoo._evaluation.layout import Reading
+from hdeoo._evaluation.returned import as_numbers, as_values
+from hdeoo._evaluation.with_blocks import completed, told_rows
 from hdeoo._guards import tracebacks
+from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats
 from hdeoo._variables.bounds import variables_from, with_integrality
 from hdeoo._variables.points import flat_gradient
@@ -38,6 +39,7 @@ from hdeoo.methods.base import Settings
 
 _NO_FUNCTIONS = "a checkpoint holds no functions: give load() the constraints again"
 _NO_OBJECTS = "a checkpoint cannot hold all of these choices: give load() the bounds again"
+_MOST_WORKERS = 256  # that an asynchronous run is taken to have, from how much it is asked
 
 
 class Optimizer:
@@ -61,9 +63,8 @@ class Optimizer:
     _log_path: Path | None = None
     _log: log_writer.LogWriter | None = None
     _hints: tuple[str, ...] = ()
-    _desk: Any = None
-    _is_loaded = False  # so that points may be out
-    _screen: screening.Screen | None = None  # of the pending points, under keep_feasible
+    _earlier_tickets: frozenset[int] = frozenset()  # that may have gone out before a checkpoint
+    _asked_in_vain_at = -1  # the evaluations when one more worker would have had nothing to do
 
     @explaining_keywords
     def __init__(
@@ -98,35 +99,33 @@ class Optimizer:
         limits.require_an_end()
         self._hints = hints(method, setup)
         self._path, self._log_path = paths(request)
-        self._is_loaded = self._path is not None and self._path.exists()
-        self._adopt(open_run(request, self._path, setup, limits, is_taped=True))
+        is_loaded = self._path is not None and self._path.exists()
+        self._adopt(open_run(request, self._path, setup, limits, is_recorded=True), is_loaded)
 
-    def _adopt(self, run: Run) -> None:
+    def _adopt(self, run: Run, is_loaded: bool = False) -> None:
         if self._log:
             self._log.close()
-        self._run, run.hints = run, self._hints
-        self._desk = Desk(run, self._desk, self._is_loaded)
+        self._run = run
+        if is_loaded:
+            self._earlier_tickets = frozenset(run.open_tickets())
         if self._log_path:
             self._log = open_log(self._log_path, run)
+        run.attach(Hooks(self._log))
         self._autosave = Autosave(self._path, run) if self._path else None
-        self._screen_points()
+        self._skip_infeasible_batches()
         self._keep_checkpoint()
 
-    def _screen_points(self) -> None:
-        """Goes on to the next batch that has a point to give out."""
-        run, blocks = self._run, self._run.setup.blocks
-        self._screen = None
-        while self._needs_a_screen():
-            points = run.pending.points.rows(run.pending.told, run.rows_asked or run.rows_allowed)
-            self._screen = screening.Screen(blocks, points, vectorized=False)
-            if len(self._screen.passed):
+    def _skip_infeasible_batches(self) -> None:
+        """Under `keep_feasible`, goes on to the next batch that has a point to give out."""
+        run = self._run
+        if run.setup.is_asynchronous or not screening.is_needed(run.setup.blocks):
+            return
+        while not (self.done or self._lacks_functions()):
+            _, start, stop = run.next_rows()
+            if start < stop:
                 return
-            run.tell(self._tabulated([]))
-
-    def _needs_a_screen(self) -> bool:
-        setup = self._run.setup
-        is_possible = not (self.done or setup.is_asynchronous or self._lacks_functions())
-        return screening.is_needed(setup.blocks) and is_possible
+            if (error := run.tell(Evaluations(np.empty(0)))) is not None:
+                raise error
 
     def _lacks_functions(self) -> bool:
         blocks = self._run.setup.blocks
@@ -140,10 +139,10 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The result so far."""
-        return result_of(self._run)
+        return result_of(self._run, self._hints)
 
     def ask(self) -> Any:
-        """The next points, as a new (n, D) array, or a list of dicts if `bounds` is a dict.
+        """Returns the next points, as a new (n, D) array, or a list of dicts if `bounds` is a dict.
 
         They stay the same until `tell` is called.
         """
@@ -162,26 +161,20 @@ class Optimizer:
         self._require_all_parts()
         if run.setup.is_asynchronous:
             raise RuntimeError("an asynchronous run has no batches: use ask_one() and tell_one()")
-        if self._screen is None:  # since tell_one
-            self._screen_points()
+        self._skip_infeasible_batches()  # which tell_one leaves undone
         if self.done:
             raise RuntimeError(f"the run is done: {run.stop_reason}")
-        if run.lost_points:
+        if legacy.unknown_points(run):
             tracebacks.warn(
                 "these are not the points that were out when the checkpoint was saved, "
                 "so do not tell the values of those",
                 RuntimeWarning,
             )
-        if run.rows_asked != run.rows_allowed:
-            was_cut, run.rows_asked = run.rows_asked is not None, run.rows_allowed
-            if was_cut:  # by a budget that has been raised since
-                self._screen_points()
-        run.lost_points = 0
+        run.note_asked()
         if self._autosave:
             self._autosave.note_asked()
-        if self._screen:
-            return self._screen.passed.copy()
-        return run.pending.points.rows(run.pending.told, run.rows_allowed)
+        batch, start, stop = run.next_rows()
+        return batch.rows(start, stop)
 
     def tell(
         self,
@@ -196,21 +189,19 @@ class Optimizer:
         A call that is refused changes nothing.
         """
         run = self._run
-        if run.lost_points:
-            return self._count_lost(values)
-        if run.rows_asked is None:
+        if legacy.unknown_points(run):
+            return self._count_unknown(values)
+        if not run.pending.current.asked:
             raise RuntimeError("tell() needs the points of an ask() before it")
-        count = len(self._screen.passed) if self._screen else run.rows_asked - run.pending.told
-        gradients = flat_gradient(gradients, run.setup.variables, (count,))
-        table, told = self._checked(count, values, (inequalities, equalities), gradients)
-        if run.layout:
-            pending = map(run.pending.points.point, range(run.pending.told, run.pending.rows))
-            points = iter(self._screen.passed) if self._screen else pending
-            table = self._tabulated(self._readings(table, told, points))
-        are_old = run.holds_old_points
+        self._require_all_parts()
+        batch, start, stop = run.next_rows()
+        gradients = flat_gradient(gradients, run.setup.variables, (stop - start,))
+        parts = values, inequalities, equalities, gradients
+        evaluations = self._evaluations(batch, range(start, stop), *parts)
+        are_old = replay.holds_carried_points(run)
         with self._changing():
-            run.tell(table)
-            self._screen_points()
+            run.tell(evaluations)
+            self._skip_infeasible_batches()
         if are_old:
             tracebacks.warn(
                 "these values are for points that were out before the run changed its path. "
@@ -219,15 +210,28 @@ class Optimizer:
             )
 
     def ask_one(self) -> tuple[int, Any] | None:
-        """A ticket and its point, or None if nothing can be given out until more is told.
+        """Returns a ticket and its point, or None if there is none until more is told.
 
         A run that goes on from a checkpoint gives out again the points that have no value.
         """
         self._require_all_parts()
         with self._changing():
-            job, self._screen = self._desk.take(), None
+            job = self._run.next_point() or self._point_for_one_more_worker()
         variables = self._run.setup.variables
         return job and (job[0], variables.named(job[1]) if variables.as_dict else job[1])
+
+    def _point_for_one_more_worker(self) -> tuple[int, Floats] | None:
+        """Tells the method of another worker, since whoever asks has a free one."""
+        run = self._run
+        if self.done or run.is_confirming or not run.setup.counts_workers:
+            return None
+        if self._asked_in_vain_at == run.statistics.nfev or run.workers >= _MOST_WORKERS:
+            return None
+        run.set_workers(run.workers + 1)
+        if (job := run.next_point()) is None:
+            run.set_workers(run.workers - 1)
+            self._asked_in_vain_at = run.statistics.nfev
+        return job
 
     def tell_one(
         self,
@@ -241,19 +245,29 @@ class Optimizer:
 
         An unknown or repeated ticket is refused, and a call that is refused changes nothing.
         """
-        run, desk = self._run, self._desk
-        if (x := desk.point_of(ticket)) is None:
-            return
-        gradient = flat_gradient(gradient, run.setup.variables, ())
-        parts = (value, inequalities, equalities, gradient)
-        row, *limits, gradient = (None if p is None else np.reshape(p, (1, -1)) for p in parts)
-        values, told = self._checked(1, row, tuple(limits), gradient)
-        table = (
-            desk.table(ticket, self._readings(values, told, iter([x]))) if run.layout else values
-        )
+        run, pending = self._run, self._run.pending
+        try:
+            ticket = operator.index(ticket)
+        except TypeError:
+            raise ValueError(
+                f"a ticket is the number that ask_one() gave, not {ticket!r}"
+            ) from None
+        if ticket in pending.failed:
+            message = f"ticket {ticket} took so long that it was counted as failed"
+            return tracebacks.warn(message, RuntimeWarning)
+        was_given = ticket in pending.out or ticket in pending.lost
+        if not (batch := pending.find(ticket)) or not (
+            was_given or ticket in self._earlier_tickets
+        ):
+            raise ValueError(
+                f"ticket {ticket} is not out: it was never given, or is answered already"
+            )
+        given = value, inequalities, equalities, flat_gradient(gradient, run.setup.variables, ())
+        parts = (None if part is None else np.reshape(part, (1, -1)) for part in given)
+        row = ticket - batch.first_ticket
+        evaluations = self._evaluations(batch.points, range(row, row + 1), *parts, ticket=ticket)
         with self._changing():
-            self._screen = None
-            desk.answer(ticket, table)
+            run.tell_one(ticket, evaluations)
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -264,14 +278,11 @@ class Optimizer:
             raise
         self._keep_checkpoint()
 
-    def _readings(
-        self, values: Floats, told: list[Floats], points: Iterator[Floats]
-    ) -> list[Reading]:
-        return list(completed(values, told, screening.later_blocks(self._run.setup.blocks), points))
-
-    def _checked(
-        self, count: int, values: object, limits: tuple[Any, ...], gradients: Any
-    ) -> tuple[Floats, list[Floats]]:
+    def _evaluations(
+        self, batch: Batch, rows: range, *told: Any, ticket: int | None = None
+    ) -> Evaluations:
+        """Checks what the user has told, and evaluates the constraints that are functions."""
+        values, *limits, gradients = told
         blocks, parts = screening.later_blocks(self._run.setup.blocks), [values]
         takes_gradients = any(block.kind == "returned gradient" for block in blocks)
         has_limits = any(part is not None for part in limits)
@@ -280,28 +291,26 @@ class Optimizer:
         if gradients is not None and not takes_gradients:
             raise ValueError("to tell gradients, give the Optimizer jac=True")
         parts += [gradients] * takes_gradients + [*limits] * are_returned(blocks)
-        values, told = told_rows(blocks, parts, count)
+        values, tables = told_rows(blocks, parts, len(rows))
         if are_returned(blocks) and not has_limits and np.isfinite(values).any():
             raise ValueError('with constraints="returned", tell() needs their values too')
         if takes_gradients and gradients is None and np.isfinite(values).any():
             raise ValueError("with jac=True, tell() needs the gradients too")
         if self._lacks_functions():
             raise ValueError(_NO_FUNCTIONS)
-        return values, told
+        if self._run.layout is None:
+            return Evaluations(values)
+        evaluations = completed(values, tables, blocks, map(batch.point, rows))
+        if (error := self._run.refusal(evaluations, ticket)) is not None:
+            raise error
+        return evaluations
 
-    def _tabulated(self, readings: list[Reading]) -> Floats:
-        run = self._run
-        assert run.layout
-        if self._screen:
-            readings = self._screen.readings(0, readings)
-        return run.layout.all_or_none(readings)
-
-    def _count_lost(self, values: ArrayLike) -> None:
+    def _count_unknown(self, values: ArrayLike) -> None:
         """A checkpoint of version 1 holds only the most points that can be out."""
-        most = self._run.lost_points
+        most = legacy.unknown_points(self._run)
         count = as_numbers("tell() was given", values, f"({most},)").size
         lost = as_values(values, count if 0 < count < most else most, "tell() was given")
-        self._adopt(replay.with_lost_values(self._run, lost))
+        self._adopt(legacy.with_unknown_points_counted(self._run, lost))
         tracebacks.warn(
             f"these {len(lost)} values are for points that an older release gave out and did "
             "not record. They are counted, but none of them can become the result",
@@ -309,7 +318,7 @@ class Optimizer:
         )
 
     def _keep_checkpoint(self) -> None:
-        if self._log and self.done and not self._desk.has_points_out:
+        if self._log and self.done and not self._run.pending.out:
             self._log.close()
         if self._autosave and self.done:
             self._autosave.close()
@@ -341,7 +350,7 @@ class Optimizer:
         log: str | os.PathLike[str] | None = None,
         backend: str = "cpp",
     ) -> "Optimizer":
-        """The run that a checkpoint holds. A larger `max_evals` extends it.
+        """Returns the run that a checkpoint holds. A larger `max_evals` extends it.
 
         To go on under constraints that are functions, give the same `constraints` again. Give
         `bounds` again if some choices are objects other than plain texts, numbers and tuples.
@@ -366,8 +375,7 @@ class Optimizer:
         saved.require_same(setup)
         saved = dataclasses.replace(saved, setup=setup)
         optimizer = cls.__new__(cls)
-        optimizer._is_loaded = True
         if log is not None:
             optimizer._log_path = log_writer.checked_path(log, Path(path))
-        optimizer._adopt(replay.resume(saved, limits, backend))
+        optimizer._adopt(replay.resume(saved, limits, backend), is_loaded=True)
         return optimizer

@@ -8,43 +8,36 @@ from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.request import Request
 from hdeoo._driver.problem.setup import Setup
 from hdeoo._driver.run import log_writer
-from hdeoo._driver.run.flowing import new_run
 from hdeoo._driver.run.run import Run
 from hdeoo._evaluation.blocks import extra_of
 from hdeoo._guards import tracebacks
 
 
 def paths(request: Request) -> tuple[Path | None, Path | None]:
-    """The checkpoint and the log. They are absolute, as the objective may change the directory."""
+    """Returns the checkpoint and the log as absolute paths: the objective may change directory."""
     saved = None if request.checkpoint is None else Path(request.checkpoint).absolute()
     return saved, None if request.log is None else log_writer.checked_path(request.log, saved)
 
 
 def open_log(path: Path, run: Run, output: str = Request.output) -> log_writer.LogWriter:
-    run.log = log_writer.LogWriter(path, run.setup, run.layout, run.statistics.nfev, output)
-    return run.log
+    return log_writer.LogWriter(path, run.setup, run.layout, run.statistics.nfev, output)
 
 
 def open_run(
-    request: Request, path: Path | None, setup: Setup, limits: Limits, is_taped: bool
+    request: Request, path: Path | None, setup: Setup, limits: Limits, is_recorded: bool
 ) -> Run:
-    """The run that `path` holds, which must be this one, or a new run if there is no file."""
+    """Returns the run that `path` holds, which must be this one, or else a new run."""
     backend, any_seed = request.backend, request.seed is None
     if path is None:
-        return new_run(setup, limits, backend, is_taped)
+        return Run(setup, limits, backend, is_recorded)
     if not path.exists():
         if not path.parent.is_dir():
             raise FileNotFoundError(f"the checkpoint's folder {path.parent} does not exist")
-        return new_run(setup, limits, backend, True)
+        return Run(setup, limits, backend, True)
     saved = snapshot.Saved.read(path)
-    if (
-        extra_of(saved.setup.blocks) is None
-        and setup.blocks[-1:]
-        and setup.blocks[-1].kind == "gradient"
-    ):
-        setup = dataclasses.replace(
-            setup, blocks=setup.blocks[:-1]
-        )  # the run began without its jac
+    has_jac = bool(setup.blocks) and setup.blocks[-1].kind == "gradient"
+    if has_jac and extra_of(saved.setup.blocks) is None:  # the run began without it
+        setup = dataclasses.replace(setup, blocks=setup.blocks[:-1])
     saved.require_same(dataclasses.replace(setup, seed=saved.setup.seed) if any_seed else setup)
     before, now = saved.setup.objective, setup.objective
     if before and now and before != now:

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from hdeoo._driver.checkpoint import journal, snapshot
+from hdeoo._driver.checkpoint import journal, snapshot, stored_values
 from hdeoo._driver.run.replay_buffer import ReplayBuffer
 from hdeoo._driver.run.run import Run
 
@@ -22,7 +22,7 @@ class Autosave:
 
     def __init__(self, path: Path, run: Run) -> None:
         self._path, self._run = path, run
-        self._saved_tape: ReplayBuffer | None = None
+        self._saved_buffer: ReplayBuffer | None = None
         for abandoned_draft in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 8}.tmp"):
             abandoned_draft.unlink(missing_ok=True)
         self._save_and_continue()
@@ -30,40 +30,43 @@ class Autosave:
     def _save_and_continue(self) -> None:
         token = snapshot.write(self._path, self._run)
         self._journal = journal.Writer(journal.path_beside(self._path), token)
-        self._saved_tape = self._run.tape
+        self._saved_buffer = self._run.buffer
         self._note_written(0)
 
     def _note_written(self, numbers: int) -> None:
-        assert self._saved_tape
-        self._pieces_written = len(self._saved_tape.told)
-        self._events_written = len(self._saved_tape.events)
+        assert self._saved_buffer
+        self._pieces_written = len(self._saved_buffer.told)
+        self._events_written = len(self._saved_buffer.events)
         self._evaluations_written = self._run.statistics.nfev
         self._best_written = self._run.statistics.best
         pause = max(_SECONDS_BETWEEN_APPENDS, numbers * _SECONDS_PER_NUMBER)
         self._next_append = perf_counter() + pause
 
     def note_other_save(self) -> None:
-        """The file may be replaced, which would orphan the journal."""
-        self._saved_tape = None
+        """Notes that the file may be replaced, which would orphan the journal."""
+        self._saved_buffer = None
 
     def update(self, at_once: bool = False) -> None:
         run = self._run
-        tape, unwritten = run.tape, run.statistics.nfev - self._evaluations_written
-        if tape is not self._saved_tape:
+        buffer, unwritten = run.buffer, run.statistics.nfev - self._evaluations_written
+        if buffer is not self._saved_buffer:
             began = perf_counter()
             self._save_and_continue()
-            run.delay_snapshot(perf_counter() - began)
+            run.snapshot_timer.delay(perf_counter() - began)
         elif at_once or perf_counter() >= self._next_append + unwritten * _SECONDS_PER_VALUE:
-            assert tape
-            pieces, events = tape.told[self._pieces_written :], tape.events[self._events_written :]
+            assert buffer
+            pieces, events = (
+                buffer.told[self._pieces_written :],
+                buffer.events[self._events_written :],
+            )
             if pieces or events:
                 best = run.statistics.best
                 self._append(
                     journal.Record(
                         self._evaluations_written,
                         run.statistics.nit,
-                        np.array(run.lengths or (), float),
-                        run.ranking.stacked([piece for piece, _ in pieces]),
+                        np.array(run.layout.lengths or () if run.layout else (), float),
+                        stored_values.encoded([piece for piece, _ in pieces], run.layout),
                         best.x if best and best is not self._best_written else np.empty(0),
                         events=np.array(events, float),
                     )

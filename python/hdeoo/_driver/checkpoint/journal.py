@@ -35,7 +35,7 @@ class Record(NamedTuple):
     values: Floats = _NOTHING
     best_x: Floats = _NOTHING  # if one of these values is the best so far
     asked: Floats = _NOTHING  # points that are out, in a last record that has nothing else
-    events: Floats = _NOTHING  # the tape's
+    events: Floats = _NOTHING  # the replay buffer's
     best_checksum: int | None = None  # all that version 1 held of the best point
 
 

@@ -1,21 +1,21 @@
-"""Goes on from a checkpoint: by playing its tape again, or else from its best point."""
+"""Goes on from a checkpoint: by replaying what it was told, or else from its best point."""
 
+import logging
 import zlib
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 import hdeoo._kernels as kernels
-from hdeoo._driver.checkpoint import journal
+from hdeoo._driver.checkpoint import journal, legacy, stored_values
 from hdeoo._driver.checkpoint.snapshot import Saved
 from hdeoo._driver.problem.limits import Limits
-from hdeoo._driver.run.confirming import ConfirmingRun
-from hdeoo._driver.run.flowing import FlowingRun, new_run
-from hdeoo._driver.run.ranking import ByValue, ranking_for
+from hdeoo._driver.run.ranking import ranking_for
 from hdeoo._driver.run.replay_buffer import Event, Kind
 from hdeoo._driver.run.run import Run
 from hdeoo._driver.run.statistics import Statistics
+from hdeoo._evaluation.base import Evaluations
 from hdeoo._guards import tracebacks
 from hdeoo._types import Floats, Tree
 from hdeoo.methods import METHODS
@@ -25,51 +25,26 @@ from hdeoo.methods import METHODS
 _SKIPPED_KEYS = 2**32
 
 
+class _Diverged(Exception):
+    """The steps come out otherwise here, as they may with another LAPACK. Its text is the cause."""
+
+
 @dataclass
 class _Past:
     """All that a checkpoint and its journal say, none of which needs the method."""
 
+    tree: Tree
     statistics: Statistics
     lengths: list[int] | None
-    pieces: list[Floats]  # the values told since the snapshot
+    pieces: list[Evaluations]  # told since the snapshot
+    events: list[Event]
     best_checksum: int
-    asked: Floats | None = None
-    events: list[Event] = field(default_factory=list)
-    rows_asked: int = 0  # where the points that are out end in their batch, if only that is known
+    asked: Floats | None  # the points that are out
 
 
-def _checksum(x: Floats | None) -> int:
-    return 0 if x is None else zlib.crc32(x.astype("<f8", copy=False).data)
-
-
-def _best_x(statistics: Statistics) -> Floats | None:
-    return statistics.best.x if statistics.best else None
-
-
-def _enter(statistics: Statistics, ranking: ByValue, values: Floats, best_x: Floats | None) -> None:
-    """Counts values. The best of them becomes the run's best only if its point is known."""
-    if len(values):
-        outputs, index, lowest, has_finite, failed = ranking.rank(values)
-        if best_x is not None and (statistics.best is None or lowest <= statistics.best.score):
-            statistics.best = ranking.best(values, outputs, index, best_x)
-            statistics.saw_finite |= has_finite
-        statistics.nfev += len(values)
-        statistics.nfail += failed
-        statistics.end_batch()
-
-
-def _version_1_ledger(tree: Tree, ranking: ByValue) -> Statistics:
-    """That version left the history since the snapshot to the replay.
-
-    Its rows were at the ends of batches, which are not known. So every gain gets a row.
-    """
-    statistics, values = Statistics.from_tree(tree["snapshot"]["ledger"]), tree["values"]
-    if len(values):
-        lowest = np.fmin.accumulate(np.concatenate([[statistics.fun], values]))
-        for count in np.flatnonzero((lowest[1:] != lowest[:-1]) & ~np.isnan(lowest[1:])) + 1:
-            statistics.mark(statistics.nfev + int(count), float(lowest[count]))
-        _enter(statistics, ranking, values, tree["best"]["x"])
-    return statistics
+def _checksum(statistics: Statistics) -> int:
+    best = statistics.best
+    return 0 if best is None else zlib.crc32(best.x.astype("<f8", copy=False).data)
 
 
 def _events(numbers: Floats) -> list[Event]:
@@ -77,132 +52,121 @@ def _events(numbers: Floats) -> list[Event]:
 
 
 def _past(saved: Saved, backend: str) -> _Past:
-    tree, dim = saved.tree, len(saved.setup.lower)
-    lengths = tree.get("lengths")
-    layout, ranking = ranking_for(saved.setup, kernels.get(backend), lengths)
-    if tree["version"] == 1:
-        statistics, asked = _version_1_ledger(tree, ranking), None
-        rows_asked = tree["asked"][1] if tree["asked"] else 0
-    else:
-        statistics, asked = Statistics.from_tree(tree["ledger"]), tree["asked"]
-        rows_asked = tree["lost_points"]
-    checksum, events = _checksum(_best_x(statistics)), _events(tree.get("events", []))
-    past = _Past(statistics, lengths, [tree["values"]], checksum, asked, events, rows_asked)
+    layout, ranking = ranking_for(saved.setup, kernels.get(backend), saved.tree.get("lengths"))
+    tree = legacy.upgraded(saved.tree, ranking)
+    statistics, pieces = (
+        Statistics.from_tree(tree["ledger"]),
+        [stored_values.decoded(tree["values"])],
+    )
+    events, checksum = _events(tree["events"]), _checksum(statistics)
+    past = _Past(tree, statistics, tree["lengths"], pieces, events, checksum, tree["asked"])
     for record in journal.read(journal.path_beside(saved.path), tree["token"]):
         if record.first_evaluation != statistics.nfev:
             break
-        past.asked, past.rows_asked = None, 0
+        past.asked, tree["rows_out"], tree["lost_points"] = None, 0, 0
         if record.asked.size:
-            past.asked = record.asked.reshape(-1, dim)
+            past.asked = record.asked.reshape(-1, len(saved.setup.lower))
             break
         if layout and layout.lengths is None and record.lengths.size:
             past.lengths = record.lengths.astype(int).tolist()
             layout.learn(past.lengths)
         past.events += _events(record.events)
-        past.pieces.append(record.values.reshape(-1, layout.width) if layout else record.values)
-        _enter(statistics, ranking, past.pieces[-1], record.best_x if record.best_x.size else None)
+        if record.values.size:
+            stored = record.values.reshape(-1, layout.width) if layout else record.values
+            pieces.append(piece := stored_values.decoded(stored))
+            best_x = record.best_x if record.best_x.size else None
+            statistics.record_stored(piece.table, ranking.rank(piece), best_x)
         statistics.nit = max(statistics.nit, record.nit)
-        past.best_checksum = record.best_checksum or _checksum(_best_x(statistics))
+        past.best_checksum = record.best_checksum or _checksum(statistics)
     return past
 
 
-def _play(run: Run, pieces: list[Floats], events: list[Event]) -> Run:
-    waiting, run.is_replaying = deque(events), True
-    for values in (*pieces, np.empty(0)):
+def _play(run: Run, pieces: list[Evaluations], events: list[Event]) -> None:
+    """Tells the run those evaluations, with each event in its place among them."""
+    waiting = deque(events)
+    for piece in (*pieces, Evaluations(np.empty(0))):
+        row, rows = 0, len(piece.table)
         while True:
-            until_event = waiting[0].evaluations - run.statistics.nfev if waiting else len(values)
-            if waiting and until_event == 0 and waiting[0].kind == Kind.CONFIRMATION:
-                assert isinstance(run, ConfirmingRun)
-                run.confirm(waiting.popleft().number)
-            elif waiting and until_event == 0 and waiting[0].kind == Kind.WORKERS:
-                assert isinstance(run, FlowingRun)
-                run.set_workers(waiting.popleft().number)
-            elif not len(values):
+            until_event = waiting[0].evaluations - run.statistics.nfev if waiting else rows + 1
+            if until_event == 0 and waiting[0].kind != Kind.TICKET:
+                run.apply(*waiting.popleft()[1:])
+                continue
+            if row == rows:
                 break
-            elif until_event == 0:
-                run.tell_one(waiting.popleft().number, values[:1])
-                values = values[1:]
-            else:
-                count = min(run.pending.end_of_gap(len(values)) - run.pending.told, until_event)
-                if count < 1:
-                    raise ValueError("the checkpoint has values for points that were never given")
-                run.tell(values[:count])
-                values = values[count:]
-    run.is_replaying = False
-    return run
+            batch, ticket = run.pending.current, None
+            if until_event == 0:
+                count, ticket = 1, waiting.popleft().number
+            elif (count := batch.end_of_gap(min(rows - row, until_event)) - batch.told) < 1:
+                raise ValueError("the checkpoint has values for points that were never given")
+            run.replay(piece.sliced(row, row + count), ticket)
+            row += count
 
 
 def rebuilt(run: Run) -> Run:
-    """A sound copy, from its tape, of a run that an exception left half way through a step."""
-    assert run.tape is not None
-    copy = new_run(run.setup, run.limits, run.backend, True, run.tape.snapshot, run.lengths)
-    _play(copy, [values for values, _ in run.tape.told], run.tape.events).check_limits()
+    """Returns a sound copy of a run that an exception left half way through a step."""
+    buffer, lengths = run.buffer, run.layout.lengths if run.layout else None
+    assert buffer is not None
+    copy = Run(run.setup, run.stopping.limits, run.backend, True, buffer.snapshot, lengths)
+    _play(copy, [piece for piece, _ in buffer.told], buffer.events)
+    copy.pending.take_over(run.pending)
+    copy.check_limits()
     return copy
 
 
-def _replayed(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run | None:
-    """None where the steps come out otherwise here, as they may with another LAPACK."""
+def _replayed(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run:
     method = METHODS[saved.setup.method]
-    if saved.tree.get("revision", 1) != method.revision:
-        return None
+    if past.tree["revision"] != method.revision:
+        raise _Diverged(f", since {saved.setup.method} has changed after the release that wrote it")
     try:
-        run = new_run(saved.setup, limits, backend, True, saved.tree["snapshot"], past.lengths)
+        run = Run(saved.setup, limits, backend, True, past.tree["snapshot"], past.lengths)
         _play(run, past.pieces, past.events)
-    except Exception:  # the very values that ended the run would end it again
+    except Exception as error:  # the very values that ended the run would end it again
         if not method.can_carry_over():
             raise
-        return None
-    if _checksum(_best_x(run.statistics)) != past.best_checksum:
-        return None
-    pending, end = run.pending, past.rows_asked if saved.tree["version"] == 1 else 0
+        logging.getLogger("hdeoo").info("a checkpoint's replay failed", exc_info=error)
+        raise _Diverged(f" ({type(error).__name__}: {error})") from error
+    if _checksum(run.statistics) != past.best_checksum:
+        raise _Diverged
+    batch = run.pending.current
+    count = past.tree["rows_out"] - batch.told if past.asked is None else len(past.asked)
     if past.asked is not None:
-        end = pending.told + len(past.asked)
-        if end > pending.rows or not np.array_equal(
-            pending.batch.rows(pending.told, end), past.asked
-        ):
-            return None
-    run.rows_asked = end if pending.told < end <= run.rows_allowed else None
-    run.lost_points = 0 if saved.tree["version"] == 1 else past.rows_asked
+        ours = batch.batch.rows(batch.told, min(batch.told + count, batch.rows))
+        if not np.array_equal(ours, past.asked):
+            raise _Diverged
+    if count > 0:
+        run.note_asked(count)
     return run
 
 
-def _carried_over(saved: Saved, past: _Past, limits: Limits, backend: str) -> Run:
-    old = saved.tree["snapshot"]
+def _carried_over(saved: Saved, past: _Past, limits: Limits, backend: str, cause: str) -> Run:
+    old = past.tree["snapshot"]
     snapshot = {
         "ledger": past.statistics.to_tree(),
         "random": old["random"] + _SKIPPED_KEYS,
         "method": old["method"],
-        "carried": {"points": past.asked},
+        "carried": {"points": past.asked, "unknown": past.tree["lost_points"]},
         "ticket": (old.get("ticket", 0) // _SKIPPED_KEYS + 1) * _SKIPPED_KEYS,
     }
-    run = new_run(saved.setup, limits, backend, True, snapshot, past.lengths)
-    if past.asked is not None and len(past.asked) <= run.rows_allowed:
-        run.rows_asked = len(past.asked)
-    run.lost_points = past.rows_asked
-    cause = ""
-    if saved.tree.get("revision", 1) != run.method.revision:
-        cause = f", since {saved.setup.method} has changed after the release that wrote it"
+    run = Run(saved.setup, limits, backend, True, snapshot, past.lengths)
     message = (
         f"{saved.path} does not replay exactly here{cause}. The run goes on from its best point, "
         "with its count and history, but will differ from an unbroken one"
     )
     if past.asked is None:
         message += ". ask() gives new points: do not answer it with values of earlier ones"
-    if past.best_checksum != _checksum(_best_x(past.statistics)):
+    else:
+        run.note_asked(len(past.asked))
+    if past.best_checksum != _checksum(past.statistics):
         message += ". Its journal has a better value, but not the point that gave it"
     tracebacks.warn(message, RuntimeWarning)
     return run
 
 
-def with_lost_values(run: Run, values: Floats) -> Run:
-    """A run that has just been carried over, once told the values of points that nobody knows."""
-    assert run.tape is not None and not run.tape.told
-    statistics = Statistics.from_tree(run.tape.snapshot["ledger"])
-    _enter(statistics, run.ranking, values, None)
-    snapshot = {**run.tape.snapshot, "ledger": statistics.to_tree()}
-    counted = new_run(run.setup, run.limits, run.backend, True, snapshot, run.lengths)
-    counted.check_limits()
-    return counted
+def holds_carried_points(run: Run) -> bool:
+    """Whether the pending batch is the points that were out when the run was carried over."""
+    if run.buffer is None or run.buffer.told:
+        return False
+    return run.buffer.snapshot.get("carried", {}).get("points") is not None
 
 
 def resume(saved: Saved, limits: Limits, backend: str) -> Run:
@@ -212,7 +176,9 @@ def resume(saved: Saved, limits: Limits, backend: str) -> Run:
             f"the checkpoint {saved.path} has used {past.statistics.nfev} evaluations, "
             f"more than max_evals = {limits.max_evals}"
         )
-    run = _replayed(saved, past, limits, backend) or _carried_over(saved, past, limits, backend)
-    run.stop_reason = None
+    try:
+        run = _replayed(saved, past, limits, backend)
+    except _Diverged as cause:
+        run = _carried_over(saved, past, limits, backend, str(cause))
     run.check_limits()
     return run

@@ -1,4 +1,4 @@
-"""A run's tape as a file."""
+"""Writes a run's replay buffer as a file, and checks that a file belongs to a run."""
 
 import dataclasses
 import secrets
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hdeoo._driver.checkpoint import legacy, stored_values
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.setup import Setup
 from hdeoo._driver.run.run import Run
@@ -15,30 +16,30 @@ from hdeoo._system import files
 from hdeoo._types import Tree
 from hdeoo._version import __version__
 
-FORMAT, VERSION = "hdeoo checkpoint", 3
+FORMAT, VERSION = "hdeoo checkpoint", 4
 
 
 def write(path: Path, run: Run) -> str:
     """Returns the token that a journal needs to continue this file."""
-    tape, token = run.tape, secrets.token_hex(16)
-    assert tape is not None
-    values = run.ranking.stacked([values for values, _ in tape.told])
-    # An exception may have left the statistics a piece ahead of the tape.
-    nfev = tape.snapshot["ledger"]["nfev"] + len(values)
-    statistics = dataclasses.replace(run.statistics, nfev=nfev, best=tape.best)
+    buffer, token = run.buffer, secrets.token_hex(16)
+    assert buffer is not None
+    values = stored_values.encoded([piece for piece, _ in buffer.told], run.layout)
+    # An exception may have left the statistics a piece ahead of the buffer.
+    nfev = buffer.snapshot["ledger"]["nfev"] + len(values)
+    statistics = dataclasses.replace(run.statistics, nfev=nfev, best=buffer.best)
     tree = {
         "library": __version__,
         "revision": run.method.revision,
         "token": token,
         "setup": run.setup.to_tree(),
-        "limits": dataclasses.asdict(run.limits),
-        "lengths": run.lengths and list(run.lengths),
-        "snapshot": tape.snapshot,
+        "limits": dataclasses.asdict(run.stopping.limits),
+        "lengths": run.layout and run.layout.lengths and list(run.layout.lengths),
+        "snapshot": buffer.snapshot,
         "values": values,
-        "events": np.array(tape.events, np.int64).reshape(-1, 3),
+        "events": np.array(buffer.events, np.int64).reshape(-1, 3),
         "ledger": statistics.to_tree(),
         "asked": run.asked_points(),
-        "lost_points": run.lost_points,
+        "lost_points": legacy.unknown_points(run),
     }
     files.write_archive(path, FORMAT, VERSION, tree)
     return token

@@ -51,6 +51,11 @@ class Setup:
     # Ties a log to the run's checkpoints.
     identity: str = field(default_factory=lambda: secrets.token_hex(16))
 
+    @property
+    def counts_workers(self) -> bool:
+        """Whether the method is to be told how many workers there are. `batch` overrides that."""
+        return self.is_asynchronous and getattr(self.settings, "batch", 0) == 1
+
     @functools.cached_property
     def _box(self) -> tuple[Floats, Floats, Flags | None]:
         return search_box.box_of(self.variables)

@@ -12,6 +12,22 @@ from hdeoo._driver.result.uncertainty import Uncertainty, in_users_units
 from hdeoo._driver.run.run import Run
 from hdeoo._driver.run.statistics import Best
 from hdeoo._evaluation.blocks import extra_of, has_constraints
+from hdeoo._kernels.interface import VALUELESS_SCORE
+
+
+def _infeasibility(run: Run, best: Best) -> str | None:
+    """Says why the best point is not feasible, if it is not."""
+    layout = run.layout
+    if layout is None or best.violation <= run.setup.tolerance:
+        return None
+    if best.score == math.inf:
+        return "every evaluation gave a NaN"
+    if best.score >= VALUELESS_SCORE:
+        return f"no point had a value, and the least violation is {best.violation:.3g}"
+    assert best.row is not None
+    rows = layout.standard(best.row[None])
+    _, (worst,) = run.method.space.kernels.violations(rows, layout.inequalities)
+    return f"the worst violation is {best.violation:.3g}, of {layout.name(worst)}"
 
 
 def _complaint(
@@ -19,8 +35,8 @@ def _complaint(
 ) -> str | None:
     statistics, setup = run.statistics, run.setup
     is_met = is_mean and report is not None and report.are_met
-    if best and not is_met and (complaint := run.ranking.complaint(best)):
-        return complaint
+    if best and not is_met and (complaint := _infeasibility(run, best)):
+        return f"no feasible point was found: {complaint}"
     if best and (complaint := sign_of_no_optimum(statistics, setup)):
         return complaint
     if best and is_mean and math.isfinite(best.fun):
@@ -43,7 +59,7 @@ def _remarks(run: Run, is_confirmed: bool) -> tuple[str, ...]:
     return ()
 
 
-def result_of(run: Run, failure: BaseException | None = None) -> Result:
+def result_of(run: Run, hints: tuple[str, ...], failure: BaseException | None = None) -> Result:
     statistics, setup, layout, (best, errors) = run.statistics, run.setup, run.layout, run.answer()
     is_constrained, extra = has_constraints(setup.blocks), extra_of(setup.blocks)
     message = run.stop_reason or "still running"
@@ -82,7 +98,7 @@ def result_of(run: Run, failure: BaseException | None = None) -> Result:
             setup.method,
             setup.maximize,
             is_constrained,
-            run.hints,
+            hints,
             setup.variables,
             report,
             remarks,

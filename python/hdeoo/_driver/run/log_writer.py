@@ -1,6 +1,5 @@
 """Writes a row of the log for each evaluation that a run is told."""
 
-import itertools
 import math
 import os
 from collections.abc import Callable
@@ -10,17 +9,15 @@ import numpy as np
 
 from hdeoo._driver.checkpoint import journal
 from hdeoo._driver.problem.setup import Setup
-from hdeoo._evaluation import valueless
+from hdeoo._evaluation.base import Evaluations
 from hdeoo._evaluation.blocks import extra_of, has_constraints
 from hdeoo._evaluation.layout import Layout
-from hdeoo._evaluation.notes import Notes
 from hdeoo._log import writing
 from hdeoo._log.description import Column, Description, path_beside, with_headings
 from hdeoo._types import Floats
 from hdeoo._variables.flat import Variables
 
 _LONGEST_REASON = 2000
-_NO_NOTES = itertools.repeat((math.nan, ""))
 
 
 def checked_path(log: object, checkpoint: Path | None) -> Path:
@@ -81,14 +78,6 @@ def _formats(variables: Variables) -> list[Callable[[float], str]]:
     return formats
 
 
-def _why_not_a_number(value: float) -> str:
-    if not math.isnan(value):
-        return "a constraint gave NaN"
-    if valueless.were_skipped(np.array([value]))[0]:
-        return "not called, since a constraint with keep_feasible is missed"
-    return "the value is NaN"
-
-
 class LogWriter:
     """`evaluations` is the count so far, of a run that goes on from a checkpoint."""
 
@@ -145,24 +134,19 @@ class LogWriter:
         return ",".join(cells)
 
     def add(
-        self,
-        earlier: int,
-        points: Floats,
-        told: Floats,
-        violations: Floats | None,
-        notes: Notes | None,
+        self, earlier: int, points: Floats, evaluations: Evaluations, violations: Floats | None
     ) -> None:
         """`points` are in the user's units, and follow `earlier` evaluations."""
-        lines = []
-        rows = zip(
-            points, self._outputs(told, violations).tolist(), notes or _NO_NOTES, strict=False
-        )
-        for number, (point, outputs, (seconds, reason)) in enumerate(rows, earlier + 1):
+        lines, table = [], self._outputs(evaluations.table, violations).tolist()
+        notes = evaluations.column("seconds"), evaluations.column("reasons")
+        rows = zip(points, table, *notes, strict=True)
+        for number, (point, outputs, seconds, reason) in enumerate(rows, earlier + 1):
             values = ",".join(map(repr, outputs))
             if "nan" in values:
                 values = values.replace("nan", "")
                 reason = " ".join(reason.split())[:_LONGEST_REASON]
-                reason = writing.cell(reason or _why_not_a_number(outputs[0]))
+                cause = "the value is NaN" if math.isnan(outputs[0]) else "a constraint gave NaN"
+                reason = writing.cell(reason or cause)
             took = f"{seconds:.4g}" if seconds >= 0 else ""
             lines.append(f"{number},{self._cells(point.tolist())},{values},{took},{reason}\n")
         self._writer.append("".join(lines))

@@ -1,11 +1,13 @@
 """What a run has seen: its counts, its best point and its history."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from hdeoo._driver.run.confirmation import Recommendation
+from hdeoo._driver.run.ranking import Ranked
+from hdeoo._driver.run.recommendation import Recommendation
 from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats, Tree
 from hdeoo.methods.outputs import Outputs
@@ -24,6 +26,14 @@ class Best:
     violation: float = 0.0
     row: Floats | None = None  # under constraints, all that the evaluation gave
 
+    @classmethod
+    def of(cls, table: Floats, outputs: Outputs, index: int, x: Floats) -> "Best":
+        score = outputs.scores.item(index)
+        if table.ndim == 1:
+            return cls(score, table.item(index), x)
+        violation = 0.0 if outputs.violations is None else outputs.violations.item(index)
+        return cls(score, table.item(index, 0), x, violation, table[index].copy())
+
 
 @dataclass
 class Statistics:
@@ -40,9 +50,45 @@ class Statistics:
     recommendation: Recommendation | None = None
     inside: Floats | None = None  # the point that is farthest within all inequalities
     depth: float = 0.0
+    best_ticket: float = -1  # not stored, so a point of an earlier snapshot wins every tie
+
+    def record(
+        self,
+        table: Floats,
+        ranked: Ranked,
+        point_at: Callable[[int], Floats] | None = None,
+        row: int = 0,
+        ticket: float = math.inf,
+    ) -> bool:
+        """Counts evaluations, and returns whether one of them is the new best.
+
+        They are those of `point_at(row)` and the following rows, and `ticket` is the first one's.
+        Without `point_at` they are only counted.
+        """
+        outputs, index, lowest, has_finite, failed = ranked
+        best, is_best = self.best, False
+        if point_at is not None:
+            self.saw_finite |= has_finite
+            # Of equal points the first given wins, whichever is answered first.
+            wins_tie = ticket + index <= self.best_ticket
+            if (
+                is_best := best is None
+                or lowest < best.score
+                or (wins_tie and lowest == best.score)
+            ):
+                self.best = Best.of(table, outputs, index, point_at(row + index))
+                self.best_ticket = ticket + index
+        self.nfev += len(table)
+        self.nfail += failed
+        return is_best
+
+    def record_stored(self, table: Floats, ranked: Ranked, best_x: Floats | None) -> None:
+        """Counts values from a file. Their best can be the run's only if its point is known."""
+        self.record(table, ranked, None if best_x is None else lambda _: best_x, ticket=-math.inf)
+        self.end_batch()
 
     def end_batch(self) -> None:
-        """Only here are gains and history noted, so neither depends on how a batch is split."""
+        """Notes gains and history. Only here, so that neither depends on how a batch is split."""
         if (best := self.best) is not None:
             if best.score < self.gain_below:
                 self.last_gain = self.nfev
@@ -51,6 +97,7 @@ class Statistics:
                 self.mark(self.nfev, best.fun)
 
     def note_depths(self, outputs: Outputs, batch: Batch, first_row: int) -> None:
+        """Keeps the point that is farthest within all inequalities, for a confirmation."""
         constraints = outputs.constraints
         if constraints is not None and 0 < outputs.inequalities == constraints.shape[1]:
             depths = -constraints.max(axis=1)
@@ -77,7 +124,8 @@ class Statistics:
         best = asdict(self.best) if self.best else None
         found = asdict(self.recommendation) if self.recommendation else None
         marks = np.array(self.marks, float).reshape(-1, 2)
-        return {**vars(self), "best": best, "marks": marks, "recommendation": found}
+        stored = {name: value for name, value in vars(self).items() if name != "best_ticket"}
+        return {**stored, "best": best, "marks": marks, "recommendation": found}
 
     @classmethod
     def from_tree(cls, tree: Tree) -> "Statistics":

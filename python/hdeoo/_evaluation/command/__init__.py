@@ -15,7 +15,7 @@ from hdeoo._evaluation.command import line, printed
 from hdeoo._evaluation.command.processes import Process, ending
 from hdeoo._evaluation.command.readout import Answer, Readout
 from hdeoo._evaluation.command.templates import Templates
-from hdeoo._evaluation.notes import Failed
+from hdeoo._evaluation.failed import Failed
 from hdeoo._guards import checks, tracebacks
 from hdeoo._reading import points
 from hdeoo._system import signals

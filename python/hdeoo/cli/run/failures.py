@@ -28,8 +28,8 @@ def _say(text: str) -> None:
 
 def _has_a_value(checkpoint: Path) -> bool:
     saved = Saved.read(checkpoint)
-    ledger = replay.resume(saved, saved.limits, "cpp").statistics
-    return ledger.nfev > ledger.nfail
+    statistics = replay.resume(saved, saved.limits, "cpp").statistics
+    return statistics.nfev > statistics.nfail
 
 
 class Reporter:

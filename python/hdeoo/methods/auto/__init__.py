@@ -8,7 +8,7 @@ import numpy as np
 from hdeoo._guards import checks
 from hdeoo._types import Floats, Indices, Tree
 from hdeoo.methods import base
-from hdeoo.methods.auto import portfolio, saving
+from hdeoo.methods.auto import portfolio, saving, steps
 from hdeoo.methods.auto.cached_evaluator import CachedEvaluator
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.controller import UNPAID_JOBS, Controller, find_scales
@@ -18,8 +18,7 @@ from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.lattice import Lattice
 from hdeoo.methods.auto.probes import sampling
 from hdeoo.methods.auto.probing import Probing
-from hdeoo.methods.auto.rounds import Rounds
-from hdeoo.methods.auto.traffic import Calls, Traffic
+from hdeoo.methods.auto.scheduler import SchedulerState
 from hdeoo.methods.base import Search
 
 __all__: list[str] = []
@@ -66,7 +65,7 @@ class Auto(base.Method[AutoSettings]):
         )
         self._controller = Controller(np.flatnonzero(lower < upper))
         self._controller.arrange(self._context)
-        self._calls = Calls(settings.batch)
+        self._scheduling = SchedulerState(settings.batch)
 
     def start(self) -> Search[None]:
         yield from isolated(self._controller.start(self._context), self.space.kernels)
@@ -74,34 +73,24 @@ class Auto(base.Method[AutoSettings]):
     def step(self) -> Search[None]:
         yield from isolated(self._step(), self.space.kernels)
 
-    def flow(self) -> base.Flow:
-        return isolated(
-            Traffic(self._context, self._controller, self._calls).run(), self.space.kernels
-        )
+    def asynchronous_step(self, first: base.Completion) -> base.AsynchronousStep:
+        step = steps.asynchronous_step(self._context, self._controller, self._scheduling, first)
+        return isolated(step, self.space.kernels)
 
     def _step(self) -> Search[None]:
-        context, paid = self._context, self._context.paid
+        """Goes on until some point has really been evaluated, and not only found in the cache."""
+        context, controller, paid = self._context, self._controller, self._context.paid
+        step = steps.batch_step if context.batch > 1 else steps.serial_step
         for _ in range(UNPAID_JOBS):
-            yield from self._next_job()
+            if controller.can_search(context):
+                find_scales(context)
+                yield from step(context, controller)
+            else:
+                yield from sampling.try_points(context, sampling.random_points(context))
             if context.paid > paid:
                 return
         find_scales(context)
         yield from sampling.try_new_points(context, _NEW_POINTS)
-
-    def _next_job(self) -> Search[None]:
-        context, controller = self._context, self._controller
-        if not controller.can_search(context):
-            yield from sampling.try_points(context, sampling.random_points(context))
-            return
-        find_scales(context)
-        if context.batch > 1:
-            yield from Rounds(context, controller).run()
-        elif job := controller.next_job(context, []):
-            before = context.evaluations
-            yield from job.search(context)
-            if job.purpose:
-                spent = context.evaluations - before
-                controller.allocation.charge(job.purpose, spent, controller.solvers, context)
 
     def sensitivity(self, x: Floats) -> base.Sensitivity | None:
         facts = self._context.knowledge.extras
@@ -148,7 +137,7 @@ class Auto(base.Method[AutoSettings]):
                 "score": context.score,
                 "evaluations": context.evaluations,
             },
-            "calls": saving.to_tree(self._calls),
+            "scheduler": saving.to_tree(self._scheduling),
             "knowledge": saving.to_tree(knowledge),
             "agenda": saving.to_tree(dataclasses.replace(controller, solvers=[])),
             "arms": [
@@ -162,8 +151,8 @@ class Auto(base.Method[AutoSettings]):
         vars(context).update(state["context"], x=state["context"]["x"].copy())
         vars(context.knowledge).update(vars(saving.from_tree(Knowledge, state["knowledge"])))
         context.knowledge.cache.open(self.space.kernels)
-        self._calls = saving.from_tree(Calls, state["calls"])
-        context.batch = self._calls.workers
+        self._scheduling = saving.from_tree(SchedulerState, state["scheduler"])
+        context.batch = self._scheduling.workers
         self._controller = saving.from_tree(Controller, state["agenda"])
         self._controller.solvers = [
             saving.from_tree(portfolio.SOLVERS[a.pop("kind")], a) for a in map(dict, state["arms"])
@@ -173,7 +162,7 @@ class Auto(base.Method[AutoSettings]):
         """Keeps the groups and the searches' learning. The probes are cheap, and are made anew."""
         context, controller = self._context, self._controller
         context.x, context.score = np.clip(x, context.lower, context.upper), score
-        context.evaluations, self._calls.has_started = evaluations, True
+        context.evaluations, self._scheduling.has_started = evaluations, True
         if old_state is None:
             return
         if "agenda" in old_state:

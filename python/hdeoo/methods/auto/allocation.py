@@ -180,11 +180,11 @@ class Allocation:
             solver = global_allocation.next_global_solver(solver, candidates.solvers, context)
         return solver, purpose
 
-    def charge(self, purpose: str, spent: int, solvers: list[Solver], context: Context) -> None:
-        if purpose in ("revisit", "survey") and context.has_gradient:
-            spent *= _HANDICAP
+    def cost(self, purpose: str, solvers: list[Solver], context: Context) -> float:
+        """Returns how far one evaluation advances that purpose's clock."""
+        is_handicapped = purpose in ("revisit", "survey") and context.has_gradient
         share = _STEADY_SHARE if purpose == "average" else _shares(solvers, context)[purpose]
-        self.clocks[purpose] += spent / share
+        return (_HANDICAP if is_handicapped else 1) / share
 
     def record(
         self, solver: Solver, solvers: list[Solver], context: Context, gain: float, spent: int

@@ -1,4 +1,6 @@
-"""The one way to the driver. It answers from cache where it can, and learns from each answer."""
+"""Evaluates the searches' points: from the cache where it can, and otherwise through the driver."""
+
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,12 +14,18 @@ from hdeoo.methods.base import Search, Space
 from hdeoo.methods.outputs import Outputs
 
 
+class Request(NamedTuple):
+    """What a search yields in place of a batch, if it need not wait for all of the answers."""
+
+    batch: Batch
+    enough: float  # the share of them that it needs
+
+
 class CachedEvaluator:
     def __init__(self, space: Space, knowledge: Knowledge, is_shared: bool = False) -> None:
         """Searches that share it side by side yield an empty batch to wait for each other."""
         self._space, self._knowledge = space, knowledge
         knowledge.cache.open(space.kernels)
-        self.enough = 1.0  # of the batch that has just been yielded, for whoever gives it out
         self._awaited: set[int] | None = set() if is_shared else None
         if space.integers is not None:
             self._integers = np.flatnonzero(space.integers)
@@ -26,7 +34,7 @@ class CachedEvaluator:
 
     @property
     def width(self) -> int:
-        """Of a table of answers, without residuals or a gradient."""
+        """The columns in a table of answers, without residuals or a gradient."""
         return 2 + len(self._knowledge.binding.flags)
 
     @property
@@ -34,14 +42,14 @@ class CachedEvaluator:
         return 2 + len(self._knowledge.binding.flags) + self._knowledge.extras.count
 
     def keys(self, batch: Batch) -> Indices:
-        """Of the points as they would be evaluated."""
+        """Returns the fingerprints of the points as they would be evaluated."""
         kernels = self._space.kernels
         if self._space.integers is not None:
             batch = kernels.rounded(batch, self._integers, self._ranges)
         return kernels.fingerprints(batch)
 
     def last_answer(self, x: Floats) -> Floats | None:
-        """If it is remembered and no failure, whether or not the outputs are exact."""
+        """Returns the cached row at x, unless it is a failure or the outputs are random."""
         knowledge, keys = self._knowledge, self.keys(self._space.kernels.given_points(x[None]))
         (place,), (row,) = knowledge.cache.recall(keys, knowledge.failures)
         is_known = place >= 0 and len(row) == self.full_width
@@ -52,10 +60,10 @@ class CachedEvaluator:
     ) -> Search[Floats]:
         knowledge = self._knowledge
         if enough < 1 and self._space.is_asynchronous and not len(knowledge.lattice.unit):
-            self.enough = enough  # among reals, such points would never come up again
-            return self._paid_for(batch, best_score)
+            # Among reals, such points would never come up again. The scheduler unpacks it.
+            return self._uncached(cast(Batch, Request(batch, enough)), best_score)
         if knowledge.noise.is_random:
-            return self._paid_for(batch, best_score)
+            return self._uncached(batch, best_score)
         if self._awaited is None or afresh or not knowledge.cache.is_trusted:
             return self._recalled(batch, self.keys(batch), best_score, afresh)
         return self._in_turn(batch, self._awaited, best_score)
@@ -90,7 +98,7 @@ class CachedEvaluator:
         is_known = sources[:, None] < 0
         return np.where(is_known, widened(table, self.full_width), fresh.take(sources, axis=0))
 
-    def _paid_for(self, batch: Batch, best_score: float) -> Search[Floats]:
+    def _uncached(self, batch: Batch, best_score: float) -> Search[Floats]:
         return self._table((yield batch), best_score)
 
     def _table(self, outputs: Outputs, best_score: float) -> Floats:
@@ -109,7 +117,7 @@ class CachedEvaluator:
         return table
 
     def _learn_widths(self, outputs: Outputs) -> None:
-        """Calls that failed do not show them, though a replay gives those calls all columns."""
+        """Learns the numbers of outputs from a call that worked. A replay pads failed ones."""
         knowledge, constraints, extras = self._knowledge, outputs.constraints, outputs.extras
         has_constraints = constraints is not None and not np.isnan(constraints).all()
         if has_constraints or (extras is not None and np.isfinite(outputs.values).any()):

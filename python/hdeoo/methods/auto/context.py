@@ -50,7 +50,7 @@ class Context:
     parent: "Context | None" = None
 
     def fork(self) -> "Context":
-        """A point of its own to search from. Knowledge is shared, and its evaluations count."""
+        """Returns a context with a best point of its own. It shares the knowledge and the count."""
         return Context(**{**vars(self), "x": self.x.copy(), "parent": self})
 
     def allow(self, evaluations: float) -> None:
@@ -96,17 +96,17 @@ class Context:
         return unit == 0 if len(unit) else _all_true(len(self.x))
 
     def region(self, columns: Indices, zoom: float = 1.0) -> tuple[Floats, Floats]:
-        """The box, or where that is loose, its part within `zoom` spans of the best point."""
+        """Returns the box, cut to `zoom` spans around the best point where it is wider."""
         lower, upper = self.bounds(columns)
-        x, reach = self.x[columns], zoom * self.span[columns]
-        is_snug = upper - lower <= reach
+        x, radius = self.x[columns], zoom * self.span[columns]
+        is_narrow = upper - lower <= radius
         return (
-            np.where(is_snug, lower, np.maximum(lower, x - reach)),
-            np.where(is_snug, upper, np.minimum(upper, x + reach)),
+            np.where(is_narrow, lower, np.maximum(lower, x - radius)),
+            np.where(is_narrow, upper, np.minimum(upper, x + radius)),
         )
 
     def inwards(self) -> Floats:
-        """The spans, each signed towards the farther bound."""
+        """Returns the spans, each signed towards the farther bound."""
         return np.where(self.x - self.lower < self.upper - self.x, self.span, -self.span)
 
     # The outputs
@@ -138,7 +138,7 @@ class Context:
         return quick.any_of(self.read_by_constraints()[columns])
 
     def read_by_constraints(self) -> Flags:
-        """The variables that the binding ones read."""
+        """Flags the variables that the binding constraints read."""
         return self._read_by(self.knowledge.binding.flags)
 
     def is_on_a_surface(self, columns: Indices) -> bool:
@@ -196,7 +196,7 @@ class Context:
         with_extras: bool = False,
         enough: float = 1.0,
     ) -> Search[Floats]:
-        """As the objective gave them, which will do for a search that only ranks.
+        """Evaluates the points, and leaves failed calls as they are. That will do for ranking.
 
         Where answers come one at a time, the share `enough` of them may be all that it waits for.
         The others then have the score NaN.
@@ -212,7 +212,9 @@ class Context:
         if 0 < len(parts) <= most:
             batch = kernels.given_points(parts)
             batch = kernels.embedded(repair(batch) if repair else batch, base, columns)
-            table = yield from evaluator.answers(batch, self.count(len(parts)), afresh, enough)
+            table = yield from evaluator.answers(
+                batch, self.add_evaluations(len(parts)), afresh, enough
+            )
             has_extras = self.knowledge.extras.count > 0
             return table[:, : evaluator.width].copy() if has_extras and not with_extras else table
         tables = []
@@ -224,15 +226,15 @@ class Context:
         width = evaluator.full_width if with_extras else evaluator.width
         return np.vstack([np.empty((0, width)), *(widened(table, width) for table in tables)])
 
-    def count(self, evaluations: int) -> float:
-        """Returns the best score of the whole run."""
+    def add_evaluations(self, evaluations: int) -> float:
+        """Counts them here and in all parents. Returns the best score of the whole run."""
         self.evaluations += evaluations
-        return self.parent.count(evaluations) if self.parent else self.score
+        return self.parent.add_evaluations(evaluations) if self.parent else self.score
 
     def answers(
         self, columns: Indices, parts: Floats, base: Floats | None = None, with_extras: bool = False
     ) -> Search[Floats]:
-        """Cleared of failures, as far as asking again can do that."""
+        """Evaluates the points, and repeats the calls that may have failed by chance."""
         table = yield from self.raw_answers(columns, parts, base, with_extras=with_extras)
         if len(table) == 0:
             return table
@@ -256,18 +258,18 @@ class Context:
     def outputs_of(
         self, columns: Indices, parts: Floats, base: Floats | None = None
     ) -> Search[Floats]:
-        """For each point a row: the value, then the inequalities, and then the equalities."""
+        """Returns a row for each point: the value, the inequalities and the equalities."""
         return (yield from self.answers(columns, parts, base))[:, OUTPUTS]
 
     def extras_of(
         self, columns: Indices, parts: Floats, base: Floats | None = None
     ) -> Search[tuple[Floats, Floats]]:
-        """The answers, and for each point a row of its residuals or its gradient."""
+        """Returns the answers, and a row of residuals or a gradient for each point."""
         table = yield from self.answers(columns, parts, base, with_extras=True)
         return table[:, : self.evaluator.width], table[:, self.evaluator.width :]
 
     def extras_at(self, x: Floats) -> Search[tuple[float, Floats]]:
-        """The value, and the residuals or the gradient. Any earlier call at x will do."""
+        """Returns the value, and the residuals or the gradient. Any earlier call at x will do."""
         row = self.evaluator.last_answer(x)
         if row is None:
             (row,) = yield from self.answers(np.arange(len(x)), x[None], with_extras=True)
@@ -287,7 +289,7 @@ class Context:
     def scores_of_moves(
         self, columns: Indices, places: Floats, base: Floats | None = None
     ) -> Search[Floats]:
-        """With one coordinate changed at a time. `places` has a row for each column."""
+        """Changes one coordinate at a time. `places` has a row for each column."""
         return self._of_moves(SCORE, columns, places, base)
 
     def values_of_moves(

@@ -17,11 +17,14 @@ from hdeoo._driver.problem.request import Request
 from hdeoo._driver.problem.setup import Setup
 from hdeoo._driver.run.ranking import ranking_for
 from hdeoo._driver.run.statistics import Statistics
-from hdeoo._evaluation.base import Evaluator
+from hdeoo._evaluation import screening
+from hdeoo._evaluation.base import Evaluations, Evaluator
 from hdeoo._evaluation.blocks import has_constraints
 from hdeoo._guards import checks
+from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats
 from hdeoo._variables.calling import ByName
+from hdeoo.problems import Problem
 from hdeoo.study.running.first_hits import FirstHits
 
 # An optimiser that still calls after so many refusals swallows them, and is left waiting for good.
@@ -53,7 +56,7 @@ class CountedObjective:
             False if setup.integers is None else setup.integers
         )
         self.has_constraints = has_constraints(setup.blocks)
-        self.ledger, self.outside = Statistics(), 0
+        self.statistics, self.outside = Statistics(), 0
         self.failure: BaseException | None = None
         self.is_over = threading.Event()
         self.is_released = threading.Event()  # the optimiser has returned, or never will
@@ -67,6 +70,7 @@ class CountedObjective:
         # Otherwise each point is looked up, or the clock is read after each.
         self._takes_whole_calls = self._layout is None and limits.max_time is None
         self._evaluator: Evaluator | None = None
+        self._noise = np.random.default_rng(setup.seed)
         self._recent: dict[bytes, tuple[Floats, set[str]]] = {}
         self._lock, self._process, self._refusals = threading.Lock(), os.getpid(), 0
         self._deadline = perf_counter() + (limits.max_time or math.inf)
@@ -153,26 +157,41 @@ class CountedObjective:
             return np.empty(0)
 
     def _evaluate(self, points: Floats) -> Floats:
-        ledger, points = self.ledger, self._rounded(points)
+        statistics, points = self.statistics, self._rounded(points)
         self._evaluator = self._evaluator or self._new_evaluator()
         as_given = self._in_users_units(points)
         batch = kernels.get(self._backend).given_points(as_given)
-        stop = int(min(len(points), self._limits.max_evals - ledger.nfev))
-        values, failure = self._evaluator.evaluate(batch, 0, stop, math.inf)
-        if failure is not None:
-            raise failure
-        if self._is_inside(points):
-            outputs, index, score, *_ = self._ranking.rank(values)
-            if ledger.best is None or score < ledger.best.score:
-                ledger.best = self._ranking.best(values, outputs, index, as_given[index].copy())
-                self._hits.note(ledger.nfev, outputs, ledger.best.fun)
-        else:
-            self.outside += len(values)
-        ledger.nfev += len(values)
-        ledger.end_batch()
+        stop = int(min(len(points), self._limits.max_evals - statistics.nfev))
+        evaluations = self._evaluations(self._evaluator, batch, stop)
+        values, earlier, is_inside = evaluations.table, statistics.nfev, self._is_inside(points)
+        ranked = self._ranking.rank(evaluations)
+        if statistics.record(values, ranked, batch.point if is_inside else None):
+            self._hits.note(earlier, ranked[0], statistics.fun)
+        self.outside += 0 if is_inside else len(values)
+        statistics.end_batch()
         if self._has_reached_a_limit():
             self.is_over.set()
         return values
+
+    def _evaluations(self, evaluator: Evaluator, batch: Batch, stop: int) -> Evaluations:
+        """Evaluates as a run does: with `keep_feasible`, and with a built-in problem's noise."""
+        blocks, fun = self._setup.blocks, self._request.fun
+        if screening.is_needed(blocks):
+            chosen, vectorized = kernels.get(self._backend), self._request.vectorized
+            screen = screening.Screen(blocks, batch, range(stop), vectorized, chosen)
+            evaluations = Evaluations(np.empty(0))
+            if screen.passed.size:
+                evaluations = evaluator.evaluate(screen.passed, 0, screen.passed.size, math.inf)
+            evaluations = screen.completed(range(stop), evaluations)
+        else:
+            evaluations = evaluator.evaluate(batch, 0, stop, math.inf)
+        evaluations = self._layout.conformed(evaluations) if self._layout else evaluations
+        if evaluations.error is not None:
+            raise evaluations.error
+        if isinstance(fun, Problem) and fun._is_noisy:
+            table = evaluations.table
+            (table if table.ndim == 1 else table[:, 0])[:] += self._noise.random(len(table))
+        return evaluations
 
     def _in_users_units(self, points: Floats) -> Floats:
         """A choice or a log scale has no value outside its bounds, so there it gets the nearest."""
@@ -193,23 +212,22 @@ class CountedObjective:
         return np.where(is_inside, self._rounding.points(points), nearest)
 
     def _has_reached_a_limit(self) -> bool:
-        limits, best = self._limits, self.ledger.best
+        limits, best = self._limits, self.statistics.best
         is_feasible = best is not None and best.violation <= self._setup.tolerance
         target, sign = limits.target, self._sign
-        if is_feasible and target is not None and sign * self.ledger.fun <= sign * target:
+        if is_feasible and target is not None and sign * self.statistics.fun <= sign * target:
             return True
-        return self.ledger.nfev >= limits.max_evals or perf_counter() >= self._deadline
+        return self.statistics.nfev >= limits.max_evals or perf_counter() >= self._deadline
 
     def _new_evaluator(self) -> Evaluator:
         """On the optimiser's thread, where a compiled objective's exceptions will surface."""
         fun, vectorized = self._request.fun, self._request.vectorized
         variables = self._setup.variables
         fun = ByName(fun, variables) if variables.as_dict else benchmark_adapters.taking_floats(fun)
-        noise, dim = np.random.default_rng(self._setup.seed).random, len(self._setup.lower)
-        calling = evaluation.Calling(fun, (), vectorized, 1, self._backend, dim)
-        if self._layout:
-            return evaluation.with_constraints(calling, self._layout, noise)
-        return evaluation.of_values(calling, noise)
+        dim, blocks = len(self._setup.lower), self._setup.blocks
+        return evaluation.for_batches(
+            evaluation.Calling(fun, (), vectorized, 1, self._backend, dim, blocks)
+        )
 
     def close(self) -> None:
         self.is_over.set()

@@ -67,14 +67,14 @@ def run(solve: Callable[..., object], options: Tree, request: Request, hits: Fir
         _supervise(lambda: solve(*arguments, **options), objective)
     if objective.failure is not None:
         raise objective.failure
-    ledger, best = objective.ledger, objective.ledger.best
-    if ledger.nfev == 0:
+    statistics, best = objective.statistics, objective.statistics.best
+    if statistics.nfev == 0:
         raise RuntimeError("the optimiser returned without having called fun")
     return {
-        "fun": ledger.fun,
+        "fun": statistics.fun,
         "x": best.x if best else np.full(len(bounds), math.nan),
         "violation": best.violation if best else math.nan if objective.has_constraints else 0.0,
-        "nfev": ledger.nfev,
-        "history": ledger.history(),
+        "nfev": statistics.nfev,
+        "history": statistics.history(),
         "outside": objective.outside,
     }

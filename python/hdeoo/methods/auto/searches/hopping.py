@@ -98,7 +98,7 @@ class Hopping(GlobalSolver):
             if not len(self.x):
                 yield from self._perturb(context, walker)
             if not len(self.x):  # the rest of the turn would all be answered from memory
-                context.count(rest := max(int(context.turn_end) - context.evaluations, 0))
+                context.add_evaluations(rest := max(int(context.turn_end) - context.evaluations, 0))
                 context.knowledge.cache.spared += rest
                 return
             if abs(walker.score) >= INFINITE_SCORE or (yield from self._descend(context, walker)):

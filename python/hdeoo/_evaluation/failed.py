@@ -1,10 +1,6 @@
-"""What the log says of a call beside its values: how long it took, and why it failed."""
+"""The value with which an objective tells the log why a call failed."""
 
 import math
-from typing import TypeAlias
-
-# For each point, the seconds and the reason. They are NaN and empty where they are not known.
-Notes: TypeAlias = list[tuple[float, str]]
 
 
 class Failed(float):
