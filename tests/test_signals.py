@@ -24,7 +24,10 @@ CTRL_C_WHILE_FUTURES_ARE_LOCKED = """
 import signal, sys, hdeoo, hdeoo.study
 
 def watch(frame, event, _argument):
-    if event == "call" and frame.f_code.co_qualname == "_AcquireFutures.__exit__":
+    is_waiting = event == "call" and frame.f_code.co_qualname == "_AcquireFutures.__exit__"
+    caller = frame.f_back and frame.f_back.f_code.co_name
+    is_locked = event == "c_return" and caller == "add_done_callback"
+    if is_waiting or (is_locked and frame.f_code.co_name == "__enter__"):
         sys.setprofile(None)
         signal.raise_signal(signal.SIGINT)
 
@@ -163,9 +166,10 @@ def test_ctrl_c_ends_the_wait_for_a_store_that_stays_locked(tmp_path):
     "call",
     [
         "hdeoo.minimize(lambda x: x[0], [(0, 1)], workers=2)",
+        "hdeoo.minimize(lambda x: x[0], [(0, 1)], workers=2, asynchronous=True)",
         f"hdeoo.study.run({PLAN}, 'store', workers=2)",
     ],
-    ids=["minimize", "study"],
+    ids=["minimize", "asynchronous", "study"],
 )
 def test_ctrl_c_does_not_deadlock_our_processes(call, tmp_path):
     process = python("-c", CTRL_C_WHILE_FUTURES_ARE_LOCKED.format(call), cwd=tmp_path)

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import hdeoo
 from hdeoo.methods import METHODS
@@ -16,7 +16,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly"),
     pytest.mark.fixed_seeds,
 ]
-CASES = [(v, name) for v in (1, 2, 3) for name in METHODS if (v, name) != (1, "lshade")]
+CASES = [(v, name) for v in (1, 2, 3, 4) for name in METHODS if (v, name) != (1, "lshade")]
 
 
 @pytest.fixture
@@ -163,6 +163,27 @@ def test_answers_that_came_in_any_order_and_are_only_in_the_journal(sample):
     assert_whole(hdeoo.Optimizer.load(path).result, *expected)
     result = solve("auto", checkpoint=path, asynchronous=True)
     assert result.nfev == 1500 and bowl(result.x) == result.fun < expected[1]
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_points_without_a_value_keep_their_violations(sample, version):
+    def holed(x):
+        return np.nan if x[0] < 0 else bowl(x)
+
+    path, (failed, failed_at_last, fun) = sample(version, "de-no-values")
+    kept = NonlinearConstraint(lambda x: x[1] + x[2], -np.inf, 4, keep_feasible=True)
+    limits = [kept, lambda x: 0.5 - x[0]]
+    assert hdeoo.Optimizer.load(path, constraints=limits).result.nfail == failed
+    result = solve("de", holed, constraints=limits, max_evals=600, checkpoint=path)
+    assert (result.nfail, result.fun) == (failed_at_last, fun)
+
+
+def test_a_lost_call_in_version_4(sample):
+    path, expected = sample(4, "auto-lost")
+    optimizer = hdeoo.Optimizer.load(path)
+    assert_whole(optimizer.result, *expected)
+    one_by_one(optimizer)
+    assert optimizer.result.nfev == 1000 and optimizer.result.fun <= expected[1]
 
 
 def test_a_recommended_point(sample):

@@ -39,6 +39,13 @@ def crash(x):
 """
 
 
+def test_the_executor_of_a_client_still_leads_to_that_client():
+    cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=3, processes=False, **LOCAL)
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        adapter = executors.adapt(client.get_executor(retries=2))
+        assert adapter.size == 3 and adapter._options["retries"] == 2
+
+
 def test_only_an_unbroken_time_without_workers_ends_the_wait(clock):
     threads = {"worker": 2}
     client = SimpleNamespace(

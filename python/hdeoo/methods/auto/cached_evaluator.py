@@ -59,8 +59,9 @@ class CachedEvaluator:
         self, batch: Batch, best_score: float, afresh: bool, enough: float
     ) -> Search[Floats]:
         knowledge = self._knowledge
-        if enough < 1 and self._space.is_asynchronous and not len(knowledge.lattice.unit):
-            # Among reals, such points would never come up again. The scheduler unpacks it.
+        is_partial = enough < 1 and self._space.is_asynchronous and not len(knowledge.lattice.unit)
+        if is_partial and knowledge.cache.store.are_all_new(self.keys(batch)):
+            # Among reals, such points would hardly come up again. The scheduler unpacks it.
             return self._uncached(cast(Batch, Request(batch, enough)), best_score)
         if knowledge.noise.is_random:
             return self._uncached(batch, best_score)

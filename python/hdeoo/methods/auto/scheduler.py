@@ -41,6 +41,7 @@ class SchedulerState:
 class _Sent(NamedTuple):
     task: Task
     row: int
+    points: Floats
     answers_before: int
 
 
@@ -50,7 +51,7 @@ class Scheduler:
     def __init__(self, context: Context, controller: Controller, state: SchedulerState) -> None:
         self._context, self._controller, self._state = context, controller, state
         self._tasks = Tasks(context, controller)
-        self._sent: dict[int, _Sent] = {}  # by ticket, while a task wants the answer
+        self._sent: dict[int, _Sent] = {}  # by ticket, until the point has an answer
         self._fillers: list[Task] = []
         self._latest_ticket = -1  # that has been answered
         self._last_outputs: Outputs | None = None
@@ -96,7 +97,7 @@ class Scheduler:
                 # A task that only fills gaps must not use up the leader's share.
                 if purpose and (is_leader or purpose != "exploit"):
                     self._charge(task, purpose, len(points))
-                if len(self._state.lost_keys) and self._is_known_to_hang(points):
+                if self._latest_ticket >= 0 and self._seems_to_hang(points):
                     return self._instead_of_hanging(ticket)
                 return points
             if not (self._may_start and self._can_search() and tasks.start()):
@@ -146,10 +147,9 @@ class Scheduler:
             return None
         rounds = _STRAGGLER if 2 * len(task.answers) >= task.batch.size else _URGENT
         rounds = rounds if is_urgent and task.is_patient else _OTHER
-        most = min(_MOST_CALLS_OF_A_POINT, 1 + state.workers // _WORKERS_FOR_EACH_COPY)
         for row, tickets in task.tickets.items():
             # While answers keep the order in which the points went out, no copy can come first.
-            if len(tickets) < most and tickets[-1] < self._latest_ticket:
+            if len(tickets) < self._most_calls() and tickets[-1] < self._latest_ticket:
                 waited = self.answers - self._sent[tickets[-1]].answers_before
                 if waited > rounds * state.workers:
                     return row
@@ -163,8 +163,12 @@ class Scheduler:
             self._context.add_evaluations(1)
             self._state.copy_credit -= 1
         task.tickets.setdefault(row, []).append(ticket)
-        self._sent[ticket] = _Sent(task, row, self.answers)
-        return task.batch.rows(row, row + max(count, 1))
+        points = task.batch.rows(row, row + max(count, 1))
+        self._sent[ticket] = _Sent(task, row, points, self.answers)
+        return points
+
+    def _most_calls(self) -> int:
+        return min(_MOST_CALLS_OF_A_POINT, 1 + self._state.workers // _WORKERS_FOR_EACH_COPY)
 
     def _charge(self, task: Task, purpose: str, points: int) -> None:
         controller = self._controller
@@ -175,11 +179,18 @@ class Scheduler:
     def _keys(self, points: Floats) -> Indices:
         return self._context.evaluator.keys(self._context.space.kernels.given_points(points))
 
-    def _is_known_to_hang(self, points: Floats) -> bool:
-        """The best point has had a value, so it was the worker that hung there."""
-        is_lost = self._keys(points)[0] in self._state.lost_keys
-        is_best = np.array_equal(points[0], self._context.x)
-        return is_lost and not is_best and self._last_outputs is not None
+    def _seems_to_hang(self, points: Floats) -> bool:
+        """Whether an earlier call at this point was lost, or all that it may have are very late."""
+        state, late = self._state, 0
+        for sent in self._sent.values():  # the oldest first
+            if self.answers - sent.answers_before <= _OTHER * state.workers:
+                break
+            late += np.array_equal(sent.points, points)
+        is_lost = len(state.lost_keys) > 0 and self._keys(points)[0] in state.lost_keys
+        if not (is_lost or (late and late >= self._most_calls())):
+            return False
+        # The best point has had a value, so there it was the worker that hung.
+        return not np.array_equal(points[0], self._context.x)
 
     def _instead_of_hanging(self, ticket: int) -> Floats | None:
         """Answers the point with a failure at once, and returns a random one."""
@@ -194,29 +205,29 @@ class Scheduler:
         """Takes the outputs of the points that went out under that ticket."""
         state, sent = self._state, self._sent.get(ticket)
         self._last_outputs = outputs
-        if is_lost and sent and sent.task.batch:
-            key = self._keys(sent.task.batch.rows(sent.row, sent.row + 1))
-            state.lost_keys = np.append(state.lost_keys, key)
+        is_wanted = sent is not None and ticket in sent.task.tickets.get(sent.row, ())
+        if is_lost and sent:
+            state.lost_keys = np.append(state.lost_keys, self._keys(sent.points))
         elif not is_lost and self._context.space.is_asynchronous:
             self.answers, self._latest_ticket = self.answers + 1, max(self._latest_ticket, ticket)
-            has_won = sent is not None and sent.task.tickets[sent.row][0] != ticket
+            has_won = sent and is_wanted and sent.task.tickets[sent.row][0] != ticket
             earned = _CREDIT_OF_A_WIN if has_won else _CREDIT_OF_AN_ANSWER
             state.copy_credit = min(state.copy_credit + earned, _MOST_CREDIT)
-        if sent:
+        if is_wanted:
             self._answer(ticket, outputs)
+        elif sent:
+            del self._sent[ticket]
 
     def _answer(self, ticket: int, outputs: Outputs) -> None:
-        task, row, _ = self._sent[ticket]
+        task, row, _, _ = self._sent[ticket]
         for same_point in task.tickets.pop(row):
             del self._sent[same_point]
         task.answers[row] = outputs
         task.needed -= len(outputs.scores)
         if task.needed > 0 or task.unsent:
             return
-        for row, tickets in task.tickets.items():  # the task goes on without these
+        for row in task.tickets:  # the task goes on without these
             task.answers[row] = outputs.blank(math.nan)
-            for unwanted in tickets:
-                del self._sent[unwanted]
         self._advance(task, Outputs.joined([*map(task.answers.pop, sorted(task.answers))]))
 
     def _advance(self, task: Task, outputs: Outputs | None) -> None:
