@@ -140,7 +140,7 @@ void bind_programs(py::module_& module) {
     define<bound_step_from>(module, "step_from");
     define<bound_owners>(module, "owners");
     define<bound_infeasibility>(module, "shortfalls");
-    define<bound_active_set>(module, "blamed");
+    define<bound_active_set>(module, "updated_active_set");
 }
 
 }  // namespace hdeoo

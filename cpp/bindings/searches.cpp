@@ -121,7 +121,7 @@ void bind_searches(py::module_& module) {
     define<bound_probes>(module, "bracket_probes");
     define<bound_narrowed>(module, "narrowed_brackets");
     define<are_finite>(module, "are_finite");
-    define<bound_value_changes>(module, "rises");
+    define<bound_value_changes>(module, "value_changes");
     define<bound_places>(module, "stencil_places");
     define<bound_stencil_parabolas>(module, "stencil_parabolas");
     define<bound_axis_steps>(module, "axis_reaches");

@@ -95,7 +95,7 @@ def calls_of_searches():
         (lambda start, *given: _core.line(start).advance(*given), 1.0, x, x, -1.0),
         (_core.first_unknown, keys, -keys),
         (_core.are_finite, x),
-        (_core.rises, x, 0.0),
+        (_core.value_changes, x, 0.0),
         (_core.stencil_places, x, x, -x, 2 * x, x, 2),
         (_core.stencil_parabolas, x, np.ones((4, 2)), np.ones(8)),
         (_core.axis_reaches, x, x, -x, 2 * x, square, 0.1),

@@ -112,7 +112,9 @@ def test_arrays_that_do_not_fit_are_refused():
         lambda: _core.step_from((one, one, one), (one, one), 1.0, *np.ones((3, 2))),
         lambda: _core.owners(np.array([0, 2, 1])),
         lambda: _core.shortfalls(one, 0, 0.0, np.ones(2)),
-        lambda: _core.blamed(one, np.ones((1, 2)), 0, 0.0, 0.0, (one > 0, one, one > 0, one > 0)),
+        lambda: _core.updated_active_set(
+            one, np.ones((1, 2)), 0, 0.0, 0.0, (one > 0, one, one > 0, one > 0)
+        ),
     ):
         with pytest.raises((ValueError, IndexError)):
             misuse()
@@ -154,11 +156,13 @@ def test_violations_add_up_to_a_distance(kernels):
         assert kernels.shortfalls(values, 3, 0.5, units)[1] == np.inf
 
 
-def test_a_constraint_that_binds_already_is_blamed_first(kernels):
+def test_a_constraint_that_binds_already_is_counted_first(kernels):
     none = np.zeros(3, bool)
     before = np.array([False, True, False]), np.full(3, np.inf), none, none
     values, rows = np.array([1.0, 9, np.inf]), np.array([[5.0, 1, 0], [1, 0, 0], [0, 0, 1]])
-    after = [part.tolist() for part in kernels.blamed(values, rows, 3, 2.0, 0.1, before)]
+    after = [
+        part.tolist() for part in kernels.updated_active_set(values, rows, 3, 2.0, 0.1, before)
+    ]
     assert after == [[0, 1, 1], [np.inf, 1, np.inf], [1, 1, 0], [0, 0, 1]]
     assert not none.any()
 
@@ -172,4 +176,4 @@ def test_distances_and_blame_have_the_twins_bits():
         point = table[0, 1:], split, 0.3, holed(rng, 6) ** 2
         assert_same(_core.shortfalls(*point), twin.shortfalls(*point))
         batch = table[:, 0], table[:, 1:], split, 0.5, 0.2, (flags, rng.random(6), had, lacked)
-        assert_same(_core.blamed(*batch), twin.blamed(*batch))
+        assert_same(_core.updated_active_set(*batch), twin.updated_active_set(*batch))

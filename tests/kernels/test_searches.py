@@ -41,7 +41,7 @@ def calls(seed):
     return {
         "first_unknown": (rng.integers(5, size=size), rng.integers(-1, 1, size)),
         "are_finite": (values(size, n),),
-        "rises": (values(size, n), 0.3),
+        "value_changes": (values(size, n), 0.3),
         "stencil_places": (*site, steps, 1 + seed % 2),
         "stencil_parabolas": (x, x[:, None] + normal(n, 2), values(2 * n)),
         "axis_reaches": (*site, normal(n, n), steps[0]),

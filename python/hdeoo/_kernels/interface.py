@@ -42,19 +42,19 @@ class Random(Protocol):
     def key(self) -> int: ...
 
     def uniform(self) -> float:
-        """In [0, 1)."""
+        """Draws a number in [0, 1)."""
 
     def integer(self, limit: int, /) -> int:
-        """In [0, limit)."""
+        """Draws an integer in [0, limit)."""
 
     def subset(self, start: int, stop: int, count: int, /) -> Indices:
-        """Different numbers in [start, stop), ascending."""
+        """Draws different numbers in [start, stop), ascending."""
 
     def donors(self, targets: Indices, size: int, count: int, /) -> Indices:
-        """For each target, `count` members that differ from it and from each other."""
+        """Draws `count` members for each target, which differ from it and from each other."""
 
     def pbest_donors(self, size: int, best: int, archived: int, /) -> Indices:
-        """For current-to-pbest/1, a row for each member i: i, one of the `best` first, i, r1, r2.
+        """Draws the row (i, one of the `best` first, i, r1, r2) of current-to-pbest/1 for each i.
 
         r1 and r2 differ from i and from each other. r2 may be in the archive.
         """
@@ -67,12 +67,12 @@ class Batch(Protocol):
     def size(self) -> int: ...
 
     def rows(self, start: int, stop: int, /) -> Floats:
-        """Those points, in a new array."""
+        """Returns those points, in a new array."""
 
     def point(self, row: int, /) -> Floats: ...
 
     def targets(self) -> Indices:
-        """The member that each row competes with."""
+        """Returns the member that each row competes with."""
 
 
 class Population(Protocol):
@@ -105,7 +105,7 @@ class Population(Protocol):
         """Gives each member a new score."""
 
     def extent(self) -> Box:
-        """The smallest box that holds every member."""
+        """Returns the smallest box that holds every member."""
 
 
 class Threads(Protocol):
@@ -116,7 +116,7 @@ class Objective(Protocol):
     def evaluate(
         self, batch: Batch, start: int, stop: int, seconds: float, threads: Threads | None, /
     ) -> Outcome:
-        """The values of rows from `start`. May end before `stop` once `seconds` have passed."""
+        """Evaluates the rows from `start`. It may end before `stop` once `seconds` have passed."""
 
 
 class Kernels(ProgramKernels, SearchKernels, Protocol):
@@ -124,16 +124,16 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
     def random_stream(self, seed: int, /) -> Random: ...
 
     def uniforms(self, key: int, first: int, count: int, /) -> Floats:
-        """The key's numbers in [0, 1) for the counters `first`, `first` + 1, ..."""
+        """Returns the key's numbers in [0, 1) for the counters `first`, `first` + 1, ..."""
 
     def lowest(self, values: Floats, /) -> tuple[int, float, bool]:
-        """The first least value's index, that value, and whether all are finite.
+        """Returns the index of the first least value, that value, and whether all are finite.
 
         If there is a NaN, only the last of these means anything.
         """
 
     def violations(self, rows: Floats, inequalities: int, /) -> tuple[Floats, Indices]:
-        """Each row's largest violation, and the first column that has it; 0 and -1 for none.
+        """Returns each row's largest violation and the first column that has it, or 0 and -1.
 
         The first `inequalities` columns must be <= 0, and the rest 0. NaN is the largest.
         """
@@ -148,12 +148,12 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
         """
 
     def fingerprints(self, points: Batch, /) -> Indices:
-        """A 64-bit hash of each point, by which equal points are recognised."""
+        """Returns a 64-bit hash of each point, by which equal points are recognised."""
 
     def population(self, batch: Batch, scores: Floats, /) -> Population: ...
 
     def given_points(self, points: Floats, /) -> Batch:
-        """May adapt `points`, which must then stay as they are."""
+        """Makes a batch of `points`. It may share their memory, so they must not change."""
 
     def uniform_points(self, box: Box, count: int, key: int, /) -> Batch: ...
     def joined(self, first: Batch, second: Batch, /) -> Batch: ...
@@ -178,7 +178,7 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
         forced: Forced = "always",
         /,
     ) -> Batch:
-        """Mutation, bound repair and binomial crossover, one trial for each target.
+        """Makes a trial for each target by mutation, bound repair and binomial crossover.
 
         A row of `donors` is a base and one to three pairs, and its mutant is the base plus each
         pair's scaled difference. Rates are rounded to multiples of 2^-16. `forced` says when one
@@ -188,7 +188,7 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
     def drawn_controls(
         self, memory: Floats, spread: float, normals: Floats, key: int, /
     ) -> tuple[Floats, Floats]:
-        """An F and a CR for each of `normals`, around a random row (F, CR) of `memory`.
+        """Draws an F and a CR for each of `normals`, around a random row (F, CR) of `memory`.
 
         F is Cauchy, drawn again until it is positive. CR is normal. Both are clipped to [0, 1].
         """
@@ -196,10 +196,10 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
     def successful_means(
         self, scales: Floats, rates: Floats, before: Floats, after: Floats, /
     ) -> tuple[float, float] | None:
-        """The Lehmer means of F and of CR, weighted by the fall in score; None if none fell."""
+        """Returns the Lehmer means of F and CR, weighted by the fall in score, if any fell."""
 
     def orthogonal_array(self, levels: int, factors: int, /) -> Indices:
-        """L_M(Q^N) for a prime Q, with levels counted from 1."""
+        """Returns L_M(Q^N) for a prime Q, with levels counted from 1."""
 
     def orthogonal_offspring(
         self,
@@ -211,7 +211,7 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
         cuts: Indices,
         /,
     ) -> Batch:
-        """Quantised orthogonal crossover of a member with `mate`'s only row."""
+        """Crosses a member with `mate`'s only row by quantised orthogonal crossover."""
 
     def opposites(
         self,
@@ -223,32 +223,32 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
         key: int,
         /,
     ) -> Batch:
-        """k (a + b) - x for the interval [a, b], drawn again in it where that leaves the box."""
+        """Makes the opposites k (a + b) - x. One outside the box is drawn again in [a, b]."""
 
     def opposite_pairs(
         self, prime: int, columns: Indices, centre: Floats, widths: Floats, first: int, last: int, /
     ) -> Floats:
-        """For each of those rows of a two-level array: centre + row * widths, and its opposite.
+        """Makes centre + row * widths and centre - row * widths for rows of a two-level array.
 
         The array is Paley's, with p + 1 rows and p columns for a prime p = 3 mod 4.
         """
 
     def contrasts(self, prime: int, columns: Indices, values: Floats, /) -> Floats:
-        """The product of a value for each row of that array with those columns."""
+        """Multiplies `values`, one for each row of Paley's array, by those of its columns."""
 
     def embedded(self, parts: Batch, context: Floats, columns: Indices, /) -> Batch:
-        """`context` with `columns` (one list, or one for each row) replaced by each part."""
+        """Puts each part into `context` at `columns`, which are one list or one for each row."""
 
     def weighted(self, weights: Batch, point: Floats, groups: Indices, box: Box, /) -> Batch:
-        """`point`, with coordinate j times each row's weight for `groups[j]`, kept in the box."""
+        """Scales coordinate j of `point` by each row's weight for `groups[j]`, within the box."""
 
     def rounded(self, points: Batch, columns: Indices, ranges: Box, /) -> Batch:
-        """`points`, with each of `columns` at the nearest whole number in its range of `ranges`."""
+        """Rounds each of `columns` to the nearest whole number in its range of `ranges`."""
 
     def benchmark(
         self, name: str, dim: int, shift: Floats, origin: float, period: float, /
     ) -> Objective:
-        """A formula; at x - shift + origin if there is a shift, wrapped unless `period` is 0."""
+        """Makes a formula of x, or of x - shift + origin, which wraps unless `period` is 0."""
 
     def composite(self, dim: int, terms: list[Term], /) -> Objective:
-        """The sum of the terms."""
+        """Makes the objective that sums the terms."""

@@ -70,7 +70,7 @@ class ProgramKernels(Protocol):
         The constraints after the first `inequalities` are met within `band` of 0.
         """
 
-    def blamed(
+    def updated_active_set(
         self,
         values: Floats,
         constraints: Floats,

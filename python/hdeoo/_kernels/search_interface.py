@@ -54,7 +54,7 @@ class SearchKernels(Protocol):
 
     def are_finite(self, numbers: Floats, /) -> bool: ...
 
-    def rises(self, values: Floats, start: float, /) -> Floats:
+    def value_changes(self, values: Floats, start: float, /) -> Floats:
         """Returns `values - start`, flat. The largest float counts as a failed call."""
 
     def stencil_places(

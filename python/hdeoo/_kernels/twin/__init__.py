@@ -4,7 +4,7 @@
 # mypy: implicit-reexport
 # ruff: noqa: F401
 
-from hdeoo._kernels.twin.active_set import blamed, shortfalls
+from hdeoo._kernels.twin.active_set import shortfalls, updated_active_set
 from hdeoo._kernels.twin.adaptation import drawn_controls, successful_means
 from hdeoo._kernels.twin.cec import composite
 from hdeoo._kernels.twin.containers import Box as box
@@ -35,9 +35,9 @@ from hdeoo._kernels.twin.searches import (
     axis_reaches,
     bfgs_update,
     cma_change,
-    rises,
     stencil_parabolas,
     stencil_places,
+    value_changes,
 )
 from hdeoo._kernels.twin.sparse import colours, compressed, owners
 from hdeoo._kernels.twin.step_program import step_from, step_program

@@ -20,7 +20,7 @@ def shortfalls(
 
 
 @np.errstate(invalid="ignore")
-def blamed(
+def updated_active_set(
     values: Floats,
     constraints: Floats,
     inequalities: int,

@@ -15,7 +15,7 @@ def _ramp(v: Floats) -> Floats:
 
 
 def _oscillated(v: Floats) -> Floats:
-    """Tosz."""
+    """Applies the oscillation transform T_osz."""
     h = np.log(np.where(v == 0, 1, np.abs(v)))
     waves = np.sin(np.where(v > 0, 10, 5.5) * h) + np.sin(np.where(v > 0, 7.9, 3.1) * h)
     oscillated: Floats = np.sign(v) * np.exp(h + 0.049 * waves)
@@ -23,13 +23,13 @@ def _oscillated(v: Floats) -> Floats:
 
 
 def _asymmetric(v: Floats) -> Floats:
-    """Tasy."""
+    """Applies the asymmetry transform T_asy."""
     size = np.abs(v)
     return np.where(v > 0, size ** (1 + 0.2 * _ramp(v) * np.sqrt(size)), v)
 
 
 def _conditioned(v: Floats) -> Floats:
-    """Lambda, after both transforms."""
+    """Applies T_osz, T_asy and then the conditioning matrix Lambda."""
     return 10 ** (_ramp(v) / 2) * _asymmetric(_oscillated(v))
 
 

@@ -48,7 +48,7 @@ def step(x: Floats) -> Floats:
 
 
 def quartic(x: Floats) -> Floats:
-    """Without its noise."""
+    """Computes the quartic function without its noise."""
     return total(_numbers(x) * x**4)
 
 

@@ -1,4 +1,4 @@
-"""`auto`'s memory of points."""
+"""The cache of points that `auto` has evaluated."""
 
 import numpy as np
 

@@ -9,7 +9,7 @@ Keys = NDArray[np.uint64]
 
 
 def splitmix(key: int | Keys, counter: ArrayLike) -> Keys:
-    """SplitMix64 (Steele, Lea and Flood, 2014). Arrays wrap around silently, so all are arrays."""
+    """Computes SplitMix64 (Steele, Lea and Flood, 2014) on arrays, which wrap around silently."""
     z: Keys = (np.array(counter, np.uint64, ndmin=1) + 1) * np.uint64(0x9E3779B97F4A7C15)
     z = z + np.asarray(key, np.uint64)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -18,7 +18,7 @@ def splitmix(key: int | Keys, counter: ArrayLike) -> Keys:
 
 
 def row_keys(key: int, rows: int) -> Keys:
-    """One key for each row of a batch, as a column."""
+    """Returns a key for each row of a batch, as a column."""
     return splitmix(key, np.arange(rows))[:, None]
 
 
@@ -35,7 +35,7 @@ def below(key: int | Keys, counter: ArrayLike, limit: int | Indices) -> Indices:
 
 
 def crossover_draws(keys: Keys, dim: int) -> NDArray[np.uint32]:
-    """16 random bits for each coordinate: the two halves of a 32-bit hash of its pair's number."""
+    """Draws 16 bits for each coordinate. Two neighbours share the halves of a 32-bit hash."""
     low, high = keys.astype(np.uint32), (keys >> 32).astype(np.uint32)
     x = np.arange((dim + 1) // 2, dtype=np.uint32) * np.uint32(0x9E3779B9) + low
     x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
@@ -60,7 +60,7 @@ class Random:
         return int(below(self.key(), 0, limit)[0])
 
     def subset(self, start: int, stop: int, count: int) -> Indices:
-        """Floyd's algorithm."""
+        """Draws different numbers by Floyd's algorithm."""
         tops = np.arange(stop - start - count, stop - start)
         chosen: set[int] = set()
         for top, drawn in zip(tops, below(self.key(), np.arange(count), tops + 1), strict=True):

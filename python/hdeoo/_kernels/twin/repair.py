@@ -8,18 +8,18 @@ from hdeoo._types import Floats
 
 
 def clamp(x: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Unlike `np.clip`, this sends NaN to the lower bound."""
+    """Clips to the bounds. Unlike `np.clip`, it sends NaN to the lower bound."""
     x = np.where(x > lower, x, lower)
     return np.where(x < upper, x, upper)
 
 
 def between(lower: Floats, upper: Floats, share: Floats) -> Floats:
-    """Exact at both ends, and free of overflow however far apart they are."""
+    """Interpolates linearly. It is exact at both ends, and cannot overflow."""
     return clamp(lower * (1 - share) + upper * share, lower, upper)
 
 
 def drawn_in(box: Box, keys: Keys) -> Floats:
-    """A uniform point for each key."""
+    """Draws a uniform point for each key."""
     return between(box.lower, box.upper, uniform(keys, np.arange(len(box.lower))))
 
 

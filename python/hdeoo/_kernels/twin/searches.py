@@ -13,7 +13,7 @@ def are_finite(numbers: Floats) -> bool:
 
 
 @np.errstate(all="ignore")
-def rises(values: Floats, start: float) -> Floats:
+def value_changes(values: Floats, start: float) -> Floats:
     return np.where(np.abs(values) < sys.float_info.max, values - start, np.nan).reshape(-1)
 
 
@@ -64,7 +64,7 @@ def axis_parabolas(
 
 
 def _combined(weights: Floats, rows: Floats) -> Floats:
-    """`weights @ rows`, for a matrix or a vector."""
+    """Computes `weights @ rows`, for a matrix or a vector."""
     total: Floats = (rows.T * weights).cumsum(axis=-1)[..., -1] + 0.0
     return total
 

@@ -28,7 +28,7 @@ def compressed(
 
 
 def colours(pattern: Lines, rows: int, most: int) -> Indices | None:
-    """Greedily, the fullest column first."""
+    """Colours the columns greedily, the fullest column first."""
     _, indices, starts = pattern
     taken: list[set[int]] = [set() for _ in range(rows)]
     found = np.zeros(len(starts) - 1, np.int64)

@@ -47,7 +47,7 @@ class Stencil:
     def rises(self, moves: Floats) -> Search[Floats]:
         """For moves of all variables at once, as rows. NaN where there is no value."""
         table = yield from self.context.answers(self.columns, self.x + moves)
-        return self.context.space.kernels.rises(table[:, VALUE], self.score)
+        return self.context.space.kernels.value_changes(table[:, VALUE], self.score)
 
     def _places(self, reach: Floats, sides: int) -> Floats:
         context, columns = self.context, self.columns
@@ -60,7 +60,7 @@ class Stencil:
         base = self.context.x.copy()
         base[self.columns] = self.x
         values = yield from self.context.values_of_moves(self.columns[chosen], places, base)
-        return self.context.space.kernels.rises(values, self.score)
+        return self.context.space.kernels.value_changes(values, self.score)
 
     def forward(self, reach: Floats, curvature: Floats | float = 0.0) -> Search[Floats]:
         """Returns the gradient by forward differences, corrected for a known curvature."""

@@ -42,7 +42,9 @@ class Binding:
     def observe(self, values: Floats, constraints: Floats, best: float, tolerance: float) -> None:
         """A constraint binds once it alone can be blamed for ruling out a better point."""
         before = self.flags, self.ruled_out, self.had_value, self.lacked_value
-        after = kernels().blamed(values, constraints, self.inequalities, best, tolerance, before)
+        after = kernels().updated_active_set(
+            values, constraints, self.inequalities, best, tolerance, before
+        )
         self.flags, self.ruled_out, self.had_value, self.lacked_value = after
 
     def review(self, value: float, constraints: Floats, margin: Floats | float) -> None:
