@@ -17,7 +17,7 @@ def _spelling(name: str) -> str:
 
 
 def choice(what: str, name: object, valid: Iterable[str]) -> str:
-    """The valid name that `name` spells, whatever its letter case."""
+    """Returns the valid name that `name` spells, whatever its letter case."""
     by_spelling = {_spelling(option): option for option in valid}
     spelling = _spelling(str(name))
     if isinstance(name, str) and spelling in by_spelling:
@@ -29,7 +29,7 @@ def choice(what: str, name: object, valid: Iterable[str]) -> str:
 
 
 def whole_number(what: str, value: object, least: int, most: float = math.inf) -> int:
-    """Accepts floats with no fraction, since people write 1e7 for a count."""
+    """Checks an integer. It accepts floats with no fraction, since people write 1e7 for a count."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
@@ -43,7 +43,7 @@ def whole_number(what: str, value: object, least: int, most: float = math.inf) -
 def real_number(
     what: str, value: object, least: float = -math.inf, most: float = math.inf, above: bool = False
 ) -> float:
-    """With `above`, `least` itself is out of range."""
+    """Checks a number in a range. With `above`, `least` itself is out of range."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value)
         if least <= number <= most and not (above and number == least):
@@ -60,13 +60,13 @@ def prime(what: str, value: object) -> int:
 
 
 def _read_by_float(values: Any) -> Any:
-    """For what NumPy cannot read, such as a tensor with a gradient, or bfloat16."""
+    """Converts what NumPy cannot read, such as a tensor with a gradient, or bfloat16."""
     values = values.tolist() if hasattr(values, "tolist") else values
     return list(map(_read_by_float, values)) if isinstance(values, list | tuple) else float(values)
 
 
 def float_array(what: str, values: object) -> Floats:
-    """`values` as float64, copied only if need be."""
+    """Returns `values` as float64, copied only if need be."""
     try:
         if isinstance(values, np.ndarray) and hasattr(values, "filled"):  # masked means no value
             values = cast(Any, values).astype(np.float64).filled(np.nan)

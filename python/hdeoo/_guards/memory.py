@@ -15,7 +15,7 @@ def _text(path: Path) -> str:
 
 
 def _cgroup_limits() -> Iterator[int]:
-    """Those of each group above ours hold too. In a container only the topmost may be visible."""
+    """Yields the limits of our cgroup and those above. A container may show only the topmost."""
     for line in _text(_OWN_GROUPS).splitlines():
         _, controllers, group = line.split(":", 2)
         if not controllers:
@@ -31,7 +31,7 @@ def _cgroup_limits() -> Iterator[int]:
 
 
 def tightest_limit() -> tuple[int, str]:
-    """The bytes, and the words that go before them in a message."""
+    """Returns the bytes, and the words that go before them in a message."""
     import psutil
 
     limits = [(psutil.virtual_memory().total, "this machine has")]

@@ -15,7 +15,7 @@ class WorkerTraceback(Exception):
 
 
 def users_place(error: BaseException) -> str:
-    """The first frame outside this package, or nothing if there is none."""
+    """Returns the file and line of the first frame outside this package, if there is one."""
     if isinstance(error.__cause__, WorkerTraceback):
         return error.__cause__.place
     for frame, line in traceback.walk_tb(error.__traceback__):

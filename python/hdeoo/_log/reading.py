@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hdeoo._log.description import FORMAT, Column, Description, path_beside
-from hdeoo._reading.table import guarded, unguarded
+from hdeoo._reading.table import escaped, unescaped
 from hdeoo._types import Floats
 
 _CELLS_IN_A_CHUNK = 200_000
@@ -33,7 +33,7 @@ def _reader(column: Column) -> Callable[[str], float]:
         return lambda cell: float(cell or "nan")
     # A spreadsheet may have dropped the apostrophes.
     indices = {text: k for k, text in enumerate(column.choices or ())}
-    indices |= {guarded(text): k for k, text in enumerate(column.choices or ())}
+    indices |= {escaped(text): k for k, text in enumerate(column.choices or ())}
     return indices.__getitem__
 
 
@@ -79,7 +79,7 @@ def chunks(path: Path, about: Description) -> Iterator[tuple[Floats, list[str]]]
         rows = csv.reader(_whole_lines(file))
         try:
             header, wanted = next(rows, None), [column.heading for column in about.columns]
-            if header is not None and header not in (wanted, [*map(guarded, wanted)]):
+            if header is not None and header not in (wanted, [*map(escaped, wanted)]):
                 raise ValueError(
                     f"the columns of {path} are not those that {path_beside(path).name} "
                     "describes. Has another program saved it?"
@@ -93,7 +93,7 @@ def chunks(path: Path, about: Description) -> Iterator[tuple[Floats, list[str]]]
 
 
 def _reason(cell: str) -> str:
-    return cell and unguarded(cell)
+    return cell and unescaped(cell)
 
 
 def best_of(table: Floats, about: Description) -> Floats | None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from hdeoo._guards import tracebacks
 from hdeoo._log.description import Description, path_beside
 from hdeoo._log.reading import is_log
-from hdeoo._reading.table import guarded
+from hdeoo._reading.table import escaped
 from hdeoo._system import files, signals
 
 _FLAGS = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
@@ -29,7 +29,7 @@ def _quoted(text: str) -> str:
 
 def cell(text: str) -> str:
     """A line of text as a cell that spreadsheets keep as text."""
-    return _quoted(guarded(text))
+    return _quoted(escaped(text))
 
 
 def _header(about: Description) -> bytes:

@@ -30,7 +30,7 @@ def series(cell: str, lower: float, upper: float) -> tuple[float, ...]:
 
 
 def words(cell: str) -> tuple[list[str], bool]:
-    """The choices as written, and whether they are numbers. A quoted choice is text."""
+    """Returns the choices as written, and whether they are numbers. A quoted choice is text."""
     if cell[0] + cell[-1] in ("[]", "{}", "()"):
         cell = cell[1:-1]
     found, has_quotes = [], False
@@ -61,7 +61,7 @@ def words(cell: str) -> tuple[list[str], bool]:
 
 
 def index(cell: str, choices: tuple[str, ...]) -> int:
-    """Of a choice that is text. Spreadsheets change the case of true and false."""
+    """Finds the choice that a cell names. Spreadsheets change the case of true and false."""
     bare = cell.strip("\"'")
     for same in (
         [c for c in choices if c in (cell, bare)],

@@ -81,7 +81,7 @@ class Columns:
         warnings.warn(f"{self.table.path}: {note}", stacklevel=2)
 
     def _known_places(self) -> dict[str, int]:
-        """A column in sight comes before a hidden one, and our own heading before another."""
+        """Finds each known column. It prefers a visible one, and then one with our own heading."""
         ranked: dict[str, list[tuple[bool, bool, int]]] = {}
         for place, heading in enumerate(self._headings):
             if name := MEANINGS.get(heading):
@@ -111,12 +111,12 @@ class Columns:
         return places
 
     def _known(self, cells: list[str], *names: str) -> list[str]:
-        """Those that are not empty."""
+        """Returns a row's cells in the named columns, apart from empty ones."""
         places = (self._places.get(name, len(cells)) for name in names)
         return [cells[place] for place in places if place < len(cells) and cells[place]]
 
     def _is_comment(self, line: int, cells: list[str]) -> bool:
-        """A row that starts with # may also be a variable, or one that was commented out."""
+        """Tells whether a row that starts with # is a comment or a variable, and warns in doubt."""
         first, is_name = cells[0], self._places.get("name") == 0
         if isinstance(first, workbook.Unclear) or not (is_name or first[1:2].strip() == ""):
             return False
@@ -166,7 +166,7 @@ class Columns:
         self.table.rows = kept
 
     def _is_a_value(self, cell: str, cells: list[str]) -> bool:
-        """For a row's only cell. A row that another delimiter parts has numbers at its end."""
+        """Tells whether a row's only cell is data, perhaps with another delimiter, or a title."""
         if self._known(cells, "choices") or isinstance(cell, workbook.Unclear):
             return bool(self._known(cells, *self._places))
         if self._known(cells, "lower", "upper", "start") and re.match(r"[-+.]?\d", cell):

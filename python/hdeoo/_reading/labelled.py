@@ -24,12 +24,12 @@ _PAIRS = [
 
 
 def _exact(name: str) -> str:
-    """macOS may store an accent apart from its letter."""
-    return normalize("NFC", table.unguarded(name))
+    """Normalises a name, since macOS may store an accent apart from its letter."""
+    return normalize("NFC", table.unescaped(name))
 
 
 def _loose(name: str) -> str:
-    """In any letter case, and without a unit. The brackets of x[2] hold no unit."""
+    """Strips a name of its letter case and its unit. The brackets of x[2] hold no unit."""
     bare = re.sub(r"\s*(\[(?!\d+\])[^\[\]]*\]|\((?!\d+\))[^()]*\))$|\s+(in|/)\s+\S+$", "", name)
     return " ".join(normalize("NFKC", bare).casefold().replace("_", " ").strip("#'\" ").split())
 
@@ -61,7 +61,7 @@ class Labels:
 
     @cached_property
     def _by_loose(self) -> dict[str, int | None]:
-        """None where two variables differ only in case or unit."""
+        """Each variable by its loose name, or None where two differ only in case or unit."""
         found: dict[str, int | None] = {}
         for j, name in enumerate(self.names or ()):
             key = _loose(name)
@@ -73,7 +73,7 @@ class Labels:
         return self._by_loose.get(_loose(label)) if j is None and label else j
 
     def places(self, labels: Sequence[str], allows_others: bool = False) -> list[int]:
-        """Where each variable is among the labels."""
+        """Returns where each variable is among the labels."""
         if self.names is None:
             return list(range(len(labels)))
         places: dict[int, int] = {}
@@ -96,13 +96,13 @@ class Labels:
         return [places[j] for j in range(len(self.names))]
 
     def _values(self, cells: list[tuple[int, str]], dim: int, point_is_usual: bool) -> Floats:
-        """The cells, with their lines, are whole points in the variables' order."""
+        """Parses pairs of line and cell, which are whole points in the variables' order."""
         texts = [cell for _, cell in cells]
         try:
             for j, some in self.words.items():
                 for k in range(j, len(cells), dim):
                     try:
-                        texts[k] = str(choices.index(table.unguarded(texts[k]), some))
+                        texts[k] = str(choices.index(table.unescaped(texts[k]), some))
                     except ValueError as error:
                         raise numbers.BadCell(k, str(error)) from None
             return np.reshape(numbers.shown(texts, point_is_usual), (-1, dim) if dim else (0,))
@@ -112,7 +112,7 @@ class Labels:
             raise ValueError(f"{self.path}{f', line {line}' * bool(line)}: {error}{name}") from None
 
     def _point(self, pairs: list[tuple[int, str, str]], point_is_usual: bool) -> Floats:
-        """From triples of line, label and value."""
+        """Makes a point from triples of line, label and value."""
         places = self.places([label for _, label, _ in pairs])
         cells = [(pairs[place][0], pairs[place][2]) for place in places]
         return self._values(cells, len(cells), point_is_usual).ravel()
@@ -134,7 +134,7 @@ class Labels:
         return len({self._variable(cell) for cell in cells} - {None})
 
     def from_table(self, source: table.Source) -> Floats | None:
-        """With columns of names and values, or with a column for each variable."""
+        """Reads a table with columns of names and values, or with a column for each variable."""
 
         def has_both(cells: list[str]) -> bool:
             headings = list(map(table.heading, cells[:100]))
@@ -188,7 +188,7 @@ class Labels:
         return self._values(cells, len(places), found.point_is_usual)
 
     def from_pairs(self, content: str) -> Floats | None:
-        """Lines such as `a = 1` or `a,1`, below any title."""
+        """Reads lines such as `a = 1` or `a,1`, below any title."""
         lines = [
             (number, bare)
             for number, line in enumerate(content.split("\n"), 1)
@@ -224,7 +224,7 @@ class Labels:
         return j is not None and (starts_as_a_number or (j in self.words and bool(value)))
 
     def require_no_partial_header(self, source: table.Source) -> None:
-        """One that names some variables shows that the values do not go by position."""
+        """Refuses a header that names only some variables, as its values are not by position."""
 
         def is_partial(cells: list[str]) -> bool:
             return len(cells) > 1 and self._count(cells) > 0 and columns.are_units(cells)
@@ -234,7 +234,7 @@ class Labels:
             self.places(found.header, allows_others=True)
 
     def require_no_other_order(self, content: str) -> None:
-        """For values that are taken by position, though a header or comments name variables."""
+        """Refuses values by position if a header or comments name variables in another order."""
         mentioned = [
             j
             for line in content[:100_000].split("\n")

@@ -26,7 +26,7 @@ def _lives_in(home: Path, name: str) -> bool:
 
 
 def _from_file(path: Path) -> ModuleType:
-    """Under its own name if possible, which pickles and numba's cache refer to."""
+    """Imports a file, if possible under its own name, which pickles and numba's cache refer to."""
     name = path.stem
     if name.isidentifier() and (name not in sys.modules or _file_of(sys.modules[name]) == path):
         return importlib.import_module(name)
@@ -38,7 +38,7 @@ def _from_file(path: Path) -> ModuleType:
 
 
 def _import_from(home: Path, where: str | Path, afresh: bool) -> ModuleType:
-    """Modules in `home` are pickled by value from then on, so workers need no copy of them."""
+    """Imports a module. Those in `home` are then pickled by value, so workers need no copy."""
     import cloudpickle
 
     while _imported and afresh:
@@ -64,7 +64,7 @@ class Found(NamedTuple):
 
 
 def find(reference: str, folder: Path, afresh: bool = True) -> Found:
-    """Without `afresh`, it shares its modules and their caches with what was found last."""
+    """Imports the function. Without `afresh`, it shares modules with the one found last."""
     where, _, name = reference.rpartition(":")
     path = (folder / (where if where.endswith(".py") else f"{where}.py")).resolve()
     if where.endswith(".py") and not path.is_file():

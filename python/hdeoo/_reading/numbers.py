@@ -26,7 +26,7 @@ _LOOKS_LIKE_A_UNIT = {"K": "kelvins", "m": "metres"}
 
 
 def printed(word: str) -> float | None:
-    """As C, Python or Fortran print it. Fortran drops the letter before three exponent digits."""
+    """Parses a number from C, Python or Fortran, which drops the E before three exponent digits."""
     try:
         return None if "_" in word else float(word)
     except ValueError:
@@ -45,13 +45,13 @@ def _with_mark(text: str, mark: str) -> float | None:
 
 
 def scaled(value: float, prefix: str) -> float | None:
-    """4.7 and n give the very number 4.7e-9, which a product would miss."""
+    """Applies an SI prefix exactly: 4.7 and n give 4.7e-9, which a product would miss."""
     power = _PREFIXES.get(unicodedata.normalize("NFKC", prefix))
     return None if power is None else float(Decimal(repr(value)).scaleb(power))
 
 
 def _readings(cell: str) -> tuple[float | None, float | None]:
-    """With a decimal point, and with a decimal comma."""
+    """Returns a cell's value with a decimal point, and its value with a decimal comma."""
     if not cell.isascii():  # superscripts would become digits
         cell = unicodedata.normalize("NFKC", re.sub("[\u00b2\u00b3\u00b9\u2070-\u209f]", "?", cell))
         cell = re.sub("[\u200b-\u200f]", "", cell).translate(_SIGNS)
@@ -91,7 +91,7 @@ def why_not(cell: str) -> str:
 
 
 def shown(cells: Iterable[str], point_is_usual: bool) -> list[float]:
-    """The cells of one file. Whether 1.500 and 1,500 are above 2 follows from the other cells.
+    """Parses a file's cells. The other cells tell whether 1.500 and 1,500 are above 2.
 
     With `point_is_usual`, 1.500 is below 2 unless another cell has a decimal comma.
     """

@@ -45,7 +45,7 @@ def encoded(x: Floats, names: list[str] | None, suffix: str, words: Words | None
     if suffix in (".csv", ".tsv") and rows:
         lines = io.StringIO()
         csv.writer(lines, delimiter="," if suffix == ".csv" else "\t").writerows(
-            [table.guarded(cell) if isinstance(cell, str) else exact(cell) for cell in row]
+            [table.escaped(cell) if isinstance(cell, str) else exact(cell) for cell in row]
             for row in rows
         )
         return table.csv_bytes(lines.getvalue())
@@ -86,7 +86,7 @@ def _words(line: str, separators: str) -> list[str]:
 
 
 def _grid(lines: list[str], separators: str, path: Path) -> tuple[Floats, list[str]]:
-    """A row for each line, and the words of any title or header above them."""
+    """Returns a row for each line, and the words of any title or header above them."""
     rows = [(n, words) for n, line in enumerate(lines, 1) if (words := _words(line, separators))]
     first = next((k for k, (_, words) in enumerate(rows) if numbers.is_number(words[0])), 0)
     header, rows = rows[first - 1][1] if first else [], rows[first:]
@@ -111,7 +111,7 @@ def _shaped(values: Floats, dim: int | None, path: Path) -> Floats:
 
 
 def _without_brackets(content: str) -> str:
-    """Those of a list or a tuple. Round ones about a single number are a spreadsheet's minus."""
+    """Removes a list's or a tuple's brackets. Those of (5) stay, as a spreadsheet's minus."""
     content = re.sub(r"(?:np\.)?(?:array|float64)\(([^()]*)\)", r"\1", content)
     if (inner := re.fullmatch(r"(\s*)\(([^()]*)\)\s*", content)) and "," in inner[2]:
         content = inner[1] + inner[2]
@@ -119,7 +119,7 @@ def _without_brackets(content: str) -> str:
 
 
 def _without_index(content: str) -> str:
-    """pandas numbers the rows in a first column that has no heading."""
+    """Removes a first column without a heading, in which pandas numbers the rows."""
     if not (mark := re.match(r'(?:"")?([,;\t])', content)):
         return content
     rows = [line.partition(mark[1]) for line in content.rstrip().split("\n")]
@@ -131,7 +131,7 @@ def _without_index(content: str) -> str:
 
 
 def _by_position(content: str, dim: int | None, labels: Labels) -> Floats:
-    """A comma may part numbers or their decimals. Mostly only one reading fits."""
+    """Reads unnamed values, with commas as separators or as decimal marks, whichever fits."""
     bare, path = _without_brackets(table.COMMENT.sub("", _without_index(content))), labels.path
     lines, readings, errors = bare.split("\n"), [], []
     for separators in (" \t;,", " \t;") if "," in bare else (" \t;",):
@@ -165,7 +165,7 @@ def _by_position(content: str, dim: int | None, labels: Labels) -> Floats:
 
 
 def _as_text(source: table.Source) -> str:
-    """A sheet without a header, with its rows on the lines of the same numbers."""
+    """Returns the file's text, or a sheet's rows on the lines of the same numbers."""
     if not (sheets := [sheet for sheet in source.sheets if sheet.rows]):
         return source.text
     sheet = source.chosen(sheets)
@@ -183,7 +183,7 @@ def read(
     encoding: str | None = None,
     words: Words | None = None,
 ) -> Floats:
-    """One point, or several as rows. Names count where the file and the problem have them."""
+    """Reads one point, or several as rows. It matches names if file and problem both have them."""
     data, labels = text.read_bytes(path, table.MOST_MEGABYTES), Labels(path, names, words or {})
     if data.startswith(_NUMPY_MARK):
         try:

@@ -30,22 +30,22 @@ COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 Row = tuple[int, list[str]]  # with its line's number
 
 
-def guarded(text: str) -> str:
-    """For a CSV cell. An apostrophe in front keeps a spreadsheet from interpreting it."""
+def escaped(text: str) -> str:
+    """Puts an apostrophe before a CSV cell that a spreadsheet would otherwise interpret."""
     return "'" + text if _NOT_KEPT_AS_TEXT.match(text) else text
 
 
-def unguarded(cell: str) -> str:
+def unescaped(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _NOT_KEPT_AS_TEXT.match(cell[1:]) else cell
 
 
 def csv_bytes(text: str) -> bytes:
-    """Without the mark, spreadsheets read other text than ASCII in their local code page."""
+    """Encodes CSV, with a byte order mark unless it is ASCII, so that spreadsheets read UTF-8."""
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def heading(cell: str) -> str:
-    """In lower case, and without a unit in brackets."""
+    """Returns a heading in lower case, and without a unit in brackets."""
     return " ".join(re.sub(r"[(\[].*[)\]]|[#_\-:*?'\".]", " ", cell[:200]).casefold().split())
 
 
@@ -73,7 +73,7 @@ class Table:
         return [cells[place] if place < len(cells) else "" for _, cells in self.rows]
 
     def column(self, place: int) -> list[str]:
-        """Its cells, if each of them surely means what it holds."""
+        """Returns a column's cells, and refuses a hidden column or an unclear cell."""
         cells = self.cells(place)
         if self.sheet:
             title = self.header[place] if place < len(self.header) else ""
@@ -88,7 +88,7 @@ class Table:
         return cells
 
     def require_no_more_cells(self, width: int) -> None:
-        """In text they betray a separator inside a cell. In a workbook they are notes."""
+        """Refuses a line with more cells than the header. In a workbook, those are only notes."""
         for row, (_, cells) in enumerate(() if self.sheet else self.rows):
             if any(cells[width:]):
                 raise self.error(
@@ -119,13 +119,13 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
 
 
 def _first(rows: Iterator[Row]) -> Iterator[Row]:
-    """Those that may be a header. Under the wrong delimiter, a long line is one endless cell."""
+    """Yields the rows that may be a header. It stops where a wrong delimiter makes a vast cell."""
     with suppress(_EndlessCell):
         yield from islice(rows, _MOST_TITLE_LINES)
 
 
 def _has_content(cells: list[str]) -> bool:
-    """Whether a row with more cells is a comment depends on what the table is for."""
+    """Tells a row of data from an empty one, a rule or a one-cell comment."""
     first = cells[0] if cells else ""
     if COMMENT.match(first):
         return any(cells[1:]) or isinstance(cells[0], workbook.Unclear)
@@ -163,7 +163,7 @@ class Source:
         return None
 
     def find(self, is_header: Callable[[list[str]], bool]) -> Table | None:
-        """The table below the first row that `is_header`, whichever delimiter or sheet has one."""
+        """Returns the table below the first row that `is_header`, with any delimiter or sheet."""
         if not self.sheets:
             tables = (
                 self._below(_delimited(self.text, mark, self.path), is_header, mark)
@@ -178,7 +178,7 @@ class Source:
         return table
 
     def chosen(self, sheets: list[workbook.Sheet]) -> workbook.Sheet:
-        """The first of those that would do. What its owner may not expect is said aloud."""
+        """Returns the first of these sheets, and warns of the others and of folded rows."""
         sheet, notes = sheets[0], []
         if sheet.is_hidden:
             raise ValueError(

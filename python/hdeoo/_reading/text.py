@@ -40,7 +40,7 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _tidied(text: str) -> str:
-    """Joined files have marks within them, and DOS ends a file with Ctrl-Z."""
+    """Unifies line endings, and removes byte order marks and the Ctrl-Z that ends a DOS file."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").rstrip("\x1a\x00")
 
@@ -58,7 +58,7 @@ def _local_code_page() -> str:
 
 
 def any_text(data: bytes, source: object, encoding: str | None = None, warn: bool = True) -> str:
-    """For files in which only words, and no numbers, depend on the code page."""
+    """Decodes a file as Unicode, or else in the local code page, which affects no number."""
     if encoding is not None:
         try:
             return _tidied(data.decode(_evident_encoding(data) or encoding))
@@ -82,13 +82,13 @@ def any_text(data: bytes, source: object, encoding: str | None = None, warn: boo
 
 
 def is_binary(beginning: bytes) -> bool:
-    """Text has at most a stray zero character, and then no bytes that cannot be decoded."""
+    """Tells binary data from text, which may have one zero character if all of it decodes."""
     text = beginning.decode(_evident_encoding(beginning) or "utf-8", errors="replace")
     return text.count("\0") > ("\ufffd" not in text[:-1])
 
 
 def verbatim(data: bytes, source: object, encoding: str | None) -> tuple[str, str]:
-    """The text with its marks and line endings, and the encoding that gives the same bytes back."""
+    """Returns the unchanged text, and the encoding that gives the same bytes back."""
     if (evident := _evident_encoding(data)) in ("utf-16", "utf-32"):
         evident = f"{evident}-{'le' if data.startswith(codecs.BOM_UTF16_LE) else 'be'}"
     try:

@@ -19,7 +19,7 @@ _EMPTY = {"lower": "-inf", "upper": "inf", "start": "nan"}
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """In `bounds` and `start`, a choice that is text is its index."""
+    """Holds a variables file. In `bounds` and `start`, a choice that is text is its index."""
 
     names: list[str] | None
     bounds: Floats
@@ -36,7 +36,7 @@ class Variables:
         }
 
     def for_search(self) -> flat.Variables:
-        """As the `bounds` of a run, whose functions get arrays."""
+        """Converts them to the `bounds` of a run, whose functions get arrays."""
         lower, upper = self.bounds.T.copy()
         listed = {(j, j + 1): Checked.checked(some) for j, some in self.choices.items()}
         is_mapped = self.log is not None or bool(listed)
@@ -55,7 +55,7 @@ def _names(columns: Columns) -> list[str] | None:
     if not any(columns["name"]):
         return None
     rows: dict[str, int] = {}
-    names = [table.unguarded(cell) or f"x[{row}]" for row, cell in enumerate(columns["name"])]
+    names = [table.unescaped(cell) or f"x[{row}]" for row, cell in enumerate(columns["name"])]
     for row, name in enumerate(names):
         if (first := rows.setdefault(normalize("NFC", name), row)) != row:
             line = columns.table.rows[first][0]
@@ -79,7 +79,7 @@ def _numbers(columns: Columns) -> tuple[Floats, dict[int, Choices]]:
                 owners += [row] * len(words)
             else:
                 listed[row] = tuple(words)
-                if start := table.unguarded(columns["start"][row]):
+                if start := table.unescaped(columns["start"][row]):
                     cells[2 * count + row] = str(choices.index(start, tuple(words)))
         except ValueError as error:
             raise columns.error(row, f"choices: {error}") from None
@@ -101,7 +101,7 @@ def _numbers(columns: Columns) -> tuple[Floats, dict[int, Choices]]:
 
 
 def _checked(some: Choices, lower: float, upper: float, start: float, is_integer: bool) -> Floats:
-    """The values that stand for the choices in a point."""
+    """Checks a variable's choices, and returns the values that stand for them in a point."""
     if len(set(some)) < len(some):
         raise ValueError(f"the choice {max(some, key=some.count)!r} is listed twice")
     if isinstance(some[0], str):

@@ -93,7 +93,7 @@ def _text(cell: dict[str, Any], awaits_calculation: bool) -> str:
 
 
 def _spread(cells: _Cells, merged: Iterable[Any]) -> None:
-    """A merged cell holds for all its rows. Text across columns is a title, so it stays in one."""
+    """Copies a merged cell over its area. Text across columns is a title, so it is not copied."""
     count = 0
     for area in merged:
         if text := cells.get(area.min_row, {}).get(area.min_col):
@@ -150,7 +150,7 @@ def _sheet(sheet: Any, awaits_calculation: bool) -> Sheet:
 
 
 def sheets(data: bytes, path: Path) -> list[Sheet]:
-    """First the one at which the workbook opens, and the hidden ones last."""
+    """Reads every sheet: first the one at which the workbook opens, and the hidden ones last."""
     import openpyxl
 
     with (
@@ -164,7 +164,7 @@ def sheets(data: bytes, path: Path) -> list[Sheet]:
 
 
 def encoded(rows: Iterable[Sequence[str | float]]) -> bytes:
-    """Text stays text, and numbers keep every bit."""
+    """Writes a workbook in which text stays text, and numbers keep every bit."""
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 

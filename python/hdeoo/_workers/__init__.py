@@ -4,7 +4,7 @@ from hdeoo._guards import checks
 
 
 def worker_count(workers: object) -> int:
-    """-1 means every core that this process may use."""
+    """Checks a number of workers. -1 means every core that this process may use."""
     if workers == -1:
         from loky import cpu_count
 

@@ -11,7 +11,8 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-_Yielded, _Sent = TypeVar("_Yielded"), TypeVar("_Sent")
+_Yielded = TypeVar("_Yielded")
+_Sent = TypeVar("_Sent")
 
 # threadpoolctl reaches only libraries that are loaded. Later ones read these.
 ENVIRONMENT = dict.fromkeys(

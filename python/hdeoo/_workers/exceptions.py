@@ -14,7 +14,7 @@ from hdeoo._workers import pickling
 
 
 @dataclass(frozen=True)
-class _LeftBehind:
+class _Unpicklable:
     """Stands for a value that cannot be pickled, and prints as it did."""
 
     as_str: str
@@ -74,12 +74,12 @@ def _portable(value: Any) -> Any:
     try:
         pickle.loads(pickling.dumps(value))
     except Exception:
-        return _LeftBehind(str(value), repr(value))
+        return _Unpicklable(str(value), repr(value))
     return value
 
 
 def _best_form(error: BaseException) -> object:
-    """Each form is tried here, where the original is at hand to compare with."""
+    """Returns the form of the error that survives pickling best, by trying each here."""
     forms, usable = [_WithoutConstructor(error), error], []
     if type(error).__reduce__ is not _built_in_base(type(error)).__reduce__:
         forms.reverse()

@@ -28,7 +28,7 @@ class _Source(importlib.abc.SourceLoader):
 
 
 def _names_imported_by(source: _Source) -> Iterator[str]:
-    """Wherever the import stands, since one within a function has not run yet."""
+    """Yields the modules that a source imports, also within functions that have not run yet."""
     with suppress(SyntaxError, ValueError):  # importing the module will report it
         for node in ast.walk(ast.parse(source.text)):
             match node:
@@ -42,7 +42,7 @@ def _names_imported_by(source: _Source) -> Iterator[str]:
 
 
 def _sources_of(name: str, home: Path) -> Iterator[_Source]:
-    """The module or the whole package, if importing `name` would find it in `home`."""
+    """Yields the module or the whole package, if importing `name` would find it in `home`."""
     try:
         spec = importlib.util.find_spec(name)
     except (ImportError, ValueError):  # it is no importable name
@@ -68,7 +68,7 @@ class Modules(importlib.abc.MetaPathFinder):
 
     @classmethod
     def reached_from(cls, module: ModuleType, home: Path) -> "Modules":
-        """`module` and all in `home` that it imports. `home` must be on `sys.path`."""
+        """Collects `module` and all in `home` that it imports. `home` must be on `sys.path`."""
         sources: list[_Source] = []
         file = Path(getattr(module, "__file__", None) or "")
         if file.parent == home and file.suffix == ".py":  # its name need not be its file's
@@ -88,7 +88,7 @@ class Modules(importlib.abc.MetaPathFinder):
 
     @contextmanager
     def importable(self) -> Iterator[None]:
-        """They are gone afterwards, since a cluster's worker goes on to other people's modules."""
+        """Makes the modules importable for a while, since a cluster's worker serves others too."""
         with _lock:
             _users[self] += 1
             if _users[self] == 1:

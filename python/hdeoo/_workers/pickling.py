@@ -1,4 +1,4 @@
-"""cloudpickle, taught what else the objectives of scripts and notebooks hold."""
+"""Extends cloudpickle to cached functions, cached properties and numba's cfuncs."""
 
 import functools
 import io
@@ -12,7 +12,7 @@ _CACHED_FUNCTION = type(functools.cache(abs))
 
 
 def _is_importable(function: Any) -> bool:
-    """Whether a worker would find it under its name."""
+    """Tells whether a worker would find it under its name."""
     parts = (getattr(function, "__module__", None) or "__main__").split(".")
     packages = {".".join(parts[:end]) for end in range(1, len(parts) + 1)}
     if packages & {"__main__", *cloudpickle.list_registry_pickle_by_value()}:

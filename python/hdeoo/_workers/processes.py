@@ -43,7 +43,7 @@ def start(
     setup: Callable[[], object] | None = None,
     environment: Mapping[str, str] | None = None,
 ) -> Executor:
-    """A pool that can run lambdas, notices a dead worker, and does not outlive this process.
+    """Starts a pool that can run lambdas, notices a dead worker, and ends with this process.
 
     Use it and its futures with signals postponed. Ctrl-C can leave a future's lock held, and then
     the pool never shuts down.
@@ -73,7 +73,7 @@ def _c_library() -> ctypes.CDLL:
 
 
 def flush_output() -> None:
-    """For the end of a task: a killed worker would take its buffers along."""
+    """Flushes Python's and C's output after a task, since a killed worker would lose it."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         with suppress(OSError, ValueError):  # a closed stream must not cost the task's result
             stream.flush()
@@ -82,6 +82,6 @@ def flush_output() -> None:
 
 
 def remedy_for(error: BaseException) -> str:
-    """What to do if an objective's exception comes from a pool of its own within a worker."""
+    """Returns advice if an objective's exception comes from a pool of its own within a worker."""
     is_nested = isinstance(error, pickle.PicklingError) or "daemonic processes" in str(error)
     return _NESTED_POOL_REMEDY if is_nested and multiprocessing.parent_process() else ""

@@ -23,7 +23,7 @@ pathlib.Path(sys.argv[1]).write_bytes(pickle.dumps(function(*args)))
 
 
 def call(function: Callable[..., _Answer], *args: Any) -> _Answer:
-    """Raises ChildProcessError if there is no answer."""
+    """Returns `function(*args)`, or raises ChildProcessError if the process gave no answer."""
     task = pickle.dumps(sys.path) + pickling.dumps((function, args))
     with tempfile.TemporaryDirectory(prefix="hdeoo-") as folder:
         file = Path(folder, "answer")

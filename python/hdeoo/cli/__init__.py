@@ -18,7 +18,7 @@ __all__: list[str] = []
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Ours are about the user's input, so a line of our source would only distract."""
+    """Prints each of our warnings once, without the line of our source that raised it."""
     show_usually, shown = warnings.showwarning, set[str]()
 
     def show(message: Warning | str, category: type[Warning], *place: Any) -> None:

@@ -30,7 +30,7 @@ def count(text: str) -> int:
 
 
 def absolute(text: str) -> Path:
-    """The objective may change the directory."""
+    """Makes a path absolute, since the objective may change the directory."""
     return Path(text).absolute()
 
 

@@ -20,7 +20,7 @@ def is_cec(name: str) -> bool:
 
 
 def optimum_of(name: str, dim: int) -> float | None:
-    """The `f_opt` of the problem that calls itself `name`, without its data."""
+    """Returns the `f_opt` of the problem that calls itself `name`, without its data."""
     name = name.partition(" (")[0]
     if is_cec(name):
         return None if LAYOUTS[CEC_NAMES.index(name) + 1].conflicts else 0.0

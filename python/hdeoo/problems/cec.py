@@ -52,7 +52,7 @@ def _build(dim: int, terms: list[Term], kernels: Kernels) -> Objective:
 def cec2013(
     k: int, data: str | os.PathLike[str] | None = None, *, instance: int | None = None
 ) -> Problem:
-    """Function `k`, from 1 to 15, of the CEC'2013 large-scale suite.
+    """Returns function `k`, from 1 to 15, of the CEC'2013 large-scale suite.
 
     Args:
         data: A folder of the official data files, or the `cec2013lsgo` source archive. By default,

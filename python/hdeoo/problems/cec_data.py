@@ -58,7 +58,7 @@ class Instance:
 
 
 def _files(source: Path, prefix: str) -> dict[str, bytes]:
-    """The files whose names begin so, from a folder or an archive, which is not unpacked."""
+    """Reads the files with that prefix from a folder, or from an archive without unpacking it."""
 
     def is_wanted(name: str) -> bool:
         return PurePosixPath(name).name.startswith(prefix) and name.endswith(".txt")
@@ -86,7 +86,7 @@ def _files(source: Path, prefix: str) -> dict[str, bytes]:
 
 
 def _numbers_in(content: str, count: int) -> Floats:
-    """The known count tells whether a spreadsheet has turned the decimal points into commas."""
+    """Parses a data file. The known count tells whether its commas are decimal marks."""
     body = _TITLES_AND_QUOTES.sub(" ", content)
     words = re.findall(r"[^\s;,]+", body)
     if len(words) != count and "." not in body:
@@ -125,7 +125,7 @@ def official(k: int, layout: Layout, data: str | os.PathLike[str] | None) -> Ins
 
 
 def _orthonormalised(rows: Floats) -> Floats:
-    """Gram-Schmidt, twice over. LAPACK would give other bits on other machines."""
+    """Applies Gram-Schmidt twice. LAPACK would give other bits on other machines."""
     for i, row in enumerate(rows):
         for _ in range(2):
             row -= ((rows[:i] * row).sum(axis=1)[:, None] * rows[:i]).sum(axis=0)
@@ -134,7 +134,7 @@ def _orthonormalised(rows: Floats) -> Floats:
 
 
 def generated(seed: int, layout: Layout) -> Instance:
-    """A uniform shift, random rotations and order, and weights 10^(3 N(0, 1))."""
+    """Draws a uniform shift, random rotations and order, and weights 10^(3 N(0, 1))."""
     random = twin.random_stream(seed)
 
     def uniforms(count: int) -> Floats:

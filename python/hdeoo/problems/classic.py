@@ -47,7 +47,7 @@ def _build(definition: Definition, dim: int, optimum: Floats, kernels: Kernels) 
 
 
 def get(name: str, dim: int = 1000, shift: int | None = None) -> Problem:
-    """One of the paper's functions, by name or as "f1" to "f11".
+    """Returns one of the paper's functions, by name or as "f1" to "f11".
 
     An integer `shift` seeds a new place for the optimum, uniform in the central 80% of the box.
     """

@@ -52,7 +52,7 @@ class Problem:
         return {**self.__dict__, "_objectives": {}}
 
     def __call__(self, x: ArrayLike, *, backend: str = "cpp") -> Any:
-        """A float for one point, or an array of n values for an (n, D) array."""
+        """Returns a float for one point, or an array of n values for an (n, D) array."""
         points = checks.float_array("x", x)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise ValueError(

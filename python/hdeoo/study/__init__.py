@@ -38,7 +38,7 @@ def run(
 
 
 def load(store: str | os.PathLike[str]) -> Results:
-    """Every finished run in the folder `store`."""
+    """Loads every finished run in the folder `store`."""
     folder = Store(Path(store))
     return Results(name=folder.index()["name"], records=folder.records())
 
@@ -52,7 +52,7 @@ def report(
     alpha: float = 0.05,
     precision: float | None = None,
 ) -> str:
-    """The tables as text. With `out`, also writes CSV, Markdown, LaTeX, HTML and figures there.
+    """Returns the tables as text, and writes CSV, Markdown, LaTeX, HTML and figures to `out`.
 
     Args:
         against: The label of the method that the others are tested against; the first by default.

@@ -40,12 +40,12 @@ class Results:
     failures: list[str] = field(default_factory=list)
 
     def table(self) -> list[dict[str, Any]]:
-        """One row for each run; `pandas.DataFrame(results.table())` is a tidy table."""
+        """Returns a row for each run; `pandas.DataFrame(results.table())` is a tidy table."""
         return [{name: getattr(record, name) for name in _COLUMNS} for record in self.records]
 
 
 def mixed_revisions(runs: Iterable[tuple[str, str, int | None]]) -> list[str]:
-    """A sentence for each label whose runs were made by several revisions of its method.
+    """Returns a warning for each label whose runs were made by several revisions of its method.
 
     Each run is given as its label, its method and that method's revision.
     """

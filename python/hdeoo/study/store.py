@@ -34,7 +34,7 @@ def _labels(fields: Tree) -> Tree:
 
 
 def _stem(path: Path) -> str:
-    """What the files of a cell's runs have in common."""
+    """Returns the part of a file's name that all runs of its cell share."""
     return path.name.rsplit("_", 2)[0]
 
 
@@ -67,7 +67,7 @@ class Store:
         return self._path(job.identity)
 
     def _path(self, identity: Tree) -> Path:
-        """Readable, yet safe and distinct whatever the labels hold."""
+        """Names a run's file readably, yet safely and distinctly whatever the labels hold."""
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:12]
         words = (
             re.sub(r"[^a-z0-9]+", "-", str(v).lower())[:32].strip("-") for v in identity.values()
@@ -103,7 +103,7 @@ class Store:
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
-        """Signals get their turn between attempts, since the lock's finaliser would drop them."""
+        """Locks the store. Signals are handled between attempts, or the lock would drop them."""
         path = self.folder / ".lock"
         while True:
             with signals.postponed(), suppress(Timeout), FileLock(path, signals.SECONDS_TO_WAIT):
@@ -153,7 +153,7 @@ class Store:
                 file.write(json.dumps({**index, "cells": list(cells.values())}, indent=1).encode())
 
     def _claimed(self, job: Job) -> Tree | None:
-        """The index is read again only if another process has replaced it."""
+        """Returns the settings that the index holds for the job, rereading it if it changed."""
         status = (self.folder / _INDEX).stat()
         if (stamp := (status.st_ino, status.st_mtime_ns, status.st_size)) != self._claims_stamp:
             self._claims = {_cell_of(cell): cell["settings"] for cell in self.index()["cells"]}
@@ -188,7 +188,7 @@ class Store:
             raise ValueError(f"{error}. Remove that file to have its run done again") from None
 
     def records(self, jobs: Iterable[Job] | None = None) -> list[Record]:
-        """Those of `jobs` that are done, or all; in the order in which plans first named them."""
+        """Reads the finished runs of `jobs`, or else all runs in the order of the index."""
         cells = self.index()["cells"] if jobs is None else []
         paths = sorted(self._runs.glob("*.npz")) if jobs is None else map(self.path_of, jobs)
         records = [self._read(path) for path in paths if path.exists()]

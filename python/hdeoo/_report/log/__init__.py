@@ -21,7 +21,7 @@ def compose(log: Path) -> Document:
 
 
 def report(log: Path, out: Path | None = None) -> str:
-    """The tables as text. With `out`, also writes report.html and best_point.csv there."""
+    """Returns the tables as text, and writes report.html and best_point.csv to `out` if given."""
     document = compose(log)
     if out is not None:
         written = ["report.html", *(f"{table.name}.csv" for table in document.data)]

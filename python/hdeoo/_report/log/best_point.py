@@ -36,7 +36,7 @@ def _bound_reached(column: Column, value: float) -> str | None:
 
 
 def _ranked_rows(calls: Survey) -> Floats:
-    """The sample of answered calls, best first."""
+    """Returns the sample of answered calls, best first."""
     rows = calls.answered.rows
     violations, values = calls.violation_of(rows), rows[:, calls.objective]
     violations = np.where(violations <= calls.about.tolerance, 0, violations)
@@ -44,8 +44,8 @@ def _ranked_rows(calls: Survey) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _ties_to_rank(calls: Survey, ranked: Floats, best: Floats) -> Floats:
-    """For each variable, how closely a call's rank goes with its distance from the best value."""
+def _rank_correlations(calls: Survey, ranked: Floats, best: Floats) -> Floats:
+    """Correlates the calls' ranks with each variable's distance from its best value."""
     if len(ranked) < _FEWEST_CALLS_TO_RANK:
         return np.zeros(len(calls.variables))
     distances = ranked[:, calls.variables]
@@ -67,17 +67,18 @@ def _ties_to_rank(calls: Survey, ranked: Floats, best: Floats) -> Floats:
 def _most_telling(
     calls: Survey, ranked: Floats, best: Floats, at_bounds: dict[int, str], suspects: list[int]
 ) -> dict[int, str]:
-    """Places, each with why it is shown. No one reason crowds the others out."""
-    by_tie = [
-        calls.variables[k] for k in np.argsort(-_ties_to_rank(calls, ranked, best), stable=True)
+    """Chooses the variables to show, each with its reason. No reason crowds the others out."""
+    by_correlation = [
+        calls.variables[k]
+        for k in np.argsort(-_rank_correlations(calls, ranked, best), stable=True)
     ]
-    limited = [place for place in by_tie if place in at_bounds]
+    limited = [place for place in by_correlation if place in at_bounds]
     limited.sort(key=lambda place: at_bounds[place].startswith("near"))
     chosen: dict[int, str] = {}
     for place, why in itertools.chain(
         zip(limited[: _MOST_SHOWN // 2], itertools.repeat("at a bound")),
         zip(suspects, itertools.repeat("goes with failures")),
-        zip(by_tie, itertools.repeat("goes with the value")),
+        zip(by_correlation, itertools.repeat("goes with the value")),
     ):
         if len(chosen) < _MOST_SHOWN:
             chosen.setdefault(place, why)
@@ -105,7 +106,7 @@ def _kind(column: Column) -> str | None:
 
 
 def parts(calls: Survey, suspects: list[int]) -> list[Table]:
-    """`suspects` are the places of the variables that go with failures."""
+    """Tabulates the best point. `suspects` are the columns of variables that go with failures."""
     if (best := calls.best) is None:
         return []
     columns, ranked = calls.about.columns, _ranked_rows(calls)

@@ -42,7 +42,7 @@ class Suspect:
 
 @np.errstate(all="ignore")
 def _evidence(failed: Floats, answered: Floats, variables: int) -> float:
-    """The G statistic of a table of counts, less what chance may give one of so many variables."""
+    """Returns the counts' G statistic, less what chance may give one of so many variables."""
     counts = np.array([failed, answered], float)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     freedom, surprise = np.count_nonzero(counts.sum(axis=0)) - 1, math.log(10 * variables)
@@ -74,7 +74,7 @@ def _suspect(calls: Survey, place: int) -> Suspect:
 
 
 def suspects(calls: Survey) -> list[Suspect]:
-    """The variables whose values go with failures by more than chance, the strongest first."""
+    """Finds the variables that go with failures by more than chance, the strongest first."""
     if not (len(calls.failed.rows) and len(calls.answered.rows)):
         return []
     found = sorted((_suspect(calls, place) for place in calls.variables), key=lambda s: -s.score)

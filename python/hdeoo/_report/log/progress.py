@@ -54,13 +54,13 @@ def summary(calls: Survey) -> str:
 
 
 def thinned(rows: Floats, most: int) -> Floats:
-    """Evenly, with the first and the last."""
+    """Keeps at most `most` evenly spaced rows, among them the first and the last."""
     places = np.linspace(0, len(rows) - 1, min(len(rows), most)).round()
     return rows.take(places.astype(np.int64), axis=0)
 
 
 def _lowest_so_far(calls: Survey, values: Floats, counts: Flags) -> tuple[Floats, Floats]:
-    """The calls at which it fell, and the last one."""
+    """Returns the running minimum at the calls where it fell, and at the last call."""
     lowest = np.minimum.accumulate(np.where(counts, values, math.inf))
     is_step = lowest < np.append(math.inf, lowest[:-1])
     is_step[-1] = True

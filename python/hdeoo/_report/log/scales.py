@@ -26,7 +26,7 @@ def text(column: Column, value: float, digits: int = 4) -> str:
 
 
 def ends(column: Column) -> tuple[float, float]:
-    """The least and the greatest value that the variable can take."""
+    """Returns the least and the greatest value that the variable can take."""
     if column.choices:
         count = len(column.choices)
         return (0, count - 1) if column.has_texts else (column.choices[0], column.choices[-1])
@@ -45,7 +45,7 @@ class Scale:
 
     @classmethod
     def of(cls, column: Column, seen: Floats) -> "Scale":
-        """Where a bound is missing, the values that were `seen` give it."""
+        """Makes a variable's scale. The values that were `seen` supply a missing bound."""
         lower, upper = ends(column)
         lower = lower if math.isfinite(lower) else float(seen.min())
         return cls(column, lower, upper if math.isfinite(upper) else float(seen.max()))
@@ -75,7 +75,7 @@ class Scale:
 
     @property
     def levels(self) -> int | None:
-        """How many values it can take, if they are few enough, or unordered, to stand alone."""
+        """The number of values that the variable can take, if each has a bin of its own."""
         column = self.column
         if column.choices:
             count = len(column.choices)
@@ -100,7 +100,7 @@ class Scale:
         return {k: text(self.column, self.value(k / _BINS), 3) for k in range(0, _BINS + 1, 2)}
 
     def along_axis(self, values: Floats, seed: int) -> Floats:
-        """Values that share a level are spread a little, so that each is seen."""
+        """Places values on the axis. Those of one level are jittered, so that each is seen."""
         if not self.levels:
             return self.shares(values) * _BINS
         return self.bins(values) + np.random.default_rng(seed).uniform(0.25, 0.75, len(values))

@@ -27,7 +27,7 @@ _SECONDS_FOR_A_REWRITE = 0.5
 
 
 class Sample:
-    """Every row has the same chance to be kept, which halves whenever there are too many."""
+    """Keeps a uniform sample of rows. Their chance halves whenever there are too many."""
 
     def __init__(self, width: int) -> None:
         self.count = 0
@@ -62,7 +62,7 @@ def _kind_of(reason: str) -> str:
 
 @dataclass
 class Reason:
-    """Of failures whose reasons differ only in details."""
+    """Counts the failures whose reasons differ only in details."""
 
     count: int
     first: int  # the number of a call
@@ -70,7 +70,7 @@ class Reason:
 
 
 class Survey:
-    """Variables and constraints are known by their places, which are those of their columns.
+    """Sums up a log. The place of a variable or a constraint is the index of its column.
 
     Attributes:
         numbers, values, violations, have_failed: Of every call, in order. `finish` sets them.
@@ -99,7 +99,7 @@ class Survey:
         self.misses, self.seconds, self.skipped = np.zeros(len(self.constraints), int), 0.0, 0
         limits = [(c.lower, c.upper, c.scale) for c in about.columns if c.role == "constraint"]
         self.lower_limits, self.upper_limits, self.scales = np.reshape(limits, (-1, 3)).T
-        self._outcomes = [np.empty((0, 4))]
+        self._summaries = [np.empty((0, 4))]
 
     @property
     def is_constrained(self) -> bool:
@@ -110,7 +110,7 @@ class Survey:
 
     @np.errstate(all="ignore")
     def margins_of(self, rows: Floats) -> Floats:
-        """How far each constraint is within its nearer limit. A miss is negative."""
+        """Returns how far each constraint is within its nearer limit. A miss is negative."""
         values = rows[..., self.constraints]
         return np.asarray(np.fmin(values - self.lower_limits, self.upper_limits - values))
 
@@ -118,8 +118,8 @@ class Survey:
         is_skipped = np.array([reason.startswith(_SKIPPED) for reason in reasons])
         has_failed = np.array([bool(reason) for reason in reasons]) & ~is_skipped
         self.skipped += int(is_skipped.sum())
-        outcomes = table[:, [self.number, self.objective]], self.violation_of(table), has_failed
-        self._outcomes.append(np.column_stack(outcomes))
+        summaries = table[:, [self.number, self.objective]], self.violation_of(table), has_failed
+        self._summaries.append(np.column_stack(summaries))
         self.seconds += float(np.nansum(table[:, self._seconds]))
         self.misses += np.sum(self.margins_of(table) < -self.about.tolerance * self.scales, axis=0)
         rivals = table if self.best is None else np.vstack([self.best, table])
@@ -145,10 +145,10 @@ class Survey:
         self.first_failures = both[:_FIRST_FAILURES]
 
     def finish(self) -> None:
-        outcomes, self._outcomes = np.concatenate(self._outcomes), []
-        outcomes = outcomes[np.argsort(outcomes[:, 0], kind="stable")]
-        self.numbers, self.values, self.violations = outcomes[:, :3].T
-        self.have_failed = outcomes[:, 3] > 0
+        summaries, self._summaries = np.concatenate(self._summaries), []
+        summaries = summaries[np.argsort(summaries[:, 0], kind="stable")]
+        self.numbers, self.values, self.violations = summaries[:, :3].T
+        self.have_failed = summaries[:, 3] > 0
 
 
 def _read(log: Path) -> Survey:

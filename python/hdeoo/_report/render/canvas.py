@@ -39,7 +39,7 @@ def new_axes(figure: Figure, height: float = _HEIGHT) -> tuple[Drawing, Axes]:
 
 
 def add_legend(drawing: Drawing, looks: Sequence[tuple[str, dict[str, Any]]]) -> None:
-    """For labels and how their lines look. The drawing grows, so that the axes keep their size."""
+    """Adds a legend of labels and line styles. The drawing grows, so the axes keep their size."""
     labels = [literal(label) for label, _ in looks]
     longest = max(
         len(line) + sum(c > "\u2e7f" for c in line) for t in labels for line in t.split("\n")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from markupsafe import escape
 
-from hdeoo._reading.table import guarded
+from hdeoo._reading.table import escaped
 from hdeoo._report.render import latex
 from hdeoo._report.render.document import BETTER, SIMILAR, WORSE, Gauge, Mark, Number, Table, Value
 
@@ -16,7 +16,7 @@ _GAUGE_LETTERS = 15
 
 
 def one_line(text: str) -> str:
-    """Without control characters, which could break a row or command a terminal."""
+    """Removes control characters, which could break a row or command a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
 
 
@@ -115,7 +115,7 @@ def wrapped_columns(table: Table) -> list[int]:
 
 
 def wrapped_share(table: Table) -> float:
-    """The share of a printed line that the other columns leave to each wrapped one."""
+    """Returns the share of a printed line that the other columns leave to each wrapped one."""
     wrapped = wrapped_columns(table)
     columns = zip(table.header, *STYLES["text"].rows(table), strict=True)
     taken = sum(max(map(len, texts)) + 2 for k, texts in enumerate(columns) if k not in wrapped)
@@ -123,9 +123,9 @@ def wrapped_share(table: Table) -> float:
 
 
 def csv_cell(value: Value) -> str:
-    """In full precision."""
+    """Formats a cell for CSV, in full precision."""
     if isinstance(value, str):
-        return guarded(value)
+        return escaped(value)
     if isinstance(value, Mark):
         return value.verdict
     if isinstance(value, Gauge):

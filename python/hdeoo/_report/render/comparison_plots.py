@@ -21,7 +21,7 @@ from hdeoo._report.render.document import (
 
 
 def _marker_places(curve: Curve, is_logarithmic: bool) -> list[int]:
-    """Evenly spaced, and staggered so that curves which coincide still show their markers."""
+    """Spaces markers evenly, and staggers them so that curves which coincide still show theirs."""
     shares = (np.arange(7) + (1 + curve.style % 7) / 8) / 7
     along = np.log(curve.positions) if is_logarithmic else curve.positions
     places = np.searchsorted(along, along[0] + shares * (along[-1] - along[0]))
@@ -109,7 +109,7 @@ def boxes(figure: Boxes) -> Drawing:
 
 
 def _cliques(ranks: list[float], difference: float) -> list[tuple[float, float]]:
-    """The longest stretches of sorted ranks that differ by less than `difference`."""
+    """Finds the longest stretches of sorted ranks that differ by less than `difference`."""
     found, end = [], 0
     for first, rank in enumerate(ranks):
         last = max(k for k, other in enumerate(ranks) if other - rank < difference)
@@ -120,7 +120,7 @@ def _cliques(ranks: list[float], difference: float) -> list[tuple[float, float]]
 
 
 def ranking(figure: Ranking) -> Drawing:
-    """After Demšar (2006): the better half is named on the left."""
+    """Draws a critical difference diagram (Demšar, 2006), with the better half on the left."""
     ordered = sorted(figure.ranks.items(), key=lambda item: item[1])
     count, half = len(ordered), math.ceil(len(ordered) / 2)
     cliques = _cliques([rank for _, rank in ordered], figure.critical_difference)

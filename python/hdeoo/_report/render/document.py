@@ -77,7 +77,7 @@ class Dots:
 
 @dataclass(frozen=True)
 class Axis:
-    """It reaches from 0 to `length`, and only its labels know of units."""
+    """An axis from 0 to `length`. Only its tick labels are in the variable's units."""
 
     name: str
     length: int

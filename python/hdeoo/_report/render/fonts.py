@@ -12,7 +12,7 @@ DEFAULT = "DejaVu Sans"  # comes with matplotlib
 
 @functools.cache
 def _installed() -> list[tuple[str, str]]:
-    """Families and files, plain faces first. matplotlib's own list misses newer fonts."""
+    """Lists families and files, plain faces first. matplotlib's own list misses newer fonts."""
     found = []
     for file in font_manager.findSystemFonts():
         with suppress(OSError, RuntimeError):  # a font that cannot be read counts as missing
@@ -47,7 +47,7 @@ def _register(file: str) -> None:
 
 
 def families_for(text: str) -> list[str]:
-    """For matplotlib, which tries them in turn."""
+    """Lists the font families that the text needs, which matplotlib tries in turn."""
     families, missing, default = [DEFAULT], set(), font_manager.findfont(DEFAULT)
     for character in sorted(set(text)):
         if character.isprintable() and not _has(default, character):

@@ -33,7 +33,7 @@ _IS_USUAL = re.compile(
 
 
 def _family_for(character: str) -> str | None:
-    """None for the usual font, and empty if there is no font."""
+    """Returns the font that a character needs: None for the usual one, and "" if none has it."""
     if character in _ESCAPES or _IS_USUAL.match(character):
         return None
     from hdeoo._report.render import fonts

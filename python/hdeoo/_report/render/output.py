@@ -33,7 +33,7 @@ _TEMPLATES.tests["table"] = lambda part: isinstance(part, Table)
 
 
 def grid(table: Table, kind: str) -> str:
-    """The table alone, as text or Markdown."""
+    """Formats one table as text or Markdown."""
     style = cells.STYLES[kind]
     wide = cells.wrapped_columns(table) if kind == "text" else []
     widths = [40 if column in wide else None for column in range(len(table.header))]
@@ -84,7 +84,7 @@ def _make(folder: Path) -> None:
 
 
 def write_page(document: Document, folder: Path, image_kinds: Sequence[str] = ()) -> None:
-    """report.html, which holds its figures, and the data as CSV. Images go into `figures`."""
+    """Writes report.html with its figures, the data as CSV, and any images into `figures`."""
     from hdeoo._report.render import plots
 
     _make(folder)

@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _workers_for(task: inputs.Task, workers: int, stack: ExitStack) -> Any:
-    """A program is a process already, so threads do to wait for several."""
+    """Returns the run's `workers`. A program is a process already, so it gets threads."""
     if not isinstance(task.fun, Command):
         return workers
     stack.enter_context(signals.exit_on_sigterm(and_on_quit=True))
@@ -79,7 +79,7 @@ def _workers_for(task: inputs.Task, workers: int, stack: ExitStack) -> Any:
 
 
 def _method(arguments: argparse.Namespace) -> str:
-    """The library chooses by itself where it can see the reason, as for a log scale."""
+    """Chooses `auto` for flags that the library cannot see. It does so itself for the rest."""
     if arguments.method is not None:
         return str(arguments.method)
     is_for_auto = arguments.template or arguments.objective or arguments.require

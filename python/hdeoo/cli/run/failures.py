@@ -59,7 +59,7 @@ class Reporter:
 
 
 def set_aside_if_all_failed(log: Path) -> None:
-    """Such a log shows what to mend, and should not stand in the way once that is done."""
+    """Renames a log that holds only failed calls, so that the mended program can start anew."""
     if not is_log(log):
         return
     count = 0

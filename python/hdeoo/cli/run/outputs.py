@@ -51,7 +51,7 @@ def _require_writable(path: Path) -> None:
 
 
 def _require_room_for_folders(folder: Path) -> None:
-    """The folder itself is made only when it is needed."""
+    """Checks that the folder could be made and written to, without making it."""
     home = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     try:
         os.rmdir(tempfile.mkdtemp(dir=home))
@@ -60,7 +60,7 @@ def _require_room_for_folders(folder: Path) -> None:
 
 
 def check(arguments: argparse.Namespace) -> None:
-    """Before the run, so that a slip does not cost it."""
+    """Checks the output files before the run, so that a slip does not cost its result."""
     paths = [path for path in (arguments.save_x, arguments.plot, arguments.checkpoint) if path]
     for path in paths:
         _require_writable(path)
@@ -109,7 +109,7 @@ def _write(path: Path, content: bytes) -> bool:
 
 
 def deliver(arguments: argparse.Namespace, task: Task, result: Result, seconds: float) -> bool:
-    """Returns whether every file was written. A closed pipe does not cost the files."""
+    """Prints the result and writes its files, even on a closed pipe. Returns whether all were."""
     is_plain = isinstance(task.fun, Problem) and not (arguments.maximize or task.constraints)
     facts = {
         "problem": task.title,

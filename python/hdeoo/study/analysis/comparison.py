@@ -41,11 +41,11 @@ class Cell:
         return statistics.median(self.values)
 
     def evaluations(self, error: float | None = None) -> Floats:
-        """Until each run first reached that error, or else its goal. Infinite if it never did."""
+        """Returns each run's evaluations to that error, or else to its goal. A miss is infinite."""
         return np.array([run.evaluations_to(error) for run in self.runs])
 
     def expected_evaluations(self, error: float | None = None) -> float:
-        """ERT: all evaluations that were made before a success, for each success."""
+        """Returns the expected running time (ERT): the evaluations spent for each success."""
         needed = self.evaluations(error)
         spent = np.minimum(needed, [run.record.nfev for run in self.runs]).sum()
         return float(spent / count) if (count := np.isfinite(needed).sum()) else math.inf
@@ -71,7 +71,7 @@ def _checked_precision(precision: object) -> float:
 
 
 class Comparison:
-    """Without `by_error`, values stay as they are, and only round-off ties."""
+    """Compares a study's methods on each case. Without `by_error`, it compares raw values."""
 
     def __init__(
         self,
@@ -113,7 +113,7 @@ class Comparison:
         return 1 if first.optimum is not None else first.sign
 
     def floor(self, case: Case) -> float:
-        """The value that stands for all which have reached their goal."""
+        """Returns the value that stands for all runs which have reached their goal."""
         goals = [run.goal - (run.optimum or 0.0) for run in self.runs(case) if run.goal is not None]
         return min(goals, default=-math.inf)
 
@@ -150,11 +150,11 @@ class Comparison:
 
     @property
     def complete_cases(self) -> list[Case]:
-        """Those on which every method has run."""
+        """The cases on which every method has run."""
         return [case for case, cells in self.cases.items() if len(cells) == len(self.methods)]
 
     def counts(self, method: str, on_evaluations: bool = False) -> list[int]:
-        """On how many cases the method is worse than, better than and similar to the reference."""
+        """Counts the cases where the method is worse, better and similar, against the reference."""
         own = (cells[method] for cells in self.cases.values() if method in cells)
         tests = (cell.on_evaluations if on_evaluations else cell.on_values for cell in own)
         found = [test.verdict for test in tests if test]

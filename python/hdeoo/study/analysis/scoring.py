@@ -33,7 +33,7 @@ class Scored:
 
     @cached_property
     def target(self) -> float | None:
-        """The value at which the plan let it stop."""
+        """The value at which the plan let the run stop."""
         settings, optimum = self.record.settings, self.record.optimum
         if "target_error" in settings and optimum is not None:
             return float(self.sign * optimum + settings["target_error"])
@@ -69,7 +69,7 @@ class Scored:
         return hits * [1, self.sign]
 
     def evaluations_to(self, error: float | None = None) -> float:
-        """Until it first reached that error, or else its goal. Infinite if it never did."""
+        """Returns the run's evaluations to that error, or else to its goal. A miss is infinite."""
         evaluations, values = self._hits.T
         is_there = np.zeros(len(values), bool)
         if error is None:

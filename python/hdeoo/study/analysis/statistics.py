@@ -43,7 +43,7 @@ def median(values: Floats) -> float:
 
 
 def tied(values: Floats, offset: float) -> Floats:
-    """With those made equal that differ by round-off. `offset` was subtracted from them all."""
+    """Makes values equal that differ only by round-off. `offset` was subtracted from them all."""
     result, anchor = values.copy(), math.nan
     for index in np.argsort(values).tolist():
         value = values.item(index)
@@ -61,7 +61,7 @@ def places(values: Floats, violations: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=256)
 def _rank_sums(doubled_ranks: tuple[int, ...], size: int) -> Floats:
-    """In how many ways `size` of these ranks give each sum. SciPy's exact test allows no ties."""
+    """Counts the ways in which `size` ranks give each sum. SciPy's exact test allows no ties."""
     ways = np.zeros((size + 1, sum(doubled_ranks) + 1))
     ways[0, 0] = 1
     for rank in doubled_ranks:
@@ -70,7 +70,7 @@ def _rank_sums(doubled_ranks: tuple[int, ...], size: int) -> Floats:
 
 
 def rank_sum(values: Floats, reference: Floats) -> tuple[float, bool]:
-    """The two-sided Wilcoxon rank-sum p-value, and whether `values` rank worse."""
+    """Returns the two-sided Wilcoxon rank-sum p-value, and whether `values` rank worse."""
     ranks = stats.rankdata(scores_of(np.concatenate([values, reference])))
     if np.ptp(ranks) == 0:
         return 1.0, False
@@ -93,7 +93,7 @@ def holm_adjusted(p_values: Sequence[float]) -> list[float]:
 def verdicts(
     samples: Sequence[Floats], reference: Floats, alpha: float, holm: bool
 ) -> list[tuple[str, float]]:
-    """How each sample compares with the reference, and its p-value."""
+    """Returns how each sample compares with the reference, and its p-value."""
     tests = [rank_sum(sample, reference) for sample in samples]
     p_values = holm_adjusted([p for p, _ in tests]) if holm else [p for p, _ in tests]
     return [
@@ -103,7 +103,7 @@ def verdicts(
 
 
 def friedman(means: Floats) -> tuple[Floats, float]:
-    """Each column's mean rank over the rows, and the p-value; NaN where the test does not apply."""
+    """Returns each column's mean rank, and Friedman's p-value or NaN where that does not apply."""
     ranks = stats.rankdata(scores_of(means.ravel()).reshape(means.shape), axis=1)
     p_value = np.nan
     if means.shape[1] >= 3 and len(means) >= 2 and np.ptp(ranks) > 0:
@@ -114,6 +114,6 @@ def friedman(means: Floats) -> tuple[Floats, float]:
 
 
 def critical_difference(methods: int, problems: int, alpha: float) -> float:
-    """Nemenyi's: mean ranks that are this far apart differ significantly."""
+    """Returns the least difference of mean ranks that is significant by Nemenyi's test."""
     quantile = float(stats.studentized_range.ppf(1 - alpha, methods, np.inf))
     return quantile * math.sqrt(methods * (methods + 1) / (12 * problems))

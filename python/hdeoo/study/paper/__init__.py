@@ -28,7 +28,7 @@ class Experiment:
         return plans.parse(source | changes, _FOLDER)
 
     def published(self) -> dict[tuple[str, str], dict[str, str]]:
-        """The paper's row for each function and algorithm."""
+        """Returns the paper's row for each function and algorithm."""
         with (_FOLDER / "published.csv").open(newline="", encoding="utf-8") as file:
             rows = [row for row in csv.DictReader(file) if int(row["table"]) == self.first_table]
         return {(row["function"], row["algorithm"]): row for row in rows}

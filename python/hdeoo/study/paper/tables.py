@@ -14,7 +14,7 @@ _STATISTICS = ("best", "worst", "mean", "sd")
 
 
 def _function(label: Value) -> str:
-    """f7, from a label that may also name a shift."""
+    """Returns the function's name, such as f7, from a label that may also name a shift."""
     return str(label).split()[0]
 
 
@@ -67,7 +67,7 @@ def _figures(experiment: Experiment, comparison: Comparison) -> list[Figure]:
 
 
 def reproduction(studies: list[tuple[Experiment, Results]], departures: list[str]) -> Document:
-    """`departures` says how the runs differ from the paper's protocol."""
+    """Composes the report. `departures` says how the runs differ from the paper's protocol."""
     numbered, drawn, data = [], [], []
     for experiment, results in studies:
         comparison = Comparison(results, "HDEOO", False, 0.05, by_error=False)

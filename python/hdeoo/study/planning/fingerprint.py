@@ -19,7 +19,7 @@ def _text(code: Any) -> str:
 
 
 def _facts(thing: Any, depth: int) -> Iterator[object]:
-    """Only what is the same in every process: no addresses, and no order of sets."""
+    """Yields what identifies `thing` in every process, so no addresses and no order of sets."""
     parts: Any = ()
     if thing is None or isinstance(thing, int | float | str | bytes | np.generic):
         yield thing.item() if isinstance(thing, np.generic) else thing
@@ -48,5 +48,5 @@ def _facts(thing: Any, depth: int) -> Iterator[object]:
 
 
 def fingerprint(function: Any) -> str:
-    """Covers its own text, and the plain data bound to it. Globals are not followed."""
+    """Hashes the function's source, and the plain data bound to it. Globals are not followed."""
     return hashlib.sha256(repr(list(_facts(function, 0))).encode()).hexdigest()[:16]

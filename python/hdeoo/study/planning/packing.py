@@ -47,7 +47,7 @@ class Packed:
 
     @classmethod
     def named(cls, reference: Any, folder: Path) -> tuple[str, Any, "Packed"]:
-        """The name, the thing and its packed form. `reference` is it, or `module:function`."""
+        """Returns the name, the object and its packed form, from it or from `module:function`."""
         if not isinstance(reference, str):
             name = getattr(reference, "__name__", type(reference).__name__)
             return name, reference, cls.of(reference)
@@ -60,6 +60,6 @@ class Packed:
 
     @contextmanager
     def unpacked(self) -> Iterator[Any]:
-        """A fresh copy for each run, as far as there can be one."""
+        """Provides a fresh copy of the object, or the original if it cannot be pickled."""
         with self.modules.importable():
             yield self.original if self.pickled is None else pickle.loads(self.pickled)

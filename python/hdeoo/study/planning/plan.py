@@ -111,7 +111,7 @@ class Plan:
         return self.max_evals or self.evals_per_variable * dim
 
     def jobs(self) -> Iterator[Job]:
-        """Run by run, so that an unfinished study has about as many runs in every cell."""
+        """Yields every first run, then every second, so that an unfinished study is balanced."""
         for run in range(1, self.runs + 1):
             for problem in self.problems:
                 for dim in problem.dimensions:

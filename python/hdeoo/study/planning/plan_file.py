@@ -40,7 +40,7 @@ def _is_deeper(node: object, levels: int) -> bool:
 
 
 def _lookalike(content: str, error: ValueError) -> str:
-    """Text that was copied from a web page or a word processor looks right, and is not."""
+    """Names the character at a syntax error if it only looks like ASCII, as a curly quote does."""
     if place := re.search(r"at line (\d+), column (\d+)", str(error)):
         lines, (line, column) = content.split("\n"), map(int, place.groups())
         found = "".join(lines[line - 1 : line])[column - 1 : column]
@@ -64,7 +64,7 @@ def read(path: Path) -> Tree:
 
 
 def known_keys(what: str, table: Mapping[str, object], valid: Iterable[str]) -> Tree:
-    """`table` with each key in its proper spelling, and without keys whose value is None."""
+    """Returns `table` with each key properly spelt, and without keys whose value is None."""
     refuse_unsupported(table)
     fields: Tree = {}
     for key, value in table.items():
@@ -77,7 +77,7 @@ def known_keys(what: str, table: Mapping[str, object], valid: Iterable[str]) -> 
 
 
 def entry_fields(what: str, entry: object, valid: Iterable[str]) -> Tree:
-    """An entry of `methods` or `problems`, which is a table or only a name."""
+    """Returns the fields of an entry of `methods` or `problems`, which may be only a name."""
     table = entry if isinstance(entry, Mapping) else {"name": entry}
     fields = known_keys(f"{what} key", table, valid)
     if "name" not in fields:

@@ -41,7 +41,7 @@ class Source(Protocol):
     def knows_optimum(self) -> bool: ...
 
     def opened(self, dim: int, run: int) -> AbstractContextManager[tuple[Tree, float | None]]:
-        """Arguments for `minimize`, and the least value."""
+        """Provides arguments for `minimize`, and the least value."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class PlannedProblem:
 
     @property
     def _is_altered(self) -> bool:
-        """Whether its best value may be another than the least one of its objective."""
+        """Whether maximising, constraints or integers may move the objective's own optimum."""
         return self.maximize or "constraints" in self.settings or "integrality" in self.settings
 
     @property
@@ -95,7 +95,7 @@ class PlannedProblem:
         return "optimum" in self.settings or (self.source.knows_optimum and not self._is_altered)
 
     def arguments(self, dim: int) -> Tree:
-        """Those for `minimize` that the plan gives."""
+        """Returns the arguments for `minimize` that the plan gives."""
         arguments = dict(self.given)
         if isinstance(arguments.get("bounds"), np.ndarray):
             arguments["bounds"] = np.broadcast_to(arguments["bounds"], (dim, 2))
@@ -105,7 +105,7 @@ class PlannedProblem:
 
     @contextmanager
     def opened(self, dim: int, run: int) -> Iterator[tuple[Tree, float | None]]:
-        """All of the problem's arguments for `minimize`, and its best value if that is known."""
+        """Provides all the problem's arguments for `minimize`, and its best value if known."""
         with ExitStack() as stack:
             arguments, optimum = stack.enter_context(self.source.opened(dim, run))
             arguments |= self.arguments(dim)
@@ -172,7 +172,7 @@ def _fingerprint_of(described: Variables) -> str:
 def _own_bounds(
     name: str, given: Any, table: variables.Variables | None
 ) -> tuple[Floats | Variables, object]:
-    """As a run takes them, and as the store keeps them."""
+    """Returns the bounds as a run takes them, and as the store keeps them."""
     if table and table.log is None and not table.choices:
         return table.bounds, fingerprint(table.bounds)
     entries = given if isinstance(given, list | tuple) else [given]
@@ -219,7 +219,7 @@ def _own(fields: Tree, defaults: Defaults, table: variables.Variables | None) ->
 
 
 def _constraint(item: Any, folder: Path) -> tuple[str, Packed]:
-    """A fingerprint of it, and itself."""
+    """Returns a constraint's fingerprint and its packed form."""
     if isinstance(item, str) and item.casefold() == "returned":
         return "returned", Packed.of(item)
     if isinstance(item, str) and ":" not in item:
@@ -234,7 +234,7 @@ def _completed(
     defaults: Defaults,
     table: variables.Variables | None = None,
 ) -> PlannedProblem:
-    """With the keys that any problem may have. A setting is stored only if it is given."""
+    """Adds the keys that any problem may have. A setting is stored only if it is given."""
     settings, given = dict(planned.settings), dict(planned.given)
     x0 = fields.get("x0", table.start if table and table.start is not None else defaults.x0)
     if isinstance(x0, str | Path):

@@ -99,7 +99,7 @@ def _targets(comparison: Comparison, cases: list[Case]) -> list[float]:
 
 
 def _shares(cells: list[Cell], targets: list[float], grid: Floats) -> Floats:
-    """Each problem weighs the same, however many runs it has."""
+    """Returns the share of targets reached at each budget. Each problem weighs the same."""
     lengths = [np.sort([run.evaluations_to(e) for run in c.runs for e in targets]) for c in cells]
     shares = [np.searchsorted(some, grid, side="right") / len(some) for some in lengths]
     return np.asarray(np.mean(shares, axis=0))

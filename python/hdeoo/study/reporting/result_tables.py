@@ -18,7 +18,7 @@ def _marked(test: Test | None) -> list[Value]:
 
 
 def _enough_digits(cells: dict[str, Cell], reference: str) -> str:
-    """A format in which each method with a sign looks different from the reference."""
+    """Returns a number format that shows every significant difference from the reference."""
     pairs = [
         (cell.median, cells[reference].median)
         if cell.median != cells[reference].median

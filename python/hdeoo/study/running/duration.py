@@ -10,7 +10,7 @@ _SAMPLE_COORDINATES = 10**7
 
 
 def seconds_needed(jobs: list[Job]) -> float:
-    """On one core."""
+    """Estimates the seconds that the jobs will take on one core."""
     paces: dict[tuple[str, str, int], float] = {}
     total = 0.0
     for job in jobs:
