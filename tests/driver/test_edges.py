@@ -245,6 +245,32 @@ def test_auto_and_the_users_own_highs_leave_each_other_alone():
         highspy.Highs.resetGlobalScheduler(True)
 
 
+LATE_KNAPSACK = """
+import atexit, sys, threading, numpy as np, hdeoo
+def solve():
+    weights = np.arange(1, 21.0)
+    result = hdeoo.minimize(lambda x: -weights @ x, [(0, 3)] * 20, integrality=True, method="auto",
+                            constraints=lambda x: weights @ x - 100, max_evals=600, seed=1)
+    print(result.fun, "highspy" in sys.modules)
+def refuse(thread):
+    raise RuntimeError("can't create new thread at interpreter shutdown")
+"""
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "threading.Thread(target=lambda: (threading.main_thread().join(), solve())).start()",
+        "threading.Thread.start = refuse; atexit.register(solve)",  # as from Python 3.12 on
+    ],
+    ids=["thread", "atexit"],
+)
+def test_integers_are_solved_after_the_main_thread_has_ended(start):
+    command = [sys.executable, "-c", LATE_KNAPSACK + start]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["-100.0", "True"], done.stderr
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [

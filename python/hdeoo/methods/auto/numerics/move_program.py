@@ -1,6 +1,7 @@
 """The mixed-integer linear program that chooses among moves whose effects add up, by HiGHS."""
 
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -24,19 +25,31 @@ _OPTIONS: dict[str, bool | int | float | str] = {
 }
 
 
-def _run_apart(solver: Any) -> None:
-    """HiGHS keeps a scheduler for each thread that calls it, and then refuses any solver there
-    that wants another number of threads. So the caller's thread is left to the user's own solvers.
+def _run_on_own_thread(solver: Any) -> None:
+    """Runs HiGHS on a new thread, and leaves the caller's thread to the user's own solvers.
+
+    HiGHS keeps a scheduler for each thread, which refuses solvers with another thread count.
+    An executor would not do, since it takes no work once the main thread has ended.
     """
+    outcome: Future[None] = Future()
 
     def run() -> None:
         try:
-            solver.run()
-        finally:
             solver.resetGlobalScheduler(True)
+            solver.run()
+            solver.resetGlobalScheduler(True)
+            outcome.set_result(None)
+        except BaseException as error:
+            outcome.set_exception(error)
 
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(run).result()
+    thread = threading.Thread(target=run)
+    try:
+        thread.start()
+    except RuntimeError:  # Python is shutting down, or has no thread to give
+        run()
+    else:
+        thread.join()
+    outcome.result()
 
 
 class MoveProgram:
@@ -118,7 +131,7 @@ class MoveProgram:
         added = solver.addRows(len(lower), lower, upper, rows.nnz, starts, places, rows.data)
         if added == highspy.HighsStatus.kError:
             return None
-        _run_apart(solver)
+        _run_on_own_thread(solver)
         if solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         return np.array(solver.getSolution().col_value)
