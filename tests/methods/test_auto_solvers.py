@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import optimize, sparse
 
 import hdeoo
 from hdeoo.methods.auto.numerics import quadratic_solvers
@@ -56,6 +56,40 @@ def test_each_kind_of_limit_gets_its_multiplier(solver):
     assert found.duals == pytest.approx([2, -3, 1], abs=1e-7)
     assert found.lower_pulls == pytest.approx([0, 0, 0, 4, 0], abs=1e-7)
     assert found.upper_pulls == pytest.approx([0, 0, 0, 0, 5], abs=1e-7)
+
+
+def test_a_large_full_hessian_gives_the_exact_step(solver):
+    n, draws = 120, np.random.default_rng(0)
+    factor, costs, none = draws.normal(size=(n, n)), draws.normal(size=n), np.empty(0)
+    hessian, row = factor @ factor.T / n + np.eye(n), np.ones((1, n))
+    upper, equal, ranged = (Csc.from_dense(m).lines for m in (np.triu(hessian), row, row[:0]))
+    box = np.full(n, -9.0), np.full(n, 9.0)
+    found = solver(Program(upper, costs, equal, np.ones(1), ranged, none, none, *box), 1e-10)
+    exact = np.linalg.solve(np.block([[hessian, row.T], [row, 0]]), np.append(-costs, 1))
+    assert np.append(found.x, found.duals) == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_given_gradient_of_many_variables_needs_no_full_hessian(monkeypatch, solver):
+    n, entries = 300, []
+    weights, centre = np.linspace(1, 10, n), np.linspace(-1, 1, n)
+
+    def counting(program, tolerance):
+        entries.append(len(program.hessian[0]))
+        return solver(program, tolerance)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(quadratic_solvers, "installed", lambda: counting)
+        result = hdeoo.minimize(
+            lambda x: (weights @ (x - centre) ** 2, 2 * weights * (x - centre)),
+            [(-5, 5)] * n,
+            jac=True,
+            constraints=optimize.LinearConstraint(np.ones((1, n)), 30, 30),
+            method="auto",
+            max_evals=150,
+            seed=1,
+        )
+    assert result.fun == pytest.approx(30**2 / np.sum(1 / weights), rel=1e-4)
+    assert max(entries) < 20 * n
 
 
 def test_either_solver_is_enough_for_a_constrained_run(solver):

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo._types import Floats, Indices
+from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_program import Entries, Model
@@ -31,9 +32,10 @@ class Hessian:
     changes: Floats = unset()
 
     @classmethod
-    def diagonal(cls, stiffness: Floats) -> "Hessian":
-        n = len(stiffness)
-        factor = np.eye(n) if n <= _LARGEST_WHOLE else np.empty(0)
+    def diagonal(cls, stiffness: Floats, takes_differences: bool = True) -> "Hessian":
+        """Without differences, a factorisation would be due after nearly every evaluation."""
+        n, largest = len(stiffness), _LARGEST_WHOLE if takes_differences else LARGEST_FULL_MATRIX
+        factor = np.eye(n) if n <= largest else np.empty(0)
         return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
 
     def learn(

@@ -16,6 +16,7 @@ from hdeoo.methods.auto.numerics.matrices import sparse
 
 _LEAST_RESIDUAL = 1e3 * 1e-14
 _ITERATIONS = 60  # twice what a solvable problem takes
+_DENSE_FROM = 100  # variables: with so many, a sparse factorisation of a full Hessian is slow
 
 
 class Program(NamedTuple):
@@ -49,17 +50,24 @@ class Solution(NamedTuple):
 def by_piqp(program: Program, tolerance: float) -> Solution:
     import piqp
 
-    solver = piqp.SparseSolver()
+    hessian, costs, equal, targets, ranged, least, most, lower, upper = program
+    n = len(costs)
+    is_dense = n >= max(_DENSE_FROM, len(targets) + len(most)) and len(hessian[0]) > n * n / 4
+
+    def matrix(lines: Lines, rows: int) -> Any:
+        converted = program.matrix(lines, rows)
+        return converted.toarray("F") if is_dense else converted
+
+    solver = piqp.DenseSolver() if is_dense else piqp.SparseSolver()
     settings = solver.settings
     settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = tolerance
     settings.eps_abs = settings.eps_rel = max(tolerance, _LEAST_RESIDUAL)
     settings.max_iter = _ITERATIONS
-    hessian, costs, equal, targets, ranged, least, most, lower, upper = program
     solver.setup(
-        program.matrix(hessian, len(costs)),
+        matrix(hessian, n),
         costs,
-        *((program.matrix(equal, len(targets)), targets) if len(targets) else [None] * 2),
-        *((program.matrix(ranged, len(most)), least, most) if len(most) else [None] * 3),
+        *((matrix(equal, len(targets)), targets) if len(targets) else [None] * 2),
+        *((matrix(ranged, len(most)), least, most) if len(most) else [None] * 3),
         lower,
         upper,
     )

@@ -50,6 +50,7 @@ class Lagrangian:
         pull = np.abs(gradient * span)
         usual = float(np.sqrt(quick.mean(pull**2))) or 1.0
         blur = max(1e-4, 1e3 * lineariser.relative_noise ** (1 / 3))  # of second differences
+        takes_differences = not problem.context.has_gradient or lineariser.cost >= len(span) / 10
 
         def diagonal(multipliers: Floats) -> Hessian:
             bends = np.zeros(len(span))
@@ -58,7 +59,7 @@ class Lagrangian:
             is_seen = bends > blur * np.minimum(pull, usual) + 1e-9 * usual
             bends = np.where(is_seen, np.maximum(bends, pull), usual / FIRST_RADIUS)
             stiffness = (_BOLDNESS * quick.mean(bends) if is_bold else bends) / span**2
-            return Hessian.diagonal(quick.clip(stiffness, 1e-280, 1e280))
+            return Hessian.diagonal(quick.clip(stiffness, 1e-280, 1e280), takes_differences)
 
         model = Model(gradient, diagonal(self.multipliers).units)
         multipliers = problem.best_step(model, _FIRST_SOFTNESS)[1]
