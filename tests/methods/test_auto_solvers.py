@@ -54,8 +54,8 @@ def test_each_kind_of_limit_gets_its_multiplier(solver):
     assert not found.seems_infeasible
     assert found.x == pytest.approx([1, 1, -1, -1, 1], abs=1e-7)
     assert found.duals == pytest.approx([2, -3, 1], abs=1e-7)
-    assert found.lower_pulls == pytest.approx([0, 0, 0, 4, 0], abs=1e-7)
-    assert found.upper_pulls == pytest.approx([0, 0, 0, 0, 5], abs=1e-7)
+    assert found.lower_duals == pytest.approx([0, 0, 0, 4, 0], abs=1e-7)
+    assert found.upper_duals == pytest.approx([0, 0, 0, 0, 5], abs=1e-7)
 
 
 def test_a_large_full_hessian_gives_the_exact_step(solver):

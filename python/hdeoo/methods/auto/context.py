@@ -169,7 +169,7 @@ class Context:
         """What any search can gain by creeping to the edge of the constraints' tolerance."""
         if self.space.constraints is None:
             return 0.0
-        return self.tolerance * float(np.abs(self.knowledge.binding.prices).sum())
+        return self.tolerance * float(np.abs(self.knowledge.binding.multipliers).sum())
 
     @property
     def is_random(self) -> bool:

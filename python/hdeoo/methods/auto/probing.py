@@ -1,4 +1,4 @@
-"""When each probe is worth its evaluations."""
+"""Decides when each probe is worth its evaluations, and runs it."""
 
 from dataclasses import dataclass, field
 
@@ -56,10 +56,9 @@ class Probing:
         knowledge = context.knowledge
         self._doubt_exactness(context)
         if knowledge.binding.flags.any() and context.is_feasible:
-            outputs, blur = (yield from context.outputs_here()), knowledge.noise.of_constraints
-            margin = _WELL_INSIDE * context.tolerance + (
-                _CLEAR_OF_NOISE * blur if len(blur) else 0.0
-            )
+            outputs, levels = (yield from context.outputs_here()), knowledge.noise.of_constraints
+            of_noise = _CLEAR_OF_NOISE * levels if len(levels) else 0.0
+            margin = _WELL_INSIDE * context.tolerance + of_noise
             knowledge.binding.review(context.score, outputs[1:], margin)
         yield from noise.measure_noise(context)
         if self._should_look_for_stairs(context, free):
@@ -76,7 +75,7 @@ class Probing:
         self.next_noise_check = context.evaluations + wait
 
     def needs_sensitivity(self, context: Context, free: Indices) -> bool:
-        """A fit's standard errors need the Jacobian at the best point, whoever has found it."""
+        """Whether a fit's Jacobian at the best point is due, for the standard errors."""
         if not (context.space.residuals and context.knowledge.extras.count and context.is_feasible):
             return False
         if not (reals := int(np.count_nonzero(context.is_real[free]))):
@@ -110,7 +109,7 @@ class Probing:
         return largest > max(1, _TIED_SHARE * np.count_nonzero(sparsity.is_known[free]))
 
     def _doubt_exactness(self, context: Context) -> None:
-        """Noise can hide below a large value's last digit, and show once the value has fallen."""
+        """Has the cache tested again, since noise can hide below a large value's last digit."""
         facts, cache = context.knowledge.noise, context.knowledge.cache
         has_grown = facts.is_rounded and context.paid > _GROWTH * self.paid_at_doubt
         if cache.is_trusted and (facts.is_outdated(context.score) or has_grown):
@@ -127,7 +126,7 @@ class Probing:
         return is_worth_it and is_due and not context.is_random and context.can_move_each(free)
 
     def _should_group(self, context: Context, free: Indices) -> bool:
-        """Again once weak interactions can show, or once a longer run can afford it.
+        """Whether to group again: weak interactions can now show, or a longer run can pay.
 
         A kink joins variables only near it, so among kinks also as the run moves on.
         """

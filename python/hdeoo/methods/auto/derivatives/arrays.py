@@ -29,11 +29,11 @@ class ArraySlopes(NamedTuple):
     slopes: Floats  # for a move of one width
     jacobian: Floats  # likewise, of the other outputs
     variance: float  # of half a pair's difference, beyond what the slopes explain
-    rise: float  # the mean height above the centre, for full widths
+    delta_f: float  # the mean height above the centre, for full widths
     rows: int
     # With a frame: each pair's move in its units, and its mean height above the centre.
     moves: Floats
-    rises: Floats
+    deltas: Floats
 
     @property
     def noise_energy(self) -> float:
@@ -43,7 +43,7 @@ class ArraySlopes(NamedTuple):
 
 @functools.cache
 def array_rows(variables: int) -> int:
-    """One more than a prime of the form 4 k + 3."""
+    """Returns the array's size, which is one more than a prime of the form 4 k + 3."""
     prime = (variables + _LEAST_SPARE - 1 + variables // 16) | 3
     while any(prime % divisor == 0 for divisor in range(3, math.isqrt(prime) + 1, 2)):
         prime += 4
@@ -58,7 +58,7 @@ def array_slopes(
     widths: Floats,
     frame: Frame,
 ) -> Search[ArraySlopes | None]:
-    """Around a point with its value. None if too many points had none.
+    """Measures slopes around a point with its value. Returns None if too many calls fail.
 
     `measure` gives a row for each point: the value, and any other outputs.
     """
@@ -84,8 +84,10 @@ def array_slopes(
     halves = np.where(is_whole, 0.5 * (pairs[:, 0] - pairs[:, 1]).T, 0.0)
     effects = np.array([kernels.contrasts(rows - 1, chosen, each) for each in halves]) / rows
     unexplained = max(float(halves[0] @ halves[0] - rows * (effects[0] @ effects[0])), TINY)
-    rises, slopes = (pairs[is_whole, :, 0] - value).mean(axis=1), effects / shares
+    deltas, slopes = (pairs[is_whole, :, 0] - value).mean(axis=1), effects / shares
     if frame.is_used:
         slopes, moves = slopes @ rotation, moves[::2][is_whole]
-    rise = float(rises.mean() / (shares**2).mean())
-    return ArraySlopes(slopes[0], slopes[1:], unexplained / (rows - n), rise, rows, moves, rises)
+    delta_f = float(deltas.mean() / (shares**2).mean())
+    return ArraySlopes(
+        slopes[0], slopes[1:], unexplained / (rows - n), delta_f, rows, moves, deltas
+    )

@@ -17,7 +17,7 @@ _VISIBLE = 100  # times the noise
 
 
 def affordable_colours(evaluations: float) -> int:
-    """c colours take c (c + 3) / 2 evaluations."""
+    """Returns the most colours that can be paid for: c colours take c (c + 3) / 2 evaluations."""
     return (math.isqrt(9 + 8 * int(evaluations)) - 3) // 2
 
 
@@ -29,15 +29,13 @@ class Elements(NamedTuple):
     sizes: Floats  # the Hessian, with each eigenvalue replaced by its size
 
     def largest(self, span: Floats, count: int) -> Floats:
-        """For each of all outputs, about its largest second derivative, in spans."""
-        traces = np.zeros(count)
-        traces[self.outputs] = (self.sizes.diagonal(0, 1, 2) * span[self.variables] ** 2).sum(
-            axis=1
-        )
+        """Estimates each of all outputs' largest second derivative, in spans."""
+        traces, diagonals = np.zeros(count), self.sizes.diagonal(0, 1, 2)
+        traces[self.outputs] = (diagonals * span[self.variables] ** 2).sum(axis=1)
         return traces
 
     def total(self, weights: Floats, n: int) -> Csc:
-        """Their sum, with a weight of at least 0 for each of all outputs."""
+        """Sums the Hessians, with a weight of at least 0 for each of all outputs."""
         entries = self.sizes * weights[self.outputs, None, None]
         count = self.variables.shape[1]
         rows, columns = self.variables.repeat(count), self.variables.repeat(count, axis=0)
@@ -51,20 +49,20 @@ def _pairs(count: int) -> tuple[Indices, Indices, Floats]:
     return first, second, np.vstack([alone, alone[first] + alone[second]])
 
 
-def measure(stencil: OutputStencil, colouring: Colouring, reach: Floats) -> Search[Elements]:
+def measure(stencil: OutputStencil, colouring: Colouring, spacing: Floats) -> Search[Elements]:
     (pattern, colours), count = colouring, int(colouring.colours.max()) + 1
     outputs, rows = np.unique(pattern.rows, return_inverse=True)
     entries, variables = pattern.columns, np.zeros((len(outputs), count), np.int64)
     is_read = np.zeros(variables.shape, bool)
     variables[rows, colours[entries]], is_read[rows, colours[entries]] = entries, True
 
-    x, moves = stencil.x[stencil.columns], 0.5 * stencil.sides(2 * reach)[0]
+    x, moves = stencil.x[stencil.columns], 0.5 * stencil.sides(2 * spacing)[0]
     first, second, times = _pairs(count)
-    bounds, rises = stencil.context.bounds(stencil.columns), np.empty((len(times), len(outputs)))
+    bounds, changes = stencil.context.bounds(stencil.columns), np.empty((len(times), len(outputs)))
     for piece in stencil.pieces(len(times)):
         parts = quick.clip(x + moves * times[piece][:, colours], *bounds)
-        rises[piece] = (yield from stencil.changes_at(stencil.columns, parts))[:, outputs]
-    joint = (rises[count:] - rises[first] - rises[second]).T
+        changes[piece] = (yield from stencil.changes_at(stencil.columns, parts))[:, outputs]
+    joint = (changes[count:] - changes[first] - changes[second]).T
     noise = stencil.context.knowledge.noise.of_outputs
     joint[~(np.abs(joint) > _VISIBLE * noise[outputs, None])] = 0
     hessians = np.zeros((len(outputs), count, count))

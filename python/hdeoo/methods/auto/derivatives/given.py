@@ -8,14 +8,14 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.base import Search
 
-_REACH = 1e-5  # of the span
+_SPACING = 1e-5  # of the span
 _TOLERANCE = 1e-4  # of the change that the gradient predicts, term by term
 _ALIKE = 0.7, 1.4  # the range of the longer look's error, over the shorter's scaled up
 _LONGER = 10  # the factor for a second look: a wrong gradient's error grows alike, and noise not
 
 
 def gradient_at(context: Context, x: Floats) -> Search[tuple[float, Floats]]:
-    """The value, and the gradient in all variables. Entries that are no numbers are 0."""
+    """Returns the value, and the gradient in all variables. Entries that are not finite are 0."""
     value, gradient = yield from context.extras_at(x)
     return value, np.where(np.isfinite(gradient), gradient, 0.0)
 
@@ -30,15 +30,16 @@ def check(context: Context, columns: Indices, x: Floats) -> Search[None]:
     value, gradient = yield from gradient_at(context, x)
     inwards = np.where(x - context.lower < context.upper - x, context.span, -context.span)
     move = np.zeros(len(x))
-    move[columns] = _REACH * inwards[columns] * (0.5 + context.space.uniforms(len(columns)))
+    move[columns] = _SPACING * inwards[columns] * (0.5 + context.space.uniforms(len(columns)))
 
     def error(move: Floats) -> Search[float]:
-        """0 where it is within what round-off, curvature and kinks explain."""
+        """Returns the error, or 0 if it is within what round-off, curvature and kinks explain."""
         end = x + move
         end_value, end_gradient = yield from gradient_at(context, end)
-        terms, bend = 0.5 * (gradient + end_gradient) * (end - x), (end_gradient - gradient) @ move
+        terms = 0.5 * (gradient + end_gradient) * (end - x)
+        curvature = (end_gradient - gradient) @ move
         miss = end_value - value - terms.sum()
-        allowed = _TOLERANCE * np.linalg.norm(terms) + 1e-13 * abs(value) + 0.01 * abs(bend)
+        allowed = _TOLERANCE * np.linalg.norm(terms) + 1e-13 * abs(value) + 0.01 * abs(curvature)
         return float(miss) if abs(miss) > allowed and is_number(np.array(miss)) else 0.0
 
     if not (short := (yield from error(move))):

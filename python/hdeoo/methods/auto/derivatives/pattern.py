@@ -20,6 +20,7 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics.fields import no_indices, unset
 from hdeoo.methods.auto.numerics.matrices import Csc
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.base import Search
 
 FEWEST_VARIABLES = 200  # with fewer, moving each alone costs no more
@@ -40,13 +41,13 @@ def require_dense_rows(stencil: OutputStencil, count: int) -> None:
 
 @dataclass
 class PatternProbe:
-    """It goes on a column at a time, so that a checkpoint never holds many rows of outputs."""
+    """Probes a column of the array at a time, so that a checkpoint never holds many rows of outputs."""
 
     levels: int = 0  # Q; 0 before it has begun
     rows: Indices = no_indices()  # of the array, for each variable
     base: Floats = unset()
     outputs: Floats = unset()  # there
-    blur: Floats = unset()
+    threshold: Floats = formerly("blur", unset())  # for an output's change
     seen: Indices = no_indices()  # for each column and output: a bit for each level that showed
     candidates: int = 0  # in the sample
     is_done: bool = False
@@ -79,7 +80,7 @@ class PatternProbe:
         self.seen, self.candidates = np.empty((0, len(self.outputs)), np.int64), 0
 
     def _choose_base(self, stencil: OutputStencil) -> Search[None]:
-        """Away from special points such as 0, where a product hides what it reads."""
+        """Moves away from special points such as 0, where a product hides what it reads."""
         context, columns = stencil.context, stencil.columns
         shifts = _MOVE * context.inwards()[columns] * (0.1 + context.space.uniforms(len(columns)))
         part = stencil.x[columns] + shifts * context.is_real[columns]
@@ -87,9 +88,9 @@ class PatternProbe:
         self.base, self.outputs = stencil.x.copy(), stencil.outputs
         if np.isfinite(first).all():
             self.base[columns], self.outputs = part, first.copy()
-        self.blur = np.abs(np.nan_to_num(first - second, posinf=0, neginf=0))
-        if self.blur.any():  # one difference says little about its own output's noise
-            self.blur = _CLEAR * np.maximum(self.blur, np.median(self.blur[self.blur > 0])) / 1.5
+        self.threshold = noise = np.abs(np.nan_to_num(first - second, posinf=0, neginf=0))
+        if noise.any():  # one difference says little about its own output's noise
+            self.threshold = _CLEAR * np.maximum(noise, np.median(noise[noise > 0])) / 1.5
 
     def advance(self, stencil: OutputStencil) -> Search[None]:
         context, columns, n = stencil.context, stencil.columns, len(stencil.columns)
@@ -100,16 +101,14 @@ class PatternProbe:
         levels = self._column(context, len(self.seen))
         # Uneven moves, or two could cancel.
         moves = around.sides(_MOVE * context.span[columns] * (1 + context.space.uniforms(n)))[0]
-        moves = np.where(
-            context.is_real[columns], moves, np.sign(moves) * context.lattice.units(columns)
-        )
+        whole_steps = np.sign(moves) * context.lattice.units(columns)
+        moves = np.where(context.is_real[columns], moves, whole_steps)
         seen = np.zeros(len(self.outputs), np.int64)
         for piece in around.pieces(self.levels):
             chosen = np.arange(self.levels)[piece, None]
-            parts = np.clip(
-                self.base[columns] + moves * (levels == chosen), *context.bounds(columns)
-            )
-            has_changed = ~(np.abs((yield from around.changes_at(columns, parts))) <= self.blur)
+            parts = self.base[columns] + moves * (levels == chosen)
+            changes = yield from around.changes_at(columns, parts.clip(*context.bounds(columns)))
+            has_changed = ~(np.abs(changes) <= self.threshold)
             seen |= np.bitwise_or.reduce(has_changed.astype(np.int64) << chosen)
         self.seen = np.vstack([self.seen, seen])
         if len(self.seen) == 1:
@@ -122,7 +121,7 @@ class PatternProbe:
             self.is_done = is_last or 0 <= before - self.candidates <= _SETTLED * before
 
     def _judge_first_column(self, stencil: OutputStencil) -> None:
-        """Crowded outputs need more levels, if those still cost less than single moves."""
+        """Starts again with more levels if outputs are crowded, and ends if most are dense."""
         is_crowded = np.bitwise_count(self.seen[0]) > _CROWDED * self.levels
         most = max(q for q in _PRIMES if q == _PRIMES[0] or 10 * q <= len(self.rows))
         if is_crowded.mean() > 0.05 and self.levels < most:
@@ -131,7 +130,7 @@ class PatternProbe:
             self.is_done = bool(self.is_dense.mean() > 0.5)
 
     def _decoded(self, context: Context, outputs: Indices) -> tuple[Indices, Indices]:
-        """Pairs of an output and a variable whose level it has shown in every column."""
+        """Pairs each output with the variables whose level it has shown in every column."""
         q, digits, numbers = self.levels, self._digits, np.zeros(len(outputs), np.int64)
         for digit in range(digits):
             pairs, levels = np.nonzero(self.seen[digit, outputs, None] >> np.arange(q) & 1)
@@ -141,9 +140,8 @@ class PatternProbe:
         variables = variable_of[numbers]
         outputs, variables = outputs[variables >= 0], variables[variables >= 0]
         for number in range(digits, len(self.seen)):
-            is_shown = (
-                self.seen[number, outputs] >> self._column(context, number)[variables] & 1 > 0
-            )
+            levels = self._column(context, number)[variables]
+            is_shown = self.seen[number, outputs] >> levels & 1 > 0
             outputs, variables = outputs[is_shown], variables[is_shown]
         return outputs, variables
 

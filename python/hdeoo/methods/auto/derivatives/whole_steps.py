@@ -12,7 +12,7 @@ from hdeoo.methods.base import Search
 
 @dataclass
 class StepStencil:
-    """Around `base`, which has these `outputs`. Moves and results are in units of `steps`.
+    """Is centred on `base`, which has these `outputs`. Moves and results are in units of `steps`.
 
     It offers the best of its points.
     """
@@ -37,8 +37,8 @@ class StepStencil:
     def points(self, moves: Floats) -> Floats:
         return np.clip(self.x + moves * self.steps, *self.context.bounds(self.columns))
 
-    def _rises(self, chosen: Indices, places: Floats) -> Search[Floats]:
-        """Each row of `chosen` lists the variables that one point moves. Failures are NaN."""
+    def _changes(self, chosen: Indices, places: Floats) -> Search[Floats]:
+        """Returns the outputs' changes, or NaN, as each row of variables goes to its places."""
         answers = yield from self.context.answers(self.columns[chosen], places, self.base)
         best, part = answers[:, SCORE].argmin(), self.x.copy()
         part[chosen[best]] = places[best]
@@ -46,25 +46,26 @@ class StepStencil:
         outputs = answers[:, OUTPUTS][:, : len(self.outputs)]
         return np.where(is_number(outputs), outputs - self.outputs, np.nan)
 
-    def slopes(self, bends: Floats | None = None) -> Search[tuple[Floats, Floats]]:
-        """And second derivatives, with a row for each variable. Known ones halve the cost."""
+    def slopes(self, curvatures: Floats | None = None) -> Search[tuple[Floats, Floats]]:
+        """Returns slopes and curvatures, a row for each variable. Known ones halve the cost."""
         n, ahead, behind = len(self.x), self._ahead[:, None], self._behind[:, None]
-        moves = np.array([self._ahead, self._behind] if bends is None else [self._ahead])
+        moves = np.array([self._ahead, self._behind] if curvatures is None else [self._ahead])
         chosen = np.repeat(np.arange(n), len(moves))[:, None]
-        rises = yield from self._rises(chosen, self.points(moves).T.reshape(-1, 1))
-        self._first = rises[:: len(moves)]
-        if bends is None:
-            bends = 2 * (self._first / ahead - rises[1::2] / behind) / (ahead - behind)
-            bends = np.nan_to_num(np.where(behind != 0, bends, 0), posinf=0, neginf=0)
-        return self._first / ahead - 0.5 * ahead * bends, bends
+        changes = yield from self._changes(chosen, self.points(moves).T.reshape(-1, 1))
+        self._first = changes[:: len(moves)]
+        if curvatures is None:
+            curvatures = 2 * (self._first / ahead - changes[1::2] / behind) / (ahead - behind)
+            curvatures = np.nan_to_num(np.where(behind != 0, curvatures, 0), posinf=0, neginf=0)
+        return self._first / ahead - 0.5 * ahead * curvatures, curvatures
 
-    def mixed_bends(self, weights: Floats) -> Search[Floats]:
-        """After `slopes`: the Hessian of a weighted sum of the outputs, but for its diagonal."""
+    def mixed_derivatives(self, weights: Floats) -> Search[Floats]:
+        """Measures the off-diagonal Hessian of the outputs' weighted sum, after `slopes`."""
         n = len(self.x)
         pairs, hessian = np.column_stack(np.triu_indices(n, 1)), np.zeros((n, n))
         places, piece = self.points(self._ahead), max(1, 2**21 // len(weights))
         for some in np.split(pairs, range(piece, len(pairs), piece)) if n > 1 else []:
-            rises = (yield from self._rises(some, places[some])) - self._first[some].sum(axis=1)
-            joint = rises[:, weights != 0] @ weights[weights != 0] * self._ahead[some].prod(axis=1)
+            changes = (yield from self._changes(some, places[some])) - self._first[some].sum(axis=1)
+            signs = self._ahead[some].prod(axis=1)
+            joint = changes[:, weights != 0] @ weights[weights != 0] * signs
             hessian[*some.T] = hessian[*some.T[::-1]] = np.where(np.abs(joint) < 1e150, joint, 0)
         return hessian

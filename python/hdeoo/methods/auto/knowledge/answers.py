@@ -21,7 +21,7 @@ def is_number(values: Floats) -> Flags:
 
 
 def table_of(outputs: Outputs, constraints: int, extras: int) -> Floats:
-    """With columns for so many of each."""
+    """Builds the table, with columns for so many constraints and extras."""
     table = np.empty((len(outputs.scores), 2 + constraints + extras), order="C" if extras else "F")
     if extras and outputs.extras is not None:
         table[:, -extras:] = outputs.extras
@@ -39,6 +39,6 @@ def table_of(outputs: Outputs, constraints: int, extras: int) -> Floats:
 
 
 def widened(table: Floats, width: int) -> Floats:
-    """Calls that fail before any has succeeded do not show the number of constraints."""
+    """Pads a table from calls that failed before the number of constraints was known."""
     missing = width - table.shape[1]
     return np.pad(table, ((0, 0), (0, missing)), constant_values=np.nan) if missing else table

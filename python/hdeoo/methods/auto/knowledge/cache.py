@@ -31,7 +31,7 @@ class Cache:
     spared: int = 0  # evaluations
 
     def open(self, kernels: Kernels) -> None:
-        """Before its first use, and after it has been read from a checkpoint."""
+        """Builds the store, before its first use or from a checkpoint."""
         self._kernels, width = kernels, self.rows.shape[1] if self.count else 2
         self.store = kernels.point_store(width, self.capacity(width))
         if self.count:
@@ -53,18 +53,18 @@ class Cache:
         return max(2, min(_MOST_POINTS, _MOST_NUMBERS // width))
 
     def recall(self, keys: Indices, failures: Failures) -> tuple[Indices, Floats]:
-        """Their places or -1, and their rows. A failure that may be bad luck is not found."""
+        """Returns the keys' places or -1, and their rows. A sporadic failure is not found."""
         places, rows = self.store.recall(keys)
         if failures.are_sporadic:
             places[failures.have_failed(rows)] = -1
         return places, rows
 
     def new_rows(self, keys: Indices, failures: Failures) -> Indices:
-        """Of points that come twice, only the first is new."""
+        """Returns the rows of unknown points. Of those that come twice, only the first is."""
         return self._kernels.first_unknown(keys, self.recall(keys, failures)[0])[0]
 
     def add(self, keys: Indices, table: Floats, failures: Failures) -> None:
-        """Points that it knows already show whether the outputs are exact."""
+        """Stores the rows. Points that it knows already show whether the outputs are exact."""
         if table.size > _MOST_NUMBERS and self.store.are_all_new(keys):  # spares a large copy
             most = self.capacity(table.shape[1])
             keys, table = keys[-most:], table[-most:]

@@ -14,19 +14,20 @@ import numpy as np
 from hdeoo._kernels.interface import VALUELESS_SCORE
 from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE, widened
+from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.numerics.quick import are_finite
 from hdeoo.methods.base import INFINITE_SCORE, Search
 
 
 class Points(Protocol):
-    """Those that gave a table's rows."""
+    """The points that gave a table's rows."""
 
     def again(self, rows: Indices) -> Search[Floats]: ...
     def key(self, row: int) -> int: ...
 
 
 class Doubt(NamedTuple):
-    """About a batch's values."""
+    """The statistics of a batch whose values may include failures."""
 
     stands_apart: bool  # whether the top one does
     top: float
@@ -51,7 +52,7 @@ class Failures:
     are_sporadic: bool = False
     code: float = math.inf
     suspect: float = math.inf  # the last value that stood apart
-    suspects_company: float = math.inf  # the usual value in its batch
+    suspects_middle: float = math.inf  # the usual value in its batch
     suspect_constraint: float = math.inf
     suspects_key: int = 0  # of its point
     record: float = 0.0  # how far apart a value has stood, and yet been true
@@ -59,11 +60,11 @@ class Failures:
     waited: int = 0
 
     def have_failed(self, table: Floats) -> Flags:
-        """A point that has no value because it misses a constraint has not."""
-        return (self._signals(table) >= INFINITE_SCORE) & ~_are_fenced_off(table)
+        """Flags the failed calls. Missing an unrelaxable constraint is no failure."""
+        return (self._signals(table) >= INFINITE_SCORE) & ~_miss_unrelaxable(table)
 
     def _signals(self, table: Floats) -> Floats:
-        """The objective's values, and infinity where any output shows a failure."""
+        """Returns the objective's values, and infinity where any output shows a failure."""
         if self.code == math.inf and (self.width == 2 or are_finite(table[:, : self.width])):
             return table[:, VALUE]
         has_failed = (table[:, 1 : self.width] == self.code).any(axis=1) | (
@@ -72,14 +73,14 @@ class Failures:
         return np.where(has_failed, math.inf, table[:, VALUE])
 
     def marked(self, table: Floats) -> Floats:
-        """Failures get an infinite score and value."""
+        """Gives an infinite score and value to the rows that show the failure code."""
         if self.code < math.inf:
             is_code = (table[:, 1 : self.width] == self.code).any(axis=1)
             table[is_code, :2], table[is_code, CONSTRAINTS] = math.inf, math.nan
         return table
 
     def doubt(self, table: Floats, usual: float, noise: float) -> Doubt | None:
-        """None if the table can stand as it is.
+        """Looks for outliers, and returns None if the table can stand as it is.
 
         `usual` is a value nearby, or NaN. `noise` is 0 unless it is random.
         """
@@ -91,7 +92,7 @@ class Failures:
             return None  # it has nothing to stand apart from
         ordered = sorted(values.tolist()) if count < _FEW else np.sort(values)
         least, top = float(ordered[0]), float(ordered[-1])
-        # Most of a batch may have failed, but only noise reaches downwards.
+        # Most of a batch may have failed, but only noise makes values too low.
         middle = float(ordered[(count - 1) // (2 if noise else 4)])
         usual = least if math.isnan(usual) else usual
         if middle >= INFINITE_SCORE or count < 3:
@@ -99,7 +100,7 @@ class Failures:
         spread = max(abs(middle - usual), noise or middle - least)
         limit = (_APART_UNDER_NOISE if noise and self.are_sporadic else _APART) * spread or math.inf
         if self.are_sporadic and not noise and count < 3:
-            limit = usual - middle  # with nothing to compare with, any rise is suspect
+            limit = usual - middle  # with nothing to compare with, any increase is suspect
         stands_apart = top >= INFINITE_SCORE or top - middle > limit
         if stands_apart or is_wary:
             return Doubt(stands_apart, top, middle, spread, limit, noise > 0)
@@ -119,12 +120,12 @@ class Failures:
 
     def _look_for_code(self, top: float, middle: float, key: int) -> None:
         if top < INFINITE_SCORE:
-            if top == self.suspect and middle != self.suspects_company and key != self.suspects_key:
+            if top == self.suspect and middle != self.suspects_middle and key != self.suspects_key:
                 self.code = top
-            self.suspect, self.suspects_company, self.suspects_key = top, middle, key
+            self.suspect, self.suspects_middle, self.suspects_key = top, middle, key
 
     def _look_for_code_in_constraints(self, table: Floats) -> None:
-        """Only one part of a simulation may fail. The same call's objective tells points apart."""
+        """Takes a huge constraint value for the failure code, if different points give it."""
         worst = table[:, 2 : self.width].max(axis=1)
         top, least = np.fmax.reduce(worst), np.fmin.reduce(worst)
         if self.code == math.inf and _CONSTRAINT_APART * (abs(least) + 1) < top < math.inf:
@@ -133,7 +134,7 @@ class Failures:
             self.suspect_constraint = float(top)
 
     def _test(self, table: Floats, middle: float, spread: float, points: Points) -> Search[None]:
-        values = np.where(_are_fenced_off(table), -math.inf, self._signals(table))
+        values = np.where(_miss_unrelaxable(table), -math.inf, self._signals(table))
         row = values.argmax()
         if not (top := float(values[row])) > middle and top < INFINITE_SCORE:
             return
@@ -142,11 +143,11 @@ class Failures:
         if self.waited > self.wait or apart > _NEW_RECORD * self.record:
             (second,) = self._signals((yield from points.again(np.array([row]))))
             self.are_sporadic = bool(second < min(INFINITE_SCORE, 0.5 * middle + 0.5 * top))
-            self.record = max(self.record, min(apart, 1e300))
+            self.record = max(self.record, min(apart, HUGE))
             self.wait, self.waited = min(2 * self.wait + 1, _LONGEST_WAIT), 0
 
     def _retried(self, table: Floats, doubt: Doubt, points: Points) -> Search[Floats]:
-        """A value that comes twice stands, unless it is a failure. Noise has two tails."""
+        """Evaluates outliers again. A value that comes twice stands, unless it is a failure."""
         rows, middle, is_random = np.arange(len(table)), doubt.middle, doubt.is_random
         is_confirmed = np.zeros(len(rows), bool)
         for _ in range(_RETRIES):
@@ -164,7 +165,7 @@ class Failures:
         return table
 
 
-def _are_fenced_off(table: Floats) -> Flags:
+def _miss_unrelaxable(table: Floats) -> Flags:
     scores = table[:, SCORE]
     is_valueless: Flags = (scores >= VALUELESS_SCORE) & (table[:, VALUE] == math.inf)
     return is_valueless & (scores < INFINITE_SCORE)

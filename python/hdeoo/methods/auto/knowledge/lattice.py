@@ -34,7 +34,7 @@ class Lattice:
     def with_stairs(
         self, stairs: dict[int, tuple[float, float]], lower: Floats, upper: Floats
     ) -> "Lattice":
-        """`stairs` has a unit and an origin for some variables."""
+        """Returns a copy in which some variables have the unit and origin in `stairs`."""
         known = (
             self if len(self.unit) else self.of_integers(np.zeros(len(lower), bool), lower, upper)
         )
@@ -58,10 +58,10 @@ class Lattice:
         return np.asarray(self.last[columns] - self.first[columns] == 1)
 
     def single_steps(
-        self, columns: Indices, part: Floats, strides: Floats | float = 1.0
+        self, columns: Indices, part: Floats, lengths: Floats | float = 1.0
     ) -> tuple[Indices, Floats]:
-        """Those up and down that the bounds allow: each one's place in `columns`, and its size."""
-        sizes = np.array([[1], [-1]]) * strides * self.unit[columns]
+        """Lists the steps up and down within the bounds: their places in `columns`, and sizes."""
+        sizes = np.array([[1], [-1]]) * lengths * self.unit[columns]
         steps = self.snapped(columns, part + sizes) - self.snapped(columns, part)
         return np.nonzero(steps)[1], steps[steps != 0]
 
@@ -74,7 +74,7 @@ class Lattice:
         return np.where(unit > 0, whole, parts)
 
     def at_least_a_step(self, moves: Floats) -> Floats:
-        """For all variables."""
+        """Rounds the moves of all variables to whole steps, of at least one."""
         if not len(self.unit):
             return moves
         steps = np.maximum(np.rint(np.abs(moves) / np.where(self.unit > 0, self.unit, 1.0)), 1)

@@ -36,7 +36,7 @@ class Noise:
         return self.is_random or self.is_rounded
 
     def at(self, value: float) -> float:
-        """Between probes, round-off follows the value as that of a sum of squares does."""
+        """Estimates the noise at a value. Round-off is scaled as that of a sum of squares."""
         if self.is_proportional:
             return max(self.of_objective * min(abs(value) / self.size_of_value, 1e30), TINY)
         if self.is_random or self.is_rounded:
@@ -46,7 +46,7 @@ class Noise:
         return max(self.of_objective * change, EPSILON * size, TINY)
 
     def note_random(self, level: float, value: float, evaluations: int, patience: int) -> None:
-        """`patience` is how long it counts as proportional without a further fall."""
+        """Records random noise. It counts as proportional for `patience` calls after a fall."""
         if level < self.last_fall / _CLEAR_FALL or not self.is_random:
             self.is_proportional = self.is_random
             self.last_fall, self.last_fall_at = level, evaluations

@@ -16,7 +16,7 @@ _ALIKE = 20  # a size within this factor of the median
 
 
 def evened(sizes: Floats) -> Floats:
-    """Variables of about one size are probably of one kind, and differ by chance."""
+    """Equalises similar sizes, since such variables are probably of one kind."""
     is_alike = np.abs(np.log(sizes / np.median(sizes))) < np.log(_ALIKE)
     return np.where(is_alike, sizes[is_alike].max(initial=0), sizes)
 
@@ -42,12 +42,12 @@ class Scales:
         return bool(np.count_nonzero(self.span < self.width))
 
     def follow(self, x: Floats) -> None:
-        """A variable that has travelled far may travel as far again."""
+        """Widens the spans of variables that have moved far, since they may do so again."""
         if self.is_loose:
             self._set(np.maximum(self.span, _SPAN * np.abs(x - self.home)))
 
     def widen(self, columns: Indices) -> None:
-        """Loose ones that show nothing through the noise, up to the largest span."""
+        """Widens spans that show nothing through the noise, up to the largest span."""
         span = self.span.copy()
         span[columns] = np.minimum(_SPAN * span[columns], span.max())
         self._set(span)

@@ -21,7 +21,7 @@ class Structure:
     noise: float = 0.0
 
     def joined_by(self, pattern: Csc, columns: Indices) -> "Structure":
-        """The variables that a row of the pattern reads become one component, even a single one."""
+        """Joins the variables that each row of the pattern reads, even one, into a component."""
         from scipy.sparse.csgraph import connected_components
 
         # A graph of the variables, then the components, and then the rows.
@@ -38,7 +38,7 @@ class Structure:
         return dataclasses.replace(self, components=[part for part in parts if len(part)])
 
     def with_tied_integers(self, is_tied: Flags, columns: Indices) -> "Structure":
-        """Plateaus hide the interactions of integers that constraints keep from moving alone."""
+        """Joins the integers that constraints tie, since plateaus hide their interactions."""
         if not (self.has_plateaus and is_tied.any()):
             return self
         joined = self.joined_by(Csc.from_dense(is_tied[None].astype(float)), columns)

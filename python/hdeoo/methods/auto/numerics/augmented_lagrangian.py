@@ -34,7 +34,7 @@ class AugmentedLagrangian:
         return np.where(np.isfinite(merits), merits, np.inf)
 
     def adapt(self, outputs: Floats, inequalities: int, n: int) -> None:
-        """Once a generation. The population's mean outputs stand for those of its centre."""
+        """Updates multipliers and penalties from a generation's mean outputs."""
         outputs = outputs[np.isfinite(outputs).all(axis=1)]
         if len(outputs) < 2:
             return

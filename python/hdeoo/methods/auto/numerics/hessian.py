@@ -32,16 +32,16 @@ class Hessian:
     changes: Floats = unset()
 
     @classmethod
-    def diagonal(cls, stiffness: Floats, takes_differences: bool = True) -> "Hessian":
-        """Without differences, a factorisation would be due after nearly every evaluation."""
-        n, largest = len(stiffness), _LARGEST_WHOLE if takes_differences else LARGEST_FULL_MATRIX
+    def diagonal(cls, entries: Floats, takes_differences: bool = True) -> "Hessian":
+        """Starts from a diagonal. Without differences, fewer variables justify a whole factor."""
+        n, largest = len(entries), _LARGEST_WHOLE if takes_differences else LARGEST_FULL_MATRIX
         factor = np.eye(n) if n <= largest else np.empty(0)
-        return cls(1 / np.sqrt(stiffness), factor, np.empty((0, n)), np.empty((0, n)))
+        return cls(1 / np.sqrt(entries), factor, np.empty((0, n)), np.empty((0, n)))
 
     def learn(
         self, step: Floats, change: Floats, known: Csc | None = None, may_soften: bool = True
     ) -> None:
-        """From a step and the change of the Lagrangian's gradient, less what a known part made."""
+        """Updates by a step and the change of the Lagrangian's gradient, less the known part's."""
         if known is not None:
             change = change - known @ step
         image = self.factor @ (step / self.units) if len(self.factor) else step / self.units
@@ -84,13 +84,13 @@ class Hessian:
 
 @functools.lru_cache(4)
 def _upper_triangle(n: int) -> tuple[Indices, Indices, Floats]:
-    """Its rows and columns, and what keeps a matrix positive definite there."""
+    """Returns the triangle's rows and columns, and a shift that keeps a matrix definite."""
     rows, columns = np.triu_indices(n)
     return rows, columns, 1e-12 * (rows == columns)
 
 
 def _update(step: Floats, change: Floats, image: Floats, product: Floats) -> tuple[Floats, Floats]:
-    """The outer product to add to C, given C @ step and the Hessian times the step."""
+    """Returns the outer product to add to C, given C @ step and the Hessian times the step."""
     old, new = float(image @ image), float(step @ change)
     if new < _LEAST_CURVATURE * old:
         share = (1 - _LEAST_CURVATURE) * old / (old - new)

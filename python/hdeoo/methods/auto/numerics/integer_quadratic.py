@@ -14,12 +14,12 @@ from hdeoo.methods.auto.numerics.quadratic_program import (
 )
 
 _SOFTEST = 1e-9  # of the largest curvature
-_STRIDES = (1.0, 0.5, 0.2)
+_SHARES = (1.0, 0.5, 0.2)  # of the relaxed step
 _HELD_BY_REALS = 1e4  # times the model's curvature, across a constraint that reals can meet exactly
 
 
 def convex(hessian: Floats, power: int = 1) -> Floats:
-    """With each eigenvalue replaced by its size. The power -1 gives the inverse of that."""
+    """Replaces each eigenvalue by its size. The power -1 gives the inverse of that."""
     least = _SOFTEST * np.abs(hessian).max(initial=0) or 1
     sizes = np.sqrt(np.maximum(np.abs(hessian.diagonal()), least))
     values, axes = np.linalg.eigh(hessian / sizes / sizes[:, None])
@@ -30,9 +30,9 @@ def convex(hessian: Floats, power: int = 1) -> Floats:
 
 @dataclass
 class MixedModel:
-    """In some whole and some real variables, perhaps under linear constraints.
+    """A quadratic model in whole and real variables, perhaps under linear constraints.
 
-    Constraints that hold the relaxed minimum become stiff springs, so that rounding keeps to them.
+    Constraints that hold the relaxed minimum become penalties, so that rounding keeps to them.
     """
 
     slopes: Floats
@@ -44,82 +44,82 @@ class MixedModel:
 
     def __post_init__(self) -> None:
         slopes, hessian, self.multipliers = self.slopes, self.hessian, np.empty(0)
-        self._inwards = np.zeros(len(slopes))  # a pull that leaves the inequalities half a step
+        self._inwards = np.zeros(len(slopes))  # a gradient away from the inequalities
         is_held = self.is_real & np.where(slopes > 0, self.lower >= 0, self.upper <= 0)
         if self.constraints is not None:
-            slopes, hessian, is_held = self._with_springs(self.constraints)
+            slopes, hessian, is_held = self._with_penalties(self.constraints)
         is_free = (self.lower < self.upper) & ~is_held
         self._reals = reals = np.flatnonzero(self.is_real & is_free)
         self._wholes = wholes = np.flatnonzero(~self.is_real & is_free)
         inverse = convex(hessian[np.ix_(reals, reals)], -1)
         self._following = -inverse @ hessian[np.ix_(reals, wholes)]
-        self._settling = -inverse @ slopes[reals]
+        self._real_step = -inverse @ slopes[reals]
         across = hessian[np.ix_(wholes, reals)] @ self._following
         self._reduced = hessian[np.ix_(wholes, wholes)] + across
-        self._pull = slopes[wholes] + slopes[reals] @ self._following
+        self._gradient = slopes[wholes] + slopes[reals] @ self._following
         self._inverse = convex(self._reduced, -1)
-        (self.relaxed,) = self._with_reals([-self._inverse @ self._pull])
+        (self.relaxed,) = self._with_reals([-self._inverse @ self._gradient])
         self.relaxed_gain = float(-0.5 * slopes @ self.relaxed)
 
-    def _with_springs(self, constraints: Linearised) -> tuple[Floats, Floats, Flags]:
-        reach = np.minimum(self.upper - self.lower, 1e6) + 1
-        hessian = convex(self.hessian + np.diag(np.abs(self.slopes) / reach))
+    def _with_penalties(self, constraints: Linearised) -> tuple[Floats, Floats, Flags]:
+        room = np.minimum(self.upper - self.lower, 1e6) + 1
+        hessian = convex(self.hessian + np.diag(np.abs(self.slopes) / room))
         units = hessian.diagonal() ** -0.5
         model = Model(self.slopes, units, Entries.of(np.triu(hessian * np.outer(units, units))))
         target, self.multipliers = best_step(
             model, constraints, self.lower, self.upper, Softness(1e-8)
         )
         rows = constraints.gradients.to_scipy().T.toarray()
-        pulls = np.abs(self.multipliers) * np.abs(rows).max(axis=1)
+        forces = np.abs(self.multipliers) * np.abs(rows).max(axis=1)
         is_equality = np.arange(len(rows)) >= constraints.inequalities
-        is_active = (pulls > 1e-6 * np.abs(self.slopes).max()) | (is_equality & rows.any(axis=1))
+        is_active = (forces > 1e-6 * np.abs(self.slopes).max()) | (is_equality & rows.any(axis=1))
         self.multipliers = self.multipliers * is_active
         is_held = self.is_real & ((target <= self.lower) | (target >= self.upper)) & (target == 0)
-        rows, prices = rows[is_active], np.abs(self.multipliers[is_active])
-        # A slack of one step costs about its price, unless it can or must be taken up.
+        rows, multipliers = rows[is_active], np.abs(self.multipliers[is_active])
+        # A slack of one step costs about its multiplier, unless it can or must be taken up.
         is_exact = is_equality[is_active] | rows[:, self.is_real & ~is_held].any(axis=1)
         widths = np.abs(rows).max(axis=1, initial=0)
-        stiffness = np.where(is_exact, _HELD_BY_REALS / (rows**2 @ units**2), 2 * prices / widths)
-        hessian = hessian + (rows.T * stiffness) @ rows
-        self._inwards = (~is_exact * prices) @ rows
+        exact = _HELD_BY_REALS / (rows**2 @ units**2)
+        penalties = np.where(is_exact, exact, 2 * multipliers / widths)
+        hessian = hessian + (rows.T * penalties) @ rows
+        self._inwards = (~is_exact * multipliers) @ rows
         return -hessian @ target, hessian, is_held
 
     def _with_reals(self, choices: list[Floats]) -> Floats:
         moves = np.zeros((len(choices), len(self.slopes)))
         moves[:, self._wholes] = np.reshape(choices, (len(choices), len(self._wholes)))
-        moves[:, self._reals] = moves[:, self._wholes] @ self._following.T + self._settling
+        moves[:, self._reals] = moves[:, self._wholes] @ self._following.T + self._real_step
         return np.nan_to_num(moves)
 
     def candidates(self, is_thorough: bool) -> Floats:
-        """The minimum within trust regions of several sizes, as rows."""
+        """Returns the minimum within trust regions of several sizes, as rows."""
         lower, upper = self.lower[self._wholes], self.upper[self._wholes]
         relaxed, inverse, reduced = self.relaxed[self._wholes], self._inverse, self._reduced
         if not (is_thorough and len(relaxed)):
-            return self._with_reals([np.clip(np.rint(t * relaxed), lower, upper) for t in _STRIDES])
-        choices = [rounded_in_turn(t * relaxed, inverse, lower, upper) for t in _STRIDES]
+            return self._with_reals([np.rint(t * relaxed).clip(lower, upper) for t in _SHARES])
+        choices = [rounded_in_turn(t * relaxed, inverse, lower, upper) for t in _SHARES]
         near = np.maximum(lower, -1), np.minimum(upper, 1)
-        choices.append(improved(choices[0], self._pull, reduced, lower, upper))
-        choices.append(improved(0 * relaxed, self._pull, reduced, *near))
+        choices.append(improved(choices[0], self._gradient, reduced, lower, upper))
+        choices.append(improved(0 * relaxed, self._gradient, reduced, *near))
         for share in (0.5, 1, 2) if self._inwards.any() else ():
-            pull = self._pull + share * self._inwards[self._wholes]
-            choices.append(improved(choices[0], pull, reduced, lower, upper))
+            gradient = self._gradient + share * self._inwards[self._wholes]
+            choices.append(improved(choices[0], gradient, reduced, lower, upper))
         return self._with_reals(choices)
 
     def neighbours(self) -> Floats:
-        """The two most promising moves of one whole variable by one step."""
+        """Returns the two most promising moves of one whole variable by one step."""
         steps = np.vstack([np.eye(len(self._wholes)), -np.eye(len(self._wholes))])
-        rises = steps @ self._pull + 0.5 * np.tile(self._reduced.diagonal(), 2)
+        changes = steps @ self._gradient + 0.5 * np.tile(self._reduced.diagonal(), 2)
         is_inside = np.append(self.upper[self._wholes] >= 1, self.lower[self._wholes] <= -1)
-        return self._with_reals([*steps[is_inside][rises[is_inside].argsort(kind="stable")[:2]]])
+        return self._with_reals([*steps[is_inside][changes[is_inside].argsort(kind="stable")[:2]]])
 
 
 def rounded_in_turn(relaxed: Floats, inverse: Floats, lower: Floats, upper: Floats) -> Floats:
     """Babai's rounding: fixes the surest variable, lets the others make up for that, and so on."""
     k, inverse, is_open = relaxed.copy(), inverse.copy(), np.ones(len(relaxed), bool)
     for _ in range(len(k)):
-        outside = np.maximum(np.maximum(lower - k, k - upper), 0) / np.sqrt(
-            np.abs(inverse.diagonal())
-        )
+        deviations = np.sqrt(np.abs(inverse.diagonal()))
+        outside = np.maximum(np.maximum(lower - k, k - upper), 0) / deviations
         urgency = outside if (outside[is_open] > 0).any() else -inverse.diagonal()
         j = int(np.where(is_open, np.nan_to_num(urgency), -np.inf).argmax())
         whole, column = np.clip(np.rint(k[j]), lower[j], upper[j]), inverse[j] * is_open
@@ -131,7 +131,7 @@ def rounded_in_turn(relaxed: Floats, inverse: Floats, lower: Floats, upper: Floa
 
 
 def improved(k: Floats, slopes: Floats, hessian: Floats, lower: Floats, upper: Floats) -> Floats:
-    """A tabu search by single steps, and then pairs of steps while they gain."""
+    """Improves k by a tabu search on single steps, and then by pairs of steps."""
     n, k, half = len(k), k.copy(), 0.5 * hessian.diagonal()
     signs = np.array([[1.0], [-1.0]])
 

@@ -12,6 +12,7 @@ import numpy as np
 from hdeoo._types import Flags, Floats
 from hdeoo.methods.auto.numerics import TINY
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.saving import formerly
 
 # The parameters are logarithms: the weights of the linear terms, the squares, the products, the
 # bumps and the noise; the squeeze's offset; and then each variable's inverse length.
@@ -22,27 +23,27 @@ _MOST = np.array([3.0, 3.0, 3.0, 3.0, 1.0, 25.0])
 _PARABOLAS = np.array([0.0, 0.0, -40.0, -40.0, -27.0, 40.0])  # a sum of them, and nothing else
 _LEVEL = 10.0  # the weight of the constant
 # Few points cannot settle these alone, so they have priors.
-_USUAL_LENGTH, _LENGTH_SPREAD, _PULL_TO_SQUEEZE = 0.8, 1.5, 0.7
+_USUAL_LENGTH, _LENGTH_SPREAD, _SQUEEZE_PRIOR = 0.8, 1.5, 0.7
 _STEPS = 6  # up the likelihood, for each fit
 
 
 @dataclass
 class Kriging:
     parameters: Floats = unset()
-    strides: Floats = unset()
+    step_sizes: Floats = formerly("strides", unset())
 
     def fit(self, points: Floats, values: Floats, is_unordered: Flags) -> "Posterior":
         """Climbs by Rprop (Riedmiller and Braun, 1993). The values must not all be equal."""
         if not len(self.parameters):
             self.parameters = np.append(_FIRST, np.full(points.shape[1], _USUAL_LENGTH))
-            self.strides = np.full(len(self.parameters), 0.3)
+            self.step_sizes = np.full(len(self.parameters), 0.3)
         terms, last = _Terms(points, points, is_unordered), np.zeros(len(self.parameters))
-        self.strides = np.clip(self.strides, 0.1, 2.0)
+        self.step_sizes = np.clip(self.step_sizes, 0.1, 2.0)
         for _ in range(_STEPS):
             signs = np.sign(np.nan_to_num(self._ascent(terms, values)))
             growth = np.where(signs * last < 0, 0.5, 1 + 0.4 * (signs == last))
-            last, self.strides = signs, np.minimum(self.strides * growth, 4)
-            moved = self.parameters + signs * self.strides
+            last, self.step_sizes = signs, np.minimum(self.step_sizes * growth, 4)
+            moved = self.parameters + signs * self.step_sizes
             weights, lengths = moved[: len(_FIRST)], moved[_LENGTHS]
             self.parameters = np.append(np.clip(weights, _LEAST, _MOST), np.clip(lengths, -4, 4))
         rivals = self.parameters, np.append(_PARABOLAS, self.parameters[_LENGTHS])
@@ -50,7 +51,7 @@ class Kriging:
         return max(posteriors, key=lambda posterior: posterior.likelihood)
 
     def _ascent(self, terms: "_Terms", values: Floats) -> Floats:
-        """The gradient of the log likelihood, with the best overall scale put in."""
+        """Returns the gradient of the log likelihood, with the best overall scale put in."""
         parameters, count = self.parameters, len(values)
         weights, (bumps, falls) = np.exp(parameters), terms.bumps(parameters)
         noise = weights[_NOISE] * np.eye(count)
@@ -63,9 +64,7 @@ class Kriging:
         ascent[:_BUMPS] = weights[:_BUMPS] * (terms.trends * tension).sum(axis=(1, 2))
         ascent[_BUMPS] = weights[_BUMPS] * (bumps * tension).sum()
         ascent[_NOISE] = weights[_NOISE] * tension.trace()
-        ascent[_SQUEEZE] = (
-            alpha @ (shares.mean() - shares) / scale - shares.sum() - _PULL_TO_SQUEEZE
-        )
+        ascent[_SQUEEZE] = alpha @ (shares.mean() - shares) / scale - shares.sum() - _SQUEEZE_PRIOR
         by_length = np.tensordot(falls * tension, terms.squares, 2)
         ascent[_LENGTHS] = (
             weights[_BUMPS] * weights[_LENGTHS] ** 2 * by_length
@@ -76,7 +75,7 @@ class Kriging:
 
 
 def _squeezed(values: Floats, parameters: Floats) -> tuple[Floats, Floats]:
-    """The logarithms of their heights plus an offset, and the offset's share in each such sum."""
+    """Returns the logarithms of the heights plus an offset, and the offset's share in each."""
     heights = values - values.min()
     heights = heights / np.median(heights[heights > 0]) / math.exp(parameters[_SQUEEZE])
     logarithms = np.log1p(heights)

@@ -14,7 +14,7 @@ _PASSES = 4  # in which variables meet their bounds, and outliers get their weig
 
 
 def _in_ball(matrix: Floats, residuals: Floats, radius: float) -> Floats:
-    """Levenberg and Marquardt's step, with the damping found as by More (1978)."""
+    """Returns Levenberg and Marquardt's step, with the damping found as by More (1978)."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     is_seen = values > _RANK * values.max(initial=0)
     values, right, parts = values[is_seen], right[is_seen], residuals @ left[:, is_seen]
@@ -28,7 +28,7 @@ def _in_ball(matrix: Floats, residuals: Floats, radius: float) -> Floats:
 
 
 def _gauss_newton(matrix: Any, residuals: Floats) -> Floats:
-    """Not by the normal equations, whose condition is the square of the matrix's."""
+    """Solves sparse least squares without the normal equations, which square the condition."""
     from scipy.sparse.linalg import splu
 
     m, n = matrix.shape
@@ -63,36 +63,36 @@ class LeastSquares:
         loss: Loss,
         lower: Floats,
         upper: Floats,
-        stiffening: Floats | None = None,
+        second_order: Floats | None = None,
     ) -> None:
-        """With a dense Jacobian, the squares of `stiffening @ step` may be added to the loss."""
-        self._stiffening = np.empty((0, len(lower))) if stiffening is None else stiffening
+        """With a dense Jacobian, the squares of `second_order @ step` may be added to the loss."""
+        self._second_order = np.empty((0, len(lower))) if second_order is None else second_order
         self._jacobian, self._residuals, self._loss = jacobian, residuals, loss
         self._lower, self._upper, self._planes = lower, upper, dict[bytes, Floats]()
         self.gradient: Floats = 2 * (loss.weights(residuals) * residuals) @ jacobian
 
     def gain(self, step: Floats) -> float:
-        change, extra = self._jacobian @ step, float(np.sum(np.square(self._stiffening @ step)))
+        change, extra = self._jacobian @ step, float(np.sum(np.square(self._second_order @ step)))
         if self._loss.name == "linear":  # without cancellation
             return float(-change @ (2 * self._residuals + change)) - extra
         before, after = map(self._loss.total, (self._residuals, self._residuals + change))
         return float(before - after) - extra
 
     def correction(self, step: Floats, residuals: Floats) -> Floats:
-        """What brings a step back to where it was meant to lead, given the residuals that it met.
+        """Returns a second-order correction of a step, given the residuals at its end.
 
         This follows a curved valley, like Transtrum and Sethna's geodesic acceleration (2012).
         """
         is_free = (self._lower < step) & (step < self._upper)
         roots, change = np.sqrt(self._loss.weights(self._residuals)), np.zeros(len(step))
-        surprise = roots * (residuals - self._residuals - self._jacobian @ step)
-        if is_free.any() and np.isfinite(surprise).all():
+        errors = roots * (residuals - self._residuals - self._jacobian @ step)
+        if is_free.any() and np.isfinite(errors).all():
             radius = 0.5 * float(np.linalg.norm(step))
-            change[is_free] = self._solved(is_free, roots, surprise, radius)
+            change[is_free] = self._solved(is_free, roots, errors, radius)
         return change
 
     def step(self, radius: float) -> Floats:
-        """A robust loss is met by reweighting."""
+        """Returns the best step within the radius. A robust loss is met by reweighting."""
         lower, upper, is_robust = self._lower, self._upper, self._loss.name != "linear"
         is_free = np.where(self.gradient > 0, lower < 0, upper > 0)
         best = step = np.zeros(len(is_free))
@@ -114,8 +114,8 @@ class LeastSquares:
     def _solved(self, is_free: Any, roots: Floats, residuals: Floats, radius: float) -> Floats:
         matrix = self._jacobian if is_free.all() else self._jacobian[:, np.flatnonzero(is_free)]
         if isinstance(matrix, np.ndarray):
-            matrix = np.vstack([roots[:, None] * matrix, self._stiffening[:, is_free]])
-            return _in_ball(matrix, np.pad(residuals, (0, len(self._stiffening))), radius)
+            matrix = np.vstack([roots[:, None] * matrix, self._second_order[:, is_free]])
+            return _in_ball(matrix, np.pad(residuals, (0, len(self._second_order))), radius)
         matrix = sparse.csc_array(sparse.diags_array(roots) @ matrix)
         if (key := is_free.tobytes() + residuals[:64].tobytes()) not in self._planes:
             directions = [np.nan_to_num(_gauss_newton(matrix, residuals)), residuals @ matrix]

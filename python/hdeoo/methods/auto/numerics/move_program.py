@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
+from hdeoo.methods.auto.numerics import HUGE, TINY
 from hdeoo.methods.auto.numerics.matrices import sparse
 
 # SciPy's own copy of HiGHS takes too few options, and prints whatever it is told.
@@ -57,35 +58,37 @@ class MoveProgram:
 
     def __init__(
         self,
-        rises: "sparse.csr_array",
+        changes: "sparse.csr_array",
         values: Floats,
         owners: Indices,
         real_limits: tuple[Floats, Floats],
         inequalities: int,
         tolerance: float,
     ) -> None:
-        """`rises` has a row for each output, and a column for each move and then each real.
+        """`changes` has a row for each output, and a column for each move and then each real.
 
         Of the moves that have one owner, at most one is taken.
         """
         self._moves, self._split, self._values = len(owners), inequalities, values
         self._tolerance = 0.5 * tolerance
-        sizes = abs(rises).max(axis=1).toarray().reshape(-1)
-        self._sizes = np.where(sizes > 1e-300, sizes, 1.0)
-        rises = sparse.csr_array(sparse.diags_array(1 / self._sizes) @ rises)
+        sizes = abs(changes).max(axis=1).toarray().reshape(-1)
+        self._sizes = np.where(sizes > TINY, sizes, 1.0)
+        changes = sparse.csr_array(sparse.diags_array(1 / self._sizes) @ changes)
         self._errors = np.zeros(len(values))
-        # Only what is violated now may stay so, at a price that no gain makes up for.
+        # Only what is violated now may stay so, at a penalty that no gain makes up for.
         excess = np.where(np.arange(len(values) - 1) < self._split, values[1:], np.abs(values[1:]))
         unmet = np.flatnonzero(excess > tolerance)
         places = unmet, np.arange(len(unmet))
         slacks = sparse.coo_array((-np.sign(values[1:][unmet]), places), (len(excess), len(unmet)))
-        self._matrix = sparse.hstack([rises[1:], slacks], format="csr")
-        self._costs = np.append(rises[:1].toarray(), np.full(len(unmet), 100.0 * rises.shape[1]))
+        self._matrix = sparse.hstack([changes[1:], slacks], format="csr")
+        self._costs = np.append(
+            changes[:1].toarray(), np.full(len(unmet), 100.0 * changes.shape[1])
+        )
         self._bounds = (
             np.concatenate([np.zeros(len(owners)), real_limits[0], np.zeros(len(unmet))]),
             np.concatenate([np.ones(len(owners)), real_limits[1], np.full(len(unmet), np.inf)]),
         )
-        self._is_move, self._width = np.arange(len(self._costs)) < len(owners), rises.shape[1]
+        self._is_move, self._width = np.arange(len(self._costs)) < len(owners), changes.shape[1]
         self._must_gain = len(unmet) == 0
         places = np.unique(owners, return_inverse=True)[1], np.arange(len(owners))
         shape = len(np.unique(owners)), len(self._costs)
@@ -94,7 +97,7 @@ class MoveProgram:
         self._caps = np.ones(shape[0])
 
     def allow_for(self, errors: Floats) -> None:
-        """Expects the model to err as it just did."""
+        """Shifts the model's constraints by the errors that they just made."""
         self._errors = np.where(np.isfinite(errors), errors, 0.0)
 
     def forbid(self, is_taken: Flags) -> None:
@@ -104,11 +107,11 @@ class MoveProgram:
         self._caps = np.append(self._caps, is_taken.sum() - 1)
 
     def solve(self, most: int) -> Floats | None:
-        """None if no move promises anything."""
+        """Returns the best choice of at most so many moves, or None if none would gain."""
         expected = (self._values + self._errors)[1:]
         upper, lower = (np.array([[1], [-1]]) * self._tolerance - expected) / self._sizes[1:]
         lower[: self._split] = -np.inf
-        if not np.abs(upper).max(initial=0) < 1e300:
+        if not np.abs(upper).max(initial=0) < HUGE:
             return None
         count = sparse.csr_array(1.0 * self._is_move[None])
         rows = sparse.csr_array(sparse.vstack([self._matrix, count, *self._rules]))

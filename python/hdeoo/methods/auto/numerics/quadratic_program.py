@@ -1,6 +1,6 @@
 """The step that minimises a quadratic model under linearised constraints.
 
-Each constraint may give way at a quadratic price. So there always is a step, and constraints that
+Each constraint may be violated at a quadratic penalty. So there always is a step, and those that
 repeat each other, up to the error of their differences, take no freedom away.
 """
 
@@ -48,7 +48,7 @@ class Softness(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """Of a sparse matrix. Those in one place add up."""
+    """The entries of a sparse matrix. Those in one place add up."""
 
     values: Floats
     rows: NDArray[np.integer]
@@ -87,7 +87,7 @@ class Model(NamedTuple):
 def best_step(
     model: Model, constraints: Linearised, lower: Floats, upper: Floats, softness: Softness
 ) -> tuple[Floats, Floats]:
-    """The step between `lower` and `upper`, and the constraints' multipliers."""
+    """Returns the best step between `lower` and `upper`, and the constraints' multipliers."""
     n, (values, gradients, inequalities, band) = len(lower), constraints
     hessian = Entries.identity(n) if model.hessian is None else model.hessian
     links = np.empty((0, n)) if model.links is None else model.links
@@ -103,5 +103,5 @@ def best_step(
         softer = softness._replace(relative=max(1e3 * softness.relative, 1e-9))
         return best_step(model, constraints, lower, upper, softer)  # it was only ill-conditioned
     multipliers[kept] = quick.nan_to_num(found.duals[: len(kept)] * size / lengths)
-    solution = found.x, found.lower_pulls, found.upper_pulls
+    solution = found.x, found.lower_duals, found.upper_duals
     return kernels().step_from(solution, program[-2:], size, units, lower, upper), multipliers

@@ -42,8 +42,8 @@ class Program(NamedTuple):
 class Solution(NamedTuple):
     x: Floats
     duals: Floats  # of the ranged rows, and then of the equal ones
-    lower_pulls: Floats  # the bounds' multipliers
-    upper_pulls: Floats
+    lower_duals: Floats  # the bounds' multipliers
+    upper_duals: Floats
     seems_infeasible: bool
 
 
@@ -78,7 +78,7 @@ def by_piqp(program: Program, tolerance: float) -> Solution:
 
 
 def by_clarabel(program: Program, tolerance: float) -> Solution:
-    """It knows only `rows @ x == limits` and `rows @ x <= limits`, so each limit becomes a row."""
+    """Solves it by Clarabel, which has only equal and upper limits on rows, and no bounds."""
     import clarabel
 
     n, equalities = len(program.costs), len(program.targets)
@@ -101,9 +101,11 @@ def by_clarabel(program: Program, tolerance: float) -> Solution:
     found = clarabel.DefaultSolver(
         hessian, program.costs, rows[is_stated].tocsc(), limits[is_stated], cones, settings
     ).solve()
-    pulls = np.zeros(len(limits))
-    pulls[is_stated] = found.z
-    both, down, up, upper, lower = np.split(pulls, np.cumsum([len(side) for side in sides[:-1]]))
+    all_duals = np.zeros(len(limits))
+    all_duals[is_stated] = found.z
+    both, down, up, upper, lower = np.split(
+        all_duals, np.cumsum([len(side) for side in sides[:-1]])
+    )
     duals = np.concatenate([down - up, both])
     return Solution(np.array(found.x), duals, lower, upper, "Infeasible" in str(found.status))
 

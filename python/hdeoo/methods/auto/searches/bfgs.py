@@ -92,7 +92,7 @@ class Bfgs(QuasiNewton):
     def _both_ways(self, stencil: Stencil, spacing: Floats) -> Search[Floats]:
         """Takes central differences, and returns the factors that give each axis curvature 1."""
         moves, context = self.axes * spacing[:, None], stencil.context
-        deltas = yield from stencil.rises(np.concatenate([moves, -moves]))
+        deltas = yield from stencil.changes(np.concatenate([moves, -moves]))
         slopes, stretch = context.space.kernels.axis_parabolas(
             deltas, spacing, context.noise, _LARGEST_STRETCH
         )

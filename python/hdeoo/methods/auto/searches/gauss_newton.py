@@ -24,10 +24,11 @@ from hdeoo.methods.auto.numerics import LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.least_squares import LeastSquares
 from hdeoo.methods.auto.numerics.matrices import Csc
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.solver import FastDescent
 from hdeoo.methods.base import Search
 
-_POOR, _GOOD = 0.25, 0.75  # shares of the hoped gain
+_POOR, _GOOD = 0.25, 0.75  # shares of the predicted reduction
 _SHRINKING, _GROWTH = 0.3, 3  # the next radius, over the length of such a step
 _SLOW = 0.2  # of the value: a step that gains less suggests large residuals
 _CHEAP = 16  # evaluations: such a Jacobian is measured for every step
@@ -46,14 +47,14 @@ class _Trial(NamedTuple):
 
 
 def _weighted(context: Context, residuals: Floats) -> Floats:
-    """Half the loss's slope in each residual."""
+    """Returns half the loss's slope in each residual."""
     assert context.space.residuals
     return context.space.residuals.loss.weights(residuals) * residuals
 
 
 @dataclass(eq=False)
 class GaussNewton(FastDescent):
-    slopes: SparseJacobian = field(default_factory=SparseJacobian)
+    estimator: SparseJacobian = formerly("slopes", field(default_factory=SparseJacobian))
     x: Floats = unset()  # all variables, where these are from
     residuals: Floats = unset()
     jacobian: Csc = field(default_factory=Csc)
@@ -61,17 +62,17 @@ class GaussNewton(FastDescent):
     scales: Floats = unset()  # the longest that each column has been
     radius: float = math.inf
     # What the residuals' own curvature is learnt from.
-    bends: Floats = unset()
+    curvature: Floats = formerly("bends", unset())
     last_step: Floats = unset()
     last_gradient: Floats = unset()
     carried_gradient: Floats = unset()  # of the new residuals, by the old Jacobian
     is_slow: bool = False
     is_careful: bool = False  # whether a Jacobian with every check has been asked for
-    hope: float = math.inf  # for the last step
+    predicted: float = formerly("hope", math.inf)  # reduction, for the last step
 
     @property
     def outlook(self) -> float:
-        return self.hope
+        return self.predicted
 
     def suits(self, context: Context) -> bool:
         is_fit = context.knowledge.extras.count > 0 and not context.is_bound(self.columns)
@@ -91,13 +92,13 @@ class GaussNewton(FastDescent):
             yield from self._step(context, self.jacobian)
         else:
             stencil = residual_stencil(context, self.columns, self.residuals)
-            if jacobian := (yield from residual_jacobian(self.slopes, stencil, self.is_careful)):
+            if jacobian := (yield from residual_jacobian(self.estimator, stencil, self.is_careful)):
                 self.is_stale = False
                 if not (yield from has_gap(stencil, jacobian)):
                     yield from self._step(context, jacobian)
 
     def _model(self, context: Context, jacobian: Csc) -> LeastSquares:
-        """In the scaled variables."""
+        """Builds the linear model in the scaled variables."""
         assert context.space.residuals
         lengths, n = np.sqrt(jacobian.to_scipy().power(2).sum(axis=0)), len(self.columns)
         self.scales = np.maximum(self.scales, lengths) if len(self.scales) else lengths
@@ -107,9 +108,9 @@ class GaussNewton(FastDescent):
         x = self.x[self.columns]
         lower, upper = ((end - x) * self.scales for end in context.bounds(self.columns))
         matrix = scaled if is_sparse else scaled.toarray()
-        stiffening = None if is_sparse else self._stiffening(context, jacobian)
+        second_order = None if is_sparse else self._second_order(context, jacobian)
         loss = context.space.residuals.loss
-        return LeastSquares(matrix, self.residuals, loss, lower, upper, stiffening)
+        return LeastSquares(matrix, self.residuals, loss, lower, upper, second_order)
 
     def _step(self, context: Context, jacobian: Csc) -> Search[None]:
         assert context.space.residuals
@@ -119,34 +120,34 @@ class GaussNewton(FastDescent):
         for _ in range(_ATTEMPTS):
             scaled = model.step(self.radius)
             # A variable that has little effect here must not fly off.
-            while (reach := float(np.abs(scaled / self.scales / span).max())) > 1:
+            while (largest := float(np.abs(scaled / self.scales / span).max())) > 1:
                 self.radius = 0.5 * float(np.linalg.norm(scaled))
                 scaled = model.step(self.radius)
-            self.hope, length = model.gain(scaled), float(np.linalg.norm(scaled))
-            if not (self.hope > _CONVERGED * value and reach > _STILL):
+            self.predicted, length = model.gain(scaled), float(np.linalg.norm(scaled))
+            if not (self.predicted > _CONVERGED * value and largest > _STILL):
                 break
             trial = yield from self._tried(context, scaled)
-            if not value - trial.value > _GOOD * self.hope and not self.is_stale:
+            if not value - trial.value > _GOOD * self.predicted and not self.is_stale:
                 correction = model.correction(scaled, trial.residuals)
                 corrected = yield from self._tried(context, scaled + correction)
                 trial = corrected if corrected.score < trial.score else trial
-            share = (value - trial.value) / self.hope
-            if share >= _POOR:
-                self.radius = length * (1 if share < _GOOD else _GROWTH)
-            elif not self.is_stale:  # or the Jacobian may be to blame
+            ratio = (value - trial.value) / self.predicted
+            if ratio >= _POOR:
+                self.radius = length * (1 if ratio < _GOOD else _GROWTH)
+            elif not self.is_stale:  # or the Jacobian may be at fault
                 self.radius = length * _SHRINKING
             if context.offer(self.columns, trial.part, trial.score):
-                self._move(context, jacobian, trial, is_well_modelled=share > _POOR)
+                self._move(context, jacobian, trial, is_well_modelled=ratio > _POOR)
                 self.is_slow = bool(trial.value > (1 - _SLOW) * value)
-                self.is_careful &= self.hope < _NEARLY_THERE * value
+                self.is_careful &= self.predicted < _NEARLY_THERE * value
                 return
             if self.is_stale or not self.suits(context):
                 return
-        yield from self._give_up(context, value)
+        yield from self._check_convergence(context, value)
 
     def _move(self, context: Context, jacobian: Csc, trial: _Trial, is_well_modelled: bool) -> None:
         self.last_step = trial.part - self.x[self.columns]
-        if self.slopes.cost > _CHEAP and is_well_modelled:
+        if self.estimator.cost > _CHEAP and is_well_modelled:
             self._update(jacobian, self.last_step, trial.residuals - self.residuals)
         self.carried_gradient = _weighted(context, trial.residuals) @ jacobian
         self.x, self.residuals = context.x.copy(), np.array(trial.residuals)
@@ -156,27 +157,31 @@ class GaussNewton(FastDescent):
         (row,), (residuals,) = yield from context.extras_of(self.columns, part[None])
         return _Trial(part, row[SCORE], row[VALUE], residuals)
 
-    def _stiffening(self, context: Context, jacobian: Csc) -> Floats | None:
-        """Large residuals add their own curvature, which is learnt as in NL2SOL (Dennis, Gay and
-        Welsch, 1981). This is a root of its convex part, while steps gain little.
+    def _second_order(self, context: Context, jacobian: Csc) -> Floats | None:
+        """Learns the curvature that large residuals add, as NL2SOL does (Dennis, Gay and Welsch,
+        1981). Returns a root of its convex part, while steps gain little.
         """
         n = len(self.columns)
         if n > LARGEST_FULL_MATRIX or self.is_stale:
             return None
         gradient = _weighted(context, self.residuals) @ jacobian
-        bends = self.bends if len(self.bends) else np.zeros((n, n))
+        curvature = self.curvature if len(self.curvature) else np.zeros((n, n))
         if len(step := self.last_step):
             change, own = gradient - self.last_gradient, gradient - self.carried_gradient
-            if (bend := abs(float(step @ bends @ step))) > 0:
-                bends = bends * min(1.0, abs(float(step @ own)) / bend)
+            if (along_step := abs(float(step @ curvature @ step))) > 0:
+                curvature = curvature * min(1.0, abs(float(step @ own)) / along_step)
             if (overlap := step @ change) > 0:
-                error = own - bends @ step
+                error = own - curvature @ step
                 half = np.outer(error - 0.5 * (error @ step) / overlap * change, change / overlap)
-                bends = bends + half + half.T
-        self.bends, self.last_gradient, self.last_step = np.nan_to_num(bends), gradient, np.empty(0)
+                curvature = curvature + half + half.T
+        self.curvature, self.last_gradient, self.last_step = (
+            np.nan_to_num(curvature),
+            gradient,
+            np.empty(0),
+        )
         if not self.is_slow:
             return None
-        values, axes = np.linalg.eigh(self.bends / np.outer(self.scales, self.scales))
+        values, axes = np.linalg.eigh(self.curvature / np.outer(self.scales, self.scales))
         return np.asarray((axes * np.sqrt(np.maximum(values, 0))).T)
 
     def _update(self, jacobian: Csc, step: Floats, change: Floats) -> None:
@@ -186,13 +191,13 @@ class GaussNewton(FastDescent):
         self.jacobian = jacobian.with_entries(jacobian.entries + factors[rows] * moves)
         self.is_stale = True
 
-    def _give_up(self, context: Context, value: float) -> Search[None]:
-        """Only on a fresh Jacobian from central differences, whose reach has been checked."""
+    def _check_convergence(self, context: Context, value: float) -> Search[None]:
+        """Ends the descent, but only on fresh central differences with a checked spacing."""
         if self.is_stale:
             return
         if self.is_careful or value == 0:
             self.ended_at = context.score
             return
-        if self.hope > _CONVERGED * value:
+        if self.predicted > _CONVERGED * value:
             yield from calibrate_step(residual_stencil(context, self.columns, self.residuals))
         self.is_careful, self.is_slow, self.radius = True, False, math.inf

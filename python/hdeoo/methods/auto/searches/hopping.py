@@ -36,7 +36,7 @@ _RELOCATIONS, _FEW_RELOCATIONS = 10, 2
 
 def _merits(context: Context, answers: Floats) -> Floats:
     """Returns the values plus an exact penalty, weighted by the best point's multipliers."""
-    binding, weights = context.knowledge.binding, np.abs(context.knowledge.binding.prices)
+    binding, weights = context.knowledge.binding, np.abs(context.knowledge.binding.multipliers)
     if not weights.any():
         return answers[:, SCORE]
     weights = np.where(weights > 0, weights, quick.median(weights[weights > 0]))
@@ -143,7 +143,7 @@ class Hopping(GlobalSolver):
     def _swap(self, swaps: Swaps, part: Floats) -> bool:
         """Gives the tied variables feasible values. Returns whether the hop is worth making."""
         is_tied = swaps.tied()
-        if not swaps.leap(_SWAPS[self.move]):
+        if not swaps.random_walk(_SWAPS[self.move]):
             return True
         part[np.isin(self.columns, swaps.integers[is_tied])] = swaps.x[is_tied]
         is_new = swaps.are_new(swaps.x[None])[0]
@@ -237,7 +237,7 @@ class Hopping(GlobalSolver):
         )
         has_integers = not context.is_real[columns].all() and moves.suits(walker)
         if self.reals_are_done:
-            moves.settling = self.local_search
+            moves.local_search = self.local_search
             best, was_feasible = context.score, context.is_feasible
             walker.allow(1)
             yield from moves.turn(walker)

@@ -24,7 +24,7 @@ MOST_VARIABLES = 60  # beyond, the secant rule does as well in less time
 _FIRST_RADIUS = 0.1  # of a variable's size, which is a quarter of its span
 _GROWTH, _LEAST_GROWTH = 4.0, 1.6  # of the radius after a good step; the less if that fails
 _LAST_FLOOR, _LARGEST_RADIUS = 1e-4, 1e6
-_POOR, _GOOD = 0.1, 0.7  # shares of the hoped gain
+_POOR, _GOOD = 0.1, 0.7  # shares of the predicted reduction
 _FARTHEST = 1e8  # times the best value: so bad a point would spoil the model
 _REVIEW, _SLOW = 2, 0.15  # so many times n + 1 evaluations should gain this share of the value
 _SWEEPS = 30  # times n + 1 evaluations, after which differences are the better bet
@@ -70,7 +70,7 @@ class Interpolation(ModelDescent):
                 break
 
     def _is_slow(self, context: Context) -> bool:
-        """Large residuals bend the value in ways that this model cannot know."""
+        """Whether progress is slow, as with large residuals, whose curvature the model lacks."""
         if context.evaluations > self.reviewed_at + _REVIEW * len(self.points):
             earlier, self.reviewed_value = self.reviewed_value, float(self.values.min())
             self.reviewed_at = context.evaluations
@@ -131,17 +131,17 @@ class Interpolation(ModelDescent):
             self.radius = max(0.1 * self.radius, self.floor)
             if self.is_noisy or model.gain(step) > 0.5 * self.values[best]:  # too good to leave out
                 yield from self._try(context, step, lagrange, best)
-            yield from self._mend_or_narrow(context, may_narrow=True)
+            yield from self._improve_model(context, may_narrow=True)
             return
         before = self.values[best]
         share = (before - (yield from self._try(context, step, lagrange, best))) / model.gain(step)
         was_at_floor = max(self.radius, length) <= 1.02 * self.floor
         self._adapt_radius(share, length)
         if not share >= _POOR:
-            yield from self._mend_or_narrow(context, may_narrow=was_at_floor and not share > 0)
+            yield from self._improve_model(context, may_narrow=was_at_floor and not share > 0)
 
     def _adapt_radius(self, share: float, length: float) -> None:
-        """After a step of that length, which made that share of its hoped gain."""
+        """Adapts the radius to a step of that length, and its share of the predicted reduction."""
         if self.has_grown:
             self.growth = min(2 * self.growth, _GROWTH) if share > _GOOD else _LEAST_GROWTH
         self.has_grown = bool(share > _GOOD)
@@ -155,7 +155,7 @@ class Interpolation(ModelDescent):
         self.radius = self.floor if radius <= 1.5 * self.floor else min(radius, _LARGEST_RADIUS)
 
     def _try(self, context: Context, step: Floats, lagrange: Floats, best: int) -> Search[float]:
-        """Even a bad point enters the set, in place of the one that is least needed."""
+        """Evaluates a step. Even a bad point enters the set, in place of the least needed one."""
         centre = self.points[best].copy()
         (value,), (residuals,) = yield from self._evaluated(context, (centre + step)[None])
         self.idle = 0 if value < self.values[best] else self.idle + 1
@@ -170,8 +170,8 @@ class Interpolation(ModelDescent):
     def _replace(self, row: int, point: Floats, value: float, residuals: Floats) -> None:
         self.points[row], self.values[row], self.residuals[row] = point, value, residuals
 
-    def _mend_or_narrow(self, context: Context, may_narrow: bool) -> Search[None]:
-        """The model has failed: a point is too far off to trust, or the floor is too high."""
+    def _improve_model(self, context: Context, may_narrow: bool) -> Search[None]:
+        """Replaces a distant point after a failed step, or else lowers the radius's floor."""
         best = int(self.values.argmin())
         centre = self.points[best].copy()
         distances = np.linalg.norm(self.points - centre, axis=1)
@@ -181,8 +181,8 @@ class Interpolation(ModelDescent):
         elif distances[far] > max(2 * self.radius, 10 * self.floor):
             others = np.delete(self.points, best, axis=0) - centre
             direction = np.linalg.inv(others)[:, far - (far > best)]
-            reach = self.radius * direction / np.linalg.norm(direction)
-            steps = np.clip([reach, -reach], *self._box(context, centre))
+            move = self.radius * direction / np.linalg.norm(direction)
+            steps = np.clip([move, -move], *self._box(context, centre))
             slope = (self.values - self.values[best])[np.arange(len(self.points)) != best]
             is_uphill = steps @ np.linalg.solve(others, slope) > 0
             step = steps[np.argmax(np.abs(steps @ direction) * (1 - 0.1 * is_uphill))]
@@ -207,7 +207,7 @@ class Interpolation(ModelDescent):
         self.has_ended = self.floor < (_LAST_FLOOR**3 if self.is_noisy else _LAST_FLOOR)
 
     def _noise(self, context: Context) -> Search[float]:
-        """Of the value, from one more call at the best point, whose luck that also evens out."""
+        """Measures the value's noise by one more call at the best point, and averages the two."""
         assert context.space.residuals
         best = int(self.values.argmin())
         part = np.clip(self.points[best] * self.units, *context.bounds(self.columns))

@@ -19,6 +19,7 @@ from hdeoo.methods.auto.numerics.fields import no_indices, unset
 from hdeoo.methods.auto.numerics.integer_quadratic import MixedModel
 from hdeoo.methods.auto.numerics.matrices import Csc
 from hdeoo.methods.auto.numerics.quadratic_program import Linearised
+from hdeoo.methods.auto.saving import formerly
 from hdeoo.methods.auto.searches.local_search import LocalSearch
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.swaps import are_choices
@@ -33,7 +34,7 @@ _REAL_STEP = 0.02  # of the span
 _STIFFEST = 30  # a real step's curvature, beside the integers': more would not be quadratic
 _LENGTHENED_EVERY = 3  # steps: rounding hides the soft directions from the updates
 _SAFE_UPDATE = 1e-6  # the least cosine at which SR1 is stable
-_RETRIES = 3  # with the reals settled: of the model's minimum, and then its best single steps
+_RETRIES = 3  # with the reals optimised: of the model's minimum, and then its best single steps
 
 
 @dataclass(eq=False)
@@ -42,18 +43,18 @@ class LatticeNewton(Solver):
     steps: Floats = unset()  # of each variable: the model's units
     hessian: Floats = unset()  # empty when it must be measured again
     multipliers: Floats = unset()
-    settling: LocalSearch = field(default_factory=LocalSearch)
+    local_search: LocalSearch = formerly("settling", field(default_factory=LocalSearch))
     # While the Hessian is being learnt: the path's point, and the slopes at the one before.
     x: Floats = unset()
-    bends: Floats = unset()
+    curvatures: Floats = formerly("bends", unset())
     last_x: Floats = unset()
     last_slopes: Floats = unset()
     updates: int = 0
-    promise: float = 0.0
+    predicted: float = formerly("promise", 0.0)
 
     @property
     def is_descent(self) -> bool:
-        """A model of many variables is too dear to be made before their structure is known."""
+        """Whether it is small enough to be run before the structure is known."""
         return len(self.columns) <= _FEW
 
     def suits(self, context: Context) -> bool:
@@ -62,7 +63,7 @@ class LatticeNewton(Solver):
         return not context.is_bound(self.columns) or len(context.knowledge.binding.flags) > 0
 
     def expected_gain(self, context: Context) -> float:
-        return self.promise if len(self.x) else 0.0
+        return self.predicted if len(self.x) else 0.0
 
     def turn(self, context: Context) -> Search[None]:
         while True:
@@ -85,7 +86,7 @@ class LatticeNewton(Solver):
         self.steps = np.where(units > 0, units, _REAL_STEP * context.span[self.block])
 
     def _stencil(self, context: Context) -> Search[StepStencil]:
-        """From a stair's edge, a step could end on the wrong stair, so it starts in the middle."""
+        """Centres the stencil on a stair, since a step from an edge could end on the wrong one."""
         block, base, outputs = self.block, context.x.copy(), np.array([context.score])
         x = self.x if len(self.x) else base[block]
         base[block] = np.clip(context.lattice.snapped(block, x), *context.bounds(block))
@@ -98,30 +99,34 @@ class LatticeNewton(Solver):
         stencil = yield from self._stencil(context)
         if len(self.multipliers) != len(stencil.outputs) - 1:
             self.multipliers, is_learning = np.zeros(len(stencil.outputs) - 1), False
-        slopes, self.bends = yield from stencil.slopes(self.bends if is_learning else None)
+        slopes, self.curvatures = yield from stencil.slopes(
+            self.curvatures if is_learning else None
+        )
         if not len(self.hessian) and self._shorten_real_steps(context):
             stencil = yield from self._stencil(context)
-            slopes, self.bends = yield from stencil.slopes()
+            slopes, self.curvatures = yield from stencil.slopes()
         is_learning = yield from self._learn(context, stencil, slopes, is_learning)
         model = self._model(context, stencil, slopes)
         self.multipliers, self.x = model.multipliers, np.empty(0)
-        parts = stencil.points(
-            model.candidates(is_thorough=not is_learning or self.updates % 8 == 0)
-        )
+        is_thorough = not is_learning or self.updates % 8 == 0
+        parts = stencil.points(model.candidates(is_thorough))
         answers = yield from context.answers(self.block, parts, stencil.base)
         context.offer_best(self.block, parts, answers[:, SCORE])
         if is_learning:
             self._walk_on(context, stencil, model, parts, answers)
         elif context.is_real[self.block].any():
-            yield from self._follow_valley(
-                context, start, score, [parts[0], *stencil.points(model.neighbours())]
-            )
+            starts = [parts[0], *stencil.points(model.neighbours())]
+            yield from self._follow_valley(context, start, score, starts)
 
     def _shorten_real_steps(self, context: Context) -> bool:
-        is_real, bends = context.is_real[self.block], np.abs(self.bends[:, 0])
-        usual = max(np.median(bends[~is_real]) if not is_real.all() else 0, 1e3 * context.noise)
-        is_stiff = is_real & (bends > _STIFFEST * usual)
-        self.steps = self.steps * np.where(is_stiff, np.maximum(np.sqrt(usual / bends), 1e-4), 1)
+        is_real, curvatures = context.is_real[self.block], np.abs(self.curvatures[:, 0])
+        usual = max(
+            np.median(curvatures[~is_real]) if not is_real.all() else 0, 1e3 * context.noise
+        )
+        is_stiff = is_real & (curvatures > _STIFFEST * usual)
+        self.steps = self.steps * np.where(
+            is_stiff, np.maximum(np.sqrt(usual / curvatures), 1e-4), 1
+        )
         return bool(is_stiff.any())
 
     def _learn(
@@ -130,16 +135,13 @@ class LatticeNewton(Solver):
         """Brings the Hessian up to date. Returns whether it still rests on updates."""
         n, is_new = len(self.block), not len(self.hessian)
         if is_new:
-            self.hessian = np.diag(self.bends[:, 0])
+            self.hessian = np.diag(self.curvatures[:, 0])
             self.multipliers = self._model(context, stencil, slopes).multipliers
         weights, cost = np.append(1.0, self.multipliers), n * (n - 1) / 2
         had_its_chance = is_learning and self.updates * n > _CHANCE * cost
         if cost <= context.horizon * (_CHEAP_SHARE if is_new else _DEAR_SHARE * had_its_chance):
-            self.hessian, is_new, is_learning = (
-                (yield from stencil.mixed_bends(weights)),
-                False,
-                False,
-            )
+            self.hessian = yield from stencil.mixed_derivatives(weights)
+            is_new = is_learning = False
         if is_learning:
             step = (stencil.x - self.last_x) / self.steps
             error = np.nan_to_num((slopes - self.last_slopes) @ weights) - self.hessian @ step
@@ -147,7 +149,7 @@ class LatticeNewton(Solver):
                 self.hessian = self.hessian + np.outer(error, error / (error @ step))
             self.updates += 1
         else:
-            np.fill_diagonal(self.hessian, self.bends @ weights)
+            np.fill_diagonal(self.hessian, self.curvatures @ weights)
         self.last_x, self.last_slopes = stencil.x, slopes
         return is_new or is_learning
 
@@ -170,27 +172,22 @@ class LatticeNewton(Solver):
         parts: Floats,
         answers: Floats,
     ) -> None:
-        """Even a worse point's slopes teach the Hessian."""
+        """Moves the path on, even uphill, since any new slopes update the Hessian."""
         merits = answers[:, OUTPUTS][:, : len(stencil.outputs)] @ np.append(1.0, self.multipliers)
         has_moved = (parts != stencil.x).any(axis=1) & is_number(answers[:, VALUE])
-        self.promise = min(model.relaxed_gain, abs(context.score))
-        if (
-            not has_moved.any()
-            or self.updates > 2 * len(self.block)
-            or not self.promise > context.noise
-        ):
+        self.predicted = min(model.relaxed_gain, abs(context.score))
+        is_exhausted = self.updates > 2 * len(self.block)
+        if is_exhausted or not (has_moved.any() and self.predicted > context.noise):
             return
         self.x = parts[np.where(has_moved, merits, np.inf).argmin()]
         if self.updates % _LENGTHENED_EVERY == _LENGTHENED_EVERY - 1:
             longest = np.abs(model.relaxed).max()
-            self.x = stencil.points(
-                model.relaxed * max(3 / longest, 1) if longest else model.relaxed
-            )
+            self.x = stencil.points(model.relaxed * (max(3 / longest, 1) if longest else 1))
 
     def _follow_valley(
         self, context: Context, start: Floats, score: float, parts: list[Floats]
     ) -> Search[None]:
-        """Where the valley bends, the reals must find its floor again. Good moves are doubled."""
+        """Optimises the reals again after each move of integers, and doubles a move that gains."""
         block, is_whole = self.block, ~context.is_real[self.block]
         least = 2 * (context.noise + context.slack)
 
@@ -205,10 +202,10 @@ class LatticeNewton(Solver):
         for part in [*others.values()][:_RETRIES]:
             if has_gained():
                 break
-            yield from self.settling.settle(context, block, part)
+            yield from self.local_search.settle(context, block, part)
         while has_gained():
             onward = context.lattice.snapped(block, 3 * context.x[block] - 2 * start[block])
             start, score = context.x.copy(), context.score
-            yield from self.settling.settle(context, block, onward, is_on_the_way=True)
+            yield from self.local_search.settle(context, block, onward, is_on_the_way=True)
             if len(block) <= _FEW:  # the valley has turned, and a new model costs little
                 self.hessian = np.empty(0)

@@ -63,7 +63,7 @@ class LocalSearch:
         """Resets the descents for a new start. They keep what they know of the Jacobian."""
         reals = columns[context.is_real[columns]]
         self.sqp = _LooseSqp(reals, lineariser=self.sqp.lineariser)
-        self.fit = GaussNewton(reals, slopes=self.fit.slopes)
+        self.fit = GaussNewton(reals, estimator=self.fit.estimator)
         self.exact, self.bfgs, self.lbfgs = ExactLbfgs(reals), Bfgs(reals), Lbfgs(reals)
         self.record_gain = self.allowance = self.precision = 0.0
         self.tolerance = _TOLERANCE

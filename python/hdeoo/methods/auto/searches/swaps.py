@@ -1,6 +1,6 @@
 """Moves of integers that keep the constraints met, where a step of one alone would not.
 
-Each is an ejection chain (Glover, 1996): one step, and then others that mend what it broke. That
+Each is an ejection chain (Glover, 1996): one step, and then others that repair what it broke. That
 gives another option of a one-hot choice, an exchange among k of n, or a swap in an assignment.
 """
 
@@ -19,11 +19,11 @@ from hdeoo.methods.base import Search
 _LONGEST_CHAIN = 8  # steps
 _TABLE_SIZE = 2**19  # chains times steps
 _MOST_SEEN = 2**13
-_LEAP_TRIES, _LEAP_CHAINS = 5, 32  # to get to a new point, and in each try
+_WALK_TRIES, _WALK_CHAINS = 5, 32  # to get to a new point, and in each try
 
 
 def are_choices(context: Context, columns: Indices) -> bool:
-    """Whether the integers here are all 0/1 variables in equalities that no real can mend."""
+    """Whether the integers here are all 0/1 variables in equalities that no real can repair."""
     binding, sparsity = context.knowledge.binding, context.knowledge.sparsity
     is_whole = ~context.is_real[columns]
     has_both = binding.inequalities < len(binding.flags) and is_whole.any()
@@ -37,7 +37,7 @@ def are_choices(context: Context, columns: Indices) -> bool:
 
 @dataclass
 class Ties:
-    """The constraints on one part's integers that none of its reals can mend, taken as linear."""
+    """The constraints on one part's integers that none of its reals can repair, taken as linear."""
 
     slopes: Csc = field(default_factory=Csc)
     is_followed: Flags = unset(bool)  # for each constraint; empty if they must be measured
@@ -62,7 +62,7 @@ class Ties:
 
 @dataclass
 class Swaps:
-    """From `x`, the integers of a feasible point at which the constraints have these `values`."""
+    """Draws swaps from `x`, the integers of a feasible point with these constraint `values`."""
 
     context: Context
     integers: Indices
@@ -71,19 +71,19 @@ class Swaps:
     slopes: "sparse.csc_array"
 
     def tied(self) -> Flags:
-        """The 0/1 variables that are read by a constraint which leaves no room for a step."""
+        """Flags the 0/1 variables that are read by a constraint which leaves no room for a step."""
         context, sizes = self.context, abs(self.slopes)
         room = context.tolerance - context.knowledge.binding.excess(self.values)
         is_tight = sizes.max(axis=1).toarray().reshape(-1) > room
         return np.asarray((is_tight @ sizes > 0) & context.lattice.has_two_values(self.integers))
 
     def moves(self, count: int) -> Floats:
-        """A row for each of so many random chains that has come to a feasible end."""
+        """Returns a row for each of so many random chains that has come to a feasible end."""
         context, binding, rows = self.context, self.context.knowledge.binding, len(self.values)
         owners, steps = context.lattice.single_steps(self.integers, self.x)
-        rng, rises = context.space.generator(), self.slopes[:, owners] @ sparse.diags_array(steps)
-        signs = rises.sign()
-        menders = sparse.vstack([signs < 0, signs > 0], format="csr")  # of a rise, then of a fall
+        changes = self.slopes[:, owners] @ sparse.diags_array(steps)
+        rng, signs = context.space.generator(), changes.sign()
+        repairs = sparse.vstack([signs < 0, signs > 0], format="csr")  # of an increase, then a fall
         breaks = (np.arange(rows) >= binding.inequalities) @ abs(signs)
         count = min(count, _TABLE_SIZE // max(len(steps), rows) + 1) if len(steps) else 0
         moves, values = np.zeros((count, len(self.x))), np.tile(self.values, (count, 1))
@@ -91,27 +91,27 @@ class Swaps:
         is_open = np.ones(count, bool)
         for _ in range(_LONGEST_CHAIN):
             moves[chains, owners[last]] = steps[last]
-            values[chains] += rises[:, last].toarray().T
+            values[chains] += changes[:, last].toarray().T
             misses = np.sign(values[chains]) * (binding.excess(values[chains]) > context.tolerance)
             is_open[chains] = misses.any(axis=1)
             misses, chains = misses[is_open[chains]], chains[is_open[chains]]
             if not len(chains):
                 break
-            # The constraint that fewest steps can mend comes first, which keeps chains short.
+            # The constraint that fewest steps can repair comes first, which keeps chains short.
             sides = np.arange(rows) + rows * (misses < 0)
-            first = np.where(misses != 0, np.diff(menders.indptr)[sides], np.inf).argmin(axis=1)
-            can_mend = menders[sides[np.arange(len(chains)), first]].toarray()
-            can_mend &= moves[chains][:, owners] == 0
-            costs = np.where(can_mend, 2 * misses @ signs + breaks, np.inf)
-            last = (costs + rng.random(costs.shape)).argmin(axis=1)[can_mend.any(axis=1)]
-            chains = chains[can_mend.any(axis=1)]
+            first = np.where(misses != 0, np.diff(repairs.indptr)[sides], np.inf).argmin(axis=1)
+            can_repair = repairs[sides[np.arange(len(chains)), first]].toarray()
+            can_repair &= moves[chains][:, owners] == 0
+            costs = np.where(can_repair, 2 * misses @ signs + breaks, np.inf)
+            last = (costs + rng.random(costs.shape)).argmin(axis=1)[can_repair.any(axis=1)]
+            chains = chains[can_repair.any(axis=1)]
         return moves[~is_open]
 
-    def leap(self, length: int) -> bool:
+    def random_walk(self, length: int) -> bool:
         """Moves `x` by so many swaps, and on until it is new. Returns whether it could swap."""
         context, (lower, upper) = self.context, self.context.bounds(self.integers)
-        for attempt in range(_LEAP_TRIES):
-            if not len(moves := self.moves(_LEAP_CHAINS)):
+        for attempt in range(_WALK_TRIES):
+            if not len(moves := self.moves(_WALK_CHAINS)):
                 return attempt > 0
             for move in moves:
                 x, values = self.x + move, self.values + self.slopes @ move
@@ -123,7 +123,7 @@ class Swaps:
         return True
 
     def are_new(self, points: Floats) -> Flags:
-        """Whatever the reals were. Of points that come twice, only the first is."""
+        """Flags the first of each set of integers that has not been tried, with any reals."""
         keys, is_first = self._keys(points), np.zeros(len(points), bool)
         is_first[np.unique(keys, return_index=True)[1]] = True
         return is_first & ~np.isin(keys, self.context.lattice.seen)

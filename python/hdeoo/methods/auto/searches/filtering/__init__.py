@@ -158,12 +158,12 @@ class ImplicitFiltering(RacingSolver):
 
         if widths.frame.is_used:
             # The floor keeps the frame's ridge regression regular where there is no noise.
-            variance = max(min(levels.variance, 2 * wide.variance), 1e-12 * wide.rises.var())
-            widths.free = widths.free * widths.frame.learn(wide.moves, wide.rises, variance)
+            variance = max(min(levels.variance, 2 * wide.variance), 1e-12 * wide.deltas.var())
+            widths.free = widths.free * widths.frame.learn(wide.moves, wide.deltas, variance)
         if bias and self.iterations > _FIRST_ITERATIONS:
             self._narrow(bias, energy * 3 * wide.rows / context.horizon)
         else:
-            widths.adapt(levels, wide.rise, step_length, noise.is_proportional)
+            widths.adapt(levels, wide.delta_f, step_length, noise.is_proportional)
         return True
 
     def _balance(self, context: Context, x: Floats) -> Search[None]:

@@ -30,15 +30,15 @@ class BiasTest:
         self, wide: ArraySlopes, half: ArraySlopes, is_random: bool
     ) -> tuple[Floats, float, float]:
         """Returns the best slopes from both, and the squared lengths of their noise and bias."""
-        if wide.rise > 0:
-            measured = min(max(half.rise / wide.rise, 0.8 * _SMOOTH), 1.1 * _KINKED)
+        if wide.delta_f > 0:
+            measured = min(max(half.delta_f / wide.delta_f, 0.8 * _SMOOTH), 1.1 * _KINKED)
             self.halving += 0.3 * (measured - self.halving)
         gain = 0.5 / max(self.halving, _SMOOTH)  # so that both point to the same place
         is_clear = is_random and len(wide.slopes) > _MANY
-        is_clear &= wide.rise > _CLEAR_DELTA_F * math.sqrt(half.variance)
+        is_clear &= wide.delta_f > _CLEAR_DELTA_F * math.sqrt(half.variance)
         # At a flat bottom, like a fourth power's, narrow slopes are smaller and no truer.
-        if is_flat := is_clear and half.rise < 0.8 * _SMOOTH * wide.rise:
-            gain = 0.5 / max(half.rise / wide.rise, _FLAT)
+        if is_flat := is_clear and half.delta_f < 0.8 * _SMOOTH * wide.delta_f:
+            gain = 0.5 / max(half.delta_f / wide.delta_f, _FLAT)
         difference = wide.slopes - gain * half.slopes
         energy = wide.noise_energy + gain**2 * half.noise_energy
         if is_flat and difference @ difference < wide.slopes @ wide.slopes:

@@ -61,10 +61,10 @@ class Levels:
             )
             growth = (area / self.area) ** (-0.5 * math.log2(halving))
             expected = growth * self.delta_f
-            self.deviation = 0.7 * growth * self.deviation + 0.3 * abs(array.rise - expected)
+            self.deviation = 0.7 * growth * self.deviation + 0.3 * abs(array.delta_f - expected)
         else:
-            self.variance, expected = array.variance, array.rise
-        self.delta_f = max(0.7 * expected + 0.3 * array.rise, 0.5 * math.sqrt(self.variance))
+            self.variance, expected = array.variance, array.delta_f
+        self.delta_f = max(0.7 * expected + 0.3 * array.delta_f, 0.5 * math.sqrt(self.variance))
         self.excess = 2 * array.variance / self.variance_at_centre
         is_scattered = self.is_scattered or noise.is_proportional
         self.scattered_share += 0.3 * (is_scattered - self.scattered_share)

@@ -1,4 +1,4 @@
-"""The descent for real variables where constraints bind.
+"""Sequential quadratic programming, the local search for real variables under constraints.
 
 It keeps a path of its own, which may be infeasible for a while, and offers the points on it.
 """
@@ -36,7 +36,7 @@ class Sqp(Descent):
 
     def expected_gain(self, context: Context) -> float:
         path = self.path
-        if not self.is_under_way or path.setbacks or path.crawls:
+        if not self.is_under_way or path.failures or path.stalls:
             return 0.0
         if not context.is_feasible:
             return context.score
@@ -44,7 +44,7 @@ class Sqp(Descent):
 
     def turn(self, context: Context) -> Search[None]:
         if self.is_under_way and context.score < self.best_seen:
-            yield from self._take_news(context)
+            yield from self._synchronise(context)
         if not self.is_under_way:
             yield from self.begin(context)
         while self.is_under_way:
@@ -53,18 +53,18 @@ class Sqp(Descent):
                 break
         self.best_seen = context.score
         if context.is_feasible and len(self.path.lengths):
-            self._tell_what_binds(context)
+            self._update_binding(context)
 
-    def _tell_what_binds(self, context: Context) -> None:
+    def _update_binding(self, context: Context) -> None:
         path, binding = self.path, context.knowledge.binding
         multipliers = path.lagrangian.multipliers
         binding.flags = binding.flags | (multipliers != 0)
         is_near_the_best = path.merit < context.score + context.slack + 0.01 * path.total_gain
         if is_near_the_best:
-            binding.prices = np.where(path.lengths > 0, multipliers, binding.prices)
+            binding.multipliers = np.where(path.lengths > 0, multipliers, binding.multipliers)
 
-    def _take_news(self, context: Context) -> Search[None]:
-        """Other variables may have moved, and another search may have overtaken this one."""
+    def _synchronise(self, context: Context) -> Search[None]:
+        """Updates the path after other variables have moved, or drops it if it is overtaken."""
         path = self.path
         if len(self.columns) < len(context.x):
             before = path.outputs[0]
@@ -89,10 +89,10 @@ class Sqp(Descent):
             point = yield from evaluated(context, columns, x)
         if is_first:
             self.lineariser.guess_noise(context, point.outputs)
-        has_a_lead = (
+        has_constraint_values = (
             np.isfinite(point.outputs[1:]).any() and not (point.outputs[1:] == np.inf).any()
         )
-        self.path = Path.starting(point, is_loose) if has_a_lead else Path()
+        self.path = Path.starting(point, is_loose) if has_constraint_values else Path()
 
     def iterate(self, context: Context) -> Search[None]:
         x = context.x.copy()
@@ -100,5 +100,5 @@ class Sqp(Descent):
         context.knowledge.scales.follow(x)
         stencil = OutputStencil(context, self.columns, x, self.path.outputs)
         yield from self.path.iterate(stencil, self.lineariser)
-        if self.path.setbacks == 2 and not self.path.is_loose:
+        if self.path.failures == 2 and not self.path.is_loose:
             yield from measure_noise(context)

@@ -19,10 +19,10 @@ from hdeoo.methods.auto.searches.sqp.trust_region import TrustRegion
 from hdeoo.methods.base import Search
 
 _SOFTNESS = 1e-9  # of the constraints: above the square of the differences' error
-_DAMPING = 1e-7  # the price of a step's squared length, beside that of the squared distance
+_DAMPING = 1e-7  # the weight of a step's squared length, beside that of the squared distance
 _BAND = 0.999  # of the tolerance
-_NEAR = 1e-4  # spans: so small a distance from the constraints is mended in passing
-_NEAR_BESIDE_BENDS = 0.1  # of their usual radius of curvature
+_NEAR = 1e-4  # spans: so small a distance from the constraints needs no restoration
+_NEAR_IF_CURVED = 0.1  # of their usual radius of curvature
 _FARTHEST = 10  # spans: a constraint that is flat here must not drown the others
 
 
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 
 
 def evaluated(context: Context, columns: Indices, x: Floats) -> Search[Point]:
-    """Also offers the point."""
+    """Evaluates a point, and offers it as the best."""
     x = quick.clip(x, *context.bounds(columns))
     (row,) = yield from context.answers(columns, x[None])
     context.offer(columns, x, row[SCORE])
@@ -54,13 +54,13 @@ class Subproblem:
         self.context, self.columns = context, columns = stencil.context, stencil.columns
         self.here, self.span = Point(stencil.x[columns], stencil.outputs), context.span[columns]
         self.gradients, self.lengths, self.elements = gradients, lengths, elements
-        self.region, self.reach = region, region.reach(self.span)
+        self.region, self.max_step = region, region.max_step(self.span)
         self._noise, self._bounds = lineariser.relative_noise, context.bounds(columns)
         binding, noise = context.knowledge.binding, context.knowledge.noise.of_constraints
 
-        # Inequalities are aimed inside by their noise, and fences by the length of a difference.
+        # Inequalities are aimed inside by their noise, unrelaxable ones by a difference step too.
         self._margins = np.maximum(2 * noise + 1e-15 * lengths - 0.5 * context.tolerance, 0)
-        self._margins += binding.fences * 2 * lineariser.relative_step(2) * lengths
+        self._margins += binding.unrelaxable * 2 * lineariser.relative_step(2) * lengths
         self._margins[binding.inequalities :] = 0
         band = uses_band * max(_BAND * context.tolerance - 2 * quick.largest(noise), 0)
         values = quick.nan_to_num(self.here.outputs[1:] + self._margins)
@@ -70,30 +70,28 @@ class Subproblem:
         violations, self.near = self.linear.violations(), max(_NEAR, 100 * self._noise)
         self._units = np.maximum(lengths, violations / _FARTHEST)
         lineariser.curvature_radius = 1.0
-        if elements and (bends := elements.largest(self.span, 1 + len(lengths))[1:]).any():
-            self._units = np.maximum(self._units, np.sqrt(violations * bends))
-            radius = min(max(quick.median((self._units / bends)[bends > 0]), 1e-6), 1.0)
-            self.near, lineariser.curvature_radius = (
-                min(self.near, _NEAR_BESIDE_BENDS * radius),
-                radius,
-            )
+        if elements and (curvatures := elements.largest(self.span, 1 + len(lengths))[1:]).any():
+            self._units = np.maximum(self._units, np.sqrt(violations * curvatures))
+            radius = min(max(quick.median((self._units / curvatures)[curvatures > 0]), 1e-6), 1.0)
+            self.near = min(self.near, _NEAR_IF_CURVED * radius)
+            lineariser.curvature_radius = radius
             if radius < 1:  # farther off, the linearisation says nothing
                 region.funnel = min(region.funnel, radius * math.sqrt(len(lengths)))
 
     def at(self, point: Point) -> Linearised:
-        """The same slopes from another point. They stand in for values that it lacks."""
+        """Moves the linearisation to another point. It predicts the values that are missing."""
         values = point.outputs[1:] + self._margins
         if quick.any_of(is_unknown := np.isnan(values)) and not is_unknown.all():
             values[is_unknown] = self.linear.after(point.x - self.here.x).values[is_unknown]
         return self.linear.with_values(values)
 
     def distance(self, constraints: Linearised) -> float:
-        """From where they are met, in spans."""
+        """Estimates the distance to where the constraints are met, in spans."""
         values, _, inequalities, band = constraints
         return kernels().shortfalls(values, inequalities, band, self._units)[1]
 
     def violation(self, point: Point) -> float:
-        """As the driver measures it."""
+        """Returns the largest violation, as the driver measures it."""
         largest, _ = kernels().violations(point.outputs[None, 1:], self.linear.inequalities)
         return largest.item()
 
@@ -101,45 +99,42 @@ class Subproblem:
         return quick.norm(step / self.span)
 
     def best_step(self, model: Model, softness: float = _SOFTNESS) -> tuple[Floats, Floats]:
-        """And the constraints' multipliers."""
+        """Returns the model's best step, and the constraints' multipliers."""
         return self._solved(model, self.linear, self.here.x, Softness(softness))
 
-    def way_back(self, x: Floats, constraints: Linearised) -> Floats:
-        """The shortest step from x that meets these constraints, and bends them least."""
-        model = Model(np.zeros(len(x)), self._shape, known=self._bending(1 / self._units))
+    def correction(self, x: Floats, constraints: Linearised) -> Floats:
+        """Finds the shortest step from x that meets these constraints, avoiding curvature."""
+        model = Model(np.zeros(len(x)), self._shape, known=self._curvature(1 / self._units))
         return self._solved(model, constraints, x, Softness(_SOFTNESS, self._flatness()))[0]
 
-    def towards_least_distance(self) -> Floats:
-        """Newton's step on the squared distance, with as much of its Hessian as is known."""
+    def restoration_step(self) -> Floats:
+        """Takes Newton's step on the squared distance, with its Hessian as far as known."""
         distances = quick.nan_to_num(self.linear.violations() / self._units)
         usual = np.sqrt(np.mean(distances**2))
-        known = self._bending(
-            (min(10 * self.region.damping, 1) * distances + self.region.damping * usual)
-            / self._units
-        )
-        model = Model(np.zeros(len(self.reach)), self._shape / math.sqrt(_DAMPING), known=known)
+        damping = self.region.damping
+        known = self._curvature((min(10 * damping, 1) * distances + damping * usual) / self._units)
+        model = Model(np.zeros(len(self.max_step)), self._shape / math.sqrt(_DAMPING), known=known)
         return self._solved(model, self.linear, self.here.x, Softness(0.0, self._units**2))[0]
 
     def _flatness(self) -> Floats:
-        """A constraint whose slopes could never meet it gives way freely."""
+        """Returns a softness that relaxes the constraints whose slopes could never meet them."""
         return np.where(self.lengths * _FARTHEST < self.linear.violations(), self._units**2, 0)
 
     @property
     def _shape(self) -> Floats:
-        """Of the trust region, at the size of the spans."""
-        return np.asarray(self.reach / quick.median(self.reach / self.span))
+        """The trust region's shape, scaled to the size of the spans."""
+        return np.asarray(self.max_step / quick.median(self.max_step / self.span))
 
-    def _bending(self, weights: Floats) -> Csc | None:
+    def _curvature(self, weights: Floats) -> Csc | None:
         if self.elements is None:
             return None
-        return self.elements.total(
-            np.append(0, quick.nan_to_num(weights, posinf=0)), len(self.reach)
-        )
+        weights = np.append(0, quick.nan_to_num(weights, posinf=0))
+        return self.elements.total(weights, len(self.span))
 
     def _solved(
         self, model: Model, constraints: Linearised, x: Floats, softness: Softness
     ) -> tuple[Floats, Floats]:
         lower, upper = self._bounds
-        lower, upper = np.maximum(lower - x, -self.reach), np.minimum(upper - x, self.reach)
+        lower, upper = np.maximum(lower - x, -self.max_step), np.minimum(upper - x, self.max_step)
         softness = Softness(max(softness.relative, 0.1 * self._noise), softness.absolute)
         return best_step(model, constraints, lower, upper, softness)

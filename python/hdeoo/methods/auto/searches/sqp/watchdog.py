@@ -28,23 +28,20 @@ class Watchdog:
     def is_due(self, affordable: float) -> bool:
         return self.cuts >= self.patience and not len(self.x) and affordable > _AFFORDABLE
 
-    def lets_pass(self, start: Point, end: Point) -> bool:
+    def accepts(self, start: Point, end: Point) -> bool:
         self.cuts, self.iterations = 0, 0
         if is_promising := end.outputs[0] < start.outputs[0] and np.isfinite(end.outputs).all():
             self.x, self.outputs = start
         return bool(is_promising)
 
-    def verdict(self, now: Point, problem: Subproblem, prices: Floats) -> Point | None:
-        """After each iteration. It is the point to go back to, if the time is up."""
+    def review(self, now: Point, problem: Subproblem, penalties: Floats) -> Point | None:
+        """Counts an iteration. Returns the point to go back to, if the whole step has failed."""
         if not len(self.x):
             return None
         earlier, self.iterations = Point(self.x, self.outputs), self.iterations + 1
         before, after = problem.at(earlier), problem.at(now)
-        gain = (
-            earlier.outputs[0]
-            - now.outputs[0]
-            + prices @ (before.violations() - after.violations())
-        )
+        gain = earlier.outputs[0] - now.outputs[0]
+        gain += penalties @ (before.violations() - after.violations())
         is_near = problem.distance(after) <= max(problem.distance(before), problem.near)
         if self.iterations > 1 and gain > 0 and is_near:
             self.x = np.empty(0)
