@@ -22,16 +22,28 @@ def test_chance_rarely_flags_a_cell(seeds):
     assert abs(pooled_z(changes)) < 4.5
 
 
-@pytest.mark.parametrize(("level", "word"), [(3, "WORSE"), (1 / 3, "BETTER")])
-def test_a_threefold_change_shows(level, word):
+@pytest.mark.parametrize("rate", [0.1, 0.5])
+def test_chance_rarely_flags_a_cell_that_only_some_seeds_solve(rate):
+    rng = np.random.default_rng(4)
+
+    def solved_or_not():
+        return {seed: 1e-8 if rng.random() < rate else 1.0 for seed in SEEDS}
+
+    changes = [compare(solved_or_not(), solved_or_not()) for _ in range(300)]
+    assert sum(verdict(change.z) == "WORSE" for change in changes) <= 4
+
+
+@pytest.mark.parametrize(("level", "word"), [(2, "WORSE"), (1 / 2, "BETTER")])
+def test_a_twofold_change_shows(level, word):
     rng = np.random.default_rng(2)
-    changes = [compare(figures(rng, 0.3), figures(rng, 0.3, level)) for _ in range(100)]
+    changes = [compare(figures(rng, 0.2), figures(rng, 0.2, level)) for _ in range(100)]
     assert sum(verdict(change.z) == word for change in changes) >= 95
 
 
 def test_equal_seeds_show_a_loss_that_the_instances_would_hide():
     old = dict(zip(SEEDS, np.logspace(-5, 5, 10), strict=True))
     assert verdict(compare(old, {seed: 3 * old[seed] for seed in old}).z) == "WORSE"
+    assert verdict(compare(old, {seed: 3 * old[seed] for seed in range(1, 6)}).z) == "WORSE"
     assert verdict(compare(old, {seed + 10: 3 * old[seed] for seed in old}).z) == ""
 
 
@@ -52,9 +64,13 @@ def test_a_small_loss_in_every_cell_is_a_fall(capsys):
 
 
 def test_a_baseline_is_read_as_it_was_written(tmp_path):
-    written = baseline.Baseline("1.2.0-ab", [1, 2], {"coco/d5.missed": {1: 1.2345e-9, 2: 3e7}})
+    cells = {"a/all": dict.fromkeys(SEEDS, 1.2345e-9), "a/first": {k: 3e7 * k for k in range(1, 6)}}
+    written = baseline.Baseline("1.2.0-ab", list(SEEDS), cells)
     baseline.write(written, path := tmp_path / "baseline.toml")
     assert baseline.read(path) == written
+    path.write_text(path.read_text().replace("3e+07, ", ""))
+    with pytest.raises(ValueError, match="a/first needs 5 to 10 figures, not 4"):
+        baseline.read(path)
     path.write_text(path.read_text().replace("format = 1", "format = 2"))
     with pytest.raises(ValueError, match="format 1"):
         baseline.read(path)

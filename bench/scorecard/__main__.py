@@ -12,15 +12,15 @@ from tqdm import tqdm
 
 from scorecard import baseline, running
 from scorecard.cells import CELLS
-from scorecard.comparison import Figures
+from scorecard.comparison import FEWEST_SEEDS, Figures
 from scorecard.report import report
 from scorecard.running import Measurement
 
 
 def _seeds(text: str) -> list[int]:
     first, last = map(int, text.split("-"))
-    if not 1 <= first <= last - 4:
-        raise argparse.ArgumentTypeError(f"give five or more seeds from 1 up, not {text}")
+    if first < 1 or last - first + 1 < FEWEST_SEEDS:
+        raise argparse.ArgumentTypeError(f"give {FEWEST_SEEDS} or more seeds from 1 up, not {text}")
     return list(range(first, last + 1))
 
 

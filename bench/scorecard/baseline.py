@@ -1,10 +1,13 @@
-"""Reads and writes a baseline: a TOML file with each cell's figure for each seed."""
+"""Reads and writes a baseline: a TOML file with each cell's figure for each seed.
+
+A cell may have figures for only the first of the seeds.
+"""
 
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from scorecard.comparison import Figures
+from scorecard.comparison import FEWEST_SEEDS, Figures
 
 FORMAT = 1
 
@@ -20,14 +23,18 @@ def read(path: Path) -> Baseline:
     fields = tomllib.loads(path.read_text("utf-8"))
     if fields.get("format") != FORMAT:
         raise ValueError(f"{path} is not a baseline of format {FORMAT}")
-    seeds, rows = fields["seeds"], fields["cells"].items()
-    cells: dict[str, Figures] = {name: dict(zip(seeds, row, strict=True)) for name, row in rows}
+    seeds = fields["seeds"]
+    cells: dict[str, Figures] = {}
+    for name, row in fields["cells"].items():
+        if not FEWEST_SEEDS <= len(row) <= len(seeds):
+            raise ValueError(f"{name} needs {FEWEST_SEEDS} to {len(seeds)} figures, not {len(row)}")
+        cells[name] = dict(zip(seeds, row, strict=False))
     return Baseline(fields["build"], seeds, cells)
 
 
 def write(baseline: Baseline, path: Path) -> None:
     lines = [
-        "# Written by the scorecard's --write. A cell has a figure for each seed; lower is better.",
+        "# Written by the scorecard's --write. Figures follow the seeds' order; lower is better.",
         f"format = {FORMAT}",
         f'build = "{baseline.build}"',
         f"seeds = {baseline.seeds}",
@@ -35,5 +42,6 @@ def write(baseline: Baseline, path: Path) -> None:
         "[cells]",
     ]
     for name, figures in baseline.cells.items():
-        lines.append(f'"{name}" = [{", ".join(f"{figures[seed]:g}" for seed in baseline.seeds)}]')
+        row = ", ".join(f"{figures[seed]:g}" for seed in baseline.seeds[: len(figures)])
+        lines.append(f'"{name}" = [{row}]')
     path.write_text("\n".join(lines) + "\n", "utf-8")
