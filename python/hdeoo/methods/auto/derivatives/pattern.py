@@ -41,7 +41,7 @@ def require_dense_rows(stencil: OutputStencil, count: int) -> None:
 
 @dataclass
 class PatternProbe:
-    """Probes a column of the array at a time, so that a checkpoint never holds many rows of outputs."""
+    """Probes one column at a time, so that a checkpoint never holds many rows of outputs."""
 
     levels: int = 0  # Q; 0 before it has begun
     rows: Indices = no_indices()  # of the array, for each variable
