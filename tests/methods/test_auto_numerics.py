@@ -19,6 +19,7 @@ from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.line_search import WolfeSearch, line_search
+from hdeoo.methods.auto.searches.nonsmooth_lbfgs import NonsmoothLbfgs
 from hdeoo.methods.base import Space
 from hdeoo.methods.outputs import Outputs
 
@@ -118,6 +119,15 @@ def test_a_descent_ends_where_the_gradient_points_out_or_vanishes(kind, centre):
     bench.run(kind(ALL).turn(bench.context))
     x = bench.context.x
     assert np.clip(x - HESSIAN @ (x - target), -1, 1) == pytest.approx(x, abs=1e-6)
+
+
+def test_the_nonsmooth_descent_rests_at_a_zero_gradient():
+    points = []
+    bench, solver = Bench(lambda x: points.append(x.copy()) or 1.0), NonsmoothLbfgs(ALL)
+    bench.context.allow(50 * N)
+    bench.run(solver.turn(bench.context))
+    assert np.abs(np.array(points) - START).max() < 0.01
+    assert len(points) < 2 * N and solver.stalls == 1
 
 
 def test_a_parabolas_vertex():

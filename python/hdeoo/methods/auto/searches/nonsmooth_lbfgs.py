@@ -48,6 +48,8 @@ class NonsmoothLbfgs(RacingSolver, ProjectedLbfgs):
             self.gradient = yield from Stencil(context, columns, self.x, score).forward(1e-8 * span)
         while context.has_time():
             x, direction = self.x, self._newton_steps(context, self.x, span**2)[0]
+            if not direction.any():  # the projected gradient is zero
+                break
             if self.memory.count == 0:
                 direction *= 0.1 / np.abs(direction / span).max()
             self.x, score = yield from self._wolfe_step(context, quick.nan_to_num(direction), score)
