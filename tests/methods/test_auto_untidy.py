@@ -176,6 +176,13 @@ def test_an_error_that_is_not_numerical_ends_the_run(monkeypatch):
         auto(bowl, [(-5, 5)] * 5, 600)
 
 
+@pytest.mark.parametrize("scale", [1e-300, 1e-170, 1e79, 1e200])
+def test_noisy_values_of_any_size_break_no_search(scale):
+    rng = np.random.default_rng(0)
+    result = auto(lambda x: scale * (x @ x + 0.01 * rng.normal()), [(-3, 4)] * 3, 1500)
+    assert "restarts" not in str(result) and result.x @ result.x < 0.1
+
+
 def energy(x):
     with np.errstate(all="ignore"):
         sixth = pdist(x.reshape(-1, 3), "sqeuclidean") ** -3

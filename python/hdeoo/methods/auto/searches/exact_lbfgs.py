@@ -33,7 +33,7 @@ class ExactLbfgs(FastDescent, ProjectedLbfgs):
     gain: float = math.inf  # of recent steps
 
     @property
-    def outlook(self) -> float:
+    def remaining_gain(self) -> float:
         return 10 * self.gain
 
     def suits(self, context: Context) -> bool:

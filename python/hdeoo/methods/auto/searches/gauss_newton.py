@@ -71,7 +71,7 @@ class GaussNewton(FastDescent):
     predicted: float = formerly("hope", math.inf)  # reduction, for the last step
 
     @property
-    def outlook(self) -> float:
+    def remaining_gain(self) -> float:
         return self.predicted
 
     def suits(self, context: Context) -> bool:

@@ -106,7 +106,7 @@ class IntegerMoves(Solver):
             if np.allclose(changes, changes[0], 0, 100 * context.noise):  # they act alike on all
                 return len(points)
         for part in parts[1 : 1 + _ATTEMPTS_WITH_REALS]:
-            yield from self.local_search.settle(context, columns, part, is_on_the_way=True)
+            yield from self.local_search.descend(context, columns, part, is_on_the_way=True)
         return _ATTEMPTS_WITH_REALS
 
     def _take_swaps(self, context: Context, integers: Indices, moves: Floats) -> Search[Floats]:
@@ -177,5 +177,5 @@ class IntegerMoves(Solver):
         (row,) = yield from context.answers(self.columns, part[None])
         context.offer(self.columns, part, row[SCORE])
         if len(reals) and np.isfinite(row).all():
-            yield from self.local_search.settle(context, self.columns, part)
+            yield from self.local_search.descend(context, self.columns, part)
         return np.asarray(row[OUTPUTS])

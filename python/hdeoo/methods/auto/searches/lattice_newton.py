@@ -202,10 +202,10 @@ class LatticeNewton(Solver):
         for part in [*others.values()][:_RETRIES]:
             if has_gained():
                 break
-            yield from self.local_search.settle(context, block, part)
+            yield from self.local_search.descend(context, block, part)
         while has_gained():
             onward = context.lattice.snapped(block, 3 * context.x[block] - 2 * start[block])
             start, score = context.x.copy(), context.score
-            yield from self.local_search.settle(context, block, onward, is_on_the_way=True)
+            yield from self.local_search.descend(context, block, onward, is_on_the_way=True)
             if len(block) <= _FEW:  # the valley has turned, and a new model costs little
                 self.hessian = np.empty(0)

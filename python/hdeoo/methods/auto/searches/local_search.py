@@ -116,7 +116,7 @@ class LocalSearch:
         )
         return is_too_slow or (has_converged and walker.is_feasible)
 
-    def settle(
+    def descend(
         self, context: Context, columns: Indices, part: Floats, is_on_the_way: bool = False
     ) -> Search[None]:
         """Descends from `part`, for only a few gradients unless it overtakes the best point."""

@@ -143,11 +143,11 @@ class FastDescent(Descent):
 
     @property
     @abstractmethod
-    def outlook(self) -> float:
-        """The reduction that its model predicts."""
+    def remaining_gain(self) -> float:
+        """What its model, or its recent steps, say is still to gain."""
 
     def next_gain(self, last_gain: float) -> float:
-        return self.outlook if self.is_under_way else 0.0
+        return self.remaining_gain if self.is_under_way else 0.0
 
     def turn(self, context: Context) -> Search[None]:
         while True:
