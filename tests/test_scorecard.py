@@ -1,5 +1,7 @@
 """The scorecard's rule: chance rarely flags a cell, and a real loss shows."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from scorecard import baseline
 from scorecard.comparison import compare, pooled_z, verdict
 from scorecard.report import report
 
+BENCH = Path(__file__).parents[1] / "bench"
 SEEDS = range(1, 11)
 
 
@@ -74,3 +77,11 @@ def test_a_baseline_is_read_as_it_was_written(tmp_path):
     path.write_text(path.read_text().replace("format = 1", "format = 2"))
     with pytest.raises(ValueError, match="format 1"):
         baseline.read(path)
+
+
+def test_the_baseline_has_every_cell_and_every_suite():
+    pytest.importorskip("resource", reason="the suites measure memory as Unix does")
+    from scorecard.cells import CELLS, SUITES
+
+    assert set(SUITES) == {"python", *(p.parent.name for p in BENCH.glob("quality/*/suite.toml"))}
+    assert set(baseline.read(BENCH / "scorecard" / "baseline.toml").cells) == set(CELLS)
