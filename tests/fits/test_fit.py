@@ -211,3 +211,10 @@ def test_the_plot_shows_the_residuals():
     result = hdeoo.fit(decay, BOX, seed=1)
     lines = result.plot(residuals=True).get_lines()
     assert any(np.array_equal(line.get_ydata(), result.residuals) for line in lines)
+
+
+@pytest.mark.parametrize("width", [4e-16, 1e-14, 1e-12])
+def test_a_parameter_whose_box_is_as_narrow_as_round_off(width):
+    box = [(1, 1 + width), (-5, 5), (-5, 5)]
+    result = hdeoo.fit(lambda x: np.append(x - [1, 2, 3], 0.5), box, max_evals=500, seed=1)
+    assert result.x == pytest.approx([1, 2, 3], abs=1e-6)

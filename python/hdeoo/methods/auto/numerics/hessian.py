@@ -58,7 +58,7 @@ class Hessian:
             if ratio > 0:
                 self.units = self.units / math.sqrt(min(max(ratio, least), 10))
             return
-        # Too stiff a guess mends only slowly, so it softens in all directions.
+        # BFGS corrects too high a curvature slowly, so that is scaled down in all directions.
         softening = math.sqrt(min(max(ratio, least), 1)) if ratio > 0 else 1.0
         self.units, image = self.units / softening, image * softening
         left, right = _update(step / self.units, change * self.units, image, image @ self.factor)

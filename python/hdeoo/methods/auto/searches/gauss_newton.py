@@ -1,6 +1,6 @@
 """Levenberg and Marquardt's method for a fit, in a trust region scaled as by More (1978).
 
-Where a Jacobian is dear, it is kept up to date by Schubert's secant rule for as long as that works.
+A costly Jacobian is kept up to date by Schubert's secant rule for as long as that works.
 """
 
 import math

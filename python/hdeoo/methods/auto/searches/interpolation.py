@@ -96,6 +96,9 @@ class Interpolation(ModelDescent):
         self.base, self.has_ended, self.idle = context.x.copy(), False, 0
         self.radius = self.floor = _FIRST_RADIUS * _NOISY_RADII[self.restarts % len(_NOISY_RADII)]
         centre, first = self.base[self.columns] / self.units, (yield from residuals_here(context))
+        if np.spacing(np.abs(centre)).max() > _LAST_FLOOR:  # round-off would merge the points
+            self.has_ended, self.is_noisy = True, False
+            return
         lower, upper = self._box(context, centre)
         signs = np.where(context.space.uniforms(len(centre)) < 0.5 * self.restarts, -1, 1)
         moves = self.radius * np.where(
@@ -164,7 +167,8 @@ class Interpolation(ModelDescent):
             merits = np.abs(step @ lagrange + (np.arange(len(self.points)) == best))
             merits *= np.maximum(distances**4, 1)
             merits[best] *= value < self.values[best]
-            self._replace(int(merits.argmax()), centre + step, value, residuals)
+            if merits.max() > 0:  # otherwise the set would become degenerate
+                self._replace(int(merits.argmax()), centre + step, value, residuals)
         return float(value)
 
     def _replace(self, row: int, point: Floats, value: float, residuals: Floats) -> None:
