@@ -16,6 +16,9 @@ from hdeoo.methods.auto.controller import Controller
 from seed_shift import sitecustomize as seed_shift
 
 SEED_SHIFT = seed_shift.shifted(0)
+# A worker of xdist may have got the patch when it started.
+if not hasattr(sys.modules.get("sitecustomize"), "PatchOnImport"):
+    seed_shift.patch(np.random)
 
 settings.register_profile(
     "seeded",
@@ -34,12 +37,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config):
     """`HDEOO_TEST_SEED_SHIFT=100 make test` shows whether a test passes only by its seed's luck."""
-    if not SEED_SHIFT:
-        return
-    config.option.hypothesis_seed = SEED_SHIFT
-    # A worker of xdist has inherited the patch.
-    if not hasattr(sys.modules.get("sitecustomize"), "PatchOnImport"):
-        seed_shift.patch(np.random)
+    if SEED_SHIFT:
+        config.option.hypothesis_seed = SEED_SHIFT
         paths = [str(Path(seed_shift.__file__).parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hdeoo import _kernels as kernels
+from seed_shift.sitecustomize import shifted
 
 
 @pytest.fixture
@@ -57,7 +58,7 @@ def test_forced_coordinates(k):
 
 
 def test_donors_are_distinct_and_uniform(k):
-    donors = k.random_stream(3).donors(np.full(12000, 2), 5, 3)
+    donors = k.random_stream(shifted(3)).donors(np.full(12000, 2), 5, 3)
     triples, counts = np.unique(donors, axis=0, return_counts=True)
     assert len(triples) == 4 * 3 * 2
     assert all(len({2, *triple}) == 4 for triple in triples.tolist())
@@ -65,7 +66,7 @@ def test_donors_are_distinct_and_uniform(k):
 
 
 def test_subsets_are_uniform(k):
-    random = k.random_stream(4)
+    random = k.random_stream(shifted(4))
     subsets, counts = np.unique(
         [random.subset(0, 5, 2) for _ in range(3000)], axis=0, return_counts=True
     )

@@ -84,4 +84,4 @@ def test_the_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(cache, "_MOST_POINTS", 64)
     optimizer = optimizer_for("auto", [(0, 9)] * 3, integrality=True)
     assert finish(optimizer, tilted).fun == min(map(tilted, itertools.product(range(10), repeat=3)))
-    assert len(optimizer._run.method.state()["knowledge"]["memory"]["rows"]) <= 64
+    assert len(optimizer._run.method.state()["knowledge"]["cache"]["rows"]) <= 64

@@ -362,6 +362,7 @@ def run_sample(folder, max_evals):
     )
 
 
+@pytest.mark.fixed_seeds
 def test_the_sample_of_version_1_opens_and_goes_on(tmp_path, log):
     shutil.copytree(ROOT / "tests/samples/log-1", tmp_path, dirs_exist_ok=True)
     stored, before = hdeoo.Optimizer.load(tmp_path / "run.npz").result, rows(log)
