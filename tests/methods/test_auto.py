@@ -122,22 +122,25 @@ def test_a_region_without_values_around_the_centre():
 def test_cma_es_converges_as_fast_as_pycma(is_full):
     cma = pytest.importorskip("cma")
 
+    dim = 20
+    axes = np.linalg.qr(ROTATION[:dim, :dim])[0] if is_full else np.eye(dim)
+
     def fun(x):
-        return ellipsoid(x, 4) if is_full else (x - CENTRE) ** 2 @ np.logspace(0, 4, DIM)
+        return ((x - CENTRE[:dim]) @ axes) ** 2 @ np.logspace(0, 4, dim)
 
     options = {"seed": 1, "verbose": -9, "ftarget": 1e-9, "CMA_diagonal": not is_full}
-    theirs = cma.CMAEvolutionStrategy(np.zeros(DIM), 2, options)
+    theirs = cma.CMAEvolutionStrategy(np.zeros(dim), 2, options)
     while not theirs.stop():
         points = theirs.ask()
         theirs.tell(points, fun(np.array(points)).tolist())
     assert "ftarget" in theirs.stop()
 
     ours, normals = (
-        Cma.start(np.zeros(DIM), np.full(DIM, 2.0), theirs.popsize, is_full),
+        Cma.start(np.zeros(dim), np.full(dim, 2.0), theirs.popsize, is_full),
         np.random.default_rng(1),
     )
     while ours.generation < 1.25 * theirs.countiter:
-        z = normals.standard_normal((ours.size, DIM))
+        z = normals.standard_normal((ours.size, dim))
         values = fun(ours.points(z))
         ours.update(kernels.get("cpp"), z, values.argsort())
     assert values.min() < 1e-9

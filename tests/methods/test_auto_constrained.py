@@ -7,6 +7,7 @@ from scipy.optimize import LinearConstraint
 import hdeoo
 from hdeoo.methods.auto.knowledge.lattice import Lattice
 from hdeoo.methods.auto.searches.hopping import Hopping
+from success_rate import succeeds
 
 rng = np.random.default_rng(0)
 AXES = np.linalg.qr(rng.standard_normal((20, 20)))[0] * np.logspace(0, 1.5, 20)
@@ -161,9 +162,11 @@ def stairs_found(monkeypatch):
     return found
 
 
+@succeeds(2, of=5)
 @pytest.mark.parametrize("rounded", [np.round, np.floor])
 @pytest.mark.parametrize("count", [6, 20])
 def test_stairs_are_found_unasked(stairs_found, rounded, count):
+    stairs_found.clear()
     widths = np.resize([1, 0.25, 0.25], 20)
 
     def stairs(x):
