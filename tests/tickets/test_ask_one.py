@@ -9,6 +9,7 @@ from scipy.optimize import NonlinearConstraint
 
 import hdeoo
 from hdeoo import Variable
+from hdeoo._driver.run import stopping
 from hdeoo.methods.auto import steps
 from support import BOUNDS, Spy, bowl, fingerprint, finish, one_by_one, optimizer_for, solve
 
@@ -205,3 +206,32 @@ def test_a_large_box_of_integers_does_not():
     optimizer = flowing([(0, 9)] * 7, integrality=True, options=None, max_evals=600)
     one_by_one(optimizer, workers=1)
     assert optimizer.result.nfev == 600 and not optimizer.result.x.any()
+
+
+def rippled(x):
+    """Stands for noise, and is the same in whatever order the points come."""
+    return bowl(x) + 20 * math.sin(1e6 * x[0])
+
+
+def test_a_noisy_run_confirms_its_target_only_between_batches():
+    given = {"max_evals": 700, "noisy": True}
+    given["target"] = solve("de", rippled, max_evals=100).fun
+    optimizer = optimizer_for("de", **given)
+    one_by_one(optimizer, rippled)
+    assert fingerprint(optimizer.result) == fingerprint(solve("de", rippled, **given))
+
+
+def test_a_noisy_run_that_is_short_of_time_first_takes_the_answers_that_are_out(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(stopping, "perf_counter", lambda: now[0])
+    optimizer = optimizer_for("de", max_evals=700, noisy=True, max_time=100)
+    jobs = [optimizer.ask_one() for _ in range(4)]
+    now[0] = 99.0
+    for ticket, x in jobs[:3]:
+        optimizer.tell_one(ticket, bowl(x))
+        assert optimizer.ask_one() is None
+    optimizer.tell_one(jobs[3][0], bowl(jobs[3][1]))
+    one_by_one(optimizer, bowl)
+    result = optimizer.result
+    assert "max_time" in result.message and 4 < result.nfev < 20
+    assert result.fun == min(bowl(x) for _, x in jobs)

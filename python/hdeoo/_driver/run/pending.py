@@ -108,6 +108,10 @@ class PendingPoints:
             self.singles[self.next_ticket] = PendingBatch(*forms, self.next_ticket)
             self.next_ticket += 1
 
+    def has_rows_out(self) -> bool:
+        """Whether a row of the current batch has been given out singly, and has no answer yet."""
+        return any(self.find(ticket) is self.current for ticket in self.out)
+
     def set_batch_aside(self) -> None:
         self._set_aside, self.current.asked = self.current, 0
         self.current = PendingBatch(self.current.batch, self.current.points, 0)
@@ -167,9 +171,6 @@ class PendingPoints:
     def declare_lost(self, ticket: int) -> None:
         self.out.pop(ticket, None)
         self.lost.add(ticket)
-
-    def note_failed(self, ticket: int) -> None:
-        self.failed.add(ticket)
 
     def take_over(self, earlier: "PendingPoints") -> None:
         """Adopts what a copy of this run knew of its calls, which no replay can tell."""

@@ -77,6 +77,7 @@ class Run:
         self.snapshot_timer = SnapshotTimer(limits.max_evals, dim)
         self._plan = ConfirmationPlan(self.stopping, self.statistics, dim) if setup.noisy else None
         self._confirmation: Confirmation | None = None
+        self._is_draining = False  # whether a confirmation waits for the points that are out
 
         self.stop_reason: str | None = None
         self.workers: int = snapshot.get("workers", getattr(setup.settings, "batch", 1))
@@ -156,7 +157,7 @@ class Run:
     def next_point(self) -> tuple[int, Floats] | None:
         """Gives out a ticket and its point in the user's units, if there is one."""
         pending = self.pending
-        while self.stop_reason is None:
+        while self.stop_reason is None and not self._is_draining:
             if pending.out or pending.lost:
                 self.review_calls()
             ticket = pending.give_out(self._budget - self.statistics.nfev)
@@ -217,7 +218,7 @@ class Run:
             batch = pending.find(tickets[0])
             assert batch is not None
             self._accept_one(batch, tickets[0], self._no_answer(), None)
-            pending.note_failed(tickets[0])
+            pending.failed.add(tickets[0])
             self.check_limits()
 
     def _no_answer(self) -> Evaluations:
@@ -427,7 +428,10 @@ class Run:
             self.stop_reason = reason
         elif self._confirmation is None and statistics.nfev:
             left = self._budget - statistics.nfev
-            if reason or left <= 0 or plan.may_be_at_target():
+            is_due = bool(reason) or left <= 0 or (is_between_batches and plan.may_be_at_target())
+            # A batch that is set aside can take no answers.
+            self._is_draining = is_due and self.pending.has_rows_out()
+            if is_due and not self._is_draining:
                 reserved = int(min(len(self.pending.singles), max(left, 0)))
                 self.apply(Kind.CONFIRMATION, plan.size(reserved))
 
