@@ -11,7 +11,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import hdeoo
-from hdeoo._driver.checkpoint import snapshot
+from hdeoo._driver.checkpoint import archive
 from hdeoo._system import files
 from support import BOUNDS, bowl, fingerprint, finish, optimizer_for, solve
 
@@ -66,7 +66,7 @@ def test_damage_is_refused(path):
 
 
 def test_a_newer_format_is_refused(path):
-    files.write_archive(path, snapshot.FORMAT, snapshot.VERSION + 1, {})
+    files.write_archive(path, archive.FORMAT, archive.VERSION + 1, {})
     assert_refused(path, "upgrade hdeoo")
 
 
@@ -101,9 +101,9 @@ def test_a_fast_run_leaves_a_small_file_that_extends(tmp_path):
 
 def test_a_run_that_replays_otherwise_keeps_its_best_point(path):
     before = hdeoo.Optimizer.load(path).result
-    tree = files.read_archive(path, snapshot.FORMAT, snapshot.VERSION)
+    tree = files.read_archive(path, archive.FORMAT, archive.VERSION)
     tree["snapshot"]["random"] += 1
-    files.write_archive(path, snapshot.FORMAT, snapshot.VERSION, tree)
+    files.write_archive(path, archive.FORMAT, archive.VERSION, tree)
     with pytest.warns(RuntimeWarning, match="does not replay exactly"):
         after = solve("de", checkpoint=path, max_evals=451)
     assert after.nfev == 451 and after.fun <= before.fun and bowl(after.x) == after.fun
@@ -141,7 +141,7 @@ def test_saved_arrays_do_not_wait_for_the_cycle_collector(tmp_path):
     population = weakref.ref(tree["population"])
     gc.disable()
     try:
-        files.write_archive(tmp_path / "run.npz", snapshot.FORMAT, 1, tree)
+        files.write_archive(tmp_path / "run.npz", archive.FORMAT, 1, tree)
         del tree
         assert population() is None
     finally:

@@ -79,19 +79,10 @@ class Block:
         return self.kind in ("function", "gradient") and self.function is None
 
     def to_tree(self) -> Tree:
-        tree: dict[str, Any] = {
-            "name": self.name,
-            "kind": self.kind,
-            "lower": self.lower,
-            "upper": self.upper,
-        }
-        optional: Tree = {
-            "kept": self.kept,
-            "size": self.size,
-            "loss": self.loss and vars(self.loss),
-        }
-        optional |= {"labels": self.labels and list(self.labels), "place": self.place}
-        tree |= {key: value for key, value in optional.items() if value is not None}
+        names = "name", "kind", "lower", "upper", "kept", "size", "place"
+        tree: Tree = {name: getattr(self, name) for name in names}
+        tree |= {"loss": self.loss and vars(self.loss), "labels": self.labels and list(self.labels)}
+        tree = {key: value for key, value in tree.items() if value is not None}
         if self.pattern is not None:
             tree["pattern"] = [self.pattern.indices, self.pattern.indptr]
         if self.matrix is not None:
@@ -261,7 +252,7 @@ def _from_requirements(given: Sequence[Requirement], place: int) -> Block:
 
 
 def blocks_from(constraints: object, dim: int) -> tuple[Block, ...]:
-    """Rules whose values come with the objective's are first."""
+    """Returns a block for each constraint. Those that the objective returns are first."""
     items = as_list(constraints)
     returned: list[Block] = []
     others: list[Block] = []

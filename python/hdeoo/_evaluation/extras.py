@@ -45,16 +45,13 @@ def _residuals(fitting: Fitting, dim: int) -> Block:
         checks.choice("loss", fitting.loss, NAMES),
         checks.real_number("loss_scale", fitting.loss_scale, 0, sys.float_info.max, above=True),
     )
-    if fitting.sparsity is None:
-        return Block("the model", "residuals", *_NO_LIMITS, loss=loss)
-    pattern = _pattern(fitting.sparsity, dim)
-    return Block(
-        "the model", "residuals", *_NO_LIMITS, loss=loss, pattern=pattern, size=pattern.shape[0]
-    )
+    pattern = None if fitting.sparsity is None else _pattern(fitting.sparsity, dim)
+    size = None if pattern is None else pattern.shape[0]
+    return Block("the model", "residuals", *_NO_LIMITS, loss=loss, pattern=pattern, size=size)
 
 
 def with_extras(
-    blocks: Sequence[Block], dim: int, fitting: Fitting | None, jac: Any, args: tuple[Any, ...] = ()
+    blocks: Sequence[Block], dim: int, fitting: Fitting | None, jac: Any, args: tuple[Any, ...]
 ) -> tuple[Block, ...]:
     """What the objective itself returns comes first, and a gradient's own function last."""
     has_jac = jac is not None and jac is not False and jac is not np.False_

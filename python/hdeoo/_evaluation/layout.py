@@ -87,11 +87,13 @@ class Layout:
                 raise ValueError(f"{block.name} gave {length} values for {len(block.lower)} limits")
         self._sides = _Sides.of(self.blocks, lengths)
         self.width, self.lengths = 1 + sum(lengths), tuple(lengths)
-        for block, length, end in zip(
-            self.blocks, lengths, itertools.accumulate(lengths), strict=True
-        ):
+        for block, columns in self._columns(lengths):
             if block.is_extra:
-                self.extras = slice(1 + end - length, 1 + end)
+                self.extras = columns
+
+    def _columns(self, lengths: Sequence[int]) -> list[tuple[Block, slice]]:
+        edges = itertools.pairwise(itertools.accumulate(lengths, initial=1))
+        return [(block, slice(*ends)) for block, ends in zip(self.blocks, edges, strict=True)]
 
     def conformed(self, raw: Evaluations) -> Evaluations:
         """Lines up the blocks' columns. A point whose lengths are wrong ends it with an error."""
@@ -190,8 +192,7 @@ class Layout:
         """Lists each with its columns, in the order given. Empty until those are known."""
         if self.lengths is None:
             return []
-        edges = itertools.pairwise(itertools.accumulate(self.lengths, initial=1))
-        parts = [(r, slice(*e)) for r, e in zip(self.blocks, edges, strict=True) if not r.is_extra]
+        parts = [part for part in self._columns(self.lengths) if not part[0].is_extra]
         returned = [part for part in parts if part[0].kind == "returned"]
         others, place = parts[len(returned) :], (returned[0][0].place or 0) if returned else 0
         return [*others[:place], *returned, *others[place:]]
@@ -204,7 +205,7 @@ class Layout:
         from scipy import sparse
 
         sides = _Sides.of(blocks, [len(block.lower) for block in blocks])
-        matrix = sparse.csr_array(sparse.vstack([r.matrix for r in blocks if r.matrix is not None]))
+        matrix = sparse.csr_array(sparse.vstack([b.matrix for b in blocks if b.matrix is not None]))
         signed = sparse.csr_array(matrix[sides.columns].multiply(sides.signs[:, None]))
         parts = slice(sides.inequalities), slice(sides.inequalities, None)
         return [(signed[part], sides.offsets[part]) for part in parts]

@@ -119,10 +119,7 @@ def _holds_variables(bounds: Any) -> bool:
     return any(issubclass(kind, Variable) for kind in set(map(type, bounds)))
 
 
-def variables_from(
-    bounds: Any, x0: object = None, *, as_dict: bool = True, names: Sequence[str] | None = None
-) -> Variables:
-    """Without `as_dict`, functions get arrays whatever the names. `names` are for a list."""
+def variables_from(bounds: Any, x0: object = None) -> Variables:
     if isinstance(bounds, Variables):
         return bounds
     if isinstance(bounds, Variable):
@@ -133,14 +130,12 @@ def variables_from(
         if not bounds:
             raise ValueError("bounds must hold at least one variable")
         found = _from_entries(list(bounds.values()), _checked_names(bounds))
-        return dataclasses.replace(found, as_dict=as_dict, wants_auto=as_dict or found.is_mapped)
+        return dataclasses.replace(found, as_dict=True, wants_auto=True)
     if isinstance(bounds, Iterable) and not hasattr(bounds, "__len__"):
         bounds = list(bounds)
     if _holds_variables(bounds):
-        found = _from_entries(list(bounds), names)
-        return dataclasses.replace(found, wants_auto=as_dict or found.is_mapped)
-    found = _from_pairs(bound_pairs(bounds, x0))
-    return dataclasses.replace(found, entries=names) if names else found
+        return dataclasses.replace(_from_entries(list(bounds), None), wants_auto=True)
+    return _from_pairs(bound_pairs(bounds, x0))
 
 
 def _unbounded(name: object, start: object) -> Variable:
@@ -157,7 +152,7 @@ def with_integrality(variables: Variables, integrality: object) -> Variables:
             f"integrality must be True or False, or {dim} such flags, one for each "
             f"variable; found {np.array2string(given, threshold=8)}"
         )
-    flags = np.broadcast_to(given == 1, dim) | (variables.whole is not None and variables.whole)
+    flags = np.broadcast_to(given == 1, dim) | variables.is_whole
     for run in variables.choices:
         flags[slice(*run)] = False
     return dataclasses.replace(variables, whole=_if_any(flags))
@@ -180,9 +175,7 @@ def check(variables: Variables, finite_for: str | None) -> None:
         is_positive = (upper > 0) & ((lower > 0) | (lower == -math.inf))
         faults.append((variables.log & ~is_positive, "must be above 0, for a log scale"))
     if variables.whole is not None:
-        least = (
-            lower if variables.log is None else np.where(variables.log, np.fmax(lower, 1), lower)
-        )
+        least = np.where(variables.is_log, np.fmax(lower, 1), lower)
         faults.append((variables.whole & (np.ceil(least) > np.floor(upper)), "hold no integer"))
     for is_wrong, fault in faults:
         if is_wrong.any():

@@ -59,6 +59,14 @@ class Variables:
         return len(self.lower)
 
     @property
+    def is_whole(self) -> Flags:
+        return np.zeros(len(self), bool) if self.whole is None else self.whole
+
+    @property
+    def is_log(self) -> Flags:
+        return np.zeros(len(self), bool) if self.log is None else self.log
+
+    @property
     def is_mapped(self) -> bool:
         """Whether methods see other numbers than the user does."""
         return self.log is not None or bool(self.choices)
@@ -171,10 +179,6 @@ class Variables:
 
     def differences(self, other: "Variables") -> list[str]:
         """How these differ from as many others. Variables without names may be given some."""
-
-        def flags(given: Flags | None) -> Flags:
-            return np.zeros(len(self), bool) if given is None else given
-
         if self.entries and other.entries and self._outline != other._outline:
             for j in (j for j in range(len(self)) if self.name(j) != other.name(j)):
                 return [f"it has the variable {self.name(j)} in the place of {other.name(j)}"]
@@ -188,8 +192,8 @@ class Variables:
             for what, differ in (
                 ("bounds differ", have_moved & ~are_other),
                 ("choices differ", are_other),
-                ("scale differs", flags(self.log) != flags(other.log)),
-                ("integrality differs", flags(self.whole) != flags(other.whole)),
+                ("scale differs", self.is_log != other.is_log),
+                ("integrality differs", self.is_whole != other.is_whole),
             )
             if differ.any()
         ]

@@ -57,8 +57,7 @@ def _from_dict(given: Mapping[str, Any], variables: Variables) -> Floats:
 
 def _middle(variables: Variables) -> Floats:
     """Where a bound is missing, it is 0 (on a log scale, 1) or a step inside the other bound."""
-    lower, upper = variables.lower.copy(), variables.upper.copy()
-    log = np.zeros(len(variables), bool) if variables.log is None else variables.log
+    lower, upper, log = variables.lower.copy(), variables.upper.copy(), variables.is_log
     with np.errstate(all="ignore"):
         lower[log], upper[log] = np.log(np.maximum(lower[log], 0)), np.log(upper[log])
         middle = lower / 2 + upper / 2
@@ -79,10 +78,8 @@ def completed(points: Floats, variables: Variables) -> Floats:
 def _as_rows(x0: object, variables: Variables) -> Floats:
     dim = len(variables)
     if x0 is None:
-        has_start = variables.start is not None
-        return (
-            completed(np.full((1, dim), math.nan), variables) if has_start else np.empty((0, dim))
-        )
+        unset = np.full((1, dim), math.nan)
+        return unset[:0] if variables.start is None else completed(unset, variables)
     dicts = [x0] if isinstance(x0, Mapping) else x0
     if isinstance(dicts, list | tuple) and dicts and all(isinstance(d, Mapping) for d in dicts):
         return completed(np.array([_from_dict(given, variables) for given in dicts]), variables)
@@ -100,8 +97,7 @@ def starts(x0: object, variables: Variables) -> Floats:
         return points
     what = "the start" if x0 is None else "x0"
     is_inside = (lower <= points) & (points <= upper) & np.isfinite(points)
-    if variables.log is not None:
-        is_inside &= ~variables.log | (points > 0)
+    is_inside &= ~variables.is_log | (points > 0)
     for run, choices in variables.choices.items():
         nearest = choices.nearest(points[:, slice(*run)])
         for row, k in np.argwhere(np.isnan(nearest))[:1]:
@@ -111,7 +107,7 @@ def starts(x0: object, variables: Variables) -> Floats:
             )
         points[:, slice(*run)], is_inside[:, slice(*run)] = nearest, True
     for row, j in np.argwhere(~is_inside)[:1]:
-        is_log = variables.log is not None and variables.log[j] and lower[j] < 0
+        is_log = variables.is_log[j] and lower[j] < 0
         raise ValueError(
             f"{what} is outside the bounds of {variables.name(j)}: {points[row, j]} is not in "
             f"{'(0' if is_log else f'[{lower[j]}'}, {upper[j]}]"
@@ -135,8 +131,6 @@ def flat_gradient(given: Any, variables: Variables, rows: tuple[int, ...] = ()) 
         if name in given:
             values = _in_shape(what, checks.float_array(what, given[name]), shape)
             gradient[..., slice(*run)] = values.reshape(*rows, -1)
-        elif run not in variables.choices and (
-            variables.whole is None or not variables.whole[slice(*run)].all()
-        ):
+        elif run not in variables.choices and not variables.is_whole[slice(*run)].all():
             raise ValueError(f"{what} is missing")
     return gradient

@@ -10,9 +10,9 @@ from hdeoo._variables.flat import Variables
 
 def _range_of_logs(variables: Variables) -> tuple[Floats, Floats, Flags]:
     """The least and most that each log-scaled variable can be, and whether it is whole."""
-    log = np.zeros(len(variables), bool) if variables.log is None else variables.log
+    log = variables.is_log
     least, most = np.maximum(variables.lower[log], 0), variables.upper[log]
-    whole = np.zeros(len(least), bool) if variables.whole is None else variables.whole[log]
+    whole = variables.is_whole[log]
     least = np.where(whole, np.maximum(np.ceil(least), 1), least)
     return least, np.where(whole, np.floor(most), most), whole
 
@@ -22,7 +22,7 @@ def box_of(variables: Variables) -> tuple[Floats, Floats, Flags | None]:
     if not variables.is_mapped:
         return variables.lower, variables.upper, variables.whole
     lower, upper = variables.lower.copy(), variables.upper.copy()
-    integers = np.zeros(len(lower), bool) if variables.whole is None else variables.whole.copy()
+    integers = variables.is_whole.copy()
     if (log := variables.log) is not None:
         least, most, whole = _range_of_logs(variables)
         margin = 0.5 * (whole & (least < most))  # gives the end values their full share
@@ -43,8 +43,7 @@ class Transform:
     """
 
     def __init__(self, variables: Variables, seed: int, starts: Floats) -> None:
-        dim = len(variables)
-        self._log = np.flatnonzero([] if variables.log is None else variables.log)
+        self._log = np.flatnonzero(variables.is_log)
         least, most, self._is_whole = _range_of_logs(variables)
         self._least = np.where(least > 0, least, sys.float_info.min)
         self._most = np.minimum(most, sys.float_info.max)
@@ -52,22 +51,20 @@ class Transform:
         exact = [self._least, self._most, *starts[:1, self._log]]
         self._exact = [(np.log(values), values) for values in exact]
 
-        self.unordered: Flags | None = None
+        unordered = np.zeros(len(variables), bool)
         tables, steps, columns = [np.empty(0)], [np.empty(0)], []
         for run, choices in variables.choices.items():
             for j in range(*run):
                 table, step = choices.flat, np.zeros(len(choices.flat))
                 if not choices.are_numbers:
-                    self.unordered = (
-                        np.zeros(dim, bool) if self.unordered is None else self.unordered
-                    )
-                    self.unordered[j] = True
+                    unordered[j] = True
                     table = table[_shuffled(choices.by_text(), seed, j)]
                 elif len(table) > 1:
                     step = np.gradient(table)
                 tables.append(table)
                 steps.append(step)
                 columns.append(j)
+        self.unordered = unordered if unordered.any() else None
         self._chosen = np.array(columns, np.int64)
         self._offsets = np.cumsum([len(table) for table in tables])  # of each column's table
         self._table, self._steps = np.concatenate(tables), np.concatenate(steps)

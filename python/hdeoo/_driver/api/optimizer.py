@@ -1,4 +1,4 @@
-"""`Optimizer`: the run in the user's hands, by ask and tell."""
+"""`Optimizer`: the ask-and-tell interface, in which the user evaluates the points."""
 
 import dataclasses
 import operator
@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdeoo._driver.api.run_factory import open_log, open_run, paths
-from hdeoo._driver.checkpoint import legacy, replay
-from hdeoo._driver.checkpoint import snapshot as checkpoints
+from hdeoo._driver.checkpoint import archive, legacy, replay
 from hdeoo._driver.checkpoint.autosave import Autosave
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
@@ -128,8 +127,7 @@ class Optimizer:
                 raise error
 
     def _lacks_functions(self) -> bool:
-        blocks = self._run.setup.blocks
-        return any(block.lacks_function for block in blocks)
+        return any(block.lacks_function for block in self._run.setup.blocks)
 
     @property
     def done(self) -> bool:
@@ -255,10 +253,8 @@ class Optimizer:
         if ticket in pending.failed:
             message = f"ticket {ticket} took so long that it was counted as failed"
             return tracebacks.warn(message, RuntimeWarning)
-        was_given = ticket in pending.out or ticket in pending.lost
-        if not (batch := pending.find(ticket)) or not (
-            was_given or ticket in self._earlier_tickets
-        ):
+        is_out = ticket in pending.out or ticket in pending.lost or ticket in self._earlier_tickets
+        if not is_out or (batch := pending.find(ticket)) is None:
             raise ValueError(
                 f"ticket {ticket} is not out: it was never given, or is answered already"
             )
@@ -328,7 +324,7 @@ class Optimizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint, also between `ask` and `tell`. Replaces only an earlier one."""
         if Path(path).exists():
-            saved = checkpoints.Saved.read(Path(path))
+            saved = archive.Saved.read(Path(path))
             saved.require_same(self._run.setup)
             if saved.evaluations > self._run.statistics.nfev:
                 raise ValueError(
@@ -337,7 +333,7 @@ class Optimizer:
                 )
         if self._autosave:  # first, since Ctrl-C may come once the file is replaced
             self._autosave.note_other_save()
-        checkpoints.write(Path(path), self._run)
+        archive.write(Path(path), self._run)
 
     @classmethod
     def load(
@@ -355,7 +351,7 @@ class Optimizer:
         To go on under constraints that are functions, give the same `constraints` again. Give
         `bounds` again if some choices are objects other than plain texts, numbers and tuples.
         """
-        saved = checkpoints.Saved.read(Path(path))
+        saved = archive.Saved.read(Path(path))
         limits, dim = saved.limits, len(saved.setup.lower)
         if max_evals is not None:
             limits = Limits.checked(dim, max_evals, limits.max_time, limits.target, limits.patience)

@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from hdeoo._driver.checkpoint import replay, snapshot
+from hdeoo._driver.checkpoint import archive, replay
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.request import Request
 from hdeoo._driver.problem.setup import Setup
@@ -34,7 +34,7 @@ def open_run(
         if not path.parent.is_dir():
             raise FileNotFoundError(f"the checkpoint's folder {path.parent} does not exist")
         return Run(setup, limits, backend, True)
-    saved = snapshot.Saved.read(path)
+    saved = archive.Saved.read(path)
     has_jac = bool(setup.blocks) and setup.blocks[-1].kind == "gradient"
     if has_jac and extra_of(saved.setup.blocks) is None:  # the run began without it
         setup = dataclasses.replace(setup, blocks=setup.blocks[:-1])

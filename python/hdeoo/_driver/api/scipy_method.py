@@ -9,25 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hdeoo._driver.api.minimize import minimize
-from hdeoo._driver.problem.setup import DEFAULT_TOLERANCE, bound_pairs
+from hdeoo._driver.problem.request import DEFAULT_TOLERANCE
 from hdeoo._driver.result.result import State
 from hdeoo._guards import checks
+from hdeoo._variables.bounds import bound_pairs
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 _SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "ftol": "tol"}
 # What concerns second derivatives and differences, and the inner workings of L-BFGS-B.
-_UNUSED = (
-    "hess",
-    "hessp",
-    "gtol",
-    "eps",
-    "finite_diff_rel_step",
-    "maxcor",
-    "maxls",
-    "iprint",
-)
+_UNUSED = ("hess", "hessp", "gtol", "eps", "finite_diff_rel_step", "maxcor", "maxls", "iprint")
 _STOPPED_BY_CALLBACK = 99  # SciPy's status
 # How long `tol` waits for a gain. A population's best point often rests for some generations.
 _QUIET_ITERATIONS, _QUIET_EVALUATIONS_PER_VARIABLE = 100, 100

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from hdeoo._driver.checkpoint import journal, snapshot, stored_values
+from hdeoo._driver.checkpoint import archive, journal, stored_values
 from hdeoo._driver.run.replay_buffer import ReplayBuffer
 from hdeoo._driver.run.run import Run
 
@@ -28,7 +28,7 @@ class Autosave:
         self._save_and_continue()
 
     def _save_and_continue(self) -> None:
-        token = snapshot.write(self._path, self._run)
+        token = archive.write(self._path, self._run)
         self._journal = journal.Writer(journal.path_beside(self._path), token)
         self._saved_buffer = self._run.buffer
         self._note_written(0)
@@ -55,10 +55,8 @@ class Autosave:
             run.snapshot_timer.delay(perf_counter() - began)
         elif at_once or perf_counter() >= self._next_append + unwritten * _SECONDS_PER_VALUE:
             assert buffer
-            pieces, events = (
-                buffer.told[self._pieces_written :],
-                buffer.events[self._events_written :],
-            )
+            pieces = buffer.told[self._pieces_written :]
+            events = buffer.events[self._events_written :]
             if pieces or events:
                 best = run.statistics.best
                 self._append(
@@ -89,5 +87,5 @@ class Autosave:
 
     def close(self) -> None:
         """Leaves everything in the one file."""
-        snapshot.write(self._path, self._run)
+        archive.write(self._path, self._run)
         journal.path_beside(self._path).unlink(missing_ok=True)

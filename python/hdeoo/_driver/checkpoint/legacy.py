@@ -1,4 +1,4 @@
-"""All that only the checkpoints of earlier releases need.
+"""Upgrades the checkpoints of earlier releases, and counts the points that they did not store.
 
 Version 1 stored how many points were out, and not the points. Where such a run cannot be replayed,
 they are *unknown points*: their values can still be counted, but none can become the result.

@@ -9,7 +9,7 @@ import numpy as np
 
 import hdeoo._kernels as kernels
 from hdeoo._driver.checkpoint import journal, legacy, stored_values
-from hdeoo._driver.checkpoint.snapshot import Saved
+from hdeoo._driver.checkpoint.archive import Saved
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.run.ranking import ranking_for
 from hdeoo._driver.run.replay_buffer import Event, Kind
@@ -54,10 +54,8 @@ def _events(numbers: Floats) -> list[Event]:
 def _past(saved: Saved, backend: str) -> _Past:
     layout, ranking = ranking_for(saved.setup, kernels.get(backend), saved.tree.get("lengths"))
     tree = legacy.upgraded(saved.tree, ranking)
-    statistics, pieces = (
-        Statistics.from_tree(tree["ledger"]),
-        [stored_values.decoded(tree["values"])],
-    )
+    statistics = Statistics.from_tree(tree["ledger"])
+    pieces = [stored_values.decoded(tree["values"])]
     events, checksum = _events(tree["events"]), _checksum(statistics)
     past = _Past(tree, statistics, tree["lengths"], pieces, events, checksum, tree["asked"])
     for record in journal.read(journal.path_beside(saved.path), tree["token"]):

@@ -1,4 +1,4 @@
-"""What a problem brings with it: built-in ones, and those of ioh and cocoex."""
+"""Reads the bounds, integers, constraints and name of a built-in, ioh or cocoex problem."""
 
 import functools
 import math

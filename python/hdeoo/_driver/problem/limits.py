@@ -1,4 +1,4 @@
-"""When a run stops."""
+"""The checked stopping criteria: budget, time, target and patience."""
 
 import math
 from dataclasses import dataclass

@@ -13,15 +13,12 @@ import hdeoo.methods as methods
 from hdeoo._driver.problem import benchmark_adapters, log_start, scipy_names
 from hdeoo._driver.problem.integers import Rounding
 from hdeoo._driver.problem.limits import Limits
-from hdeoo._driver.problem.request import DEFAULT_METHOD as DEFAULT_METHOD
-from hdeoo._driver.problem.request import DEFAULT_TOLERANCE as DEFAULT_TOLERANCE
-from hdeoo._driver.problem.request import Request
+from hdeoo._driver.problem.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
 from hdeoo._evaluation import extras, pointers
 from hdeoo._evaluation.blocks import Block, blocks_from
 from hdeoo._guards import checks, tracebacks
 from hdeoo._types import Flags, Floats, Tree
 from hdeoo._variables import bounds, points, search_box
-from hdeoo._variables.bounds import bound_pairs as bound_pairs
 from hdeoo._variables.calling import ByName, GradientByName
 from hdeoo._variables.flat import Variables
 from hdeoo.methods.base import Settings
@@ -142,9 +139,8 @@ def _starts(x0: object, variables: Variables, limits: Limits) -> Floats:
         raise ValueError(f"x0 has {len(starts)} points, more than max_evals = {limits.max_evals}")
     if variables.whole is None:
         return starts
-    lower = variables.lower
-    if variables.log is not None:
-        lower = np.where(variables.log & variables.whole, np.maximum(lower, 1), lower)
+    is_positive = variables.is_log & variables.whole
+    lower = np.where(is_positive, np.maximum(variables.lower, 1), variables.lower)
     return Rounding(kernels.get("cpp"), variables.whole, lower, variables.upper).points(starts)
 
 
@@ -182,8 +178,8 @@ def checked(request: Request) -> tuple[Setup, Limits]:
     scipy_names.refuse_in_options(request.options)
     variables, has_jac = _variables(request), callable(jac) or bool(np.asarray(jac).any())
     is_open = np.isinf(variables.lower).any() or np.isinf(variables.upper).any()
-    is_new = fitting or has_jac or request.noisy or request.asynchronous or variables.wants_auto
-    if method is DEFAULT_METHOD and (is_new or is_open):
+    needs_auto = fitting or has_jac or request.noisy or request.asynchronous
+    if method is DEFAULT_METHOD and (needs_auto or variables.wants_auto or is_open):
         method = "auto"
     name, settings = methods.resolve(method, request.options)
     kind, dim = methods.METHODS[name], len(variables)

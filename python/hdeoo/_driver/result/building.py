@@ -60,7 +60,8 @@ def _remarks(run: Run, is_confirmed: bool) -> tuple[str, ...]:
 
 
 def result_of(run: Run, hints: tuple[str, ...], failure: BaseException | None = None) -> Result:
-    statistics, setup, layout, (best, errors) = run.statistics, run.setup, run.layout, run.answer()
+    statistics, setup, layout = run.statistics, run.setup, run.layout
+    best, errors = run.reported()
     is_constrained, extra = has_constraints(setup.blocks), extra_of(setup.blocks)
     message = run.stop_reason or "still running"
     if failure is not None:

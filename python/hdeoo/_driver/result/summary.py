@@ -4,7 +4,8 @@ import html
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from hdeoo._driver.problem.setup import DEFAULT_METHOD, Setup
+from hdeoo._driver.problem.request import DEFAULT_METHOD
+from hdeoo._driver.problem.setup import Setup
 from hdeoo._driver.result.constraint_report import ConstraintReport
 from hdeoo._variables.flat import Variables
 

@@ -31,10 +31,7 @@ def checked_path(log: object, checkpoint: Path | None) -> Path:
 
 
 def _variable_columns(variables: Variables) -> list[Column]:
-    log, whole = (
-        [False] * len(variables) if flags is None else flags.tolist()
-        for flags in (variables.log, variables.whole)
-    )
+    log, whole = variables.is_log.tolist(), variables.is_whole.tolist()
     listed = {
         j: each.flat.tolist() if each.are_numbers else list(each.texts)
         for j, each in variables.choices_at.items()
@@ -69,7 +66,7 @@ def _whole_number(value: float) -> str:
 
 def _formats(variables: Variables) -> list[Callable[[float], str]]:
     formats: list[Callable[[float], str]] = [repr] * len(variables)
-    for j in () if variables.whole is None else np.flatnonzero(variables.whole):
+    for j in np.flatnonzero(variables.is_whole):
         formats[j] = _whole_number
     for (begin, end), each in variables.choices.items():
         texts = each.texts if each.are_numbers else map(writing.cell, each.texts)

@@ -11,12 +11,12 @@ import numpy as np
 import hdeoo._kernels as kernels
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.setup import Setup
-from hdeoo._driver.run.confirmation import ConfirmationPlan, evaluations_for
+from hdeoo._driver.run.confirmation import Confirmation
+from hdeoo._driver.run.confirmation_plan import ConfirmationPlan, evaluations_for
 from hdeoo._driver.run.log_writer import LogWriter
 from hdeoo._driver.run.mapping import PointMapping
 from hdeoo._driver.run.pending import PendingBatch, PendingPoints
 from hdeoo._driver.run.ranking import ranking_for
-from hdeoo._driver.run.recommendation import Confirmation
 from hdeoo._driver.run.replay_buffer import Event, Kind, ReplayBuffer, SnapshotTimer
 from hdeoo._driver.run.statistics import Best, Statistics
 from hdeoo._driver.run.stopping import Stopping
@@ -44,9 +44,10 @@ def _search_budget(setup: Setup, budget: float) -> float:
 
 
 class Run:
-    """Others may read its parts, and change them only through its methods.
+    """One optimisation: a method, its pending points, its statistics and its limits.
 
     There are two ways to drive it: `next_rows` with `tell`, and `next_point` with `tell_one`.
+    Others may read its parts, and change them only through methods.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Run:
         snapshot: Tree | None = None,
         lengths: Sequence[int] | None = None,
     ) -> None:
+        """`is_recorded` keeps a replay buffer. `lengths` are those of each block's values."""
         snapshot = snapshot or {"ledger": Statistics().to_tree(), "random": 0, "method": None}
         self.setup, self.backend, dim = setup, backend, len(setup.lower)
         chosen = kernels.get(backend)
@@ -96,7 +98,7 @@ class Run:
     def population(self) -> Floats:
         return self._mapping.in_users_units(self.method.points())
 
-    def answer(self) -> tuple[Best | None, Floats | None]:
+    def reported(self) -> tuple[Best | None, Floats | None]:
         """Returns the point to report, and the standard errors of its row if that is a mean."""
         found = self.statistics.recommendation
         if self._confirmation is not None:
@@ -179,11 +181,8 @@ class Run:
         if len(evaluations.table):
             seconds = evaluations.seconds[0] if evaluations.seconds else math.nan
             self._accept_one(batch, ticket, evaluations, seconds if has_returned else None)
-            if (
-                self.stopping.needs_checks
-                or self.statistics.nfev >= self._budget
-                or self._confirmation
-            ):
+            is_spent = self.statistics.nfev >= self._budget
+            if self.stopping.needs_checks or is_spent or self._confirmation:
                 self.check_limits()
         return evaluations.error
 
@@ -420,7 +419,7 @@ class Run:
         if plan is None:
             self.stop_reason = self.stopping.reason(statistics, statistics.best, is_between_batches)
             return
-        confirmed = self.answer()[0] if plan.is_up_to_date else None
+        confirmed = self.reported()[0] if plan.is_up_to_date else None
         reason = self.stopping.reason(statistics, confirmed, is_between_batches)
         if reason is None and plan.is_time_short():
             reason = self.stopping.out_of_time

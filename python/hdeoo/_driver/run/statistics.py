@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from hdeoo._driver.run.confirmation import Recommendation
 from hdeoo._driver.run.ranking import Ranked
-from hdeoo._driver.run.recommendation import Recommendation
 from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats, Tree
 from hdeoo.methods.outputs import Outputs
@@ -43,13 +43,13 @@ class Statistics:
     nfail: int = 0
     saw_finite: bool = False
     next_mark: int = 0
-    marks: list[tuple[int, float]] = field(default_factory=list)
+    marks: list[tuple[int, float]] = field(default_factory=list)  # the history: (nfev, fun)
     last_gain: int = 0  # the evaluations up to the end of the last batch that gained
     gain_below: float = math.inf
     # Only under noise.
     recommendation: Recommendation | None = None
     inside: Floats | None = None  # the point that is farthest within all inequalities
-    depth: float = 0.0
+    depth: float = 0.0  # its least slack
     best_ticket: float = -1  # not stored, so a point of an earlier snapshot wins every tie
 
     def record(
@@ -71,11 +71,8 @@ class Statistics:
             self.saw_finite |= has_finite
             # Of equal points the first given wins, whichever is answered first.
             wins_tie = ticket + index <= self.best_ticket
-            if (
-                is_best := best is None
-                or lowest < best.score
-                or (wins_tie and lowest == best.score)
-            ):
+            is_best = best is None or lowest < best.score or (wins_tie and lowest == best.score)
+            if is_best:
                 self.best = Best.of(table, outputs, index, point_at(row + index))
                 self.best_ticket = ticket + index
         self.nfev += len(table)
@@ -116,9 +113,8 @@ class Statistics:
 
     def history(self) -> Floats:
         earlier = [mark for mark in self.marks if mark[0] < self.nfev]
-        return np.array([*earlier, (self.nfev, self.fun)] if self.nfev else [], float).reshape(
-            -1, 2
-        )
+        rows = [*earlier, (self.nfev, self.fun)] if self.nfev else []
+        return np.array(rows, float).reshape(-1, 2)
 
     def to_tree(self) -> Tree:
         best = asdict(self.best) if self.best else None

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from hdeoo._driver.checkpoint import replay
-from hdeoo._driver.checkpoint.snapshot import Saved
+from hdeoo._driver.checkpoint.archive import Saved
 from hdeoo._evaluation.command import Command, Failure
 from hdeoo._log.description import Description, path_beside
 from hdeoo._log.reading import chunks, is_log

@@ -1,4 +1,7 @@
-"""`auto`: cooperative coevolution that learns the structure, then spends where it gains most."""
+"""`auto`: cooperative coevolution that learns the structure, then spends where it gains most.
+
+This file has the `Method` that the driver sees: its steps, what it reports, and its saved state.
+"""
 
 import dataclasses
 from dataclasses import dataclass

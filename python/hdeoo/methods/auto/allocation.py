@@ -2,7 +2,9 @@
 
 Most evaluations go to the solver that has lately gained most for each. Gain alone would never start
 a search for a better basin, nor notice that another solver has become the best, so each of those
-purposes has a share of its own.
+purposes has a share of its own. A turn's *purpose* is to "exploit" the best rate of gain, "explore"
+for a better basin, "revisit" the local solver that has waited longest, "survey" the least used
+solver, or "average" noise away.
 
 Where the objective gives its gradient, a solver that ignores it is *handicapped*. It gets no turn
 merely for being untried, a new point does not wake it, and its other turns count tenfold.
@@ -191,10 +193,8 @@ class Allocation:
     ) -> None:
         noise = context.noise
         solver.spent += spent
-        if (
-            gain
-            <= (_SLACK_FOR_DESCENTS if solver.is_descent else _SLACK_FOR_OTHERS) * context.slack
-        ):
+        factor = _SLACK_FOR_DESCENTS if solver.is_descent else _SLACK_FOR_OTHERS
+        if gain <= factor * context.slack:
             gain = 0.0
         clear_gain = gain if gain > _NEW_BASIN_GAIN * noise else 0.0
         handicap = _HANDICAP if _is_handicapped(solver, context) else 1

@@ -14,7 +14,7 @@ from hdeoo.methods.base import Search, Space
 from hdeoo.methods.outputs import Outputs
 
 
-class Request(NamedTuple):
+class PartialRequest(NamedTuple):
     """What a search yields in place of a batch, if it need not wait for all of the answers."""
 
     batch: Batch
@@ -62,7 +62,7 @@ class CachedEvaluator:
         is_partial = enough < 1 and self._space.is_asynchronous and not len(knowledge.lattice.unit)
         if is_partial and knowledge.cache.store.are_all_new(self.keys(batch)):
             # Among reals, such points would hardly come up again. The scheduler unpacks it.
-            return self._uncached(cast(Batch, Request(batch, enough)), best_score)
+            return self._uncached(cast(Batch, PartialRequest(batch, enough)), best_score)
         if knowledge.noise.is_random:
             return self._uncached(batch, best_score)
         if self._awaited is None or afresh or not knowledge.cache.is_trusted:

@@ -33,7 +33,9 @@ def _all_true(count: int) -> Flags:
 
 @dataclass(eq=False)
 class Context:
-    """A *score* ranks a point as the driver does, with feasible ones first. A *value* is the
+    """Holds the best point `x`, and evaluates points that differ from it in some `columns`.
+
+    A *score* ranks a point as the driver does, with feasible ones first. A *value* is the
     objective's alone. At a feasible point the two are the same.
     """
 
@@ -54,6 +56,7 @@ class Context:
         return Context(**{**vars(self), "x": self.x.copy(), "parent": self})
 
     def allow(self, evaluations: float) -> None:
+        """Lets the turn last for so many more evaluations."""
         self.turn_end = self.evaluations + evaluations
 
     def has_time(self) -> bool:
@@ -177,6 +180,7 @@ class Context:
 
     @property
     def is_rough(self) -> bool:
+        """Whether the objective is nonsmooth near the best point."""
         return self.knowledge.noise.roughness > 0.5
 
     @property
@@ -201,11 +205,8 @@ class Context:
         Where answers come one at a time, the share `enough` of them may be all that it waits for.
         The others then have the score NaN.
         """
-        kernels, evaluator, base = (
-            self.space.kernels,
-            self.evaluator,
-            self.x if base is None else base,
-        )
+        kernels, evaluator = self.space.kernels, self.evaluator
+        base = self.x if base is None else base
         if not kernels.are_finite(parts):
             raise FloatingPointError("a search made a point that is not finite")
         most = _BATCH_DOUBLES // max(len(base), evaluator.full_width) or 1
@@ -245,10 +246,8 @@ class Context:
         points = _Points(self, columns, parts, self.x if base is None else base, with_extras)
         return (yield from self.knowledge.failures.cleared(table, doubt, points))
 
-    def scores_of(
-        self, columns: Indices, parts: Floats, base: Floats | None = None
-    ) -> Search[Floats]:
-        return (yield from self.answers(columns, parts, base))[:, SCORE]
+    def scores_of(self, columns: Indices, parts: Floats) -> Search[Floats]:
+        return (yield from self.answers(columns, parts))[:, SCORE]
 
     def values_of(
         self, columns: Indices, parts: Floats, base: Floats | None = None
@@ -286,11 +285,9 @@ class Context:
         table = yield from self.answers(repeated, places.reshape(-1, 1), base)
         return table[:, what].reshape(places.shape)
 
-    def scores_of_moves(
-        self, columns: Indices, places: Floats, base: Floats | None = None
-    ) -> Search[Floats]:
+    def scores_of_moves(self, columns: Indices, places: Floats) -> Search[Floats]:
         """Changes one coordinate at a time. `places` has a row for each column."""
-        return self._of_moves(SCORE, columns, places, base)
+        return self._of_moves(SCORE, columns, places, None)
 
     def values_of_moves(
         self, columns: Indices, places: Floats, base: Floats | None = None

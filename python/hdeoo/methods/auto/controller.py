@@ -22,7 +22,7 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _SIGNIFICANT_GAIN = 8  # times the noise
 STEP_DOUBLES = 2**22  # of residuals or gradients in a step, since a checkpoint holds them all
-UNPAID_JOBS = 8  # in a row, after which new points are sought outright
+UNPAID_JOBS = 8  # in a row that the cache answers in full, after which new points are sought
 _SHORTEST_TURN = 60  # evaluations
 _SWEEPS_IN_A_TURN = 2, 20  # the least and the most; a sweep is an evaluation for each variable
 _SWEEPS_IN_AN_OPENING_TURN = 3

@@ -1,6 +1,8 @@
 """Shares a part's turns among its global solvers.
 
-The racing solvers are one team, and each other solver is a team by itself. Teams share by gain.
+A *racing* solver follows one long path of its own, and most turns go to the path that is best. The
+racing solvers are one team, and each other solver is a team by itself. Teams share the turns by
+their *merit*, which is their discounted gain.
 """
 
 from hdeoo.methods.auto.context import Context

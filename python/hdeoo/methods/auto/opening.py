@@ -14,7 +14,7 @@ _LONGEST = 100  # evaluations for each variable
 _LONG_RUN = 100  # evaluations for each variable: a longer run shortens the opening in proportion
 _SHORTEST = 3000  # evaluations, to which it may be shortened
 _BESIDE_INTEGERS = 3  # evaluations for each variable: the integers have most of the say
-_UNDER_TIES = 0.8  # of the horizon, where there is no structure to wait for
+_WITHOUT_STRUCTURE = 0.8  # of the horizon, where there is no structure to wait for
 _ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
 _CLEAR_GAIN = 30  # times the noise
 
@@ -48,7 +48,7 @@ def longest_opening(descent: Solver, context: Context, n: int, is_all_tied: bool
     if context.knowledge.extras.count and not takes_differences:
         return context.horizon  # it is fast, and ends by itself
     if is_all_tied or not (context.is_feasible and context.is_real.all()):
-        return _UNDER_TIES * context.horizon
+        return _WITHOUT_STRUCTURE * context.horizon
     return n * min(max(_LONGEST * _LONG_RUN * n / context.horizon, _SHORTEST / n), _LONGEST)
 
 

@@ -41,6 +41,8 @@ SOLVERS: dict[str, type[Solver]] = {
     "sqp": Sqp,
     "integer_moves": IntegerMoves,
 }
+# A kind in `_ON_REALS` gets only its part's real variables. One in `_ON_INTEGERS` needs integers,
+# and one in `_FOR_CONSTRAINTS` constraints. Each group of variables gets all in `_FOR_GROUPS`.
 # "descent" stands for "bfgs" or "lbfgs", by the size of the part.
 _ON_EXTRAS = ("interpolation", "gauss_newton", "gradient_descent")
 _ON_REALS = (*_ON_EXTRAS, "descent", "lbfgs", "sqp", "rough_bfgs", "filtering")

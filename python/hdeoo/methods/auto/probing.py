@@ -1,4 +1,8 @@
-"""Decides when each probe is worth its evaluations, and runs it."""
+"""Decides when each probe is worth its evaluations, and runs it.
+
+The probes measure noise, find *stairs* (variables that the model rounds without saying so),
+group the variables that interact, and learn the sparsity of the constraints.
+"""
 
 from dataclasses import dataclass, field
 

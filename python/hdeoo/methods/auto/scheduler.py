@@ -1,7 +1,8 @@
 """Decides which task's points the workers get next, and hands each task its outputs.
 
 When answers come one at a time, a call that holds up an urgent task may go to a second worker too.
-Time is counted in answers, so that a replay makes the same choices.
+That second call is a *copy*. Time is counted in answers, so that a replay makes the same choices.
+A *filler* is a random point for a worker that no task can use.
 """
 
 import math
@@ -146,7 +147,7 @@ class Scheduler:
         if self._latest_ticket < 0 or state.copy_credit < 1 or (solver and solver.shares_its_turns):
             return None
         rounds = _STRAGGLER if 2 * len(task.answers) >= task.batch.size else _URGENT
-        rounds = rounds if is_urgent and task.is_patient else _OTHER
+        rounds = rounds if is_urgent and task.needs_all_rows else _OTHER
         for row, tickets in task.tickets.items():
             # While answers keep the order in which the points went out, no copy can come first.
             if len(tickets) < self._most_calls() and tickets[-1] < self._latest_ticket:

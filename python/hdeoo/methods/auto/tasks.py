@@ -6,7 +6,7 @@ import numpy as np
 
 from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats
-from hdeoo.methods.auto.cached_evaluator import Request
+from hdeoo.methods.auto.cached_evaluator import PartialRequest
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.controller import Controller, Job
 from hdeoo.methods.auto.knowledge.answers import SCORE
@@ -25,7 +25,7 @@ class Task:
     batch: Batch | None = None  # None when the job is done, and empty while it waits for another
     unsent: int = 0  # the batch's last rows, which have not been given out
     needed: float = 0  # the rows that must still be answered before the job goes on
-    is_patient: bool = True  # whether it waits for all rows
+    needs_all_rows: bool = True
     answers: dict[int, Outputs] = field(default_factory=dict)  # by their first row
     tickets: dict[int, list[int]] = field(default_factory=dict)  # of the rows that are out
     cost: float | None = None  # of one of these points, on the allocation's clock
@@ -42,10 +42,10 @@ class Task:
             batch = next(self.search) if outputs is None else self.search.send(outputs)
         except StopIteration:
             batch = None
-        enough = batch.enough if isinstance(batch, Request) else 1.0
-        self.batch = batch.batch if isinstance(batch, Request) else batch
+        enough = batch.enough if isinstance(batch, PartialRequest) else 1.0
+        self.batch = batch.batch if isinstance(batch, PartialRequest) else batch
         self.unsent = self.batch.size if self.batch else 0
-        self.needed, self.is_patient = enough * self.unsent, enough == 1 or self.unsent == 1
+        self.needed, self.needs_all_rows = enough * self.unsent, enough == 1 or self.unsent == 1
         self.answers, self.tickets, self.cost = {}, {}, None
 
 
@@ -58,7 +58,7 @@ class Tasks:
         self.ended: list[Task] = []  # and not yet merged
         self.merger: Task | None = None  # evaluates the changes of several tasks together
         self._being_merged: list[Task] = []
-        self._vacancies = 0
+        self._vacancies = 0  # tasks that have been merged, and not yet replaced
 
     @property
     def are_at_work(self) -> bool:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdeoo._driver.problem.setup import DEFAULT_TOLERANCE
+from hdeoo._driver.problem.request import DEFAULT_TOLERANCE
 from hdeoo._types import Floats
 from hdeoo.study.record import Record
 

@@ -1,4 +1,4 @@
-"""Writes a run's replay buffer as a file, and checks that a file belongs to a run."""
+"""Writes and reads the checkpoint file, and checks that it belongs to a run."""
 
 import dataclasses
 import secrets
