@@ -218,3 +218,15 @@ def test_a_parameter_whose_box_is_as_narrow_as_round_off(width):
     box = [(1, 1 + width), (-5, 5), (-5, 5)]
     result = hdeoo.fit(lambda x: np.append(x - [1, 2, 3], 0.5), box, max_evals=500, seed=1)
     assert result.x == pytest.approx([1, 2, 3], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_relative_noise_is_followed_down_to_round_off(seed):
+    """The steps become so short that new points coincide with old ones."""
+    rng = np.random.default_rng(seed)
+
+    def noisy(x):
+        return 1e3 * (x + 0.1 * x.sum() - np.pi) * (1 + 0.01 * rng.standard_normal(3))
+
+    result = hdeoo.fit(noisy, x0=np.full(3, 0.5), max_evals=200, seed=seed)
+    assert result.x == pytest.approx(np.pi / 1.3, abs=1e-6)

@@ -26,6 +26,7 @@ _GROWTH, _LEAST_GROWTH = 4.0, 1.6  # of the radius after a good step; the less i
 _LAST_FLOOR, _LARGEST_RADIUS = 1e-4, 1e6
 _POOR, _GOOD = 0.1, 0.7  # shares of the predicted reduction
 _FARTHEST = 1e8  # times the best value: so bad a point would spoil the model
+_LEAST_PIVOT = 1e-8  # of a point's Lagrange function, for a new point to replace it
 _REVIEW, _SLOW = 2, 0.15  # so many times n + 1 evaluations should gain this share of the value
 _SWEEPS = 30  # times n + 1 evaluations, after which differences are the better bet
 # Under noise a failed step says little, so everything shrinks slowly, and it starts anew.
@@ -165,13 +166,15 @@ class Interpolation(ModelDescent):
         if value < _FARTHEST * self.values[best]:
             distances = np.linalg.norm(self.points - centre, axis=1) / self.radius
             merits = np.abs(step @ lagrange + (np.arange(len(self.points)) == best))
-            merits *= np.maximum(distances**4, 1)
+            merits *= (merits > _LEAST_PIVOT) * np.maximum(distances**4, 1)
             merits[best] *= value < self.values[best]
             if merits.max() > 0:  # otherwise the set would become degenerate
                 self._replace(int(merits.argmax()), centre + step, value, residuals)
         return float(value)
 
     def _replace(self, row: int, point: Floats, value: float, residuals: Floats) -> None:
+        if len(same := np.flatnonzero((self.points == point).all(axis=1))):
+            row = int(same[0])  # a point that is there twice would make the set singular
         self.points[row], self.values[row], self.residuals[row] = point, value, residuals
 
     def _improve_model(self, context: Context, may_narrow: bool) -> Search[None]:
