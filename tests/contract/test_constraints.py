@@ -52,7 +52,7 @@ def test_an_active_inequality_is_approached_from_inside(method):
         [(-5, 5)] * 2,
         constraints=lambda x: 2 - x.sum(axis=1),
         vectorized=True,
-        max_evals=10_000,
+        max_evals=1000 if method == "auto" else 10_000,
     )
     assert result.success and result.x.sum() >= 2 - 1e-6 and result.fun < 2.1
 

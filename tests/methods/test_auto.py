@@ -211,6 +211,5 @@ def test_filtering_leaves_a_plateau_of_exact_values_to_others(monkeypatch):
     monkeypatch.setattr(
         portfolio.SOLVERS["filtering"], "turn", lambda *a: turns.append(1) or turn(*a)
     )
-    problem = hdeoo.problems.get("rastrigin", 10, shift=1)
-    assert hdeoo.minimize(problem, method="auto", max_evals=5e4, seed=1).fun < 1e-12
-    assert len(turns) < 20
+    result = auto(lambda x: np.round(((x - 1.3) ** 2).sum(axis=1), 1), 500, bounds=[(-5, 5)] * 10)
+    assert result.fun == 0 and 0 < len(turns) < 20

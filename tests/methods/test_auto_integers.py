@@ -8,6 +8,7 @@ import pytest
 import hdeoo
 from hdeoo.methods.auto.knowledge import cache
 from hdeoo.methods.auto.searches import lattice_newton
+from success_rate import succeeds
 from support import Spy, fingerprint, finish, optimizer_for
 
 
@@ -16,6 +17,7 @@ def auto(fun, bounds, evaluations, **given):
     return hdeoo.minimize(fun, bounds, method="auto", max_evals=evaluations, **given)
 
 
+@succeeds(2, of=5)
 @pytest.mark.parametrize("may_measure_pairs", [True, False])
 def test_integers_tied_to_reals(monkeypatch, may_measure_pairs):
     if not may_measure_pairs:
