@@ -30,10 +30,8 @@ class UnraisableGuard(Evaluator):
         self._reports: list[tuple[BaseException, bool]] = []
         with UnraisableGuard._lock:
             if not UnraisableGuard._open:
-                UnraisableGuard._earlier_hook, sys.unraisablehook = (
-                    sys.unraisablehook,
-                    UnraisableGuard._hook,
-                )
+                UnraisableGuard._earlier_hook = sys.unraisablehook
+                sys.unraisablehook = UnraisableGuard._hook
             UnraisableGuard._open += (self,)
 
     @staticmethod

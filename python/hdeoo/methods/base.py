@@ -234,10 +234,10 @@ class Method(ABC, Generic[S]):
         return 20_000 + 200 * self.space.dim
 
     def has_converged(self) -> bool:
-        """Whether it knows that it is at the bottom of a basin."""
+        """Whether it knows that it is at a local minimum."""
         return False
 
-    def is_on_its_way(self) -> bool:
+    def expects_gain(self) -> bool:
         """Whether it follows a path whose gain comes at the end. Patience waits for that."""
         return False
 

@@ -1,4 +1,4 @@
-"""What the driver answers a batch with."""
+"""`Outputs`: the scores, values and constraints that a method is sent for a batch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

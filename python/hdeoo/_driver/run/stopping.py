@@ -60,9 +60,9 @@ class Stopping:
         """Where the method cannot tell that a fit has converged, a long time without gain does."""
         limits, method, waited = self.limits, self._method, statistics.nfev - statistics.last_gain
         if limits.until_converged and statistics.saw_finite:
-            is_quiet = waited >= method.quiet_evaluations() and not method.is_on_its_way()
+            is_quiet = waited >= method.quiet_evaluations() and not method.expects_gain()
             if is_quiet or method.has_converged():
                 return "the fit has converged"
-        if limits.patience is not None and waited >= limits.patience and not method.is_on_its_way():
+        if limits.patience is not None and waited >= limits.patience and not method.expects_gain():
             return f"no gain in {waited} evaluations (patience)"
         return None

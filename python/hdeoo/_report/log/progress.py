@@ -79,10 +79,8 @@ def _dots(calls: Survey, label: str, style: int | None, values: Floats, chosen: 
 
 def _figures(calls: Survey) -> list[Figure]:
     sign, name = -1 if calls.about.maximize else 1, calls.about.columns[calls.objective].name
-    has_value, is_met = (
-        ~(calls.have_failed | np.isnan(calls.values)),
-        calls.violations <= calls.about.tolerance,
-    )
+    has_value = ~(calls.have_failed | np.isnan(calls.values))
+    is_met = calls.violations <= calls.about.tolerance
     failed = thinned(calls.numbers[calls.have_failed], _MOST_DOTS)
     positions, lowest = _lowest_so_far(calls, sign * calls.values, has_value & is_met)
 

@@ -126,8 +126,8 @@ class Auto(base.Method[AutoSettings]):
     def has_converged(self) -> bool:
         return self._controller.has_converged(self._context)
 
-    def is_on_its_way(self) -> bool:
-        return self._controller.is_on_its_way(self._context)
+    def expects_gain(self) -> bool:
+        return self._controller.expects_gain(self._context)
 
     def state(self) -> Tree:
         context, controller = self._context, self._controller

@@ -131,7 +131,7 @@ class Context:
     def tolerance(self) -> float:
         return self.space.constraints.tolerance if self.space.constraints else 0.0
 
-    def is_bound(self, columns: Indices) -> bool:
+    def is_constrained(self, columns: Indices) -> bool:
         """Whether a search of these variables has to mind the constraints."""
         if self.space.constraints is None:
             return False

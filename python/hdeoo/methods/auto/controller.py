@@ -123,7 +123,7 @@ class Controller:
             return Job(self._rejoin)
         return None
 
-    def is_on_its_way(self, context: Context) -> bool:
+    def expects_gain(self, context: Context) -> bool:
         """Whether a gain is to come, so that the user's `patience` should not end the run."""
         if not self.can_search(context):
             return False
@@ -133,7 +133,7 @@ class Controller:
 
     def has_converged(self, context: Context) -> bool:
         return any(
-            solver.is_at_the_bottom(context) and len(solver.columns) == len(self.free)
+            solver.has_converged(context) and len(solver.columns) == len(self.free)
             for solver in self.solvers
         )
 

@@ -30,7 +30,7 @@ class Stairs:
         reals = np.flatnonzero(context.is_real & (context.lower < context.upper))
         inwards, end = context.inwards(), context.evaluations + _SHARE * context.horizon
         here, self.matters = np.array([context.score]), np.ones(1, bool)
-        if context.is_bound(reals):
+        if context.is_constrained(reals):
             here = yield from context.outputs_here()
             self.matters = np.append(True, context.knowledge.binding.flags)[: len(here)]
         (level,) = self._levels(here[None])

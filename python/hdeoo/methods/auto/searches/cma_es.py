@@ -125,7 +125,7 @@ class CmaEs(RacingSolver):
 
     def _merits(self, context: Context, box: SoftBox, points: Floats) -> Search[Floats]:
         """Returns the numbers to rank the points by, and offers the best point."""
-        enough = 1.0 if context.is_bound(self.columns) else _ENOUGH
+        enough = 1.0 if context.is_constrained(self.columns) else _ENOUGH
         table = yield from context.raw_answers(
             self.columns, points, repair=box.inside, enough=enough
         )
@@ -137,7 +137,7 @@ class CmaEs(RacingSolver):
             scores[is_late] = math.inf
         best = scores.argmin()
         self._offer(context, box, points[best], float(scores[best]))
-        if not context.is_bound(self.columns):
+        if not context.is_constrained(self.columns):
             return table[:, VALUE]
         outputs, split = table[:, OUTPUTS], context.knowledge.binding.inequalities
         if self.cma.generation == 0:
@@ -151,7 +151,7 @@ class CmaEs(RacingSolver):
 
     def _behind(self, context: Context, merit: float) -> float:
         is_comparable = context.is_feasible and not (
-            context.is_bound(self.columns) and merit > 1e80
+            context.is_constrained(self.columns) and merit > 1e80
         )
         return min(merit - context.score, HUGE) if is_comparable else 0.0
 

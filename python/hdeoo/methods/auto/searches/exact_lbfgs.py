@@ -38,7 +38,7 @@ class ExactLbfgs(FastDescent, ProjectedLbfgs):
 
     def suits(self, context: Context) -> bool:
         has_moved = context.score < self.ended_at - 10 * context.noise
-        return context.has_gradient and has_moved and not context.is_bound(self.columns)
+        return context.has_gradient and has_moved and not context.is_constrained(self.columns)
 
     def iterate(self, context: Context) -> Search[None]:
         columns, span = self.columns, context.span[self.columns]
@@ -85,7 +85,7 @@ class ExactLbfgs(FastDescent, ProjectedLbfgs):
                 slope = float(gradient @ step)
                 if wolfe.accepts(slope, -predicted) or wolfe.high < 1.5 * wolfe.low:
                     break
-            elif found or context.is_bound(columns):
+            elif found or context.is_constrained(columns):
                 break
             else:
                 vertex = 0.5 * predicted / (row[VALUE] - start + predicted)  # of a parabola

@@ -75,10 +75,10 @@ class GaussNewton(FastDescent):
         return self.predicted
 
     def suits(self, context: Context) -> bool:
-        is_fit = context.knowledge.extras.count > 0 and not context.is_bound(self.columns)
-        return is_fit and not self.is_at_the_bottom(context)
+        is_fit = context.knowledge.extras.count > 0 and not context.is_constrained(self.columns)
+        return is_fit and not self.has_converged(context)
 
-    def is_at_the_bottom(self, context: Context) -> bool:
+    def has_converged(self, context: Context) -> bool:
         return not self.is_under_way and context.score >= self.ended_at * (1 - 100 * _CONVERGED)
 
     def iterate(self, context: Context) -> Search[None]:
@@ -174,11 +174,8 @@ class GaussNewton(FastDescent):
                 error = own - curvature @ step
                 half = np.outer(error - 0.5 * (error @ step) / overlap * change, change / overlap)
                 curvature = curvature + half + half.T
-        self.curvature, self.last_gradient, self.last_step = (
-            np.nan_to_num(curvature),
-            gradient,
-            np.empty(0),
-        )
+        self.curvature = np.nan_to_num(curvature)
+        self.last_gradient, self.last_step = gradient, np.empty(0)
         if not self.is_slow:
             return None
         values, axes = np.linalg.eigh(self.curvature / np.outer(self.scales, self.scales))

@@ -67,7 +67,7 @@ class Hopping(GlobalSolver):
         has_reals = bool(context.is_real[self.columns].any())
         if context.is_coarse:  # swaps take no differences
             return not has_reals and are_choices(context, self.columns)
-        return has_reals or context.is_bound(self.columns)
+        return has_reals or context.is_constrained(self.columns)
 
     @property
     def is_under_way(self) -> bool:
@@ -111,7 +111,7 @@ class Hopping(GlobalSolver):
         weights[_AROUND_X0] *= len(context.space.x0) > 0
         weights[_WALK] *= _WALKS_ADVANTAGE * Walk.suits(context, columns)
         swaps, integers = None, columns[~context.is_real[columns]]
-        if len(integers) and context.is_feasible and context.is_bound(integers):
+        if len(integers) and context.is_feasible and context.is_constrained(integers):
             swaps = yield from self.ties.swaps(context, columns)
             swaps = swaps if swaps.tied().any() else None
         weights[_RELOCATE] *= swaps is None
@@ -174,8 +174,8 @@ class Hopping(GlobalSolver):
         columns, n = self.columns, len(self.columns)
         x, span = context.x[columns], context.span[columns]
         # The least violation of a few says nothing of the basin, and keeps to the same ones.
-        is_bound = context.is_bound(columns)
-        count = 1 if is_bound else min(3 + n // 2, 2**20 // n + 1)
+        is_constrained = context.is_constrained(columns)
+        count = 1 if is_constrained else min(3 + n // 2, 2**20 // n + 1)
         if self.move == _RESTART:
             lower, upper = context.region(columns, 10 ** max(rng.normal(0, 1.5), 0))
             return lower + rng.random((count, n)) * (upper - lower)
@@ -185,7 +185,7 @@ class Hopping(GlobalSolver):
                 home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
             )
         size = float(np.exp(rng.uniform(*np.log(_SIZES[self.move]))))
-        moves = size * span * rng.standard_normal((1 if is_bound else 3, n))
+        moves = size * span * rng.standard_normal((1 if is_constrained else 3, n))
         if (units := context.lattice.units(columns)).any():
             # Or integers with few values would never move.
             chances = np.maximum(size, 1 / np.count_nonzero(units))
@@ -200,7 +200,7 @@ class Hopping(GlobalSolver):
         lengths = [length for length in range(1, _LONGEST_RUN + 1) if n % length == 0]
         tickets = np.repeat(lengths, 1 + 2 * self.wins_by_length[lengths])
         self.length = int(rng.choice(tickets))
-        is_short = context.is_bound(self.columns) or context.has_gradient
+        is_short = context.is_constrained(self.columns) or context.has_gradient
         each = _FEW_RELOCATIONS if is_short else _RELOCATIONS
         count = min(each * n, 2**22 // n + 1)
         first = int(_SCOUTING_SHARE * count) + 1
@@ -230,11 +230,8 @@ class Hopping(GlobalSolver):
 
     def _descend(self, context: Context, walker: Context) -> Search[bool]:
         """Iterates the local search, or the integers' moves. Returns whether this hop is over."""
-        columns, moves, before = (
-            self.columns,
-            IntegerMoves(self.columns, ties=self.ties),
-            walker.score,
-        )
+        columns, before = self.columns, walker.score
+        moves = IntegerMoves(columns, ties=self.ties)
         has_integers = not context.is_real[columns].all() and moves.suits(walker)
         if self.reals_are_done:
             moves.local_search = self.local_search

@@ -45,7 +45,7 @@ class IntegerMoves(Solver):
         return True
 
     def suits(self, context: Context) -> bool:
-        return context.is_bound(self.columns) and len(context.knowledge.binding.flags) > 0
+        return context.is_constrained(self.columns) and len(context.knowledge.binding.flags) > 0
 
     def turn(self, context: Context) -> Search[None]:
         integers = self.columns[~context.is_real[self.columns]]

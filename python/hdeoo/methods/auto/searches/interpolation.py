@@ -56,7 +56,7 @@ class Interpolation(ModelDescent):
     reviewed_value: float = math.inf
 
     def suits(self, context: Context) -> bool:
-        is_fit = context.knowledge.extras.count > 0 and not context.is_bound(self.columns)
+        is_fit = context.knowledge.extras.count > 0 and not context.is_constrained(self.columns)
         return is_fit and (self.is_noisy or not self.has_ended)
 
     def turn(self, context: Context) -> Search[None]:

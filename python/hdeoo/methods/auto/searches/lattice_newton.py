@@ -60,7 +60,7 @@ class LatticeNewton(Solver):
     def suits(self, context: Context) -> bool:
         if are_choices(context, self.columns):  # its differences would all be infeasible
             return False
-        return not context.is_bound(self.columns) or len(context.knowledge.binding.flags) > 0
+        return not context.is_constrained(self.columns) or len(context.knowledge.binding.flags) > 0
 
     def expected_gain(self, context: Context) -> float:
         return self.predicted if len(self.x) else 0.0
@@ -90,9 +90,11 @@ class LatticeNewton(Solver):
         block, base, outputs = self.block, context.x.copy(), np.array([context.score])
         x = self.x if len(self.x) else base[block]
         base[block] = np.clip(context.lattice.snapped(block, x), *context.bounds(block))
-        if (is_bound := context.is_bound(block)) or (base != context.x).any():
+        if (is_constrained := context.is_constrained(block)) or (base != context.x).any():
             (outputs,) = yield from context.outputs_of(block, base[None, block])
-        return StepStencil(context, block, self.steps, base, outputs if is_bound else outputs[:1])
+        return StepStencil(
+            context, block, self.steps, base, outputs if is_constrained else outputs[:1]
+        )
 
     def _iterate(self, context: Context) -> Search[None]:
         start, score, is_learning = context.x.copy(), context.score, len(self.x) > 0

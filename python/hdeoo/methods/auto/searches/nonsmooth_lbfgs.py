@@ -32,7 +32,7 @@ class NonsmoothLbfgs(RacingSolver, ProjectedLbfgs):
     def suits(self, context: Context) -> bool:
         if context.has_gradient or not context.can_move_each(self.columns):
             return False
-        return context.is_rough and not (context.is_coarse or context.is_bound(self.columns))
+        return context.is_rough and not (context.is_coarse or context.is_constrained(self.columns))
 
     def turn(self, context: Context) -> Search[None]:
         columns = self.columns

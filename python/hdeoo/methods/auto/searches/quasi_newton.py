@@ -58,7 +58,7 @@ class QuasiNewton(Descent):
 
     def suits(self, context: Context) -> bool:
         has_a_better = context.has_gradient or not context.can_move_each(self.columns)
-        return not (has_a_better or context.is_bound(self.columns))
+        return not (has_a_better or context.is_constrained(self.columns))
 
     def expect_no_guess(self) -> None:
         self.first_spacing = _WIDE_SPACING

@@ -65,7 +65,7 @@ class Solver(ABC):
         """Returns its estimate of the part's minimum under noise, if it has one."""
         return None
 
-    def is_at_the_bottom(self, context: Context) -> bool:
+    def has_converged(self, context: Context) -> bool:
         """Whether it has shown that the best point is a local minimum."""
         return False
 

@@ -32,7 +32,7 @@ class Walk:
 
     @staticmethod
     def suits(context: Context, columns: Indices) -> bool:
-        is_plain = context.is_real[columns].all() and not context.is_bound(columns)
+        is_plain = context.is_real[columns].all() and not context.is_constrained(columns)
         return bool(context.has_gradient and is_plain)
 
     @property

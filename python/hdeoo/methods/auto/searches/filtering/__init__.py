@@ -78,7 +78,7 @@ class ImplicitFiltering(RacingSolver):
         return (
             is_affordable
             and (context.is_random or not is_done)
-            and (follows_constraints(context) or not context.is_bound(self.columns))
+            and (follows_constraints(context) or not context.is_constrained(self.columns))
         )
 
     def needs_a_steady_share(self, context: Context) -> bool:

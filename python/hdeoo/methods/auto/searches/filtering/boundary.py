@@ -29,7 +29,7 @@ class Boundary:
 
     def follow(self, context: Context, columns: Indices) -> None:
         flags = context.knowledge.binding.flags
-        rows = np.flatnonzero(flags & context.is_bound(columns))
+        rows = np.flatnonzero(flags & context.is_constrained(columns))
         if not np.array_equal(rows, self.rows):
             self.rows, self.multipliers, self.active = rows, np.zeros(len(rows)), rows[:0]
 

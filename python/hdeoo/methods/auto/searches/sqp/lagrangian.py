@@ -79,10 +79,8 @@ class Lagrangian:
         step, multipliers = problem.best_step(model)
         forces = np.abs(multipliers) * problem.lengths
         multipliers[forces < _TRACE * quick.largest(forces)] = 0
-        self.multipliers, self.last_gradient = (
-            multipliers,
-            gradient + problem.gradients @ multipliers,
-        )
+        self.multipliers = multipliers
+        self.last_gradient = gradient + problem.gradients @ multipliers
         sizes = np.abs(multipliers)
         self.penalties = np.maximum(1.5 * sizes, 0.5 * (self.penalties + sizes))  # Powell's rule
         return step

@@ -111,8 +111,6 @@ class LineSearch:
 
     def _is_worth_correcting(self, point: Point, missed: Linearised, predicted: float) -> bool:
         """Whether the violation's penalty is a good part of the reduction's shortfall."""
-        shortfall, penalty = (
-            self.merit(point) - (self.start - predicted),
-            missed.violations() @ self.penalties,
-        )
+        shortfall = self.merit(point) - (self.start - predicted)
+        penalty = missed.violations() @ self.penalties
         return bool(shortfall > 0.3 * predicted and penalty > 0.05 * min(shortfall, predicted))

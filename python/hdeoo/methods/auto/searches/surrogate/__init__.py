@@ -41,7 +41,7 @@ class Surrogate(ModelDescent):
             return False
         has_steps = space.integers is not None or context.is_coarse or self.sample.has_plateaus
         is_short = has_steps or context.horizon <= _FEW_CALLS * n
-        return is_short and not (context.evaluations and context.is_bound(self.columns))
+        return is_short and not (context.evaluations and context.is_constrained(self.columns))
 
     def turn(self, context: Context) -> Search[None]:
         rng, columns = context.space.generator(), self.columns
