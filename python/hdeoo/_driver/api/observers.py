@@ -30,7 +30,7 @@ class Callback:
         if statistics.nit == self._shown or statistics.best is None:
             return
         self._shown = statistics.nit
-        counts = statistics.nfev, statistics.nit, run.stopping.elapsed
+        counts = statistics.nfev, statistics.nit, perf_counter() - run.stopping.started
         state = State(statistics.best, run.setup, *counts, run.population)
         try:
             wants_stop = self._function(state)

@@ -66,6 +66,7 @@ class Run:
         keys = np.random.SeedSequence(setup.seed).generate_state(2, np.uint64).tolist()
         random, self._noise_key = chosen.random_stream(keys[0]), keys[1]
         self.layout, self._ranking = ranking_for(setup, chosen, lengths)
+        self._lowest = chosen.lowest
         self._mapping = mapping = PointMapping(setup, chosen)
         first_budget = _search_budget(setup, setup.first_budget)
         space = mapping.space(random, first_budget, self._ranking.constraints)
@@ -140,8 +141,13 @@ class Run:
         """Takes the evaluations of the next rows. Returns the error that cut them short, if any."""
         batch, statistics = self.pending.current, self.statistics
         if self._is_plain and len(evaluations.table) == batch.rows:  # speed depends on this path
-            ranked = self._ranking.rank(evaluations)
-            statistics.record(evaluations.table, ranked, batch.batch.point, 0, batch.first_ticket)
+            values = evaluations.table
+            index, lowest, are_finite = self._lowest(values)
+            if are_finite and not self.setup.maximize:
+                ranked = Outputs(values, values), index, lowest, True, 0
+            else:
+                ranked = self._ranking.rank(evaluations)
+            statistics.record(values, ranked, batch.batch.point, 0, batch.first_ticket)
             if self.buffer is not None:
                 self.buffer.told.append((evaluations, statistics.best))
             batch.told, batch.asked = batch.rows, 0

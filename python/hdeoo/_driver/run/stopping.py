@@ -11,7 +11,7 @@ from hdeoo.methods.base import Method, Settings
 class Stopping:
     def __init__(self, setup: Setup, limits: Limits, method: Method[Settings]) -> None:
         self._setup, self.limits, self._method = setup, limits, method
-        self._started = perf_counter()
+        self.started = perf_counter()
         self._request: str | None = None
         self._has_method_ended = False
         # Until this is set, only the end of the budget can stop the run.
@@ -25,7 +25,7 @@ class Stopping:
 
     @property
     def elapsed(self) -> float:
-        return perf_counter() - self._started
+        return perf_counter() - self.started
 
     def has_used(self, share_of_time: float) -> bool:
         most = self.limits.max_time
