@@ -3,12 +3,12 @@ import pytest
 
 from hdeoo import _core
 from hdeoo import _kernels as kernels
-from hdeoo.methods.auto.derivatives.arrays import array_rows
+from hdeoo.methods.auto.derivatives.arrays import array_size
 
 
 @pytest.mark.parametrize("variables", [1, 2, 5, 20, 61, 200])
 def test_columns_are_balanced_and_orthogonal_and_pairs_opposite(backend, variables):
-    rows = array_rows(variables)
+    rows = array_size(variables)
     columns, centre = np.arange(rows - 1), np.full(rows - 1, 3.0)
     points = kernels.get(backend).opposite_pairs(rows - 1, columns, centre, centre / 3, 0, rows)
     signs = np.column_stack([np.ones(rows), points[::2] - 3])

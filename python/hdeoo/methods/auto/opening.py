@@ -41,7 +41,7 @@ def try_first_points(solvers: list[Solver], context: Context) -> Search[None]:
 def longest_opening(descent: Solver, context: Context, n: int, is_all_tied: bool) -> float:
     """Returns a descent's most evaluations. A long, large run needs its structure early."""
     takes_differences = descent.needs_noise_checks or context.is_constrained(descent.columns)
-    if descent.spreads_its_start:
+    if descent.spreads_its_start or descent.knows_when_to_end:
         return context.horizon
     if takes_differences and len(descent.columns) < n and context.is_feasible:
         return _BESIDE_INTEGERS * n

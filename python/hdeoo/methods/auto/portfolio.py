@@ -21,11 +21,13 @@ from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.nonsmooth_lbfgs import NonsmoothLbfgs
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.sqp import Sqp
+from hdeoo.methods.auto.searches.subspace import SubspaceDescent
 from hdeoo.methods.auto.searches.surrogate import Surrogate
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
 SOLVERS: dict[str, type[Solver]] = {
     "surrogate": Surrogate,
+    "subspace": SubspaceDescent,
     "interpolation": Interpolation,
     "gauss_newton": GaussNewton,
     "gradient_descent": ExactLbfgs,
@@ -85,6 +87,8 @@ def solvers_for(
     # These gain nothing from parts, and come first in the opening.
     whole = _WHOLE if structure.is_known else 0
     add(free, whole, "surrogate")
+    if not structure.is_known:
+        add(free, whole, "subspace")
     if context.space.residuals:
         if context.is_real[free].sum() <= MOST_VARIABLES:
             add(free, whole, "interpolation")

@@ -4,8 +4,6 @@ Each row moves every variable by its width, up or down, and so every call inform
 opposite point cancels all even terms. The array has spare columns, which show the noise.
 """
 
-import functools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ import numpy as np
 
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.derivatives.rows import paley_prime
 from hdeoo.methods.auto.knowledge.answers import is_number
 from hdeoo.methods.auto.numerics import TINY
 from hdeoo.methods.auto.numerics.frame import Frame
@@ -41,13 +40,9 @@ class ArraySlopes(NamedTuple):
         return len(self.slopes) * self.variance / (self.rows * (1 - _JITTER))
 
 
-@functools.cache
-def array_rows(variables: int) -> int:
-    """Returns the array's size, which is one more than a prime of the form 4 k + 3."""
-    prime = (variables + _LEAST_SPARE - 1 + variables // 16) | 3
-    while any(prime % divisor == 0 for divisor in range(3, math.isqrt(prime) + 1, 2)):
-        prime += 4
-    return prime + 1
+def array_size(variables: int) -> int:
+    """Returns the rows of an array that has spare columns beside so many."""
+    return paley_prime(variables + _LEAST_SPARE - 1 + variables // 16) + 1
 
 
 def array_slopes(
@@ -63,7 +58,7 @@ def array_slopes(
     `measure` gives a row for each point: the value, and any other outputs.
     """
     (x, value), kernels, rng = centre, context.space.kernels, context.space.generator()
-    n, rows = len(x), array_rows(len(x))
+    n, rows = len(x), array_size(len(x))
     chosen, piece = rng.permutation(rows - 1)[:n], max(1, _PIECE_DOUBLES // (2 * n))
     shares = (1 - _JITTER * rng.random(n)) * np.sign(rng.random(n) - 0.5)
     # All rows have the same squares, so only a turned array shows the frame's own curvatures.

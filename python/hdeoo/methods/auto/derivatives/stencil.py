@@ -75,6 +75,22 @@ class OutputStencil:
             blocks.append(Csc.from_dense(changes.T))
         return blocks[0] if len(blocks) == 1 else Csc.hstack(*blocks)
 
+    def changes_along(self, moves: Floats) -> Search[tuple[Floats, Floats]]:
+        """Moves all variables at once, by each row. A move that fails is reversed.
+
+        Returns the moves as the box let them be, and a row of changes for each. If both sides
+        fail, the changes are NaN.
+        """
+        x, (lower, upper) = self.x[self.columns], self.context.bounds(self.columns)
+        made = np.empty_like(moves)
+
+        def measure(chosen: Indices | slice, is_reversed: bool) -> Search[Floats]:
+            parts = quick.clip(x - moves[chosen] if is_reversed else x + moves, lower, upper)
+            made[chosen] = parts - x
+            return (yield from self.changes_at(self.columns, parts))
+
+        return made, (yield from with_retry(measure, lambda rows: np.isnan(rows).any(axis=1)))
+
     def _coloured_changes(
         self, steps: Floats, chosen: Indices | slice, colouring: Colouring
     ) -> Search[Csc]:

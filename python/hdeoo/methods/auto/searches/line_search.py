@@ -46,13 +46,16 @@ def line_search(
     directions: Floats,
     slopes: Floats,
     step_length: float,
+    slopes_cost: int = 0,
 ) -> Search[Step]:
     """Interpolates values along a line, while that gains more than a new gradient would.
 
     It offers the points to the context. Of several directions, the first attempt chooses one.
+    `slopes_cost` is the evaluations for new slopes, where those are no whole gradient.
     """
     (x, start), (lower, upper), n = origin, context.bounds(columns), len(columns)
     count = min(max(context.batch * n // (2 * len(context.x)), 3), _WIDEST)
+    n, discount = (slopes_cost, 1.0) if slopes_cost else (n, _DISCOUNT)
     factors = _factors(count if context.batch > 1 or n >= _THREE_AT_ONCE else 1)
     # What one more attempt costs, as a share of an iteration.
     cost = max(len(factors), context.batch) / (n + 2 * max(len(factors), context.batch))
@@ -76,7 +79,7 @@ def line_search(
             scores = scores.reshape(-1, len(step_lengths))[chosen]
         best_length, score, step_length, predicted = line.advance(step_lengths, scores, slope)
         if best_length:
-            if not predicted > max(_DISCOUNT * cost * (start - score), context.noise):
+            if not predicted > max(discount * cost * (start - score), context.noise):
                 break
         elif not -slope * step_length > context.noise:
             break

@@ -34,6 +34,8 @@ class Solver(ABC):
     needs_noise_checks: ClassVar[bool] = False
     # One that spreads its own first points needs no random ones before it.
     spreads_its_start: ClassVar[bool] = False
+    # One that ends by itself, when another search would do better, may have the whole opening.
+    knows_when_to_end: ClassVar[bool] = False
     # One that proposes single points can have a turn for each worker, if those never wait.
     shares_its_turns: ClassVar[bool] = False
     # One that starts from a local minimum waits until its part's descent is there.
