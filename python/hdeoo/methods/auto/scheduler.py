@@ -82,9 +82,9 @@ class Scheduler:
     def next_points(self, most: int, ticket: int) -> Floats | None:
         """Returns up to so many points of the most urgent task. `take` gets that ticket back."""
         tasks = self._tasks
+        if self._has_news:
+            self._update_tasks()
         for _ in range(UNPAID_JOBS):
-            if self._has_news:
-                self._update_tasks()
             has_leader, in_turn = False, tasks.running
             in_turn = sorted(in_turn, key=self._urgency) if len(in_turn) > 1 else in_turn
             for task in [tasks.merger, *in_turn] if tasks.merger else in_turn:
@@ -103,7 +103,8 @@ class Scheduler:
                 return points
             if not (self._may_start and self._can_search() and tasks.start()):
                 break
-            tasks.merge()
+            # A job that the cache has answered is merged later, so that others are tried first.
+            self._has_news |= bool(tasks.ended)
         return None
 
     def filler(self, ticket: int) -> Floats | None:

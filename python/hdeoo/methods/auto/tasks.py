@@ -28,6 +28,7 @@ class Task:
     needs_all_rows: bool = True
     answers: dict[int, Outputs] = field(default_factory=dict)  # by their first row
     tickets: dict[int, list[int]] = field(default_factory=dict)  # of the rows that are out
+    has_evaluated: bool = False  # the cache alone may answer a whole job
     cost: float | None = None  # of one of these points, on the allocation's clock
 
     @classmethod
@@ -47,6 +48,7 @@ class Task:
         self.unsent = self.batch.size if self.batch else 0
         self.needed, self.needs_all_rows = enough * self.unsent, enough == 1 or self.unsent == 1
         self.answers, self.tickets, self.cost = {}, {}, None
+        self.has_evaluated |= outputs is not None
 
 
 class Tasks:
@@ -88,9 +90,12 @@ class Tasks:
 
     def merge(self) -> None:
         """Takes or drops the results that need no evaluation, and starts a merger for the rest."""
-        self._vacancies += len(self.ended)
-        self.ended = [task for task in self.ended if not self._merge_at_once(task)]
-        self._vacancies -= len(self.ended)
+        ended, self.ended = self.ended, []
+        for task in ended:
+            if self._merge_at_once(task):
+                self._vacancies += task.has_evaluated
+            else:
+                self.ended.append(task)
         if self.ended and self.merger is None:
             merger = Task.of(Job(self._evaluate_together), self._context)
             self.merger = merger if merger.batch else None

@@ -15,7 +15,7 @@ from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.rows import array_rows, smooth_rows
 from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX, TINY
-from hdeoo.methods.auto.numerics.fields import no_indices, unset
+from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.line_search import line_search
 from hdeoo.methods.auto.searches.solver import ModelDescent

@@ -67,4 +67,4 @@ class Screening:
 
     def singles(self) -> Indices:
         """Lists the variables that have been singled out, and have an effect."""
-        return self.edges[:-1][(np.diff(self.edges) == 1) & (self.effects > 0)]
+        return self.edges[np.flatnonzero((np.diff(self.edges) == 1) & (self.effects > 0))]
