@@ -14,6 +14,7 @@ _HEADINGS = {
     "upper": _SIDE.format("upper", "max") + "|ub|high|hi|xmax|x max|to",
     "start": "start|start value|starting value|start point|initial|initial value|initial guess|"
     "init|guess|x0",
+    "initial_step": "initial step|initial steps|initial step size|first step|sigma0",
     "integer": "integer|integers|int|is integer|integrality|whole",
     "log": "log|log scale|logscale|logarithmic|is log",
     "choices": "choices|choice|allowed values",

@@ -14,7 +14,7 @@ from hdeoo._types import Flags, Floats
 from hdeoo._variables import flat
 from hdeoo._variables.choices import Choices as Checked
 
-_EMPTY = {"lower": "-inf", "upper": "inf", "start": "nan"}
+_EMPTY = {"lower": "-inf", "upper": "inf", "start": "nan", "initial_step": "nan"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Variables:
     integrality: Flags | None  # None if no variable is an integer
     log: Flags | None = None  # likewise
     choices: dict[int, Choices] = field(default_factory=dict)  # by the variable's index
+    initial_step: Floats | None = None  # NaN where none is given
 
     @property
     def words(self) -> dict[int, tuple[str, ...]]:
@@ -48,6 +49,7 @@ class Variables:
             listed,
             entries=self.names,
             wants_auto=is_mapped,
+            initial_step=self.initial_step,
         )
 
 
@@ -64,7 +66,7 @@ def _names(columns: Columns) -> list[str] | None:
 
 
 def _numbers(columns: Columns) -> tuple[Floats, dict[int, Choices]]:
-    """Rows of lower, upper and start, and the choices. All numbers together decide on commas."""
+    """A row for each column of numbers, and the choices. All numbers decide on commas."""
     count = len(columns.table.rows)
     cells = [cell or _EMPTY[name] for name in _EMPTY for cell in columns[name]]
     listed: dict[int, Choices] = {}
@@ -86,18 +88,20 @@ def _numbers(columns: Columns) -> tuple[Floats, dict[int, Choices]]:
         for place in (row, count + row):
             if cells[place] == "-":  # people's way to say that it does not apply
                 cells[place] = _EMPTY["lower" if place == row else "upper"]
+    size = len(_EMPTY) * count
+    cells[size - count : size] = ["nan" if c == "-" else c for c in cells[size - count : size]]
     try:
         values = numbers.shown(cells, columns.table.point_is_usual)
     except numbers.BadCell as error:
         column, row = divmod(error.index, count)
         if column >= len(_EMPTY):
-            raise columns.error(owners[error.index - 3 * count], f"choices: {error}") from None
+            raise columns.error(owners[error.index - size], f"choices: {error}") from None
         raise columns.error(row, f"{list(_EMPTY)[column]}: {error}") from None
     numeric: dict[int, list[float]] = {}
-    for row, value in zip(owners, values[3 * count :], strict=True):
+    for row, value in zip(owners, values[size:], strict=True):
         numeric.setdefault(row, []).append(value)
     listed |= {row: tuple(some) for row, some in numeric.items()}
-    return np.reshape(values[: 3 * count], (3, count)), listed
+    return np.reshape(values[:size], (-1, count)), listed
 
 
 def _checked(some: Choices, lower: float, upper: float, start: float, is_integer: bool) -> Floats:
@@ -145,10 +149,10 @@ def read(path: Path, encoding: str | None = None) -> Variables:
     if found is None:
         raise ValueError(
             f"{path} has no header row with the columns lower and upper "
-            "(name, start, integer, log and choices are optional)"
+            "(name, start, initial_step, integer, log and choices are optional)"
         )
     columns = Columns(found)
-    names, ((lower, upper, start), listed) = _names(columns), _numbers(columns)
+    names, ((lower, upper, start, steps), listed) = _names(columns), _numbers(columns)
     integers, log = (np.array(columns.flags(name), bool) for name in ("integer", "log"))
     is_given = ~np.isnan(start)
     is_bare = np.array(
@@ -172,6 +176,7 @@ def read(path: Path, encoding: str | None = None) -> Variables:
         lower[row], upper[row] = values[0], values[-1]
         nearest = np.abs(values - start[row]).argmin() if is_given[row] else (len(values) - 1) // 2
         start[row] = values[nearest]
+    has_choices = np.isin(np.arange(len(lower)), [*listed])
     for is_wrong, problem in (
         (
             is_bare & ~is_given,
@@ -185,6 +190,9 @@ def read(path: Path, encoding: str | None = None) -> Variables:
         ),
         ((start < lower) | (start > upper) | np.isinf(start), "the start {start} is not in {box}"),
         (integers & is_given & (start != np.round(start)), "the start {start} is not an integer"),
+        (has_choices & ~np.isnan(steps), "choices take no initial_step"),
+        ((steps <= 0) | np.isinf(steps), "initial_step must be a finite number above 0"),
+        (log & (steps <= 1), "on a log scale, initial_step must be a factor above 1"),
     ):
         for row in np.flatnonzero(is_wrong)[:1].tolist():
             box = f"[{lower[row]:.15g}, {upper[row]:.15g}]"
@@ -199,4 +207,5 @@ def read(path: Path, encoding: str | None = None) -> Variables:
         integers if integers.any() else None,
         log if log.any() else None,
         dict(sorted(listed.items())),
+        None if np.isnan(steps).all() else steps,
     )

@@ -79,7 +79,7 @@ def _from_entries(entries: Sequence[Any], names: Sequence[str] | None) -> Variab
     checks.require_memory(f"the bounds of {dim:,} variables", 8 * dim)
     lower, upper = np.full(dim, -math.inf), np.full(dim, math.inf)
     whole, log, start = np.zeros(dim, bool), np.zeros(dim, bool), None
-    choices, end = {}, 0
+    choices, end, steps = {}, 0, np.full(dim, math.nan)
     for label, variable in zip(labels, given, strict=True):
         shape, ends = variable._shape, (variable.lower, variable.upper)
         run = end, (end := end + math.prod(shape))
@@ -94,9 +94,12 @@ def _from_entries(entries: Sequence[Any], names: Sequence[str] | None) -> Variab
         if variable.start is not None:
             start = np.full(dim, math.nan) if start is None else start
             start[columns] = points.of_entry(f"the start of {label}", variable.start, shape, each)
+        if (step := variable.initial_step) is not None:
+            steps[columns] = points.of_entry(f"the initial_step of {label}", step, shape, None)
     named = zip(names or (), given, strict=False)
     shapes = {name: variable._shape for name, variable in named if variable._shape}
-    return Variables(lower, upper, _if_any(whole), _if_any(log), choices, start, names, shapes)
+    found = Variables(lower, upper, _if_any(whole), _if_any(log), choices, start, names, shapes)
+    return with_initial_step(found, steps)
 
 
 def _if_any(flags: Flags) -> Flags | None:
@@ -156,6 +159,25 @@ def with_integrality(variables: Variables, integrality: object) -> Variables:
     for run in variables.choices:
         flags[slice(*run)] = False
     return dataclasses.replace(variables, whole=_if_any(flags))
+
+
+def with_initial_step(variables: Variables, given: object) -> Variables:
+    """Gives a step to each column that has none, apart from choices. NaN stands for none."""
+    if given is None:
+        return variables
+    steps, dim = checks.float_array("initial_step", given), len(variables)
+    if steps.shape not in ((), (dim,)):
+        raise ValueError(f"initial_step must be one number or {dim}, not {steps.size}")
+    steps = np.full(dim, steps)
+    steps[[*variables.choices_at]] = math.nan
+    if variables.initial_step is not None:
+        steps = np.where(np.isnan(variables.initial_step), steps, variables.initial_step)
+    for j in np.flatnonzero((steps <= variables.is_log) | np.isinf(steps))[:1].tolist():
+        valid = "factor above 1, on a log scale" if variables.is_log[j] else "number above 0"
+        raise ValueError(
+            f"the initial_step of {variables.name(j)} must be a finite {valid}, not {steps[j]:g}"
+        )
+    return dataclasses.replace(variables, initial_step=None if np.isnan(steps).all() else steps)
 
 
 def check(variables: Variables, finite_for: str | None) -> None:

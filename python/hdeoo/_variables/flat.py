@@ -54,6 +54,7 @@ class Variables:
     shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)  # of those that are arrays
     as_dict: bool = False  # whether the user's functions get a dict
     wants_auto: bool = False  # as the default method
+    initial_step: Floats | None = None  # NaN where none is given
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -155,7 +156,8 @@ class Variables:
 
     def to_tree(self) -> Tree | None:
         """Returns None if the method's own box describes the variables fully."""
-        return None if self.entries is None and not self.is_mapped else self.full_tree()
+        is_plain = self.entries is None and not self.is_mapped and self.initial_step is None
+        return None if is_plain else self.full_tree()
 
     def full_tree(self) -> Tree:
         return {
@@ -165,6 +167,7 @@ class Variables:
             ],
             "entries": self.entries and list(self.entries),
             "shapes": [[name, *shape] for name, shape in self.shapes.items()],
+            **({} if self.initial_step is None else {"initial_step": self.initial_step}),
         }
 
     @classmethod
@@ -187,6 +190,9 @@ class Variables:
             ours, theirs = self.choices_at.get(j), other.choices_at.get(j)
             are_other[j] = not (ours and theirs and ours.texts == theirs.texts)
         have_moved = (self.lower != other.lower) | (self.upper != other.upper)
+        steps = [
+            np.nan_to_num(0 if v.initial_step is None else v.initial_step) for v in (self, other)
+        ]
         return [
             f"its {what} for {other.name(int(differ.argmax()))}"
             for what, differ in (
@@ -194,6 +200,7 @@ class Variables:
                 ("choices differ", are_other),
                 ("scale differs", self.is_log != other.is_log),
                 ("integrality differs", self.is_whole != other.is_whole),
+                ("initial_step differs", np.not_equal(*steps)),
             )
             if differ.any()
         ]

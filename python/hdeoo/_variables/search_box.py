@@ -35,6 +35,14 @@ def box_of(variables: Variables) -> tuple[Floats, Floats, Flags | None]:
     return lower, upper, integers if integers.any() else None
 
 
+def initial_steps(variables: Variables) -> Floats | None:
+    """In that box. A whole number's is at least the way to the next one."""
+    if variables.initial_step is None:
+        return None
+    steps = np.where(variables.is_log, np.log(variables.initial_step), variables.initial_step)
+    return np.asarray(np.maximum(steps, variables.is_whole & ~variables.is_log))
+
+
 class Transform:
     """Between rows of points in that box and in the user's units.
 

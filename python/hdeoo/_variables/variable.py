@@ -24,6 +24,8 @@ class Variable:
             or an array.
         upper: The upper bound, likewise.
         start: Where to begin, unless `x0` says otherwise.
+        initial_step: How far from the start the answer may well lie, in your units. On a log scale
+            it is a factor above 1. Only "auto" uses it.
         log: Whether to search by factors, so that each decade is as likely as the next. The
             variable is then positive.
         integer: Whether it is a whole number.
@@ -39,6 +41,7 @@ class Variable:
     upper: Any = None
     _: KW_ONLY
     start: Any = None
+    initial_step: Any = None
     log: bool = False
     integer: bool = False
     choices: Any = None
@@ -67,13 +70,15 @@ class Variable:
     def _shapes_of_numbers(self) -> dict[str, tuple[int, ...]]:
         return {
             name: () if type(value) in (int, float) else checks.float_array(name, value).shape
-            for name in ("lower", "upper", "start")
+            for name in ("lower", "upper", "start", "initial_step")
             if (value := getattr(self, name)) is not None
         }
 
     def _checked_choices(self) -> Choices:
         if self.lower is not None or self.upper is not None:
             raise ValueError("a Variable takes bounds or choices, and not both")
+        if self.initial_step is not None:
+            raise ValueError("a Variable with choices takes no initial_step")
         choices = Choices.checked(self.choices)
         if (self.log or self.integer) and not choices.are_numbers:
             raise ValueError(f"log and integer are for numbers, not for {choices.listed()}")
@@ -83,6 +88,7 @@ class Variable:
 
     def __repr__(self) -> str:
         ends = [] if self._choices else [repr(self.lower), repr(self.upper)]
-        values = {k: getattr(self, k) for k in ("start", "log", "integer", "choices", "shape")}
+        names = "start", "initial_step", "log", "integer", "choices", "shape"
+        values = {name: getattr(self, name) for name in names}
         given = [f"{k}={v!r}" for k, v in values.items() if v is not None and v is not False]
         return f"Variable({', '.join(ends + given)})"

@@ -115,6 +115,7 @@ class Space:
     unordered: Flags | None = None
     name_of: Callable[[int], str] = "variable {}".format  # for messages
     is_asynchronous: bool = False  # whether answers come one at a time
+    initial_step: Floats | None = None  # how far from the start to look; NaN where not given
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)

@@ -32,7 +32,7 @@ from hdeoo._evaluation.with_blocks import completed, told_rows
 from hdeoo._guards import tracebacks
 from hdeoo._kernels.interface import Batch
 from hdeoo._types import Floats
-from hdeoo._variables.bounds import variables_from, with_integrality
+from hdeoo._variables.bounds import variables_from, with_initial_step, with_integrality
 from hdeoo._variables.points import flat_gradient
 from hdeoo.methods.base import Settings
 
@@ -361,6 +361,7 @@ class Optimizer:
             variables = variables_from(bounds)
             if len(variables) == dim:  # `integrality` may have made more of them whole
                 variables = with_integrality(variables, setup.variables.whole)
+                variables = with_initial_step(variables, setup.variables.initial_step)
             setup = dataclasses.replace(setup, variables=variables)
         if constraints is not None:
             if setup.variables.as_dict and setup.variables.has_lost_choices:

@@ -2,8 +2,10 @@
 
 import dataclasses
 import functools
+import math
 import secrets
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -71,10 +73,18 @@ class Setup:
         return self._box[2]
 
     @functools.cached_property
+    def starts(self) -> Floats:
+        """The first points to evaluate. An initial step needs a start, if only the middle."""
+        if len(self.x0) or self.variables.initial_step is None:
+            return self.x0
+        middle = points.completed(np.full((1, len(self.variables)), math.nan), self.variables)
+        return _rounded(middle, self.variables)
+
+    @functools.cached_property
     def transform(self) -> search_box.Transform | None:
         """None where the method sees the user's own numbers."""
         is_needed = self.variables.is_mapped
-        return search_box.Transform(self.variables, self.seed, self.x0) if is_needed else None
+        return search_box.Transform(self.variables, self.seed, self.starts) if is_needed else None
 
     def in_users_units(self, points: Floats) -> Floats:
         """A copy of one of the method's points, or of rows."""
@@ -137,6 +147,10 @@ def _starts(x0: object, variables: Variables, limits: Limits) -> Floats:
     )
     if len(starts) > limits.max_evals:
         raise ValueError(f"x0 has {len(starts)} points, more than max_evals = {limits.max_evals}")
+    return _rounded(starts, variables)
+
+
+def _rounded(starts: Floats, variables: Variables) -> Floats:
     if variables.whole is None:
         return starts
     is_positive = variables.is_log & variables.whole
@@ -179,6 +193,8 @@ def checked(request: Request) -> tuple[Setup, Limits]:
     variables, has_jac = _variables(request), callable(jac) or bool(np.asarray(jac).any())
     is_open = np.isinf(variables.lower).any() or np.isinf(variables.upper).any()
     needs_auto = fitting or has_jac or request.noisy or request.asynchronous
+    options = request.options if isinstance(request.options, Mapping) else {}
+    needs_auto = needs_auto or "initial_step" in options or variables.initial_step is not None
     if method is DEFAULT_METHOD and (needs_auto or variables.wants_auto or is_open):
         method = "auto"
     name, settings = methods.resolve(method, request.options)
@@ -186,6 +202,10 @@ def checked(request: Request) -> tuple[Setup, Limits]:
     rows = (kind.rows_needed(settings, dim) + 8) * (2 if variables.is_mapped else 1)
     checks.require_memory(f"{name} with these options and {dim:,} variables", rows * (dim + 16))
     bounds.check(variables, None if kind.takes_infinite_bounds else name)
+    variables = bounds.with_initial_step(variables, getattr(settings, "initial_step", None))
+    if variables.initial_step is not None and not hasattr(settings, "initial_step"):
+        tracebacks.warn(f'{name} cannot use initial_step; method="auto" does')
+        variables = dataclasses.replace(variables, initial_step=None)
     limits = Limits.checked(dim, *request.stops)
     if fitting and all(stop is None for stop in request.stops):
         limits = dataclasses.replace(limits, until_converged=True)

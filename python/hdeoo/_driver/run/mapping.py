@@ -7,6 +7,7 @@ from hdeoo._driver.problem.setup import Setup
 from hdeoo._evaluation.blocks import extra_of
 from hdeoo._kernels.interface import Batch, Kernels, Random
 from hdeoo._types import Floats
+from hdeoo._variables.search_box import initial_steps
 from hdeoo.methods.base import Constraints, Residuals, Space
 from hdeoo.methods.outputs import Outputs
 
@@ -24,7 +25,7 @@ class PointMapping:
     def space(self, random: Random, budget: float, constraints: Constraints | None) -> Space:
         """Describes the problem as the method sees it."""
         setup, transform, extra = self._setup, self._transform, self._extra
-        starts = setup.x0
+        starts = setup.starts
         if transform is not None:
             starts = np.clip(transform.to_search(starts), setup.lower, setup.upper)
         box = self._rounding.box if self._rounding else self._kernels.box(setup.lower, setup.upper)
@@ -43,6 +44,7 @@ class PointMapping:
             unordered=transform.unordered if transform else None,
             name_of=setup.variables.name,
             is_asynchronous=setup.is_asynchronous,
+            initial_step=initial_steps(setup.variables),
         )
 
     def rounded(self, points: Floats) -> Floats:

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD}, "
         "or auto for --fit, --noisy, --asynchronous, templates, named outputs, log scales, "
-        "choices and infinite bounds)",
+        "choices, initial steps and infinite bounds)",
     )
     add(
         "--option",

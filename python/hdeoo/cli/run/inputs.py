@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--variables",
         type=Path,
         metavar="FILE",
-        help="a table: name, lower, upper, start, integer, log, choices",
+        help="a table: name, lower, upper, start, initial_step, integer, log, choices",
     )
     add("--dim", type=count, help="their number (default for built-in problems: 1000)")
     add(

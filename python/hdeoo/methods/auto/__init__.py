@@ -32,9 +32,20 @@ _ESTIMATES = 3  # of the minimum under noise, which the driver compares with the
 _CLOSE_ENOUGH = 0.01  # of the span, for a Jacobian to stand for that at the best point
 
 
+def _steps(name: str, given: object) -> float | list[float] | None:
+    """Checks the form. The driver checks the numbers against the variables."""
+    if given is None:
+        return None
+    steps = checks.float_array(name, given)
+    if np.isnan(steps).any():
+        raise ValueError(f"{name} must not be NaN")
+    return list(steps.ravel().tolist()) if steps.ndim else float(steps)
+
+
 @dataclass(frozen=True, kw_only=True)
 class AutoSettings(base.Settings):
     batch: int = base.option(1, checks.whole_number, 1)
+    initial_step: float | list[float] | None = base.option(None, _steps)
 
 
 class Auto(base.Method[AutoSettings]):

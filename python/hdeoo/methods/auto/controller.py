@@ -42,8 +42,10 @@ class Job:
 def find_scales(context: Context) -> None:
     """Sets the variables' scales once, from the first point that has a value."""
     if not len(context.span):
-        has_guess = len(context.space.x0) > 0
-        context.knowledge.scales = Scales.around(context.x, has_guess, context.lower, context.upper)
+        has_guess, steps = len(context.space.x0) > 0, context.space.initial_step
+        context.knowledge.scales = Scales.around(
+            context.x, has_guess, context.lower, context.upper, steps
+        )
 
 
 def _confirm_gain(context: Context, old_x: Floats, old_score: float) -> Search[None]:

@@ -166,14 +166,15 @@ def _of_suite(fields: Tree, defaults: Defaults) -> Iterator[PlannedProblem]:
 def _fingerprint_of(described: Variables) -> str:
     choices = [(*run, *each.texts) for run, each in described.choices.items()]
     arrays = described.lower, described.upper, described.whole, described.log, described.start
-    return fingerprint([*arrays, described.names, described.as_dict, choices])
+    steps = [] if described.initial_step is None else [described.initial_step]
+    return fingerprint([*arrays, described.names, described.as_dict, choices, *steps])
 
 
 def _own_bounds(
     name: str, given: Any, table: variables.Variables | None
 ) -> tuple[Floats | Variables, object]:
     """Returns the bounds as a run takes them, and as the store keeps them."""
-    if table and table.log is None and not table.choices:
+    if table and table.log is None and table.initial_step is None and not table.choices:
         return table.bounds, fingerprint(table.bounds)
     entries = given if isinstance(given, list | tuple) else [given]
     if table or isinstance(given, Mapping) or any(isinstance(e, Variable) for e in entries):

@@ -84,7 +84,10 @@ class Surrogate(ModelDescent):
             shares = (rng.random((count, n)).argsort(axis=0) + rng.random((count, n))) / count
             points = lower + shares * (upper - lower)
         else:
-            self.radius = _AROUND_A_GUESS if len(context.space.x0) else _FIRST_RADIUS
+            is_told = context.knowledge.scales.is_given[self.columns].all()
+            self.radius = (
+                _AROUND_A_GUESS if len(context.space.x0) and not is_told else _FIRST_RADIUS
+            )
             step = self.radius * region.span
             ahead = np.where(x + step > upper, x - 2 * step, x + step)
             behind = np.where(x - step < lower, x + 2 * step, x - _UNEVEN * step)
