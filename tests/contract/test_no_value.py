@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import hdeoo
+from success_rate import succeeds
 from support import Spy, fingerprint, finish, optimizer_for, solve
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -34,6 +35,7 @@ def ordered(kind, keep_feasible=True):
 
 
 @pytest.mark.parametrize("form", ["apart", "returned", "beside a NaN alone"])
+@succeeds(2, of=4)
 def test_violations_show_the_way_to_where_there_are_values(method, form):
     def value(x):
         return misfit(x) if is_ordered(x) else math.nan

@@ -61,7 +61,7 @@ def bobyqa(fun: Any, bounds: Floats, max_evals: int, seed: int) -> None:
             solver.optimize(start)
 
 
-def _folded(free: Floats, bounds: Floats, margin: float = 0.05) -> Floats:
+def folded(free: Floats, bounds: Floats, margin: float = 0.05) -> Floats:
     """pycma's default handling of bounds, for a whole batch. Its own takes most of its time."""
     lower, upper = bounds.T
     turns = (free + margin) / (1 + 2 * margin)
@@ -84,7 +84,7 @@ def pycma(fun: Any, bounds: Floats, max_evals: int, seed: int, is_diagonal: bool
         strategy = cma.CMAEvolutionStrategy(start, 0.2, options | growth)
         while not strategy.stop():
             points = strategy.ask()
-            strategy.tell(points, fun(_folded(np.array(points), bounds)).tolist())
+            strategy.tell(points, fun(folded(np.array(points), bounds)).tolist())
 
 
 def shade(fun: Any, bounds: Floats, max_evals: int, seed: int) -> None:

@@ -17,8 +17,11 @@ class SoftBox:
     def inside(self, free: Batch) -> Batch:
         return self._kernels.softened(free, self._box, _MARGIN)
 
+    def images(self, free: Floats) -> Floats:
+        return self.inside(self._kernels.given_points(free)).rows(0, len(free))
+
     def image(self, free: Floats) -> Floats:
-        return self.inside(self._kernels.given_points(free[None])).point(0)
+        return self.images(free[None])[0]
 
     def preimage(self, x: Floats) -> Floats:
         lower, upper, margin = self._lower, self._upper, _MARGIN * self.width

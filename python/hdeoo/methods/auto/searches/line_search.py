@@ -10,9 +10,10 @@ import numpy as np
 from hdeoo._types import Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.knowledge.answers import SCORE
+from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.base import Search
 
-_ATTEMPTS = 16
+_ATTEMPTS, _CHEAP_ATTEMPTS = 16, 4  # the latter where new slopes cost little
 _THREE_AT_ONCE = 100  # variables, from which a gradient dwarfs a few more points
 _WIDEST = 24  # points in one attempt
 _DISCOUNT = 0.1  # on an attempt's cost, since exact steps also keep the directions conjugate
@@ -47,11 +48,13 @@ def line_search(
     slopes: Floats,
     step_length: float,
     slopes_cost: int = 0,
+    box: SoftBox | None = None,
 ) -> Search[Step]:
     """Interpolates values along a line, while that gains more than a new gradient would.
 
     It offers the points to the context. Of several directions, the first attempt chooses one.
     `slopes_cost` is the evaluations for new slopes, where those are no whole gradient.
+    With a `box`, the line is straight in its free variables, and so is never cut off at a bound.
     """
     (x, start), (lower, upper), n = origin, context.bounds(columns), len(columns)
     count = min(max(context.batch * n // (2 * len(context.x)), 3), _WIDEST)
@@ -63,9 +66,12 @@ def line_search(
     if not kernels.are_finite(directions):  # the slopes have overflowed
         return Step(0.0, start)
     line, slope = kernels.line(start), slopes.item(0)
-    for _ in range(_ATTEMPTS):
+    for _ in range(_CHEAP_ATTEMPTS if slopes_cost else _ATTEMPTS):
         step_lengths = step_length * factors
-        parts = kernels.points_along(x, directions, step_lengths, lower, upper)
+        if box is None:
+            parts = kernels.points_along(x, directions, step_lengths, lower, upper)
+        else:
+            parts = box.images(box.preimage(x) + step_lengths[:, None] * directions)
         if is_asynchronous and len(parts) > 3:
             scores = yield from _first_scores(context, columns, parts)
         else:

@@ -16,6 +16,7 @@ from hdeoo.methods.auto.derivatives.rows import array_rows, smooth_rows
 from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX, TINY
 from hdeoo.methods.auto.numerics.fields import unset
+from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.line_search import line_search
 from hdeoo.methods.auto.searches.solver import ModelDescent
@@ -26,28 +27,28 @@ _MANY, _SOME, _SHORT_RUN = 100, 30, 10  # variables; and calls for each, in whic
 _FIRST_LENGTH, _LONGEST = 0.03, 0.3  # of a step, as each variable's share of its span
 _DIFFERENCE = 0.01  # of a step's length
 _SCREENING_MOVE = 0.05  # of the span
-_FIRST_ROWS, _MOST_DOUBLES = 5, 2**24
+_FIRST_ROWS, _MOST_DOUBLES = 6, 2**24
 _CHECK_EVERY = 3  # rounds of one kind, after which the curvature along two rows is measured
-_KNOTS = 4 ** np.arange(1, 6)  # of the smooth rows
+_FEWEST_KNOTS, _MORE_KNOTS = 4, 3  # of smooth rows, and the factor by which they are refined
+_MOMENTUM_SHARE = 0.05  # it also extends all the random moves, which later steps must undo
+# For plain rows, which move the variables least, and for BFGS, whose gains come late.
+_PREFERENCES = 1.2, 4.0
 _LEAST_SHARE = 0.02  # of the calls, beside the best kind's 1
 _FRUITLESS = 40  # rounds in a row
 
 
 class Kind(IntEnum):
     PLAIN = 0
-    SCALED = 1  # by what screening has found, and without the variables that are on a bound
+    SCALED = 1  # by what screening has found
     MOMENTUM = 2  # along the way that the point has come
     SCREENING = 3
     STRONGEST = 4  # BFGS on the variables that screening has singled out
     INTEGERS = 5
-    SMOOTH = 6  # neighbours move alike; the following numbers have ever more knots
-
-
-_KINDS = Kind.SMOOTH + len(_KNOTS)
+    SMOOTH = 6  # neighbours move alike
 
 
 def _each(value: float) -> Any:
-    return field(default_factory=lambda: np.full(_KINDS, value))
+    return field(default_factory=lambda: np.full(len(Kind), value))
 
 
 @dataclass(eq=False)
@@ -64,6 +65,7 @@ class SubspaceDescent(ModelDescent):
     lengths: Floats = _each(_FIRST_LENGTH)
     curvatures: Floats = _each(0.0)  # along one row
 
+    knots: int = _FEWEST_KNOTS
     mean_rate: float = 0.0
     fruitless: int = 0
     calls: int = 0
@@ -106,20 +108,21 @@ class SubspaceDescent(ModelDescent):
     def _shares(self, context: Context) -> Floats:
         """Returns each kind's share of the calls, which is 0 where it does not apply."""
         is_real, screening = context.is_real[self.columns], self.screening
-        reals, applies = np.count_nonzero(is_real), np.ones(_KINDS, bool)
-        x, (lower, upper) = context.x[self.columns], context.bounds(self.columns)
-        applies[Kind.SCALED] = len(screening.edges) or ((x == lower) | (x == upper)).any()
+        reals, applies = np.count_nonzero(is_real), np.ones(len(Kind), bool)
+        applies[Kind.SCALED] = screening.has_strong_blocks
         applies[Kind.MOMENTUM] = self.rounds.sum() > 6
         applies[Kind.SCREENING] = context.horizon > 150 and self.checks and not screening.is_done
         applies[Kind.STRONGEST] = 1 < len(screening.singles()) <= LARGEST_FULL_MATRIX
-        applies[Kind.SMOOTH :] = reals > 3 * _KNOTS
+        applies[Kind.SMOOTH] = reals > 3 * _FEWEST_KNOTS
         applies &= reals > 1
         applies[Kind.INTEGERS] = reals < len(is_real)
         merits = self.merits * applies
-        merits[Kind.SCREENING] = 0
+        merits[[Kind.SCREENING, Kind.MOMENTUM]] = 0
+        merits[[Kind.PLAIN, Kind.STRONGEST]] *= _PREFERENCES
         shares = (merits / (merits.max() + TINY)) ** 2
+        shares[Kind.MOMENTUM] = _MOMENTUM_SHARE * np.clip(self.merits[Kind.MOMENTUM], 0.5, 2)
         # Where variables act together, blocks differ by chance.
-        shares[Kind.SCREENING] = 2 * (screening.unevenness - self.coupling)
+        shares[Kind.SCREENING] = (2 * max(screening.unevenness - self.coupling, 0)) ** 2
         return np.asarray(np.clip(shares, _LEAST_SHARE, 2) * applies)
 
     def _record(self, context: Context, kind: int, score: float, calls: int) -> float:
@@ -129,6 +132,11 @@ class SubspaceDescent(ModelDescent):
         weight = 0.3 if self.rounds[kind] else 0.6
         self.merits[kind] += weight * (rate / (self.mean_rate + TINY) - self.merits[kind])
         self.rounds[kind] += 1
+        is_used_up = self.rows_used[kind] >= min(self.knots, 12) and rate < 0.7 * self.mean_rate
+        if kind == Kind.SMOOTH and is_used_up:
+            self.knots, self.rows_used[kind] = _MORE_KNOTS * self.knots, 0
+            if 2 * self.knots > np.count_nonzero(context.is_real[self.columns]):
+                self.knots = _FEWEST_KNOTS
         self.fruitless = 0 if score - context.score > context.noise else self.fruitless + 1
         self.calls += calls
         if self.calls > 1.5 * self.calls_at_earlier:
@@ -141,6 +149,8 @@ class SubspaceDescent(ModelDescent):
         n, horizon = len(self.columns), context.horizon
         spare = horizon - context.paid - (2 * n + 100)
         if spare < 0 or not context.can_move_each(self.columns):
+            return False
+        if self.screening.idle_share > 0.5:
             return False
         if self.checks > 1 and n * self.coupling < 1e-2:  # the diagonal is the whole Hessian
             return self.calls > 0.4 * n or spare < 0.05 * n + 30
@@ -181,14 +191,11 @@ class SubspaceDescent(ModelDescent):
     def _directions(self, stencil: OutputStencil, kind: int) -> Floats:
         context, reals = stencil.context, stencil.columns
         n, batch = len(reals), context.batch
-        factors = n if kind < Kind.SMOOTH else int(_KNOTS[kind - Kind.SMOOTH])
+        factors = self.knots if kind == Kind.SMOOTH else n
         count = min(math.ceil(self.rows[kind] / batch) * batch, factors, 1 + _MOST_DOUBLES // n)
         rows = self._next_rows(context, kind, factors, count)
         if kind == Kind.SCALED:
-            x, (lower, upper) = stencil.x[reals], context.bounds(reals)
-            rows *= (lower < x) & (x < upper)
-            if len(self.screening.edges):
-                rows *= self.screening.scales()[context.is_real[self.columns]]
+            rows *= self.screening.scales()[context.is_real[self.columns]]
         return (rows if factors == n else smooth_rows(rows, n)) * context.span[reals]
 
     def _step(self, stencil: OutputStencil, kind: int, directions: Floats) -> Search[None]:
@@ -201,21 +208,21 @@ class SubspaceDescent(ModelDescent):
         spacing = min(max(_DIFFERENCE * length, clear), length)
         is_check = kind <= Kind.SCALED and count > 1 and self.rounds[kind] % _CHECK_EVERY == 1
         moves = spacing * (np.vstack([directions, -directions[:2]]) if is_check else directions)
-        moves, table = yield from stencil.changes_along(moves)
-        changes = table[:, 0]
+        x = stencil.x[stencil.columns]
+        box = SoftBox(context.space.kernels, *context.region(stencil.columns, 2))
+        moves = box.images(box.preimage(x) + moves) - x
+        made, table = yield from stencil.changes_along(moves)
+        changes, sides = table[:, 0], np.sign(np.einsum("ij,ij->i", made, moves))[:count]
         if is_check:
             self._note_curvatures(kind, (changes[:2] + changes[count:]) / spacing**2)
         bias = 0.5 * spacing * self.curvatures[kind] * (kind <= Kind.SCALED)
-        slopes = np.nan_to_num(changes[:count] / spacing - bias * (changes[:count] != 0))
+        slopes = sides * np.nan_to_num(changes[:count] / spacing - bias * (changes[:count] != 0))
         if not 0 < (size := float(np.linalg.norm(slopes))) < HUGE:
             self.lengths[kind] = min(length * (0.25 if np.isnan(changes).any() else 8), _LONGEST)
             return
-        line, origin = (
-            -(slopes / size) @ moves[:count] / spacing,
-            (stencil.x[stencil.columns], context.score),
-        )
+        line, origin = -(slopes / size) @ directions, (x, context.score)
         step = yield from line_search(
-            context, stencil.columns, origin, line[None], np.array([-size]), length, count
+            context, stencil.columns, origin, line[None], np.array([-size]), length, count, box
         )
         if not step.length:
             self.lengths[kind] = min(4 * length, _LONGEST) if context.is_coarse else 0.25 * length
@@ -227,7 +234,7 @@ class SubspaceDescent(ModelDescent):
             return
         # The line is more curved than one row by the share k / r, and k is best near the root of r.
         excess = max(curvature / self.curvatures[kind] - 1, 1e-3)
-        best = min(max(math.sqrt(2 * count / excess), 2), math.sqrt(context.horizon) / 2)
+        best = min(max(math.sqrt(2 * count / excess), 6), math.sqrt(context.horizon) / 2)
         self.rows[kind] *= min(best / self.rows[kind], 3) ** 0.3
 
     def _note_curvatures(self, kind: int, pair: Floats) -> None:

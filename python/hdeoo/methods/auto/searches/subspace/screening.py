@@ -33,6 +33,20 @@ class Screening:
     def is_done(self) -> bool:
         return len(self.edges) > 0 and not len(self._candidates())
 
+    @property
+    def has_strong_blocks(self) -> bool:
+        """Whether `scales` differ enough to matter."""
+        return len(self.edges) > 0 and self.effects.max() > 8 * np.median(self.effects)
+
+    @property
+    def idle_share(self) -> float:
+        """The share of the variables that have shown no effect at all."""
+        return (
+            float(np.average(self.effects == 0, weights=np.diff(self.edges)))
+            if len(self.edges)
+            else 0.0
+        )
+
     def next_blocks(self, variables: int, count: int) -> Indices:
         """Returns about so many new blocks to measure, each as its start and its stop."""
         if not len(self.edges):
