@@ -72,6 +72,8 @@ SUITES: dict[str, dict[str, Cell]] = {
         "broyden.calls": partial(m.sparse_fit_calls, "broyden", 2000),
         "boundary.calls": partial(m.sparse_fit_calls, "boundary", 1000),
         "field.calls": partial(m.sparse_fit_calls, "field", 1600),
+        "aquifer.error": partial(m.large_fit_error, "aquifer", 300),
+        "aquifer_shuffled.error": partial(m.large_fit_error, "aquifer, shuffled", 300),
     },
     "gradients": {
         "convex.calls": partial(m.convex_calls, 10_000),

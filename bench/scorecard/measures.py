@@ -25,6 +25,7 @@ from quality.crossings.measure import definitions
 from quality.fits import more_wild, sparse_fits
 from quality.gradients import measure as gradients
 from quality.integers import measure as integers
+from quality.large_fits import measure as large_fits
 from quality.nist import measure as nist
 from quality.noise import errors
 from quality.noise import measure as noise
@@ -173,6 +174,11 @@ def sparse_fit_calls(name: str, n: int, seed: int) -> float:
         1e-10 * np.sum(residuals(start) ** 2),
     )
     return _fit_calls(lambda x: residuals(x[order]), start[np.argsort(order)], target, 1500, seed)
+
+
+def large_fit_error(name: str, calls: int, seed: int) -> float:
+    """The share of the misfit that is left. Less than a millionth counts as that."""
+    return max(large_fits.fit(name, calls, seed)[0], 1e-6)
 
 
 def _nist_fits() -> list[nist.Fit]:

@@ -14,6 +14,7 @@ from quality.basins import measure as basins
 from quality.common import constrained_problems, practical_problems
 from quality.common.practical_problems import Floats
 from quality.common.shares import coco_runs, share_missed
+from quality.large_fits import measure as large_fits
 from quality.fits import more_wild, sparse_fits
 from quality.gradients import measure as gradients
 from quality.integers import measure as integers
@@ -134,6 +135,10 @@ def _more_wild(noise: float, sweeps: int, seed: int) -> float:
     return 1 - float(np.mean(solved))
 
 
+def _large_fit(seed: int) -> float:
+    return large_fits.fit("aquifer", 300, seed)[0]
+
+
 def _sparse_fit(seed: int) -> float:
     residuals, x0 = sparse_fits.broyden(300)
     return hdeoo.fit(residuals, x0=x0, max_evals=1000, target=0.1 * SOLVED, seed=seed).fun
@@ -172,6 +177,7 @@ SPECIAL: dict[str, dict[str, Problem]] = {
     "integer_moves": {"30 plants, each with a switch and a level, 4000 calls": _plants},
     "interpolation": {"Moré-Wild with 1% noise, 5 (n + 1) calls": partial(_more_wild, 0.01, 5)},
     "gauss_newton": {"Broyden's 300 equations, 1000 calls": _sparse_fit},
+    "subspace_gauss_newton": {"An aquifer of 1024 cells, 300 calls": _large_fit},
     "gradient_descent": {"A convex chain of 1000 with `jac`, 300 calls": _convex},
     "walk": {"55 atoms with `jac`, 15,000 calls": _cluster_with_gradient},
     "surrogate": {"Smooth COCO functions at D = 3, 60 calls": _few_calls},

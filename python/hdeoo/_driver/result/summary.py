@@ -45,8 +45,12 @@ def _labelled(label: str, texts: Sequence[str]) -> list[tuple[str, str]]:
 def _estimates(result: "Result", variables: Variables) -> list[tuple[str, str]]:
     """Lists a fit's parameters with their standard errors, or else gives the best point."""
     uncertainty, x = result._uncertainty, result.x
-    if uncertainty is None or not uncertainty.is_cheap:
-        return [("best point", variables.described(x))]
+    point, warnings = [("best point", variables.described(x))], []
+    if uncertainty and uncertainty.is_underdetermined:
+        counts = f"{len(uncertainty.residuals):,} for {uncertainty.unknowns:,}"
+        warnings = [("warning", f"the data do not fix the variables: too few residuals, {counts}")]
+    if uncertainty is None or not uncertainty.is_cheap or (warnings and len(x) > _MOST_ESTIMATES):
+        return point + warnings
     errors, reasons = uncertainty.standard_errors, uncertainty.reasons()
     texts = [
         f"{variables.name(j, 'x[{}]')} = {variables.text(j, x.item(j), '{:.7g}'.format)} "
@@ -61,7 +65,7 @@ def _estimates(result: "Result", variables: Variables) -> list[tuple[str, str]]:
         listed = ", ".join(lost[:_MOST_ESTIMATES]) + ", ..." * (len(lost) > _MOST_ESTIMATES)
         fault = f"cannot tell apart {listed}" if len(lost) > 1 else f"say nothing about {listed}"
         lines.append(("warning", f"the data {fault}"))
-    return lines
+    return lines + warnings
 
 
 def _value(result: "Result") -> str:

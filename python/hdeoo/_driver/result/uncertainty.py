@@ -82,6 +82,16 @@ class Uncertainty:
             "not measured": is_unmeasured,
         }
 
+    @property
+    def unknowns(self) -> int:
+        """The real parameters that are free to move, also those that lie on a bound."""
+        held = [self._left_out[reason] for reason in ("fixed", "whole", "a choice")]
+        return int(np.count_nonzero(~np.any(held, axis=0)))
+
+    @property
+    def is_underdetermined(self) -> bool:
+        return len(self.residuals) < self.unknowns
+
     @functools.cached_property
     def _counted(self) -> Flags:
         return np.asarray(~np.any([*self._left_out.values()], axis=0))
@@ -141,6 +151,8 @@ class Uncertainty:
     def _noise(self) -> float:
         """The residual variance s²: the loss for each degree of freedom."""
         used = int(self._counted.sum())
+        if self.is_underdetermined and used < self.unknowns:
+            return np.nan  # those that are left out could fit the data as well
         if used and self._is_dense and (len(self.residuals) > used or self.is_cheap):
             used = self._decomposed[0].shape[1]
         spare = len(self.residuals) - used

@@ -22,6 +22,7 @@ from hdeoo.methods.auto.searches.nonsmooth_lbfgs import NonsmoothLbfgs
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.sqp import Sqp
 from hdeoo.methods.auto.searches.subspace import SubspaceDescent
+from hdeoo.methods.auto.searches.subspace.gauss_newton import SubspaceGaussNewton
 from hdeoo.methods.auto.searches.surrogate import Surrogate
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
@@ -29,6 +30,7 @@ SOLVERS: dict[str, type[Solver]] = {
     "surrogate": Surrogate,
     "subspace": SubspaceDescent,
     "interpolation": Interpolation,
+    "subspace_gauss_newton": SubspaceGaussNewton,
     "gauss_newton": GaussNewton,
     "gradient_descent": ExactLbfgs,
     "bfgs": Bfgs,
@@ -92,6 +94,8 @@ def solvers_for(
     if context.space.residuals:
         if context.is_real[free].sum() <= MOST_VARIABLES:
             add(free, whole, "interpolation")
+        elif not structure.is_known:
+            add(free, whole, "subspace_gauss_newton")
         add(free, whole, "gauss_newton")
     if context.space.has_gradient:
         add(free, whole, "gradient_descent")

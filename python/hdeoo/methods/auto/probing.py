@@ -84,6 +84,8 @@ class Probing:
             return False
         if not (reals := int(np.count_nonzero(context.is_real[free]))):
             return False
+        if reals > max(context.knowledge.extras.count, _GUESSED_COST):
+            return False  # with fewer residuals than variables, there are no standard errors
         cost = max(self.slopes.cost, min(2 * reals, _GUESSED_COST))
         is_ending = context.space.budget - context.paid < 3 * cost + _LAST_EVALUATIONS
         is_due = context.paid > self.measured_at + (1 if is_ending else _BETWEEN_JACOBIANS) * cost

@@ -1,5 +1,7 @@
 """Applies the Jacobian estimator to a fit: the residuals' step rule, and a test of the pattern."""
 
+import math
+
 import numpy as np
 
 from hdeoo._types import Floats, Indices
@@ -16,6 +18,7 @@ _ACCURATE = 1e-4  # a difference's relative error that needs no longer step
 _FORWARD_UP_TO = 1e-5  # the relative step beyond which differences are central
 _MISMATCH = 0.01  # of a residual's change: if the Jacobian misses more, its pattern has a gap
 _MOST_GAPS = 5
+_STAGES = 6  # about so many make a probe of the pattern
 
 
 def residual_stencil(context: Context, columns: Indices, residuals: Floats) -> OutputStencil:
@@ -58,27 +61,42 @@ def calibrate_step(stencil: OutputStencil) -> Search[None]:
             return
 
 
+def find_pattern(
+    estimator: SparseJacobian, stencil: OutputStencil, most_calls: float = math.inf
+) -> Search[bool]:
+    """Chooses the step, and takes a stage of the probe. Returns whether there is no more to do.
+
+    With `most_calls`, it gives up on a pattern that would take more, or has a dense row.
+    """
+    context, columns = stencil.context, stencil.columns
+    facts, given = context.knowledge.extras, context.space.residuals
+    if not np.array_equal(facts.columns, columns):
+        facts.columns, facts.is_probed, facts.sparsity = columns, False, Sparsity()
+    if not facts.relative_step:
+        yield from calibrate_step(stencil)
+    if facts.is_probed:
+        return True
+    facts.sparsity.is_known[:], is_limited = False, most_calls < math.inf
+    if given and given.pattern is not None and not facts.gaps:
+        facts.sparsity.include(Csc.from_scipy(given.pattern)[columns], columns, len(stencil.x))
+    elif len(columns) >= FEWEST_VARIABLES and most_calls > _STAGES * estimator.probe.levels:
+        must_be_sparse = np.full(len(stencil.outputs), is_limited)
+        if not (yield from estimator.probe_pattern(stencil, must_be_sparse)):
+            return False
+    facts.is_probed = facts.sparsity.knows(columns) or not is_limited
+    if not is_limited:
+        require_dense_rows(stencil, 0 if facts.sparsity.knows(columns) else len(stencil.outputs))
+    return True
+
+
 def residual_jacobian(
     estimator: SparseJacobian, stencil: OutputStencil, is_central: bool
 ) -> Search[Csc | None]:
     """Estimates the Jacobian and records it. Returns None while the pattern is being probed."""
     context, columns = stencil.context, stencil.columns
-    facts, given = context.knowledge.extras, context.space.residuals
-    every = np.ones(len(stencil.outputs), bool)
-    if not np.array_equal(facts.columns, columns):
-        facts.columns, facts.is_probed, facts.sparsity = columns, False, Sparsity()
-    if not facts.relative_step:
-        yield from calibrate_step(stencil)
-    if not facts.is_probed:
-        facts.sparsity.is_known[:] = False
-        if given and given.pattern is not None and not facts.gaps:
-            facts.sparsity.include(Csc.from_scipy(given.pattern)[columns], columns, len(stencil.x))
-        elif len(columns) >= FEWEST_VARIABLES and not (
-            yield from estimator.probe_pattern(stencil, must_be_sparse=~every)
-        ):
-            return None
-        facts.is_probed = True
-        require_dense_rows(stencil, 0 if facts.sparsity.knows(columns) else len(every))
+    facts, every = context.knowledge.extras, np.ones(len(stencil.outputs), bool)
+    if not (yield from find_pattern(estimator, stencil)):
+        return None
     # Even a colouring that saves no evaluation keeps noise out of the entries that are 0.
     found = yield from estimator.estimate(stencil, _step_rule, is_central, every, len(columns))
     error = facts.error

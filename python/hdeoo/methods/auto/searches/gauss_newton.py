@@ -101,6 +101,8 @@ class GaussNewton(FastDescent):
         """Builds the linear model in the scaled variables."""
         assert context.space.residuals
         lengths, n = np.sqrt(jacobian.to_scipy().power(2).sum(axis=0)), len(self.columns)
+        if len(self.residuals) < n:  # of the many steps that fit, the shortest is wanted
+            lengths = 1 / context.span[self.columns]
         self.scales = np.maximum(self.scales, lengths) if len(self.scales) else lengths
         self.scales = np.where(self.scales > 0, self.scales, 1 / context.span[self.columns])
         scaled = jacobian.scaled_columns(1 / self.scales).to_scipy()
