@@ -158,3 +158,9 @@ def test_variables_on_bounds_do_not_make_the_others_look_certain():
     result = hdeoo.fit(lambda x: matrix @ x - data, [(0, 9)] * 12, x0=np.ones(12), seed=1)
     assert (result.x == 0).sum() > 4 and np.isnan(result.standard_errors).all()
     assert "do not fix the variables" in str(result)
+
+
+@pytest.mark.parametrize("elsewhere", [1.0, np.nan])
+def test_a_model_that_is_flat_or_fails_all_around_the_start(elsewhere):
+    result = fitted(lambda x: np.full(5, elsewhere if x.any() else 1.0), calls=200)
+    assert result.fun == 5 and "restarts" not in str(result)

@@ -14,10 +14,10 @@ from quality.basins import measure as basins
 from quality.common import constrained_problems, practical_problems
 from quality.common.practical_problems import Floats
 from quality.common.shares import coco_runs, share_missed
-from quality.large_fits import measure as large_fits
 from quality.fits import more_wild, sparse_fits
 from quality.gradients import measure as gradients
 from quality.integers import measure as integers
+from quality.large_fits import measure as large_fits
 
 Problem = Callable[[int], float]
 SOLVED = 1e-8

@@ -1,6 +1,7 @@
-"""Nonlinear models with far more cells than observations. Each cell lies in [-3, 3], and starts at 0.
+"""Nonlinear models with far more cells than observations.
 
-The data come without noise from a random field, so there are many exact fits.
+Each cell lies in [-3, 3], and starts at 0. The data come without noise from a random field, so
+there are many exact fits.
 """
 
 from collections.abc import Callable

@@ -83,7 +83,7 @@ class RowJacobian:
             made, changes = yield from stencil.changes_along(moves)
             signs = np.sign(np.einsum("ij,ij->i", made, moves))
             slopes[piece] = changes * signs[:, None] / (spacing + TINY)
-        has_values = np.isfinite(slopes).all(axis=1)
+        has_values = np.asarray(np.isfinite(slopes).all(axis=1))
         self.basis = np.vstack([self.basis, rows[has_values]])
         self.slopes = np.vstack([self.slopes, slopes[has_values]])
         return has_values
