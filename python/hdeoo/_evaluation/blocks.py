@@ -66,6 +66,11 @@ class Block:
             return self.name
         return f"constraint {k}" if self.name == "the constraint" else f"value {k} of {self.name}"
 
+    def heading(self, k: int, length: int) -> str:
+        """The same, for its column in a table."""
+        name = self.name_of(k, length)
+        return name if self.labels else name.removeprefix("the ")
+
     @functools.cached_property
     def is_extra(self) -> bool:
         return self.kind in ("residuals", "gradient", "returned gradient")

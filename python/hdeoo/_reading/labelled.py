@@ -3,10 +3,11 @@
 import json
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -17,6 +18,7 @@ from hdeoo._types import Floats
 Words = Mapping[int, tuple[str, ...]]  # the choices that are text, by the variable's index
 
 _VALUE_HEADINGS = ("value", "values", "best", "best value", "optimum")
+_NO_VALUE = ("", "-", "na", "n/a", "#n/a", "<na>", "none", "null")
 _PAIRS = [
     re.compile(rf"""(?:\.param\s+)?("[^"]*"|[^{marks}]*?)\s*[{marks}]\s*(.*?)[\s,;]*""", re.I)
     for marks in ("=", ":", ";", "\t")
@@ -28,7 +30,7 @@ def _exact(name: str) -> str:
     return normalize("NFC", table.unescaped(name))
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
     """Strips a name of its letter case and its unit. The brackets of x[2] hold no unit."""
     bare = re.sub(r"\s*(\[(?!\d+\])[^\[\]]*\]|\((?!\d+\))[^()]*\))$|\s+(in|/)\s+\S+$", "", name)
     return " ".join(normalize("NFKC", bare).casefold().replace("_", " ").strip("#'\" ").split())
@@ -54,6 +56,7 @@ class Labels:
     path: Path
     names: list[str] | None
     words: Words
+    outputs: int = 0  # the last names, whose cells are empty where a call failed
 
     @cached_property
     def _by_exact(self) -> dict[str, int]:
@@ -64,13 +67,13 @@ class Labels:
         """Each variable by its loose name, or None where two differ only in case or unit."""
         found: dict[str, int | None] = {}
         for j, name in enumerate(self.names or ()):
-            key = _loose(name)
+            key = loose(name)
             found[key] = None if key in found else j
         return found
 
     def _variable(self, label: str) -> int | None:
         j = self._by_exact.get(_exact(label))
-        return self._by_loose.get(_loose(label)) if j is None and label else j
+        return self._by_loose.get(loose(label)) if j is None and label else j
 
     def places(self, labels: Sequence[str], allows_others: bool = False) -> list[int]:
         """Returns where each variable is among the labels."""
@@ -98,6 +101,8 @@ class Labels:
     def _values(self, cells: list[tuple[int, str]], dim: int, point_is_usual: bool) -> Floats:
         """Parses pairs of line and cell, which are whole points in the variables' order."""
         texts = [cell for _, cell in cells]
+        for j in range(dim - self.outputs, dim):
+            texts[j::dim] = ["nan" if t.casefold() in _NO_VALUE else t for t in texts[j::dim]]
         try:
             for j, some in self.words.items():
                 for k in range(j, len(cells), dim):
@@ -108,7 +113,8 @@ class Labels:
             return np.reshape(numbers.shown(texts, point_is_usual), (-1, dim) if dim else (0,))
         except numbers.BadCell as error:
             line = cells[error.index][0]
-            name = f" (variable {self.names[error.index % dim]!r})" if self.names else ""
+            kind = "column" if self.outputs else "variable"
+            name = f" ({kind} {self.names[error.index % dim]!r})" if self.names else ""
             raise ValueError(f"{self.path}{f', line {line}' * bool(line)}: {error}{name}") from None
 
     def _point(self, pairs: list[tuple[int, str, str]], point_is_usual: bool) -> Floats:
@@ -155,7 +161,7 @@ class Labels:
         if found := source.find(has_all):
             found.rows = [row for row in found.rows if not table.COMMENT.match(row[1][0])]
             if any(len(cells) >= len(found.header) for _, cells in found.rows) or found.sheet:
-                return self._from_columns(found)
+                return self.from_columns(found)
         if not (found := source.find(has_both)):
             return None
         found.rows = [row for row in found.rows if not self._is_comment(row[1][0])]
@@ -167,7 +173,7 @@ class Labels:
         pairs = [pair for pair in triples if pair[2] or self._variable(pair[1]) is not None]
         return self._point(pairs, found.point_is_usual)
 
-    def _from_columns(self, found: table.Table) -> Floats:
+    def from_columns(self, found: table.Table) -> Floats:
         if [*found.header[:1], *found.header[-2:]] == ["number", "seconds", "failure"]:
             raise ValueError(
                 f"{self.path} is a log, whose best row is known only with the file "
@@ -186,6 +192,34 @@ class Labels:
         rows = zip(found.rows, *map(found.column, places), strict=True)
         cells = [(row[0], cell) for row, *values in rows for cell in values]
         return self._values(cells, len(places), found.point_is_usual)
+
+    def from_arrays(self, given: Mapping[str, Any], text_of: Callable[[Any], str]) -> Floats:
+        """Reads a one-dimensional array for each name. Rows count from 0, as in Python."""
+        labels, read = list(given), list[Floats]()
+        places = self.places(labels, allows_others=True)
+        for j, label in enumerate(labels[place] for place in places):
+            column, is_output = given[label], j >= len(places) - self.outputs
+            if read and len(column) != len(read[0]):
+                raise ValueError(
+                    f"{self.path}: {label!r} has {len(column)} rows, not {len(read[0])}"
+                )
+            values = column if column.dtype.kind in "iuf" and j not in self.words else []
+            for row, item in enumerate(() if values is column else column.tolist()):
+                cell = text_of(item.item() if isinstance(item, np.generic) else item)
+                cell = "nan" if is_output and cell.strip("'").casefold() in _NO_VALUE else cell
+                try:
+                    words = self.words.get(j)
+                    values.append(
+                        choices.index(cell, words) if words else numbers.shown([cell], True)[0]
+                    )
+                except ValueError as error:
+                    raise ValueError(
+                        f"{self.path}, row {row}: {error} (column {label!r})"
+                    ) from None
+            read.append(np.asarray(values, float))
+            for row in np.flatnonzero(np.isnan(read[-1]) & (not is_output))[:1]:
+                raise ValueError(f"{self.path}, row {row}: {label!r} has no value")
+        return np.column_stack(read)
 
     def from_pairs(self, content: str) -> Floats | None:
         """Reads lines such as `a = 1` or `a,1`, below any title."""

@@ -12,6 +12,7 @@ from hdeoo._guards import checks
 from hdeoo._kernels.interface import REPAIRS, Batch, Box, Kernels, Population, Random
 from hdeoo._losses import Loss
 from hdeoo._types import Flags, Floats, Indices, Tree
+from hdeoo.methods.known import Known
 from hdeoo.methods.outputs import Outputs
 from hdeoo.methods.selection import Selection
 
@@ -116,6 +117,7 @@ class Space:
     name_of: Callable[[int], str] = "variable {}".format  # for messages
     is_asynchronous: bool = False  # whether answers come one at a time
     initial_step: Floats | None = None  # how far from the start to look; NaN where not given
+    known: Known | None = None  # its best point is the first of `x0`
 
     def uniforms(self, count: int) -> Floats:
         return self.kernels.uniforms(self.random.key(), 0, count)
@@ -170,6 +172,11 @@ class Method(ABC, Generic[S]):
     @abstractmethod
     def rows_needed(cls, settings: S, dim: int) -> float:
         """Peak memory in points, including one batch handed to the objective."""
+
+    @classmethod
+    def starts_wanted(cls, settings: S, dim: int) -> int:
+        """How many of the best known points it takes as `x0`."""
+        return getattr(settings, "population", 1)
 
     @abstractmethod
     def start(self) -> Search[None]: ...

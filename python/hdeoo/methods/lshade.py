@@ -48,6 +48,10 @@ class Lshade(base.Method[LshadeSettings]):
     def rows_needed(cls, settings: LshadeSettings, dim: int) -> float:
         return settings.first_size(dim) * (3 + settings.archive_rate + 100 / dim)
 
+    @classmethod
+    def starts_wanted(cls, settings: LshadeSettings, dim: int) -> int:
+        return settings.first_size(dim)
+
     def __init__(self, settings: LshadeSettings, space: base.Space) -> None:
         super().__init__(settings, space)
         self._first_size = settings.first_size(space.dim)

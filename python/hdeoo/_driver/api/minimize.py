@@ -50,6 +50,7 @@ def minimize(
     patience: int | None = None,
     seed: int | np.random.Generator | None = None,
     x0: Any = None,
+    known: Any = None,
     args: tuple[Any, ...] = (),
     jac: bool | Callable[..., Any] | None = None,
     noisy: bool = False,
@@ -72,8 +73,8 @@ def minimize(
             brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
             needed.
         method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade". The default
-            is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, `jac`, `noisy`
-            or `asynchronous`.
+            is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, `jac`,
+            `noisy`, `asynchronous`, `known` or the option `initial_step`.
         options: The method's options, as a dict or its settings object.
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,
             `NonlinearConstraint` or dict; or a list of those. With "returned", `fun` returns
@@ -88,6 +89,9 @@ def minimize(
         seed: An integer or a NumPy Generator. None draws one, which the result reports.
         x0: One start point, or several as rows. A point may be a dict by name. The path of a log
             stands for its best row.
+        known: Evaluations that you already have: the path of a log, a table with a column for each
+            variable and "objective", or `(points, values)`, with `g` and `h` under constraints.
+            They cost nothing. The run starts from the best, and "auto" learns from the rest.
         args: A tuple of more arguments for `fun`, or a compiled function's user data. Anything
             else, a list too, is one argument.
         jac: The objective's gradient: True if `fun` returns `(f, gradient)`, or a function

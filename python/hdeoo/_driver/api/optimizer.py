@@ -86,6 +86,7 @@ class Optimizer:
         patience: int | None = None,
         seed: int | np.random.Generator | None = None,
         x0: Any = None,
+        known: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
         log: str | os.PathLike[str] | None = None,
         backend: str = "cpp",

@@ -143,7 +143,7 @@ def scipy_method(
     if start.ndim and pairs.shape in ((1, 2), (start.shape[-1], 2)):
         pairs = np.broadcast_to(pairs, (start.shape[-1], 2))
         start = np.clip(start, pairs[:, 0], pairs[:, 1])
-    if np.isinf(pairs).any() or options.get("initial_step") is not None:
+    if np.isinf(pairs).any() or any(options.get(k) is not None for k in ("initial_step", "known")):
         keywords.setdefault("method", "auto")
     keywords.setdefault("method", "hdeoo")  # a jac does not change it here
     if not callable(keywords.get("jac")):  # or the name of a scheme of differences

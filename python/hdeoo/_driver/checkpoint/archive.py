@@ -74,6 +74,8 @@ def _differences(saved: Setup, wanted: Setup) -> list[str]:
     found += [f"its {k} is {theirs[k]!r}, not {ours[k]!r}" for k in ours if ours[k] != theirs[k]]
     if len(wanted.x0) and not np.array_equal(saved.x0, wanted.x0):
         found.append("its x0 differs")
+    if wanted.known and not (saved.known and saved.known.is_like(wanted.known)):
+        found.append("its known rows differ (a run keeps them, so known may be left out)")
     old, new = (
         [block for block in setup.blocks if not block.is_extra] for setup in (saved, wanted)
     )

@@ -23,8 +23,16 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
 
 
-def best_point(log: Any, variables: Variables) -> Floats:
+def variable_places(about: Description, variables: Variables) -> dict[str, int]:
     """Variables are found by name. Without names, they are found by their order."""
+    places = {about.columns[place].name: place for place in about.places("variable")}
+    are_unnamed = variables.entries is None or [*places] == [f"x{j}" for j in range(len(places))]
+    if are_unnamed and len(places) == len(variables) and places.keys().isdisjoint(variables.names):
+        return dict(zip(variables.names, places.values(), strict=True))
+    return places
+
+
+def best_point(log: Any, variables: Variables) -> Floats:
     path = Path(log)
     try:
         about = Description.read(path)
@@ -32,11 +40,8 @@ def best_point(log: Any, variables: Variables) -> Floats:
         raise ValueError(f"x0 must be numbers, a dict or the path of a log. {error}") from None
     if (row := best_row(path, about)) is None:
         raise ValueError(f"x0: no evaluation in {path} has a value")
-    places = {about.columns[place].name: place for place in about.places("variable")}
+    places = variable_places(about, variables)
     missing = [name for name in variables.names if name not in places]
-    are_unnamed = variables.entries is None or [*places] == [f"x{j}" for j in range(len(places))]
-    if are_unnamed and len(missing) == len(places) == len(variables):
-        places, missing = dict(zip(variables.names, places.values(), strict=True)), []
     if variables.entries is None and len(places) != len(variables):
         raise ValueError(f"x0: {path} has {len(places)} variables, not {len(variables)}")
     if len(missing) == len(variables):

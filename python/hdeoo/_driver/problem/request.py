@@ -32,6 +32,7 @@ class Request:
     patience: Any = None
     seed: Any = None
     x0: Any = None
+    known: Any = None
     args: Any = ()
     jac: Any = None
     noisy: Any = False
@@ -47,6 +48,7 @@ class Request:
     maximize: Any = False
     fitting: Fitting | None = None
     output: str = "objective"  # the name of its column in the log
+    encoding: str | None = None  # of a file of known evaluations
 
     @property
     def arguments(self) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 
 import hdeoo._kernels as kernels
 import hdeoo.methods as methods
-from hdeoo._driver.problem import benchmark_adapters, log_start, scipy_names
+from hdeoo._driver.problem import benchmark_adapters, known_rows, log_start, scipy_names
 from hdeoo._driver.problem.integers import Rounding
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.request import DEFAULT_METHOD, DEFAULT_TOLERANCE, Request
@@ -24,6 +24,8 @@ from hdeoo._variables import bounds, points, search_box
 from hdeoo._variables.calling import ByName, GradientByName
 from hdeoo._variables.flat import Variables
 from hdeoo.methods.base import Settings
+from hdeoo.methods.known import Known
+from hdeoo.methods.outputs import Outputs
 from hdeoo.problems import Problem
 
 _SEED_BITS = 53  # survives a trip through JSON or a spreadsheet's float
@@ -47,6 +49,7 @@ class Setup:
     tolerance: float = DEFAULT_TOLERANCE
     noisy: bool = False
     is_asynchronous: bool = False  # whether the method takes its answers one at a time
+    known: Known | None = None  # in the user's units
     # Ties a log to the run's checkpoints.
     identity: str = field(default_factory=lambda: secrets.token_hex(16))
 
@@ -75,6 +78,11 @@ class Setup:
     @functools.cached_property
     def starts(self) -> Floats:
         """The first points to evaluate. An initial step needs a start, if only the middle."""
+        if (known := self.known) is not None:
+            is_new = [not (known.points == x).all(axis=1).any() for x in self.x0]
+            count = methods.METHODS[self.method].starts_wanted(self.settings, len(self.variables))
+            best = known.points[known.can_start][: max(count - sum(is_new), 1)]
+            return np.vstack([best[:1], self.x0[np.array(is_new, bool)], best[1:]])
         if len(self.x0) or self.variables.initial_step is None:
             return self.x0
         middle = points.completed(np.full((1, len(self.variables)), math.nan), self.variables)
@@ -99,6 +107,7 @@ class Setup:
             **dict(zip(("lower", "upper", "integers"), self._box, strict=True)),
             "variables": self.variables.to_tree(),
             "settings": dataclasses.asdict(self.settings),
+            "known": self.known and dataclasses.asdict(self.known),
             "rules": [block.to_tree() for block in self.blocks],
         }
 
@@ -112,6 +121,8 @@ class Setup:
         fields["blocks"] = tuple(
             Block.from_tree(block, len(box)) for block in tree.get("rules", ())
         )
+        if known := tree.get("known"):
+            fields["known"] = Known(**{**known, "outputs": Outputs(**known["outputs"])})
         return cls(**fields)
 
 
@@ -193,6 +204,7 @@ def checked(request: Request) -> tuple[Setup, Limits]:
     variables, has_jac = _variables(request), callable(jac) or bool(np.asarray(jac).any())
     is_open = np.isinf(variables.lower).any() or np.isinf(variables.upper).any()
     needs_auto = fitting or has_jac or request.noisy or request.asynchronous
+    needs_auto = needs_auto or request.known is not None
     options = request.options if isinstance(request.options, Mapping) else {}
     needs_auto = needs_auto or "initial_step" in options or variables.initial_step is not None
     if method is DEFAULT_METHOD and (needs_auto or variables.wants_auto or is_open):
@@ -229,4 +241,6 @@ def checked(request: Request) -> tuple[Setup, Limits]:
         is_asynchronous=bool(request.asynchronous) and kind.can_run_asynchronously,
         seed=_seed(request.seed),
     )
+    if request.known is not None:
+        setup = dataclasses.replace(setup, known=known_rows.checked(request, setup))
     return setup, limits

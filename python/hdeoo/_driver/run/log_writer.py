@@ -53,9 +53,7 @@ def _constraint_columns(layout: Layout | None) -> tuple[list[Column], list[int]]
             np.broadcast_to(a, count).tolist() for a in (block.lower, block.upper, block.scales)
         )
         for k, (lower, upper, scale) in enumerate(zip(*facts, strict=True)):
-            name = block.name_of(k, count)
-            name = name if block.labels else name.removeprefix("the ")
-            columns.append(Column(name, "constraint", lower, upper, scale=scale))
+            columns.append(Column(block.heading(k, count), "constraint", lower, upper, scale=scale))
         places += range(part.start, part.stop)
     return columns, places
 

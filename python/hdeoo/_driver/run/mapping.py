@@ -1,5 +1,7 @@
 """Maps a method's points to those that are evaluated: rounded, and in the user's units."""
 
+import dataclasses
+
 import numpy as np
 
 from hdeoo._driver.problem.integers import Rounding
@@ -25,9 +27,10 @@ class PointMapping:
     def space(self, random: Random, budget: float, constraints: Constraints | None) -> Space:
         """Describes the problem as the method sees it."""
         setup, transform, extra = self._setup, self._transform, self._extra
-        starts = setup.starts
+        starts, known = setup.starts, setup.known
         if transform is not None:
             starts = np.clip(transform.to_search(starts), setup.lower, setup.upper)
+            known = known and dataclasses.replace(known, points=transform.to_search(known.points))
         box = self._rounding.box if self._rounding else self._kernels.box(setup.lower, setup.upper)
         return Space(
             kernels=self._kernels,
@@ -45,6 +48,7 @@ class PointMapping:
             name_of=setup.variables.name,
             is_asynchronous=setup.is_asynchronous,
             initial_step=initial_steps(setup.variables),
+            known=known,
         )
 
     def rounded(self, points: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hdeoo._kernels as kernels
+from hdeoo._driver.problem import known_rows
 from hdeoo._driver.problem.limits import Limits
 from hdeoo._driver.problem.setup import Setup
 from hdeoo._driver.run.confirmation import Confirmation
@@ -94,7 +95,7 @@ class Run:
     def attach(self, hooks: Hooks) -> None:
         self._hooks = hooks
         has_hooks = hooks.log or hooks.on_gain or hooks.adds_noise
-        self._is_plain = not (has_hooks or self.layout or self.setup.noisy)
+        self._is_plain = not (has_hooks or self.layout or self.setup.noisy or self.setup.known)
 
     def population(self) -> Floats:
         return self._mapping.in_users_units(self.method.points())
@@ -290,6 +291,8 @@ class Run:
             statistics.note_depths(outputs, batch.batch, row)
         if self.buffer is not None:
             self.buffer.told.append((evaluations, statistics.best))
+        if self.setup.known and batch.first_ticket + row == 0:
+            known_rows.warn_if_outdated(self.setup.known, outputs, self.setup.maximize)
         return outputs
 
     def _accept(self, batch: PendingBatch, row: int, evaluations: Evaluations) -> None:

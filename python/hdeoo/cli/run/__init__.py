@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         help=f"{', '.join(methods.METHODS)} (default: {DEFAULT_METHOD}, "
-        "or auto for --fit, --noisy, --asynchronous, templates, named outputs, log scales, "
-        "choices, initial steps and infinite bounds)",
+        "or auto for --fit, --known, --noisy, --asynchronous, templates, named outputs, "
+        "log scales, choices, initial steps and infinite bounds)",
     )
     add(
         "--option",
@@ -92,6 +92,8 @@ def _request(arguments: argparse.Namespace, task: inputs.Task, workers: Any) -> 
         fun=task.fun,
         bounds=task.bounds,
         x0=task.x0,
+        known=arguments.known,
+        encoding=arguments.encoding,
         constraints=task.constraints,
         constraint_tolerance=arguments.constraint_tolerance,
         method=_method(arguments),

@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="once for all variables, or once for each; auto takes inf",
     )
     add("--x0", type=Path, metavar="FILE", help="a start point: text, from --save-x, or a log")
+    add("--known", type=Path, metavar="FILE", help="evaluations that you have: a log or a table")
     add(
         "--encoding",
         metavar="NAME",

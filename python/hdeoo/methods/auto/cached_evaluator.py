@@ -85,7 +85,7 @@ class CachedEvaluator:
     ) -> Search[Floats]:
         cache, failures = self._knowledge.cache, self._knowledge.failures
         if afresh or cache.store.are_all_new(keys) or not cache.is_trusted:
-            table = self._table((yield batch), best_score)
+            table = self.table((yield batch), best_score)
             cache.add(keys, table, failures)
             return table
         kernels, (places, table) = self._space.kernels, cache.recall(keys, failures)
@@ -94,15 +94,15 @@ class CachedEvaluator:
         if not len(new):
             return widened(table, self.full_width)
         points = kernels.given_points(batch.rows(0, len(keys)).take(new, axis=0))
-        fresh = self._table((yield points), best_score)
+        fresh = self.table((yield points), best_score)
         cache.add(keys[new], fresh, failures)
         is_known = sources[:, None] < 0
         return np.where(is_known, widened(table, self.full_width), fresh.take(sources, axis=0))
 
     def _uncached(self, batch: Batch, best_score: float) -> Search[Floats]:
-        return self._table((yield batch), best_score)
+        return self.table((yield batch), best_score)
 
-    def _table(self, outputs: Outputs, best_score: float) -> Floats:
+    def table(self, outputs: Outputs, best_score: float) -> Floats:
         knowledge = self._knowledge
         if outputs.constraints is None and outputs.extras is None:
             return outputs.scores.repeat(2).reshape(-1, 2)  # the score is the value

@@ -16,6 +16,7 @@ from hdeoo.methods.auto.knowledge.answers import OUTPUTS, SCORE, VALUE, widened
 from hdeoo.methods.auto.knowledge.lattice import Lattice
 from hdeoo.methods.auto.numerics import EPSILON, quick
 from hdeoo.methods.base import Search, Space
+from hdeoo.methods.known import Known
 
 # Caps what a batch takes once it is written out for a user's objective: 128 MB.
 _BATCH_DOUBLES = 2**24
@@ -117,6 +118,11 @@ class Context:
     @property
     def is_feasible(self) -> bool:
         return self.score < INFEASIBLE_SCORE or self.space.constraints is None
+
+    @property
+    def known(self) -> Known | None:
+        """The evaluations that the user had, once they have proved to hold."""
+        return self.space.known if self.knowledge.cache.is_known_valid else None
 
     @property
     def has_gradient(self) -> bool:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.knowledge.answers import CONSTRAINTS, SCORE, VALUE
 from hdeoo.methods.auto.numerics import HUGE
 from hdeoo.methods.auto.probes import noise, sampling
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.base import Search
+from hdeoo.methods.known import Known
 
 _LONGEST = 100  # evaluations for each variable
 _LONG_RUN = 100  # evaluations for each variable: a longer run shortens the opening in proportion
@@ -16,6 +18,7 @@ _SHORTEST = 3000  # evaluations, to which it may be shortened
 _BESIDE_INTEGERS = 3  # evaluations for each variable: the integers have most of the say
 _WITHOUT_STRUCTURE = 0.8  # of the horizon, where there is no structure to wait for
 _ENDS_BELOW = 1e-12  # a turn's gain, as a share of all so far
+_MORE_STARTS = 4  # of the best known points, if their values no longer hold
 _CLEAR_GAIN = 30  # times the noise
 
 
@@ -26,6 +29,8 @@ def try_first_points(solvers: list[Solver], context: Context) -> Search[None]:
         return any(solver.spreads_its_start and solver.suits(context) for solver in solvers)
 
     points = context.space.x0
+    if context.space.known:
+        return (yield from _start_from_known(context, context.space.known))
     if not len(points):
         points = np.vstack([context.x, sampling.random_points(context, 1)])
         if context.space.has_gradient and context.batch == 1:  # a descent takes few evaluations
@@ -36,6 +41,26 @@ def try_first_points(solvers: list[Solver], context: Context) -> Search[None]:
                 return
             points = points[1:]
     yield from sampling.try_points(context, points)
+
+
+def _start_from_known(context: Context, known: Known) -> Search[None]:
+    """Evaluates the best known point. If it gives what it gave, the other rows are believed."""
+    space, cache, columns = context.space, context.knowledge.cache, np.arange(len(context.x))
+    table = yield from context.raw_answers(columns, space.x0)
+    context.offer_best(columns, space.x0, table[:, SCORE])
+    if not known.agrees(table[0, VALUE], table[0, CONSTRAINTS]):
+        if len(starts := known.points[known.can_start][1 : 1 + max(_MORE_STARTS, context.batch)]):
+            yield from sampling.try_points(context, np.clip(starts, context.lower, context.upper))
+    elif not (space.residuals or space.has_gradient):  # which known rows lack
+        cache.is_known_valid = True
+        rows = context.evaluator.table(known.outputs, context.score)
+        # Rounded values would pass for noise, if they met exact ones in the cache.
+        if rows[0, VALUE] == table[0, VALUE] and not known.is_noisy:
+            is_kept = ((context.lower <= known.points) & (known.points <= context.upper)).all(
+                axis=1
+            )
+            keys = context.evaluator.keys(space.kernels.given_points(known.points[is_kept]))
+            cache.add_known(keys, rows[is_kept], context.knowledge.failures)
 
 
 def longest_opening(descent: Solver, context: Context, n: int, is_all_tied: bool) -> float:

@@ -24,9 +24,11 @@ from hdeoo.methods.auto.searches.sqp import Sqp
 from hdeoo.methods.auto.searches.subspace import SubspaceDescent
 from hdeoo.methods.auto.searches.subspace.gauss_newton import SubspaceGaussNewton
 from hdeoo.methods.auto.searches.surrogate import Surrogate
+from hdeoo.methods.auto.searches.surrogate.trust_region import ModelTrustRegion
 
 # Checkpoints store these names. The ablation benchmark takes entries out.
 SOLVERS: dict[str, type[Solver]] = {
+    "trust_region": ModelTrustRegion,
     "surrogate": Surrogate,
     "subspace": SubspaceDescent,
     "interpolation": Interpolation,
@@ -88,6 +90,8 @@ def solvers_for(
     parts = _pooled(structure.components) if structure.is_known else [free]
     # These gain nothing from parts, and come first in the opening.
     whole = _WHOLE if structure.is_known else 0
+    if context.space.known:
+        add(free, whole, "trust_region")
     add(free, whole, "surrogate")
     if not structure.is_known:
         add(free, whole, "subspace")

@@ -22,6 +22,7 @@ _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{8 * _DEEPEST}}}")
 _NOT_IN_STUDIES = {
     "noisy": "it scores a run by the best value that the run has seen, and under noise that is "
     "the luckiest one",
+    "known": "it compares runs by their evaluations, and known ones are not counted",
     "asynchronous": "each run has one worker, and the workers do whole runs side by side",
 }
 

@@ -29,6 +29,7 @@ class Cache:
     agreements: float = 0.0
     agreements_needed: float = 2.0
     spared: int = 0  # evaluations
+    is_known_valid: bool = False  # whether the user's known evaluations have passed their check
 
     def open(self, kernels: Kernels) -> None:
         """Builds the store, before its first use or from a checkpoint."""
@@ -82,6 +83,12 @@ class Cache:
                 self._compare(old, row)
             if not new_failed:
                 self.store.replace(int(place), row)
+
+    def add_known(self, keys: Indices, table: Floats, failures: Failures) -> None:
+        """Stores known rows, whose first has just given the very same value again."""
+        others = slice(self.capacity(table.shape[1]) - 2, 0, -1)  # the best are the last to go
+        self.add(keys[others].copy(), table[others].copy(), failures)
+        self.agreements += 2 * (_WHOLE_NUMBERS_WEIGHT if table[0, VALUE] % 1 == 0 else 1.0)
 
     def _compare(self, old: Floats, new: Floats) -> None:
         if np.array_equal(old, new, equal_nan=True):

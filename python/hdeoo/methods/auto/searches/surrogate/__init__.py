@@ -16,12 +16,14 @@ from hdeoo.methods.auto.searches.solver import ModelDescent
 from hdeoo.methods.auto.searches.surrogate.proposals import Proposals
 from hdeoo.methods.auto.searches.surrogate.sample import Region, Sample
 from hdeoo.methods.base import Search
+from hdeoo.methods.known import Known
 
 _MOST_VARIABLES = 12
 _FEW_CALLS = 30  # for each variable; with more, a descent on differences ends lower
 _FEW_AMONG_STEPS = 250  # in all, where integers or plateaus hide the slopes
 _FIRST_RADIUS, _AROUND_A_GUESS, _AMONG_INTEGERS, _LEAST_RADIUS = 0.2, 0.05, 0.5, 0.01
 _AFTER_A_MISS, _AFTER_A_TIE = 0.8, 1.5  # factors on the radius
+_MOST_KNOWN = 500
 _UNEVEN = 0.97  # the first step down over that up, so that symmetry gives no equal values
 
 
@@ -47,6 +49,8 @@ class Surrogate(ModelDescent):
         rng, columns = context.space.generator(), self.columns
         if context.is_feasible:
             self.sample.add(context.x[None, columns], np.array([context.score]))
+        if not self.radius and context.known:
+            self._learn(context, context.known)
         if not self.radius and len(points := self._first_points(context, rng)):
             yield from self._evaluate(context, points)
         while context.has_time() and self.suits(context):
@@ -66,6 +70,17 @@ class Surrogate(ModelDescent):
                 self.radius = max(_AFTER_A_MISS * self.radius, _LEAST_RADIUS)
             else:
                 self.radius = min(_AFTER_A_TIE * self.radius, 1.0)
+
+    def _learn(self, context: Context, known: Known) -> None:
+        """Takes the best known points. Enough of them take the place of its first points."""
+        points = known.points[:_MOST_KNOWN, self.columns]
+        values, n = known.outputs.values[:_MOST_KNOWN], len(self.columns)
+        is_taken = ~(values < values[0])  # those miss a constraint
+        self.sample.add(points[is_taken], np.where(np.isnan(values), np.inf, values)[is_taken])
+        region = Region(context, self.columns, context.x[self.columns])
+        if len(points) > 2 * n:
+            distance = np.sort(region.gaps(points, region.best, 0).max(axis=1))[n]
+            self.radius = float(np.clip(distance, _LEAST_RADIUS, _AMONG_INTEGERS))
 
     def _evaluate(self, context: Context, points: Floats) -> Search[Floats]:
         sample = self.sample
