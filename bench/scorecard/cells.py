@@ -65,6 +65,7 @@ SUITES: dict[str, dict[str, Cell]] = {
     "few_calls": {
         "tree.error": partial(m.tuning_error, "A tree on diabetes", 0.55),
         "coco_d3.error": _special("surrogate"),
+        "known.error": _special("trust_region"),
     },
     "fits": {
         "more_wild.calls": m.exact_more_wild_calls,

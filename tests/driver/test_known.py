@@ -147,6 +147,18 @@ def test_auto_does_not_ask_for_them_again(tmp_path):
     assert seen[0] in old and old.isdisjoint(seen[1:]) and second.fun <= first.fun
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_log_with_linear_constraints_and_one_without_values(tmp_path):
+    keywords = {"constraints": [LinearConstraint(np.ones(3), ub=0), np.min], "max_evals": 20}
+    first = hdeoo.minimize(bowl, BOX, log=tmp_path / "a.csv", **keywords)
+    assert hdeoo.minimize(bowl, BOX, known=tmp_path / "a.csv", **keywords).fun <= first.fun
+    hdeoo.minimize(
+        lambda x: np.nan, BOX, constraints="returned", log=tmp_path / "b.csv", max_evals=9
+    )
+    with pytest.warns(UserWarning, match="none of its rows"):
+        hdeoo.Optimizer(BOX, constraints="returned", known=tmp_path / "b.csv")
+
+
 def test_values_that_no_longer_hold_are_only_starts():
     seen = []
     with pytest.warns(UserWarning, match="its best point now has the value .* only as starts"):
@@ -175,7 +187,7 @@ def test_rounding_and_declared_noise_are_no_change():
 
 
 def test_no_row_with_a_value_is_a_warning():
-    with pytest.warns(UserWarning, match="none of its 40 rows has a value within the bounds"):
+    with pytest.warns(UserWarning, match="none of its rows has a value within the bounds"):
         assert hdeoo.minimize(bowl, BOX, known=(POINTS + 9, VALUES), max_evals=99).fun < 1e-3
 
 

@@ -14,6 +14,7 @@ from quality.basins import measure as basins
 from quality.common import constrained_problems, practical_problems
 from quality.common.practical_problems import Floats
 from quality.common.shares import coco_runs, share_missed
+from quality.few_calls import known
 from quality.fits import more_wild, sparse_fits
 from quality.gradients import measure as gradients
 from quality.integers import measure as integers
@@ -181,4 +182,5 @@ SPECIAL: dict[str, dict[str, Problem]] = {
     "gradient_descent": {"A convex chain of 1000 with `jac`, 300 calls": _convex},
     "walk": {"55 atoms with `jac`, 15,000 calls": _cluster_with_gradient},
     "surrogate": {"Smooth COCO functions at D = 3, 60 calls": _few_calls},
+    "trust_region": {"30 calls after a design of 60": known.error_after_a_design},
 }

@@ -88,9 +88,13 @@ def error(name: str, source: str, use: str, seed: int) -> float:
     return solve(CALLS, x0=points[np.lexsort((values, misses))[0]])
 
 
+def error_after_a_design(seed: int, use: str = "known") -> float:
+    return geometric_mean(error(name, "design", use, seed) for name in list(PROBLEMS)[::2])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=7)
+    parser.add_argument("--seeds", type=int, default=5)
     seeds, rows = range(1, parser.parse_args().seeds + 1), []
     columns = [("", "fresh"), *((s, use) for s in SOURCES for use in ("known", "best row"))]
     for name, (dim, _, _) in PROBLEMS.items():

@@ -48,7 +48,7 @@ def checked(request: Request, setup: "Setup") -> Known | None:
     """Returns the rows in the user's units, or None if none of them can be a start."""
     variables, dim = setup.variables, len(setup.variables)
     blocks = [block for block in setup.blocks if not block.is_extra]
-    rows, counts = known_tables.read(request, variables, [b for b in blocks if b.matrix is None])
+    rows, counts = known_tables.read(request, variables, blocks)
     is_usable, _ = _placed(rows[:, :dim], variables)
     points, table = _merged(rows[is_usable, :dim], rows[is_usable, dim:])
     values = -table[:, 0] if setup.maximize else table[:, 0].copy()
@@ -66,7 +66,7 @@ def checked(request: Request, setup: "Setup") -> Known | None:
     order, is_inside = outputs.scores.argsort(kind="stable"), _placed(points, variables)[1]
     can_start = (is_inside & np.isfinite(values) & (outputs.scores < INFINITE_SCORE))[order]
     if not can_start.any():
-        tracebacks.warn(f"known: none of its {len(rows)} rows has a value within the bounds")
+        tracebacks.warn("known: none of its rows has a value within the bounds")
         return None
     most = min(_MOST_ROWS, 1 + _MOST_NUMBERS // rows.shape[1])
     order = order[can_start.argmax() :][:most]

@@ -115,8 +115,14 @@ def _from_arrays(given: Any, variables: Variables, blocks: Sequence[Block], outp
 def read(
     request: Request, variables: Variables, blocks: Sequence[Block]
 ) -> tuple[Floats, list[int]]:
-    """Returns rows of variables, value and each block's values, and how many each block has."""
+    """Returns rows of variables, value and nonlinear constraints, and how many each one gives."""
     given, output = request.known, request.output
+    # A log has these too, and linear constraints are computed.
+    spare = {
+        *_LOGS_OWN,
+        *(n for b in blocks if b.matrix is not None for n in _names(b, len(b.lower))),
+    }
+    blocks, spare = [b for b in blocks if b.matrix is None], spare - {*variables.names, output}
     words = {j: each.texts for j, each in variables.choices_at.items() if not each.are_numbers}
     while output in variables.names:
         output += " (2)"  # as in a log
@@ -139,11 +145,13 @@ def read(
                 f"{path} has no header with {table.listed([output, *variables.names])}"
             )
         found.require_no_more_cells(len(found.header))
-        found.header = ["" if h in _LOGS_OWN and h not in wanted else h for h in found.header]
+        found.header = ["" if h in spare else h for h in found.header]
         reader, lengths = labels(path, found.header)
         return reader.from_columns(found), lengths
     if log_start.is_path(given):
         columns = _from_log(Path(given), variables, output)
+        if np.isnan(columns[output]).all():  # it may then lack the constraints' columns
+            return np.empty((0, len(variables) + 1)), []
     elif isinstance(given, tuple | list) and len(given) in (2, 3, 4):
         columns = _from_arrays(given, variables, blocks, output)
     elif isinstance(given, Mapping) or hasattr(given, "columns"):
@@ -151,6 +159,5 @@ def read(
     else:
         raise ValueError(f"known must be {_FORMS}, not a {type(given).__name__}")
     reader, lengths = labels(Path(given if log_start.is_path(given) else "known"), [*columns])
-    wanted = set(reader.names or ())
-    columns = {k: v for k, v in columns.items() if k in wanted or k not in _LOGS_OWN}
+    columns = {k: v for k, v in columns.items() if k not in spare}
     return reader.from_arrays(columns, text_of), lengths

@@ -128,7 +128,8 @@ class ModelTrustRegion(ModelDescent):
             method="SLSQP",
             bounds=box.tolist(),
             constraints=constraints,
-            options={"maxiter": 40, "ftol": 1e-10},
+            tol=1e-10,
+            options={"maxiter": 40},
         ).x
         point = np.clip(x + share * unit * np.nan_to_num(step), lower, upper)
         if np.abs((self.points - point) / (share * unit)).max(axis=1).min() < 1e-4:
