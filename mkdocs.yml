@@ -12,6 +12,7 @@ nav:
   - What to do when: troubleshooting.md
   - Recipes:
       - A fit: fits.md
+      - Many parameters and few runs: many_parameters.md
       - A simulator: simulator.md
       - Noise: noise.md
       - A cluster: workers.md
