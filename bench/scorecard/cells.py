@@ -73,8 +73,6 @@ SUITES: dict[str, dict[str, Cell]] = {
         "broyden.calls": partial(m.sparse_fit_calls, "broyden", 2000),
         "boundary.calls": partial(m.sparse_fit_calls, "boundary", 1000),
         "field.calls": partial(m.sparse_fit_calls, "field", 1600),
-        "aquifer.error": partial(m.large_fit_error, "aquifer", 300),
-        "aquifer_shuffled.error": partial(m.large_fit_error, "aquifer, shuffled", 300),
     },
     "gradients": {
         "convex.calls": partial(m.convex_calls, 10_000),
@@ -85,6 +83,10 @@ SUITES: dict[str, dict[str, Cell]] = {
         "coupled.calls": partial(m.calls, GENERAL["integers"]),
         "stairs.calls": partial(m.calls, GENERAL["stairs"]),
         "coco_d10.missed": partial(share_missed, "bbob-mixint", _ALL[1::2], 10, 100),
+    },
+    "large_fits": {
+        "aquifer.error": partial(m.large_fit_error, "aquifer", 300),
+        "aquifer_shuffled.error": partial(m.large_fit_error, "aquifer, shuffled", 300),
     },
     "lshade": {"cec2014.error": partial(m.lshade_error, [1, 4, 9, 13, 18], 3e4)},
     "nist": {
