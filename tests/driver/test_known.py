@@ -101,6 +101,7 @@ def test_each_form_starts_from_the_best_feasible_row_inside(form, tmp_path):
         (4, "crashed", "'crashed' is not a number.*objective"),
         (3, "c", "not one of the choices"),
         (0, "", "rate"),
+        (0, "nan", "rate"),
     ],
 )
 def test_a_bad_cell_is_refused_with_its_row(form, place, column, cell, cause, tmp_path):

@@ -110,7 +110,11 @@ class Labels:
                         texts[k] = str(choices.index(table.unescaped(texts[k]), some))
                     except ValueError as error:
                         raise numbers.BadCell(k, str(error)) from None
-            return np.reshape(numbers.shown(texts, point_is_usual), (-1, dim) if dim else (0,))
+            values = np.reshape(numbers.shown(texts, point_is_usual), (-1, dim) if dim else (0,))
+            inputs = values[:, : -self.outputs] if self.outputs else np.empty((0, 0))
+            for row, j in np.argwhere(~np.isfinite(inputs))[:1]:
+                raise numbers.BadCell(row * dim + j, f"{texts[row * dim + j]!r} is not finite")
+            return values
         except numbers.BadCell as error:
             line = cells[error.index][0]
             kind = "column" if self.outputs else "variable"
@@ -217,8 +221,8 @@ class Labels:
                         f"{self.path}, row {row}: {error} (column {label!r})"
                     ) from None
             read.append(np.asarray(values, float))
-            for row in np.flatnonzero(np.isnan(read[-1]) & (not is_output))[:1]:
-                raise ValueError(f"{self.path}, row {row}: {label!r} has no value")
+            for row in np.flatnonzero(~np.isfinite(read[-1]) & (not is_output))[:1]:
+                raise ValueError(f"{self.path}, row {row}: {label!r} is not finite")
         return np.column_stack(read)
 
     def from_pairs(self, content: str) -> Floats | None:

@@ -121,7 +121,7 @@ class ModelTrustRegion(ModelDescent):
         ]
         lower, upper = context.bounds(self.columns)
         box = np.clip(np.column_stack([lower - x, upper - x]) / (share * unit[:, None]), -1, 1)
-        step = minimize(
+        step = minimize(  # type: ignore[call-overload]
             lambda s: model.values(share * s)[0],
             np.zeros(n),
             jac=lambda s: share * model.gradients(share * s)[0],
