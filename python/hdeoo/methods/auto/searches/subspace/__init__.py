@@ -18,7 +18,7 @@ from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX, TINY
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.searches.bfgs import Bfgs
-from hdeoo.methods.auto.searches.line_search import line_search
+from hdeoo.methods.auto.searches.line_search import Step, line_search
 from hdeoo.methods.auto.searches.solver import ModelDescent
 from hdeoo.methods.auto.searches.subspace.screening import Screening
 from hdeoo.methods.base import Search
@@ -27,12 +27,13 @@ _MANY, _SOME, _SHORT_RUN = 100, 30, 10  # variables; and calls for each, in whic
 _FIRST_LENGTH, _LONGEST = 0.03, 0.3  # of a step, as each variable's share of its span
 _DIFFERENCE = 0.01  # of a step's length
 _SCREENING_MOVE = 0.05  # of the span
-_FIRST_ROWS, _MOST_DOUBLES = 6, 2**24
-_CHECK_EVERY = 3  # rounds of one kind, after which the curvature along two rows is measured
+_FEWEST_ROWS, _MOST_DOUBLES = 6, 2**24
+_PAIRS, _SUCCESS_RATE = 4, 0.2  # of wide rounds
 _FEWEST_KNOTS, _MORE_KNOTS = 4, 3  # of smooth rows, and the factor by which they are refined
 _MOMENTUM_SHARE = 0.05  # it also extends all the random moves, which later steps must undo
-# For plain rows, which move the variables least, and for BFGS, whose gains come late.
-_PREFERENCES = 1.2, 4.0
+# Plain rows disturb the variables least, and the gains of BFGS come late.
+_PREFER_PLAIN, _PREFER_BFGS = 1.2, 4.0
+_LEAST_WIDE_SHARE = 0.1  # they also show the curvature
 _LEAST_SHARE = 0.02  # of the calls, beside the best kind's 1
 _FRUITLESS = 40  # rounds in a row
 
@@ -45,10 +46,21 @@ class Kind(IntEnum):
     STRONGEST = 4  # BFGS on the variables that screening has singled out
     INTEGERS = 5
     SMOOTH = 6  # neighbours move alike
+    WIDE = 7  # rows and their opposites, a whole step away, which see past ripples and kinks
 
 
 def _each(value: float) -> Any:
     return field(default_factory=lambda: np.full(len(Kind), value))
+
+
+def _steepest_line(
+    stencil: OutputStencil, box: SoftBox, directions: Floats, slopes: Floats, length: float
+) -> Search[Step]:
+    context, size = stencil.context, np.linalg.norm(slopes)
+    line, origin = -(slopes / size) @ directions, (stencil.x[stencil.columns], stencil.outputs[0])
+    return line_search(
+        context, stencil.columns, origin, line[None], np.array([-size]), length, len(slopes), box
+    )
 
 
 @dataclass(eq=False)
@@ -61,7 +73,7 @@ class SubspaceDescent(ModelDescent):
     clocks: Floats = _each(0.0)  # its calls over its share; the lowest goes next
     rounds: Floats = _each(0.0)
     rows_used: Floats = _each(0.0)
-    rows: Floats = _each(_FIRST_ROWS)  # for a step
+    rows: Floats = _each(_FEWEST_ROWS)  # for a step
     lengths: Floats = _each(_FIRST_LENGTH)
     curvatures: Floats = _each(0.0)  # along one row
 
@@ -117,13 +129,18 @@ class SubspaceDescent(ModelDescent):
         applies &= reals > 1
         applies[Kind.INTEGERS] = reals < len(is_real)
         merits = self.merits * applies
-        merits[[Kind.SCREENING, Kind.MOMENTUM]] = 0
-        merits[[Kind.PLAIN, Kind.STRONGEST]] *= _PREFERENCES
+        merits[Kind.MOMENTUM] = 0
+        merits[Kind.PLAIN] *= _PREFER_PLAIN
+        merits[Kind.STRONGEST] *= _PREFER_BFGS if screening.idle_share > 0.5 else 1
         shares = (merits / (merits.max() + TINY)) ** 2
+        shares[Kind.WIDE] = max(shares[Kind.WIDE], _LEAST_WIDE_SHARE)
         shares[Kind.MOMENTUM] = _MOMENTUM_SHARE * np.clip(self.merits[Kind.MOMENTUM], 0.5, 2)
-        # Where variables act together, blocks differ by chance.
-        shares[Kind.SCREENING] = (2 * max(screening.unevenness - self.coupling, 0)) ** 2
-        return np.asarray(np.clip(shares, _LEAST_SHARE, 2) * applies)
+        # Screening pays through three kinds. Where variables interact, blocks differ by chance.
+        use = max(shares[[Kind.SCREENING, Kind.SCALED, Kind.STRONGEST]].max(), screening.idle_share)
+        shares[Kind.SCREENING] = (
+            use * min(2.5 * max(screening.unevenness - self.coupling, 0), 1.5) ** 2
+        )
+        return np.asarray(np.maximum(shares, _LEAST_SHARE) * applies)
 
     def _record(self, context: Context, kind: int, score: float, calls: int) -> float:
         """Notes a round's gain, and returns that kind's new share."""
@@ -152,7 +169,7 @@ class SubspaceDescent(ModelDescent):
             return False
         if self.screening.idle_share > 0.5:
             return False
-        if self.checks > 1 and n * self.coupling < 1e-2:  # the diagonal is the whole Hessian
+        if self.checks and n * self.coupling < 1e-2:  # the diagonal is the whole Hessian
             return self.calls > 0.4 * n or spare < 0.05 * n + 30
         if horizon < 8 * n or self.calls < self.window[0] + 0.25 * n:
             return False
@@ -174,6 +191,8 @@ class SubspaceDescent(ModelDescent):
             yield from self._descend_on_the_strongest(context)
         elif kind == Kind.SCREENING:
             yield from self._screen(stencil)
+        elif kind == Kind.WIDE:
+            yield from self._wide_step(stencil)
         elif kind == Kind.MOMENTUM:
             way = context.x[reals] - self.earlier[0, is_real]
             size = math.sqrt(np.mean((way / context.span[reals]) ** 2))
@@ -192,60 +211,78 @@ class SubspaceDescent(ModelDescent):
         context, reals = stencil.context, stencil.columns
         n, batch = len(reals), context.batch
         factors = self.knots if kind == Kind.SMOOTH else n
-        count = min(math.ceil(self.rows[kind] / batch) * batch, factors, 1 + _MOST_DOUBLES // n)
+        count = (
+            max(_PAIRS, batch // 2)
+            if kind == Kind.WIDE
+            else math.ceil(self.rows[kind] / batch) * batch
+        )
+        count = min(count, factors, 1 + _MOST_DOUBLES // n)
         rows = self._next_rows(context, kind, factors, count)
         if kind == Kind.SCALED:
             rows *= self.screening.scales()[context.is_real[self.columns]]
         return (rows if factors == n else smooth_rows(rows, n)) * context.span[reals]
 
-    def _step(self, stencil: OutputStencil, kind: int, directions: Floats) -> Search[None]:
-        """Takes the slopes along the directions, and searches the line of steepest descent."""
-        context, count, length = stencil.context, len(directions), self.lengths[kind]
-        # A difference must clear the rounding of the values.
-        clear = (
-            math.sqrt(30 * context.noise / self.curvatures[kind]) if self.curvatures[kind] else 0
-        )
-        spacing = min(max(_DIFFERENCE * length, clear), length)
-        is_check = kind <= Kind.SCALED and count > 1 and self.rounds[kind] % _CHECK_EVERY == 1
-        moves = spacing * (np.vstack([directions, -directions[:2]]) if is_check else directions)
+    def _changes(self, stencil: OutputStencil, box: SoftBox, moves: Floats) -> Search[Floats]:
+        """Returns the value's change for each move. One that had to be reversed changes its sign."""
         x = stencil.x[stencil.columns]
-        box = SoftBox(context.space.kernels, *context.region(stencil.columns, 2))
         moves = box.images(box.preimage(x) + moves) - x
         made, table = yield from stencil.changes_along(moves)
-        changes, sides = table[:, 0], np.sign(np.einsum("ij,ij->i", made, moves))[:count]
-        if is_check:
-            self._note_curvatures(kind, (changes[:2] + changes[count:]) / spacing**2)
-        bias = 0.5 * spacing * self.curvatures[kind] * (kind <= Kind.SCALED)
-        slopes = sides * np.nan_to_num(changes[:count] / spacing - bias * (changes[:count] != 0))
+        changes: Floats = table[:, 0] * np.sign(np.einsum("ij,ij->i", made, moves))
+        return changes
+
+    def _step(self, stencil: OutputStencil, kind: int, directions: Floats) -> Search[None]:
+        """Takes forward differences along the directions, and searches the steepest line."""
+        context, length, known = stencil.context, self.lengths[kind], self.curvatures[kind]
+        # A difference must clear the rounding of the values.
+        clear = math.sqrt(30 * context.noise / known) if known else 0.0
+        spacing, score = min(max(_DIFFERENCE * length, clear), length), context.score
+        box = SoftBox(context.space.kernels, *context.region(stencil.columns, 2))
+        changes = yield from self._changes(stencil, box, spacing * directions)
+        bias = 0.5 * spacing * known * (kind == Kind.PLAIN) * (changes != 0)
+        slopes = np.nan_to_num(changes / spacing - bias)
         if not 0 < (size := float(np.linalg.norm(slopes))) < HUGE:
             self.lengths[kind] = min(length * (0.25 if np.isnan(changes).any() else 8), _LONGEST)
             return
-        line, origin = -(slopes / size) @ directions, (x, context.score)
-        step = yield from line_search(
-            context, stencil.columns, origin, line[None], np.array([-size]), length, count, box
-        )
+        step = yield from _steepest_line(stencil, box, directions, slopes, length)
         if not step.length:
             self.lengths[kind] = min(4 * length, _LONGEST) if context.is_coarse else 0.25 * length
             return
         self.lengths[kind] = min(math.sqrt(length * step.length), _LONGEST)
-        curvature = size**2 / (2 * (origin[1] - step.score))
-        if kind > Kind.SCALED or not self.curvatures[kind]:
-            self.curvatures[kind] = curvature * (kind > Kind.SCALED)
-            return
-        # The line is more curved than one row by the share k / r, and k is best near the root of r.
-        excess = max(curvature / self.curvatures[kind] - 1, 1e-3)
-        best = min(max(math.sqrt(2 * count / excess), 6), math.sqrt(context.horizon) / 2)
-        self.rows[kind] *= min(best / self.rows[kind], 3) ** 0.3
+        curvature = size**2 / (2 * (score - step.score))
+        if kind != Kind.PLAIN:
+            self.curvatures[kind] = curvature
+        elif known:
+            # The line is more curved than a row by the share k / r. k is best near the root of r.
+            best = math.sqrt(2 * len(slopes) / max(curvature / known - 1, 1e-3))
+            best = max(min(best, math.sqrt(context.horizon) / 2), _FEWEST_ROWS)
+            self.rows[kind] *= min(best / self.rows[kind], 3) ** 0.3
 
-    def _note_curvatures(self, kind: int, pair: Floats) -> None:
-        """Along rows of 1 and -1, they differ only by the Hessian's entries off its diagonal."""
-        if not 0 < (mean := float(np.abs(pair).mean())) < HUGE:
+    def _wide_step(self, stencil: OutputStencil) -> Search[None]:
+        """Takes central differences at a width that the one-fifth rule adapts."""
+        context, reals, width = stencil.context, stencil.columns, self.lengths[Kind.WIDE]
+        directions = self._directions(stencil, Kind.WIDE)
+        box, score = SoftBox(context.space.kernels, *context.region(reals, 2)), context.score
+        moves = width * np.vstack([directions, -directions])
+        parts = box.images(box.preimage(stencil.x[reals]) + moves)
+        scores = yield from context.scores_of(reals, parts)
+        ahead, behind = np.where(scores < HUGE, scores - score, np.nan).reshape(2, -1)
+        self._note_curvatures((ahead + behind) / width**2)
+        successes = np.mean(scores <= score + context.noise)
+        self.lengths[Kind.WIDE] = min(width * math.exp(2 * (successes - _SUCCESS_RATE)), _LONGEST)
+        slopes = np.nan_to_num(ahead - behind) / (2 * width)
+        if 0 < (size := np.linalg.norm(slopes)) < HUGE:
+            curvature = max(np.nanmean(ahead + behind) / width**2, size / (4 * width))
+            yield from _steepest_line(stencil, box, directions, slopes, 0.7 * size / curvature)
+        context.offer_best(reals, parts, scores)
+
+    def _note_curvatures(self, curvatures: Floats) -> None:
+        """Takes those along some rows. They are all equal if no variables interact."""
+        if not 0 < (mean := float(np.abs(curvatures).mean())) < HUGE:
             return
-        old = self.curvatures[kind]
-        self.curvatures[kind] = 0.5 * (old + mean) if old else mean
-        self.checks += 1
-        coupling = 0.5 * float((pair[0] - pair[1]) / mean) ** 2
-        self.coupling += (coupling - self.coupling) * max(1 / self.checks, 0.15)
+        old, self.checks = self.curvatures[Kind.PLAIN], self.checks + 1
+        self.curvatures[Kind.PLAIN] = 0.5 * (old + mean) if old else mean
+        coupling = float(np.var(curvatures / mean, ddof=1))
+        self.coupling += (coupling - self.coupling) * max(1 / self.checks, 0.2)
 
     def _screen(self, stencil: OutputStencil) -> Search[None]:
         """Measures a parabola for each of some new blocks, and steps towards all their vertices."""
