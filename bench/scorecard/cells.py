@@ -10,6 +10,7 @@ from functools import partial
 from quality.ablation.problems import GENERAL, SPECIAL
 from quality.common import constrained_problems as constrained
 from quality.common.shares import share_missed
+from quality.few_rows.measure import share_left
 from scorecard import measures as m
 from scorecard.python_calls import RUNS
 
@@ -66,6 +67,10 @@ SUITES: dict[str, dict[str, Cell]] = {
         "tree.error": partial(m.tuning_error, "A tree on diabetes", 0.55),
         "coco_d3.error": _special("surrogate"),
         "known.error": _special("trust_region"),
+    },
+    "few_rows": {
+        f"{name}.error": partial(share_left, name, sweeps)
+        for name, sweeps in {"reservoir": 1, "aquifer": 3, "network": 1, "kinetics": 0.3}.items()
     },
     "fits": {
         "more_wild.calls": m.exact_more_wild_calls,

@@ -85,6 +85,18 @@ def test_untidy_values(fault):
     assert fun(solve(untidy, BOX, x0=CENTRE, method="auto", max_evals=400, seed=1).x) < 1e-2
 
 
+@succeeds(2, of=3)
+def test_ripples_that_mislead_short_differences():
+    fun, waves = mixtures(), 300 * np.random.default_rng(1).normal(size=D)
+    assert auto(lambda x: fun(x) * (1 + 0.05 * np.sin(waves @ x)), 600).fun < 1e-2
+
+
+@succeeds(2, of=3)
+def test_an_answer_far_from_an_unbounded_start():
+    fun = mixtures()
+    assert auto(lambda x: fun(0.5 + x / 300), 400, None, x0=np.zeros(D)).fun < 1e-2
+
+
 @pytest.mark.parametrize("every", [1, 3])
 @succeeds(2, of=3)
 def test_integers_move_too(every):

@@ -83,8 +83,8 @@ def main() -> None:
             for solver in arguments.solvers:
                 seconds = arguments.ngopt_seconds if solver == "NGOpt" else np.inf
                 file = arguments.results / ("auto.jsonl" if solver == "auto" else "rivals.jsonl")
-                keys = ([solver, name, sweeps, seed] for seed in arguments.seeds)
-                runs = [cached(file, key, partial(run, *key, seconds)) for key in keys]
+                keys = ((solver, name, sweeps, seed) for seed in arguments.seeds)
+                runs = [cached(file, [*key], partial(run, *key, seconds)) for key in keys]
                 cells[solver] = geometric_mean(share for share, _ in runs)
                 texts.append(f"{cells[solver]:.2g}" + "*" * any(is_cut for _, is_cut in runs))
             ours = cells.pop("auto", np.nan)
@@ -94,9 +94,8 @@ def main() -> None:
     print(tabulate(rows, headings, "github", disable_numparse=True))
     print("\n* Some runs were cut short by the time limit.")
     print(f"auto is ahead in {np.sum(np.array(ratios) > 1)} of {len(ratios)} cells.")
-    print(
-        f"Ratios: geometric mean {np.exp(np.log(ratios).mean()):.2g}, median {np.median(ratios):.2g}"
-    )
+    mean, median = np.exp(np.log(ratios).mean()), np.median(ratios)
+    print(f"The ratios have the geometric mean {mean:.2g}, and the median {median:.2g}.")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ small weights or nominal values.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage, signal, sparse
@@ -68,7 +68,10 @@ def beam(rng: np.random.Generator) -> Model:
     loads = rng.exponential(size=300) * (rng.random(300) < 0.05) + 0.01
     moments = np.cumsum(np.cumsum(loads[::-1]))[::-1]
     work = (moments / moments[0]) ** 2
-    cost = lambda heights: np.mean(work / heights**3 + heights)  # noqa: E731
+
+    def cost(heights: Floats) -> float:
+        return float(np.mean(work / heights**3 + heights))
+
     least = cost(np.clip((3 * work) ** 0.25, 0.2, 2))
     return _model(lambda heights: cost(heights) - least, 0.2, 2, np.ones(300))
 
@@ -78,7 +81,7 @@ def reservoir(rng: np.random.Generator) -> Model:
     season = np.sin(np.linspace(0, 2 * np.pi, 365) + rng.uniform(0, 6))
     right = np.clip(0.6 + 0.8 * season + 0.3 * _smooth(rng, (365,), 5), 0, 2)
 
-    def cost(releases: Floats) -> float:
+    def cost(releases: Floats) -> Any:
         river = signal.lfilter([0.3], [1, -0.7], releases - right)
         return np.mean(np.sqrt(0.1 + river**2)) - 0.1**0.5 + 1e-3 * np.var(np.cumsum(river))
 
@@ -90,7 +93,7 @@ def network(rng: np.random.Generator) -> Model:
     inputs = rng.normal(size=(40, 10))
     targets = np.tanh(inputs @ rng.normal(size=(10, 3))) @ rng.normal(size=3)
 
-    def loss(w: Floats) -> float:
+    def loss(w: Floats) -> Any:
         hidden = np.tanh(inputs @ w[:640].reshape(10, 64) + w[640:704])
         return np.mean((hidden @ w[704:768] + w[768] - targets) ** 2)
 
@@ -112,7 +115,10 @@ def kinetics(rng: np.random.Generator) -> Model:
     effects *= np.exp(2.5 * rng.normal(size=1000))
     effects /= np.linalg.norm(effects, axis=1, keepdims=True) ** 0.5 * np.abs(effects).max() ** 0.5
     times = np.array([[0.3], [1], [3]])
-    curves = lambda logs: np.exp(-times * np.exp(effects @ logs))  # noqa: E731
+
+    def curves(logs: Floats) -> Floats:
+        return np.asarray(np.exp(-times * np.exp(effects @ logs)))
+
     seen = curves(rng.uniform(-1.5, 1.5, 1000))
     return _model(lambda x: np.sum((curves(x) - seen) ** 2), -2, 2, np.zeros(1000))
 
@@ -124,7 +130,7 @@ def hedge(rng: np.random.Generator) -> Model:
     fund = rng.exponential(size=2000) * (exposures[1] + exposures[4] > 0)
     fund = np.minimum(fund, 4)
 
-    def variance(x: Floats) -> float:
+    def variance(x: Floats) -> Any:
         risks = exposures @ (x - fund)
         return risks @ risks + 0.02 * (x - fund) @ (x - fund)
 
@@ -137,7 +143,7 @@ def mirror(rng: np.random.Generator) -> Model:
     beam = np.exp(-np.add.outer(*[np.linspace(-1.5, 1.5, 100) ** 2] * 2)).ravel()
     beam /= beam.sum()
 
-    def lost(phases: Floats) -> float:
+    def lost(phases: Floats) -> Any:
         errors = phases - aberration
         field = 1 / (1 + 0.25 * errors**2)  # of a phase 2 atan(error / 2)
         return 1 - (2 * beam @ field - 1) ** 2 - (beam @ (field * errors)) ** 2
@@ -147,10 +153,13 @@ def mirror(rng: np.random.Generator) -> Model:
 
 def traffic(rng: np.random.Generator) -> Model:
     """Demands between 600 pairs of places, from congested travel times on 60 roads."""
-    routes = sparse.random_array((60, 600), density=0.06, rng=rng).tocsr().ceil()
+    routes: Any = sparse.random_array((60, 600), density=0.06, rng=rng).tocsr().ceil()
     usual = rng.lognormal(size=600)
     capacities = routes @ usual + 1
-    delays = lambda factors: 1 + (routes @ (usual * factors) / capacities) ** 4  # noqa: E731
+
+    def delays(factors: Floats) -> Floats:
+        return np.asarray(1 + (routes @ (usual * factors) / capacities) ** 4)
+
     seen = delays(rng.uniform(0.3, 1.9, 600))
     return _model(lambda x: np.sum(np.abs(delays(x) / seen - 1) ** 1.5), 0, 3, np.ones(600))
 

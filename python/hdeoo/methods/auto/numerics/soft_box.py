@@ -21,7 +21,7 @@ class SoftBox:
         return self.inside(self._kernels.given_points(free)).rows(0, len(free))
 
     def image(self, free: Floats) -> Floats:
-        return self.images(free[None])[0]
+        return self.images(free[None]).ravel()
 
     def preimage(self, x: Floats) -> Floats:
         lower, upper, margin = self._lower, self._upper, _MARGIN * self.width

@@ -1,25 +1,21 @@
-"""Descends along the slopes within the span of a few rows, where a whole gradient is too dear.
-
-There are several kinds of round. Each gets calls by how much it has lately gained for them.
-"""
+"""Descends along the slopes within the span of a few rows, where a whole gradient is too dear."""
 
 import math
 from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from hdeoo._types import Floats, Indices
+from hdeoo._types import Flags, Floats, Indices
 from hdeoo.methods.auto.context import Context
 from hdeoo.methods.auto.derivatives.rows import array_rows, smooth_rows
 from hdeoo.methods.auto.derivatives.stencil import OutputStencil
-from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX, TINY
+from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
 from hdeoo.methods.auto.searches.bfgs import Bfgs
 from hdeoo.methods.auto.searches.line_search import Step, line_search
 from hdeoo.methods.auto.searches.solver import ModelDescent
+from hdeoo.methods.auto.searches.subspace.kinds import Kind, Rotation, for_each_kind
 from hdeoo.methods.auto.searches.subspace.screening import Screening
 from hdeoo.methods.base import Search
 
@@ -27,30 +23,11 @@ _MANY, _SOME, _SHORT_RUN = 100, 30, 10  # variables; and calls for each, in whic
 _FIRST_LENGTH, _LONGEST = 0.03, 0.3  # of a step, as each variable's share of its span
 _DIFFERENCE = 0.01  # of a step's length
 _SCREENING_MOVE = 0.05  # of the span
+_LEAST_TO_SCREEN = 150  # calls in the run
 _FEWEST_ROWS, _MOST_DOUBLES = 6, 2**24
-_PAIRS, _SUCCESS_RATE = 4, 0.2  # of wide rounds
+_PAIRS, _SUCCESS_RATE = 4, 0.2  # of wide rounds, and those of integers
 _FEWEST_KNOTS, _MORE_KNOTS = 4, 3  # of smooth rows, and the factor by which they are refined
-_MOMENTUM_SHARE = 0.05  # it also extends all the random moves, which later steps must undo
-# Plain rows disturb the variables least, and the gains of BFGS come late.
-_PREFER_PLAIN, _PREFER_BFGS = 1.2, 4.0
-_LEAST_WIDE_SHARE = 0.1  # they also show the curvature
-_LEAST_SHARE = 0.02  # of the calls, beside the best kind's 1
 _FRUITLESS = 40  # rounds in a row
-
-
-class Kind(IntEnum):
-    PLAIN = 0
-    SCALED = 1  # by what screening has found
-    MOMENTUM = 2  # along the way that the point has come
-    SCREENING = 3
-    STRONGEST = 4  # BFGS on the variables that screening has singled out
-    INTEGERS = 5
-    SMOOTH = 6  # neighbours move alike
-    WIDE = 7  # rows and their opposites, a whole step away, which see past ripples and kinks
-
-
-def _each(value: float) -> Any:
-    return field(default_factory=lambda: np.full(len(Kind), value))
 
 
 def _steepest_line(
@@ -68,21 +45,16 @@ class SubspaceDescent(ModelDescent):
     needs_noise_checks = knows_when_to_end = True
 
     seed: int = -1
-    # For each kind of round.
-    merits: Floats = _each(1.0)  # its gain for a call, over that of all kinds
-    clocks: Floats = _each(0.0)  # its calls over its share; the lowest goes next
-    rounds: Floats = _each(0.0)
-    rows_used: Floats = _each(0.0)
-    rows: Floats = _each(_FEWEST_ROWS)  # for a step
-    lengths: Floats = _each(_FIRST_LENGTH)
-    curvatures: Floats = _each(0.0)  # along one row
-
+    rotation: Rotation = field(default_factory=Rotation)
+    rows_used: Floats = for_each_kind(0.0)
+    lengths: Floats = for_each_kind(_FIRST_LENGTH)
+    curvatures: Floats = for_each_kind(0.0)  # along one row
+    plain_rows: float = _FEWEST_ROWS  # for a step
     knots: int = _FEWEST_KNOTS
-    mean_rate: float = 0.0
     fruitless: int = 0
     calls: int = 0
     coupling: float = 0.0  # the variance of the curvature between rows, over its square
-    checks: int = 0
+    checks: int = 0  # of that variance
     screening: Screening = field(default_factory=Screening)
     strongest: Bfgs = field(default_factory=lambda: Bfgs(np.empty(0, np.int64)))
     earlier: Floats = unset()  # two earlier points, for momentum
@@ -99,67 +71,45 @@ class SubspaceDescent(ModelDescent):
 
     def turn(self, context: Context) -> Search[None]:
         if self.seed < 0:
-            self.seed, self.first_score = (
-                int(context.space.generator().integers(2**32)),
-                context.score,
-            )
+            self.seed = int(context.space.generator().integers(2**32))
             self.earlier = np.tile(context.x[self.columns], (2, 1))
-            self.window = np.array([0, context.score])
+            self.first_score, self.window = context.score, np.array([0, context.score])
         while context.has_time() and self.suits(context):
-            shares = self._shares(context)
-            kind = int(np.where(shares > 0, self.clocks, np.inf).argmin())
-            before, score = context.evaluations, context.score
-            yield from self._round(context, kind)
+            applies, before, score = self._applies(context), context.evaluations, context.score
+            yield from self._round(context, kind := self.rotation.next_kind(applies))
             calls = max(context.evaluations - before, context.batch)
-            self.clocks = np.maximum(self.clocks, self.clocks[kind])
-            self.clocks[kind] += calls / self._record(context, kind, score, calls)
+            self._record(context, kind, min(score - context.score, HUGE), calls)
+            self.rotation.charge(kind, calls, applies, self.screening, self.coupling)
             self.has_ended = self.fruitless >= _FRUITLESS or self._do_gradients_pay(context)
 
-    # Choosing
-
-    def _shares(self, context: Context) -> Floats:
-        """Returns each kind's share of the calls, which is 0 where it does not apply."""
+    def _applies(self, context: Context) -> Flags:
+        """Flags the kinds of round that are possible now."""
         is_real, screening = context.is_real[self.columns], self.screening
         reals, applies = np.count_nonzero(is_real), np.ones(len(Kind), bool)
+        can_screen = context.horizon > _LEAST_TO_SCREEN and self.checks
+        applies[Kind.SCREENING] = can_screen and not screening.is_done
         applies[Kind.SCALED] = screening.has_strong_blocks
-        applies[Kind.MOMENTUM] = self.rounds.sum() > 6
-        applies[Kind.SCREENING] = context.horizon > 150 and self.checks and not screening.is_done
         applies[Kind.STRONGEST] = 1 < len(screening.singles()) <= LARGEST_FULL_MATRIX
-        applies[Kind.SMOOTH] = reals > 3 * _FEWEST_KNOTS
+        applies[Kind.MOMENTUM] = self.rotation.rounds.sum() > 6
+        applies[Kind.SMOOTH] = reals > _MORE_KNOTS * _FEWEST_KNOTS
         applies &= reals > 1
         applies[Kind.INTEGERS] = reals < len(is_real)
-        merits = self.merits * applies
-        merits[Kind.MOMENTUM] = 0
-        merits[Kind.PLAIN] *= _PREFER_PLAIN
-        merits[Kind.STRONGEST] *= _PREFER_BFGS if screening.idle_share > 0.5 else 1
-        shares = (merits / (merits.max() + TINY)) ** 2
-        shares[Kind.WIDE] = max(shares[Kind.WIDE], _LEAST_WIDE_SHARE)
-        shares[Kind.MOMENTUM] = _MOMENTUM_SHARE * np.clip(self.merits[Kind.MOMENTUM], 0.5, 2)
-        # Screening pays through three kinds. Where variables interact, blocks differ by chance.
-        use = max(shares[[Kind.SCREENING, Kind.SCALED, Kind.STRONGEST]].max(), screening.idle_share)
-        shares[Kind.SCREENING] = (
-            use * min(2.5 * max(screening.unevenness - self.coupling, 0), 1.5) ** 2
-        )
-        return np.asarray(np.maximum(shares, _LEAST_SHARE) * applies)
+        return applies
 
-    def _record(self, context: Context, kind: int, score: float, calls: int) -> float:
-        """Notes a round's gain, and returns that kind's new share."""
-        rate = min(score - context.score, HUGE) / calls
-        self.mean_rate += (rate - self.mean_rate) * max(0.3, 1 / (self.rounds.sum() + 1))
-        weight = 0.3 if self.rounds[kind] else 0.6
-        self.merits[kind] += weight * (rate / (self.mean_rate + TINY) - self.merits[kind])
-        self.rounds[kind] += 1
-        is_used_up = self.rows_used[kind] >= min(self.knots, 12) and rate < 0.7 * self.mean_rate
-        if kind == Kind.SMOOTH and is_used_up:
+    def _record(self, context: Context, kind: int, gain: float, calls: int) -> None:
+        self.rotation.note_gain(kind, gain / calls)
+        self.fruitless = 0 if gain > context.noise else self.fruitless + 1
+        self.calls += calls
+        is_behind = kind == Kind.SMOOTH and gain / calls < 0.7 * self.rotation.mean_rate
+        if is_behind and self.rows_used[kind] >= min(self.knots, 2 * _FEWEST_ROWS):
             self.knots, self.rows_used[kind] = _MORE_KNOTS * self.knots, 0
             if 2 * self.knots > np.count_nonzero(context.is_real[self.columns]):
                 self.knots = _FEWEST_KNOTS
-        self.fruitless = 0 if score - context.score > context.noise else self.fruitless + 1
-        self.calls += calls
         if self.calls > 1.5 * self.calls_at_earlier:
             self.earlier = np.array([self.earlier[1], context.x[self.columns]])
             self.calls_at_earlier = self.calls
-        return max(float(self._shares(context)[kind]), _LEAST_SHARE)
+        if gain > 0 and self.lengths[kind] >= _LONGEST:  # the answer may lie beyond the spans
+            context.knowledge.scales.follow(context.x)
 
     def _do_gradients_pay(self, context: Context) -> bool:
         """Whether it is time for a descent on whole gradients, whose first costs two sweeps."""
@@ -211,11 +161,8 @@ class SubspaceDescent(ModelDescent):
         context, reals = stencil.context, stencil.columns
         n, batch = len(reals), context.batch
         factors = self.knots if kind == Kind.SMOOTH else n
-        count = (
-            max(_PAIRS, batch // 2)
-            if kind == Kind.WIDE
-            else math.ceil(self.rows[kind] / batch) * batch
-        )
+        count = math.ceil((self.plain_rows if kind == Kind.PLAIN else _FEWEST_ROWS) / batch) * batch
+        count = max(_PAIRS, batch // 2) if kind == Kind.WIDE else count
         count = min(count, factors, 1 + _MOST_DOUBLES // n)
         rows = self._next_rows(context, kind, factors, count)
         if kind == Kind.SCALED:
@@ -223,7 +170,7 @@ class SubspaceDescent(ModelDescent):
         return (rows if factors == n else smooth_rows(rows, n)) * context.span[reals]
 
     def _changes(self, stencil: OutputStencil, box: SoftBox, moves: Floats) -> Search[Floats]:
-        """Returns the value's change for each move. One that had to be reversed changes its sign."""
+        """Returns the value's change for each move, negated if the move had to be reversed."""
         x = stencil.x[stencil.columns]
         moves = box.images(box.preimage(x) + moves) - x
         made, table = yield from stencil.changes_along(moves)
@@ -255,7 +202,7 @@ class SubspaceDescent(ModelDescent):
             # The line is more curved than a row by the share k / r. k is best near the root of r.
             best = math.sqrt(2 * len(slopes) / max(curvature / known - 1, 1e-3))
             best = max(min(best, math.sqrt(context.horizon) / 2), _FEWEST_ROWS)
-            self.rows[kind] *= min(best / self.rows[kind], 3) ** 0.3
+            self.plain_rows *= min(best / self.plain_rows, 3) ** 0.3
 
     def _wide_step(self, stencil: OutputStencil) -> Search[None]:
         """Takes central differences at a width that the one-fifth rule adapts."""
@@ -310,10 +257,8 @@ class SubspaceDescent(ModelDescent):
 
     def _descend_on_the_strongest(self, context: Context) -> Search[None]:
         columns, turn_end = self.columns[self.screening.singles()], context.turn_end
-        is_outgrown = len(columns) > len(self.strongest.columns) * (
-            1 if self.screening.is_done else 1.3
-        )
-        if is_outgrown:
+        growth = 1 if self.screening.is_done else 1.3  # that is worth starting anew
+        if len(columns) > growth * len(self.strongest.columns):
             self.strongest = Bfgs(columns)
         yield from self.strongest.iterate(context)
         context.turn_end = turn_end
@@ -322,12 +267,11 @@ class SubspaceDescent(ModelDescent):
         """Moves random sets of them by whole steps, as an evolution strategy with mirroring."""
         kind, rng, x = Kind.INTEGERS, context.space.generator(), context.x[columns]
         count, size = max(context.batch // 2, 2), self.lengths[kind]
-        steps = size * context.span[columns] / context.lattice.units(columns)
-        steps = np.maximum(steps, 0) * self._next_rows(context, kind, len(columns), count)
+        units, span = context.lattice.units(columns), context.span[columns]
+        steps = size * span / units * self._next_rows(context, kind, len(columns), count)
         # A step below one unit is taken so seldom that its variance is the same.
         is_taken = rng.random(steps.shape) < np.maximum(steps**2, 1 / len(columns))
-        moves = np.sign(steps) * np.maximum(np.rint(np.abs(steps)), 1) * is_taken
-        moves *= context.lattice.units(columns)
+        moves = np.sign(steps) * np.maximum(np.rint(np.abs(steps)), 1) * is_taken * units
         score, bounds = context.score, context.bounds(columns)
         parts = np.clip(x + np.vstack([moves, -moves]), *bounds)
         scores = yield from context.scores_of(columns, parts)
@@ -335,9 +279,7 @@ class SubspaceDescent(ModelDescent):
         if (helps := scores < score).sum() > 1:
             joint = np.clip(x + (parts[helps] - x).sum(axis=0), *bounds)[None]
             context.offer_best(columns, joint, (yield from context.scores_of(columns, joint)))
-        least = (
-            0.5
-            * float(np.min(context.lattice.units(columns) / context.span[columns]))
-            / math.sqrt(len(columns))
+        least = 0.5 * float(np.min(units / span)) / math.sqrt(len(columns))
+        self.lengths[kind] = min(
+            max(size * math.exp(2 * (helps.mean() - _SUCCESS_RATE)), least), _LONGEST
         )
-        self.lengths[kind] = min(max(size * math.exp(2 * (helps.mean() - 0.25)), least), _LONGEST)
