@@ -21,6 +21,7 @@ from hdeoo.methods.auto.searches.lbfgs import Lbfgs
 from hdeoo.methods.auto.searches.nonsmooth_lbfgs import NonsmoothLbfgs
 from hdeoo.methods.auto.searches.solver import Solver
 from hdeoo.methods.auto.searches.sqp import Sqp
+from hdeoo.methods.auto.searches.sqp.subspace import SubspaceSqp
 from hdeoo.methods.auto.searches.subspace import SubspaceDescent
 from hdeoo.methods.auto.searches.subspace.gauss_newton import SubspaceGaussNewton
 from hdeoo.methods.auto.searches.surrogate import Surrogate
@@ -31,6 +32,7 @@ SOLVERS: dict[str, type[Solver]] = {
     "trust_region": ModelTrustRegion,
     "surrogate": Surrogate,
     "subspace": SubspaceDescent,
+    "subspace_sqp": SubspaceSqp,
     "interpolation": Interpolation,
     "subspace_gauss_newton": SubspaceGaussNewton,
     "gauss_newton": GaussNewton,
@@ -53,7 +55,7 @@ SOLVERS: dict[str, type[Solver]] = {
 _ON_EXTRAS = ("interpolation", "gauss_newton", "gradient_descent")
 _ON_REALS = (*_ON_EXTRAS, "descent", "lbfgs", "sqp", "rough_bfgs", "filtering")
 _ON_INTEGERS = ("lattice_newton", "integer_moves")
-_FOR_CONSTRAINTS = ("sqp", "integer_moves")
+_FOR_CONSTRAINTS = ("sqp", "subspace_sqp", "integer_moves")
 _FOR_GROUPS = ("descent", "sqp", "evolution", "rough_bfgs", *_ON_INTEGERS)
 _SEPARABLE, _SMALL_PARTS, _WHOLE = -1, -2, -3  # component numbers
 _SLOW_TO_UNLEARN = 60  # variables; beyond, a short memory may follow changing curvature better
@@ -94,7 +96,7 @@ def solvers_for(
         add(free, whole, "trust_region")
     add(free, whole, "surrogate")
     if not structure.is_known:
-        add(free, whole, "subspace")
+        add(free, whole, "subspace", "subspace_sqp")
     if context.space.residuals:
         if context.is_real[free].sum() <= MOST_VARIABLES:
             add(free, whole, "interpolation")

@@ -73,7 +73,7 @@ class Lineariser:
         context, columns, outputs = stencil.context, stencil.columns, stencil.outputs
         before, is_number = context.evaluations, np.isfinite(outputs)
         is_central |= not self.parabolas.covers(columns)
-        is_given, matrix = _given_rows(context, columns, len(outputs))
+        is_given, matrix = given_rows(context, columns, len(outputs))
         is_modelled = np.zeros(len(outputs), bool)
         is_thorough = quick.all_of(is_number) and is_central and quick.all_of(is_wanted)
         if self.parabolas.covers(columns) and not is_thorough:
@@ -150,7 +150,7 @@ class Lineariser:
         return (yield from elements.measure(stencil, colouring, steps))
 
 
-def _given_rows(context: Context, columns: Indices, outputs: int) -> tuple[Flags, Csc]:
+def given_rows(context: Context, columns: Indices, outputs: int) -> tuple[Flags, Csc]:
     """Returns the outputs for which the user gave a matrix, and that part of the Jacobian."""
     is_given = np.zeros(outputs, bool)
     jacobian = Csc(starts=np.zeros(len(columns) + 1, np.int64), height=outputs)
