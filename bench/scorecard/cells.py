@@ -10,6 +10,7 @@ from functools import partial
 from quality.ablation.problems import GENERAL, SPECIAL
 from quality.common import constrained_problems as constrained
 from quality.common.shares import share_missed
+from quality.constraints import models
 from quality.few_rows.measure import share_left
 from scorecard import measures as m
 from scorecard.python_calls import RUNS
@@ -54,6 +55,8 @@ SUITES: dict[str, dict[str, Cell]] = {
         "noisy.error": partial(m.constrained_error, constrained.noisy, 1.0521, 2e4),
         "circles.error": partial(m.constrained_error, constrained.circles, -2.635983, 4000),
         "g02.error": partial(m.constrained_error, constrained.g02, -0.8036191, 1e4),
+        "car_body.error": partial(m.constrained_error, models.car_body, 1.292, 124),
+        "blend.error": partial(m.constrained_error, models.blend, 1.408, 240),
     },
     "crossings": {
         "real.calls": partial(m.crossing_calls, "real", 1, 16),

@@ -24,7 +24,7 @@ from hdeoo.methods.auto.searches.sqp.subproblem import Point
 from hdeoo.methods.base import Search
 
 _MANY, _SOME = 100, 30  # variables; some are many in a short run
-_SHORT_RUN, _TOO_SHORT_FOR_SQP = 12, 6  # calls for each variable
+_TOO_SHORT_FOR_SQP, _SHORT_RUN, _LONG_RUN = 6, 12, 36  # calls for each variable
 _MOST_SLOPES = 2**18  # of all outputs together
 _FIRST_RADIUS, _LARGEST_RADIUS, _LONGEST_MOVE = 0.15, 1.5, 0.4  # of the span
 _TINY_MOVE, _FINE, _COARSE, _COARSEST = 1e-10, 1e-6, 3e-3, 0.03  # differences, likewise
@@ -60,7 +60,7 @@ class SubspaceSqp(ModelDescent):
             len(binding.flags) - binding.inequalities - (len(given.offsets) if given else 0)
         )
         # The longer the run, the sooner it hands over to whole Jacobians.
-        calls = n * min(2, (2 if context.is_feasible else 8) * _SHORT_RUN / sweeps)
+        calls = n * min((_LONG_RUN - sweeps) / _SHORT_RUN, 2)
         return (
             n >= (_SOME if sweeps < _SHORT_RUN else _MANY)
             and (sweeps < _TOO_SHORT_FOR_SQP or context.paid < calls)
