@@ -92,7 +92,9 @@ def test_a_sum_of_parabolas_is_still_solved_by_one_jacobian():
 def test_integers_move_too():
     is_whole = np.arange(N) % 5 == 0
     scale = np.where(is_whole, 4, 1)
-    result = auto(lambda x: design(x / scale), BOX * scale[:, None], x0=CENTRE * scale, integrality=is_whole)
+    result = auto(
+        lambda x: design(x / scale), BOX * scale[:, None], x0=CENTRE * scale, integrality=is_whole
+    )
     assert_within(result, 0.12)
     assert result.x[is_whole].mean() < 6.5
 

@@ -35,7 +35,7 @@ class Secants:
 
     def gradients(self) -> Floats:
         is_sparse = self.errors[1] < self.errors[0]
-        return np.where(is_sparse[:, None], self.estimates[1], self.estimates[0])
+        return np.asarray(np.where(is_sparse[:, None], self.estimates[1], self.estimates[0]))
 
     def update(self, moves: Floats, changes: Floats) -> None:
         lengths = np.linalg.norm(moves, axis=1, keepdims=True) + TINY

@@ -61,7 +61,7 @@ class SubspaceSqp(ModelDescent):
         )
         # The longer the run, the sooner it hands over to whole Jacobians.
         calls = n * min((_LONG_RUN - sweeps) / _SHORT_RUN, 2)
-        return (
+        return bool(
             n >= (_SOME if sweeps < _SHORT_RUN else _MANY)
             and (sweeps < _TOO_SHORT_FOR_SQP or context.paid < calls)
             and 0 < n * len(binding.flags) <= _MOST_SLOPES
@@ -141,7 +141,7 @@ class SubspaceSqp(ModelDescent):
         is_exact = (shares > 0) & (shares < 1e-5)
         if len(shares) and is_exact[0] and is_exact.mean() > 0.5:
             self.spacing = _FINE
-        self.has_ended = 2 * np.count_nonzero(shares > 1e-3) > len(shares)  # they are noisy
+        self.has_ended = 2 * int((shares > 1e-3).sum()) > len(shares)  # they are noisy
 
     def _is_separable(self, context: Context) -> Search[bool]:
         """Whether all outputs curve alike along two rows. One Jacobian then shows all of them."""
