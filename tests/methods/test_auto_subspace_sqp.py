@@ -144,3 +144,14 @@ def test_a_given_gradient_is_still_used_at_once():
     given = {"constraints": limits, "jac": lambda x: 2 * (x - centre)}
     result = auto(lambda x: np.sum((x - centre) ** 2), **given)
     assert result.x == pytest.approx(BEST, abs=1e-3)
+
+
+@succeeds(2, of=3)
+def test_a_fit_goes_on_once_a_constraint_binds():
+    def light(x):
+        return np.exp(-np.cumsum(np.exp(x)) / 300)[11::12]
+
+    start, seen = np.zeros(300), light(np.sin(np.linspace(0, 9, 300)))
+    given = {"x0": start, "constraints": lambda x: x[:50].mean() - 0.4, "max_evals": 250, "seed": 1}
+    result = hdeoo.fit(lambda x: light(x) - seen, [(-3, 3)] * 300, **given)
+    assert result.success and result.fun < 0.2 * np.sum((light(start) - seen) ** 2)

@@ -25,6 +25,7 @@ from hdeoo.methods.base import Search
 
 _MANY, _SOME = 100, 30  # variables; some are many in a short run
 _TOO_SHORT_FOR_SQP, _SHORT_RUN, _LONG_RUN = 6, 12, 36  # calls for each variable
+_TOO_SHORT_FOR_A_FIT = 3  # likewise
 _MOST_SLOPES = 2**18  # of all outputs together
 _FIRST_RADIUS, _LARGEST_RADIUS, _LONGEST_MOVE = 0.15, 1.5, 0.4  # of the span
 _TINY_MOVE, _FINE, _COARSE, _COARSEST = 1e-10, 1e-6, 3e-3, 0.03  # differences, likewise
@@ -53,7 +54,7 @@ class SubspaceSqp(ModelDescent):
 
     def suits(self, context: Context) -> bool:
         n, binding, space = len(self.columns), context.knowledge.binding, context.space
-        if self.has_ended or space.residuals or space.has_gradient or not space.constraints:
+        if self.has_ended or space.has_gradient or not space.constraints:
             return False
         sweeps, given = context.horizon / n, space.constraints.linear_h
         equalities = (
@@ -64,6 +65,7 @@ class SubspaceSqp(ModelDescent):
         return bool(
             n >= (_SOME if sweeps < _SHORT_RUN else _MANY)
             and (sweeps < _TOO_SHORT_FOR_SQP or context.paid < calls)
+            and (sweeps < _TOO_SHORT_FOR_A_FIT or not space.residuals)
             and 0 < n * len(binding.flags) <= _MOST_SLOPES
             and 3 * equalities < n <= 4 * np.count_nonzero(context.is_real[self.columns])
             and context.is_constrained(self.columns)
