@@ -15,6 +15,7 @@ nav:
       - Many parameters and few runs: many_parameters.md
       - A simulator: simulator.md
       - Noise: noise.md
+      - Training a controller: controller.md
       - A cluster: workers.md
       - A comparison of optimisers: studies.md
   - Guide:

@@ -58,6 +58,7 @@ SUITES: dict[str, dict[str, Cell]] = {
         "car_body.error": partial(m.constrained_error, models.car_body, 1.292, 124),
         "blend.error": partial(m.constrained_error, models.blend, 1.408, 240),
     },
+    "controllers": {"pendulum_noise.error": m.pendulum_cost},
     "crossings": {
         "real.calls": partial(m.crossing_calls, "real", 1, 16),
         "integers.calls": partial(m.crossing_calls, "integers", 1, 6),

@@ -21,6 +21,8 @@ from quality.basins import measure as basins
 from quality.common import constrained_problems, practical_problems
 from quality.common.constrained_problems import Constrained
 from quality.common.practical_problems import Floats
+from quality.controllers import measure as controllers
+from quality.controllers.tasks import SmallPendulum
 from quality.crossings.measure import definitions
 from quality.fits import more_wild, sparse_fits
 from quality.gradients import measure as gradients
@@ -80,6 +82,12 @@ def noise_error(solver: str, kind: str, dim: int, effort: int, seed: int) -> flo
     """Takes three instances of each function."""
     runs = itertools.product(SHAPES, range(3 * seed, 3 * seed + 3))
     return geometric_mean(noise.true_value(solver, kind, dim, effort, *run) for run in runs)
+
+
+def pendulum_cost(seed: int) -> float:
+    """Trains a small network briefly, and judges it on the copy of the dynamics."""
+    task = SmallPendulum(seed)
+    return float(task(np.tile(controllers.auto(task, 8000, seed), (300, 1))).mean())
 
 
 def error_bar_miss(seed: int) -> float:

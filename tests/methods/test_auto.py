@@ -147,6 +147,7 @@ def test_cma_es_converges_as_fast_as_pycma(is_full):
 
 
 def test_batches_under_noise_stay_linear_in_the_dimension(monkeypatch):
+    monkeypatch.setattr("hdeoo.methods.auto.searches.filtering.rows._FEW_VARIABLES", 8000)
     sizes, values_of, noise = [], Context.answers, np.random.default_rng(1)
 
     def spy(self, columns, rows, *rest, **named):
@@ -213,3 +214,7 @@ def test_filtering_leaves_a_plateau_of_exact_values_to_others(monkeypatch):
     )
     result = auto(lambda x: np.round(((x - 1.3) ** 2).sum(axis=1), 1), 500, bounds=[(-5, 5)] * 10)
     assert result.fun == 0 and 0 < len(turns) < 20
+    turns.clear()  # at this minimum, the round-off of large terms looks like rounding
+    problem = hdeoo.problems.get("rastrigin", 10, shift=1)
+    result = hdeoo.minimize(problem, method="auto", max_evals=3e4, seed=1)
+    assert result.fun < 1e-9 and len(turns) < 20

@@ -5,6 +5,7 @@ import pytest
 
 import hdeoo
 from success_rate import succeeds
+from support import fingerprint
 
 DIM = 16
 rng = np.random.default_rng(3)
@@ -88,3 +89,93 @@ def test_differences_stay_wide_over_a_flat_bottom():
     problem = hdeoo.problems.get("quartic", 1000, shift=1)
     result = hdeoo.minimize(problem, method="auto", max_evals=3e5, seed=1, noisy=True)
     assert problem._noiseless(result.x[None], backend="cpp")[0] < 0.01
+
+
+MANY = 120
+MIXTURES = np.linalg.qr(rng.normal(size=(MANY, 4)))[0]
+WEIGHTS = rng.normal(0, 0.1, MANY)
+BEST = WEIGHTS + 3 * MIXTURES[:, 0]
+
+
+def well(x):
+    """Levels off at 1, and only four mixtures matter. It is 0.9 at `WEIGHTS`."""
+    return 1 - 1 / (1 + (((x - BEST) @ MIXTURES) ** 2).sum(axis=-1))
+
+
+def bowl(x):
+    return ((x - BEST) ** 2).sum(axis=-1) / 9
+
+
+def train(fun, blur=0.03, fails=0.0, **given):
+    noise = np.random.default_rng(1)
+
+    def model(x):
+        values = fun(x) + blur * noise.normal(size=len(x))
+        return np.where(noise.random(len(x)) < fails, np.nan, values)
+
+    given = {"x0": WEIGHTS, "noisy": True, "max_evals": 15 * MANY, "seed": 1} | given
+    return hdeoo.minimize(model, vectorized=True, **given).x
+
+
+@succeeds(2, of=4)
+@pytest.mark.parametrize("fun", [well, bowl])
+@pytest.mark.parametrize(
+    "given",
+    [
+        {},
+        {"noisy": False},
+        {"bounds": [(-1.5, 1.5)] * MANY},
+        {"fails": 0.05},
+        {"options": {"batch": 16}},
+        {"options": {"initial_step": 0.2}},
+    ],
+    ids=lambda given: str(given)[:30],
+)
+def test_many_variables_gain_within_a_few_arrays(fun, given):
+    assert fun(train(fun, **given)) < 0.25
+
+
+@succeeds(2, of=4)
+@pytest.mark.parametrize("fun", [well, bowl])
+def test_a_few_rows_move_along_a_constraint(fun):
+    def limit(x):
+        return (x - WEIGHTS) @ MIXTURES[:, :1] - 2
+
+    x = train(fun, constraints=limit, max_evals=19 * MANY)
+    assert limit(x) < 1e-6 and fun(x) < fun(BEST - MIXTURES[:, 0]) + 0.15
+
+
+@succeeds(2, of=4)
+def test_a_few_rows_on_asynchronous_workers():
+    noise, out = np.random.default_rng(1), []
+    given = {"noisy": True, "asynchronous": True, "options": {"batch": 8}, "seed": 1}
+    optimizer = hdeoo.Optimizer(None, x0=WEIGHTS, max_evals=25 * MANY, **given)
+    while not optimizer.done:
+        while len(out) < 8 and (job := optimizer.ask_one()):
+            out.append(job)
+        ticket, x = out.pop(noise.integers(len(out)))
+        optimizer.tell_one(ticket, well(x) + 0.03 * noise.normal())
+    assert well(optimizer.result.x) < 0.25
+
+
+@succeeds(2, of=4)
+def test_widths_grow_from_a_guess_that_is_far_too_small():
+    assert well(train(well, blur=3e-5, x0=WEIGHTS / 30, max_evals=30 * MANY)) < 0.1
+
+
+def test_mere_noise_does_not_lead_far():
+    sizes = []
+    train(lambda x: sizes.append(x.std()) or 0.0, max_evals=10_000)
+    assert max(sizes) < 30
+
+
+def test_a_checkpoint_keeps_the_path_of_a_few_rows(tmp_path, snapshots):
+    def solve(**given):
+        problem = hdeoo.problems.get("quartic", 60)
+        x0 = np.full(60, 0.01)  # where the noise hides the bowl, so that ranks are used
+        return hdeoo.minimize(
+            problem, [(-0.02, 0.02)] * 60, x0=x0, method="auto", max_evals=900, seed=1, **given
+        )
+
+    solve(checkpoint=tmp_path / "run.npz", callback=lambda state: state.nfev > 500)
+    assert fingerprint(solve(checkpoint=tmp_path / "run.npz")) == fingerprint(solve())

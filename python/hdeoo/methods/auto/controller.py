@@ -99,6 +99,13 @@ class Controller:
         if context.is_feasible and not self.was_feasible:
             self._clear_records()
         self.was_feasible &= context.is_feasible
+        if sole := self._sole_solver(context):
+            if sole in busy or is_probing:
+                return None
+            self.opening.is_on &= not sole.spent  # its first turn only tests the objective
+            if self.probing.is_due(context) and context.space.constraints:
+                return Job(self.probing.check_outputs)
+            return Job(partial(self._give_turn, sole), sole)
         if self.opening.is_on and (job := self._opening_job(context, busy)):
             return job
         if not (self.opening.is_on or is_probing) and (job := self._due_probe(context)):
@@ -107,6 +114,10 @@ class Controller:
             solver, purpose = choice
             return Job(partial(self._give_turn, solver), solver, purpose)
         return None if running else Job(self._probe)
+
+    def _sole_solver(self, context: Context) -> Solver | None:
+        whole = (solver for solver in self.solvers if len(solver.columns) == len(self.free))
+        return next((solver for solver in whole if solver.needs_every_turn(context)), None)
 
     def _opening_job(self, context: Context, busy: list[Solver]) -> Job | None:
         if (descent := self.opening.next_descent(self.solvers, context)) is None:
@@ -146,6 +157,8 @@ class Controller:
 
     def _open(self, descent: Solver, context: Context) -> Search[None]:
         yield from self.opening.prepare(descent, context)
+        if self._sole_solver(context):  # noise has just been found
+            return
         n, score, was_feasible = len(self.free), context.score, context.is_feasible
         length = _SWEEPS_IN_AN_OPENING_TURN * n + _ROUNDS_IN_A_TURN * context.batch
         descent = yield from self._give_turn(descent, context, length)
@@ -189,7 +202,8 @@ class Controller:
         gain, spent = score - context.score, context.evaluations - before
         if context.is_feasible and not was_feasible:
             gain = abs(context.score) + 1  # it has no measure, and must not dwarf all later ones
-        if context.knowledge.scales.is_loose:
+        # Under noise a point also wanders without a gain, and wider spans would speed that up.
+        if context.knowledge.scales.is_loose and (gain > context.noise or not context.is_random):
             context.knowledge.scales.follow(context.x)
         # Among integers many answers come from memory, and those cost only time.
         paid, has_integers = context.paid - paid_before, not context.is_real[solver.columns].all()

@@ -56,7 +56,8 @@ class Probing:
         is_outdated = facts.is_rounded and not facts.is_random and facts.is_outdated(context.score)
         return is_outdated or context.evaluations >= self.next_noise_check
 
-    def run(self, context: Context, free: Indices) -> Search[None]:
+    def check_outputs(self, context: Context) -> Search[None]:
+        """Finds the noise and the constraints that still bind, in a few dozen evaluations."""
         knowledge = context.knowledge
         self._doubt_exactness(context)
         if knowledge.binding.flags.any() and context.is_feasible:
@@ -65,6 +66,11 @@ class Probing:
             margin = _WELL_INSIDE * context.tolerance + of_noise
             knowledge.binding.review(context.score, outputs[1:], margin)
         yield from noise.measure_noise(context)
+        self._wait(context)
+
+    def run(self, context: Context, free: Indices) -> Search[None]:
+        knowledge = context.knowledge
+        yield from self.check_outputs(context)
         if self._should_look_for_stairs(context, free):
             if (yield from Stairs(context).find()):  # then others may show from the next point
                 knowledge.noise.is_rounded, knowledge.noise.of_objective = False, 0.0
@@ -75,6 +81,9 @@ class Probing:
         if self._should_group(context, free):
             yield from self._group(context, free)
         yield from self.learn_what_constraints_read(context, free)
+        self._wait(context)
+
+    def _wait(self, context: Context) -> None:
         wait = max(_LEAST_WAIT, _SWEEPS_BETWEEN * len(context.x))
         self.next_noise_check = context.evaluations + wait
 

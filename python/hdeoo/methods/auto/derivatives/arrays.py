@@ -86,3 +86,16 @@ def array_slopes(
     return ArraySlopes(
         slopes[0], slopes[1:], unexplained / (rows - n), delta_f, rows, moves, deltas
     )
+
+
+def row_slopes(signs: Floats, pairs: Floats, value: float, variance: float) -> ArraySlopes | None:
+    """Returns the slopes' part within the span of a few rows, or None if most calls failed.
+
+    `pairs` has the outputs at the rows, and those at their opposites. They cannot show the noise.
+    """
+    is_whole, n = is_number(pairs[:, :, 0]).all(axis=0), signs.shape[1]
+    if is_whole.mean() < 0.5:
+        return None
+    (ahead, behind), signs = pairs[:, is_whole], signs[is_whole]
+    slopes, deltas = (ahead - behind).T @ signs / (2 * n), (ahead + behind)[:, 0] / 2 - value
+    return ArraySlopes(slopes[0], slopes[1:], variance, float(deltas.mean()), n, signs, deltas)

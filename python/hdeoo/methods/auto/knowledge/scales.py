@@ -15,10 +15,12 @@ _LARGEST_CORRECTION = 30  # by probing, of a span that the start's size gave
 _ALIKE = 20  # a size within this factor of the median
 
 
-def evened(sizes: Floats) -> Floats:
+def evened(sizes: Floats, quantile: float = 1.0) -> Floats:
     """Equalises similar sizes, since such variables are probably of one kind."""
     is_alike = np.abs(np.log(sizes / np.median(sizes))) < np.log(_ALIKE)
-    return np.where(is_alike, sizes[is_alike].max(initial=0), sizes)
+    return np.where(
+        is_alike, np.quantile(sizes[is_alike], quantile) if is_alike.any() else 0, sizes
+    )
 
 
 @dataclass

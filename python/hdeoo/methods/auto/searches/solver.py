@@ -63,6 +63,10 @@ class Solver(ABC):
         """Whether it gains by averaging, which no single turn can show."""
         return False
 
+    def needs_every_turn(self, context: Context) -> bool:
+        """Whether other searches of its variables would only waste the budget."""
+        return False
+
     def estimate(self, context: Context) -> Floats | None:
         """Returns its estimate of the part's minimum under noise, if it has one."""
         return None

@@ -12,14 +12,16 @@ import numpy as np
 
 from hdeoo._types import Floats
 from hdeoo.methods.auto.context import Context
-from hdeoo.methods.auto.derivatives.arrays import ArraySlopes, array_slopes
+from hdeoo.methods.auto.derivatives.arrays import ArraySlopes, array_slopes, row_slopes
 from hdeoo.methods.auto.derivatives.differences import Stencil
+from hdeoo.methods.auto.knowledge.scales import evened
 from hdeoo.methods.auto.numerics import HUGE, TINY
 from hdeoo.methods.auto.numerics.fields import unset
 from hdeoo.methods.auto.probes.noise import NOISY_REPEATS, measure_again
 from hdeoo.methods.auto.searches.filtering.bias import BiasTest
 from hdeoo.methods.auto.searches.filtering.boundary import MOST_CONSTRAINTS, Boundary
 from hdeoo.methods.auto.searches.filtering.levels import Levels
+from hdeoo.methods.auto.searches.filtering.rows import CENTRES, Rows, are_many_under_noise
 from hdeoo.methods.auto.searches.filtering.steps import Site, Steps, repeats_for
 from hdeoo.methods.auto.searches.filtering.widths import Widths
 from hdeoo.methods.auto.searches.solver import RacingSolver
@@ -28,8 +30,13 @@ from hdeoo.methods.base import Search
 _FIRST_ITERATIONS = 5  # too few to tell bias from ripples
 _STALLS_TO_RETURN, _STALLS_TO_YIELD = 2, 3  # turns behind the best point, and without a gain
 _TURNS_ON_A_PLATEAU = 4
+_FAR_BEHIND = 1e10  # times the rounding
 _RIPPLE_SHARE, _RIPPLE_ITERATIONS = 0.6, 400  # of the horizon, for which it stays wide over them
 _INSIDE_A_RIPPLE = 0.05  # of that width
+_SHORT_RUN = 50  # evaluations for each variable, which leave no room for other searches
+_LATE = 10.0  # the power of its number by which a step on ranks counts in the average
+_UNJITTERED = 0.75  # of a whole array's widths, which its jitter shortens
+_CLEAR_SLOPE = 6  # times the noise, along one row
 _NARROWING = 0.25, 0.7  # the range of factors, once bias has shown
 
 
@@ -47,7 +54,7 @@ class Average:
     weight: float = 0.0
     error: float = 0.0
 
-    def add(self, x: Floats, value: float, deviation: float, error: float, number: int) -> None:
+    def add(self, x: Floats, value: float, deviation: float, error: float, number: float) -> None:
         if value < self.value - 4 * deviation:  # the earlier ones were still on their way
             self.weight *= 0.1
         self.error = math.sqrt(self.error) * math.sqrt(error) if self.error else error
@@ -61,6 +68,7 @@ class Average:
 class ImplicitFiltering(RacingSolver):
     centre: Floats = unset()
     widths: Widths = field(default_factory=Widths)
+    rows: Rows = field(default_factory=Rows)
     levels: Levels = field(default_factory=Levels)
     bias: BiasTest = field(default_factory=BiasTest)
     steps: Steps = field(default_factory=Steps)
@@ -73,8 +81,9 @@ class ImplicitFiltering(RacingSolver):
 
     def suits(self, context: Context) -> bool:
         is_affordable = context.is_coarse and context.can_move_each(self.columns)
-        # On a plateau of exact values, it has nothing left to average.
-        is_done = self.failures >= _TURNS_ON_A_PLATEAU and self.score == context.score
+        # Among exact values it has nothing to average on a plateau, or far above the rounding.
+        has_a_chance = 0 < abs(self.score - context.score) < _FAR_BEHIND * context.noise
+        is_done = self.failures >= _TURNS_ON_A_PLATEAU and not has_a_chance
         return (
             is_affordable
             and (context.is_random or not is_done)
@@ -83,6 +92,15 @@ class ImplicitFiltering(RacingSolver):
 
     def needs_a_steady_share(self, context: Context) -> bool:
         return context.is_random and self.stalls < _STALLS_TO_YIELD
+
+    def needs_every_turn(self, context: Context) -> bool:
+        rows = self.rows
+        if not are_many_under_noise(context, self.columns) or context.knowledge.extras.count:
+            return False
+        is_short = context.horizon < _SHORT_RUN * len(self.columns)
+        is_best = rows.seed < 0 or rows.is_ranked or (rows.is_drowned and is_short)
+        goes_on = self.needs_a_steady_share(context) or (rows.is_ranked and context.is_feasible)
+        return is_best and goes_on and self.suits(context)
 
     def estimate(self, context: Context) -> Floats | None:
         return self.answer if len(self.answer) and self.suits(context) else None
@@ -94,9 +112,13 @@ class ImplicitFiltering(RacingSolver):
 
     def turn(self, context: Context) -> Search[None]:
         x = context.x[self.columns]
+        if self.rows.seed < 0 and are_many_under_noise(context, self.columns):
+            yield from self._test_for_a_bowl(context)
+            return
+        if not len(self.widths.free):
+            self.widths = Widths.first(context.span[self.columns])
         if not len(self.centre):
             self.centre, self.average = x, Average(x)
-            self.widths = Widths.first(context.span[self.columns])
         elif self.stalls >= _STALLS_TO_RETURN:
             self._begin_again(x, 0.5)
         while True:
@@ -115,30 +137,59 @@ class ImplicitFiltering(RacingSolver):
         self.widths.narrow_for_good(narrowing)
         self.bias.checks = 0
 
+    def _test_for_a_bowl(self, context: Context) -> Search[None]:
+        columns, (lower, upper) = self.columns, context.bounds(self.columns)
+        span, is_given = context.span[columns], context.knowledge.scales.is_given[columns]
+        span = np.where(is_given, span, np.minimum(evened(span), upper - lower))
+        widths, rows = Widths.first(span * 0.4**self.stalls), self.rows
+        x = np.clip(context.x[columns], lower + widths.free, upper - widths.free)
+        measure = partial(self.boundary.measure, context, columns)
+        yield from rows.test(Site(context, columns, measure, x, widths.free, widths.frame, 0))
+        self.stalls = self.stalls + 1 if rows.seed < 0 else 0
+        if rows.count(context, len(x)):  # nothing will balance these widths
+            self.widths = Widths(
+                rows.first if rows.is_ranked else _UNJITTERED * widths.free,
+                widths.room,
+                headroom=1.0,
+            )
+
     def _iterate(self, context: Context) -> Search[bool]:
         """Estimates the slopes and steps. Returns False where too many points have no value."""
         columns, widths, levels, n = self.columns, self.widths, self.levels, len(self.columns)
         (lower, upper), noise = context.bounds(columns), context.knowledge.noise
-        widths.limit(self.centre, context.span[columns])
+        self.boundary.follow(context, columns)
+        rows = self.rows.count(context, n, len(self.boundary.rows))
+        widths.limit(self.centre, upper - lower if rows else context.span[columns])
         spacing = widths.around(self.centre, lower, upper)
         x = np.clip(self.centre, lower + spacing, upper - spacing)
-        copies = np.tile(x, (repeats_for(context, max(3, n // 16), n), 1))
-        self.boundary.follow(context, columns)
+        signs = self.rows.next_signs(context, n, rows) if rows else np.empty((0, n))
+        centres = np.zeros((CENTRES if rows else repeats_for(context, max(3, n // 16), n), n))
         measure = partial(self.boundary.measure, context, columns)
-        repeats = yield from measure(copies)
+        table = yield from measure(
+            np.clip(x + np.vstack([signs, -signs, centres]) * spacing, lower, upper)
+        )
+        pairs, repeats = table[: 2 * rows].reshape(2, rows, table.shape[1]), table[2 * rows :]
         if not np.isfinite(repeats).all():
             return False
-        levels.note_centre(repeats[:, 0], noise)
-        widths.choose_frame(levels, bool((np.minimum(x - lower, upper - x) > 2 * spacing).all()))
-        if self.iterations >= self.next_balance and not widths.frame.is_used:
+        if not self.rows.is_ranked:
+            levels.note_centre(repeats[:, 0], noise)
+        is_clear_of_bounds = bool((np.minimum(x - lower, upper - x) > 2 * spacing).all())
+        widths.choose_frame(levels, is_clear_of_bounds and not rows)
+        if self.iterations >= self.next_balance and not (widths.frame.is_used or rows):
             yield from self._balance(context, x)
             spacing = np.minimum(spacing, widths.free * widths.room)
         self.iterations += 1
 
-        site = Site(context, columns, measure, x, spacing, widths.frame)
-        wide = yield from self._slopes(site, 1.0)
+        site = Site(context, columns, measure, x, spacing, widths.frame, rows)
+        if rows:
+            wide = row_slopes(signs, pairs, levels.value, 0.5 * levels.variance_at_centre)
+        else:
+            wide = yield from self._slopes(site, 1.0)
         if wide is None:
             return False
+        if self.rows.is_ranked:
+            self._step_by_ranks(site, wide, signs, pairs[:, :, 0], repeats)
+            return True
         area = max(float(np.exp(2 * np.log(spacing).mean())), TINY)
         levels.note_array(wide, area, self.bias.halving, noise)
         slopes, energy, bias = yield from self._checked(site, wide)
@@ -160,11 +211,38 @@ class ImplicitFiltering(RacingSolver):
             # The floor keeps the frame's ridge regression regular where there is no noise.
             variance = max(min(levels.variance, 2 * wide.variance), 1e-12 * wide.deltas.var())
             widths.free = widths.free * widths.frame.learn(wide.moves, wide.deltas, variance)
-        if bias and self.iterations > _FIRST_ITERATIONS:
+        if rows:  # they cannot show scatter or bias, so they are only as wide as the noise demands
+            signal = math.sqrt(n / rows * (slopes @ slopes) / levels.variance)
+            widths.rescale(min(max(_CLEAR_SLOPE / max(signal, TINY), 0.5), 2.0) ** 0.2)
+        elif bias and self.iterations > _FIRST_ITERATIONS:
             self._narrow(bias, energy * 3 * wide.rows / context.horizon)
         else:
             widths.adapt(levels, wide.delta_f, step_length, noise.is_proportional)
         return True
+
+    def _step_by_ranks(
+        self, site: Site, array: ArraySlopes, signs: Floats, values: Floats, repeats: Floats
+    ) -> None:
+        """Takes a step of a set length. A failed call ranks last, and so repels the point."""
+        context, n = site.context, len(site.x)
+        ahead, behind = np.searchsorted(np.sort(values, axis=None), values)
+        slopes = (ahead - behind) @ signs
+        size = max(float(np.linalg.norm(array.slopes)), 1e-100)
+        slopes *= size / max(float(np.linalg.norm(slopes)), 1.0)
+        length = self.rows.step_length(site)
+        across, correction = self.boundary.split(
+            context, slopes, array.jacobian, repeats[:, 1:].mean(axis=0), size / length
+        )
+        self.boundary.corrections = site.move(self.boundary.corrections.reshape(-1, n))
+        step = correction - (slopes - across @ slopes @ across) * (length / size)
+        step *= length / max(float(np.linalg.norm(step)), length)
+        self.centre = np.clip(site.x + site.move(step), *context.bounds(self.columns))
+        self.average.add(self.centre, 0.0, math.inf, 1.0, self.iterations**_LATE)
+        if not len(self.boundary.rows):  # the run may end within this turn
+            self.answer = self.average.x
+        self.widths.free = self.widths.free * self.rows.growth(
+            self.widths.free, values, repeats[:, 0]
+        )
 
     def _balance(self, context: Context, x: Floats) -> Search[None]:
         value = self.levels.value
@@ -185,7 +263,7 @@ class ImplicitFiltering(RacingSolver):
         levels = self.levels
         is_due = self.iterations % (4 if self.bias.checks > 5 else 2) == 0
         is_near = len(site.x) * (wide.slopes @ wide.slopes) < 4 * levels.delta_f**2
-        is_telling = not (self._sees_ripples or levels.is_often_scattered)
+        is_telling = not (self._sees_ripples or levels.is_often_scattered or site.rows)
         if is_due and is_near and is_telling and (half := (yield from self._slopes(site, 0.5))):
             # Few spare columns can show far too little noise, and any difference would count.
             least = min(levels.variance, 0.5 * levels.variance_at_centre)
@@ -208,7 +286,9 @@ class ImplicitFiltering(RacingSolver):
         x = self.answer = yield from self.boundary.projected(context, self.columns, self.average.x)
         if self.boundary.is_noisy(context):  # the best point has been lucky, and is no measure
             return True
-        repeats = repeats_for(context, max(4, len(x) // 8), len(x))
+        repeats = repeats_for(
+            context, max(4, (self.rows.count(context, len(x)) or len(x)) // 8), len(x)
+        )
         scores = yield from context.scores_of(self.columns, np.tile(x, (repeats, 1)))
         before, self.score = self.score, float((scores / repeats).sum())
         margin = 3 * context.noise * math.sqrt(1 / repeats + 1 / NOISY_REPEATS) * context.is_random

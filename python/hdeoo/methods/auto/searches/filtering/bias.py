@@ -14,7 +14,6 @@ _LEAST_CHECKS = 2
 _UNSTEADY = 4.0  # times the noise's variance: such scatter is bias too, which the jitter varies
 _MATTERS = 0.1  # of the slopes' squared length
 _FLAT, _SMOOTH, _KINKED = 0.0625, 0.25, 0.5  # delta f at half the width, over that at the whole
-_MANY = 200  # variables; with fewer, heeding a flat bottom gained nothing
 _CLEAR_DELTA_F = 50  # times the noise, from which one such ratio can be trusted
 
 
@@ -34,8 +33,7 @@ class BiasTest:
             measured = min(max(half.delta_f / wide.delta_f, 0.8 * _SMOOTH), 1.1 * _KINKED)
             self.halving += 0.3 * (measured - self.halving)
         gain = 0.5 / max(self.halving, _SMOOTH)  # so that both point to the same place
-        is_clear = is_random and len(wide.slopes) > _MANY
-        is_clear &= wide.delta_f > _CLEAR_DELTA_F * math.sqrt(half.variance)
+        is_clear = is_random and wide.delta_f > _CLEAR_DELTA_F * math.sqrt(half.variance)
         # At a flat bottom, like a fourth power's, narrow slopes are smaller and no truer.
         if is_flat := is_clear and half.delta_f < 0.8 * _SMOOTH * wide.delta_f:
             gain = 0.5 / max(half.delta_f / wide.delta_f, _FLAT)

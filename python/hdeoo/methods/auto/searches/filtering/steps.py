@@ -33,6 +33,7 @@ class Site:
     x: Floats
     widths: Floats
     frame: Frame
+    rows: int  # 0 for a whole array
 
     def move(self, steps: Floats) -> Floats:
         return self.frame.to_variables(steps) * self.widths
@@ -98,11 +99,12 @@ def _second_derivatives(site: Site, lines: Floats, levels: Levels) -> Search[tup
     (lower, upper), n = context.bounds(site.columns), len(x)
     room = np.minimum(x - lower, upper - x)
     radii = np.minimum((room / (np.abs(lines) + TINY)).min(axis=1), _RADIUS * math.sqrt(n))
-    moves, copies = radii[:, None] * lines, repeats_for(context, n // 32, n)
+    moves, copies = radii[:, None] * lines, repeats_for(context, (site.rows or n) // 32, n)
     points = np.clip(np.tile(np.vstack([x + moves, x - moves]), (copies, 1)), lower, upper)
     values = (yield from site.measure(points))[:, 0].reshape(copies, 2, -1)
     seconds = ((values - levels.value).mean(axis=0).sum(axis=0)) / radii**2
-    error = 2 * math.sqrt(levels.variance * (1 / copies + 2 / max(3, n / 16)) + levels.deviation**2)
+    share = 1 / copies + 2 / max(3, (site.rows or n) / 16)
+    error = 2 * math.sqrt(levels.variance * share + levels.deviation**2)
     is_known = is_number(values).all(axis=(0, 1)) & (radii > 0)
     return np.where(is_known, seconds, 2 * levels.delta_f / n), error / max(radii.min(), 1e-3) ** 2
 

@@ -87,6 +87,9 @@ class Widths:
             factor, self.headroom = 1.2, max(self.headroom, 1.1)
         elif levels.excess < _QUIET:
             factor = 1.15
+        self.rescale(factor)
+
+    def rescale(self, factor: float) -> None:
         factor = min(max(factor, _FASTEST_FALL), self.headroom)
         self.free, self.headroom = factor * self.free, self.headroom / factor
 
