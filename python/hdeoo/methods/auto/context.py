@@ -23,6 +23,7 @@ _BATCH_DOUBLES = 2**24
 # Without a budget, or beyond it, a run is planned to last this many times as long as it has.
 _OUTLOOK = 3
 _LEAST_OUTLOOK = 300  # evaluations for each variable
+VAST_BUDGET = 5000  # likewise: the default is larger, and another limit may well end the run
 
 
 @functools.lru_cache(maxsize=1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Flags, Floats, Indices
-from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.context import VAST_BUDGET, Context
 from hdeoo.methods.auto.derivatives.rows import array_rows, smooth_rows
 from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.numerics import HUGE, LARGEST_FULL_MATRIX
@@ -20,6 +20,7 @@ from hdeoo.methods.auto.searches.subspace.screening import Screening
 from hdeoo.methods.base import Search
 
 _MANY, _SOME, _SHORT_RUN = 100, 30, 10  # variables; and calls for each, in which some are many
+_LONG_RUN = 24  # calls for each variable
 _FIRST_LENGTH, _LONGEST = 0.03, 0.3  # of a step, as each variable's share of its span
 _DIFFERENCE = 0.01  # of a step's length
 _SCREENING_MOVE = 0.05  # of the span
@@ -65,6 +66,9 @@ class SubspaceDescent(ModelDescent):
     def suits(self, context: Context) -> bool:
         n = len(self.columns)
         if n < (_SOME if context.horizon < _SHORT_RUN * n else _MANY) or self.has_ended:
+            return False
+        # Its moves scatter the weak variables, and rounded values hide that from later descents.
+        if context.is_coarse and _LONG_RUN * n < context.horizon < VAST_BUDGET * n:
             return False
         has_more = context.space.residuals or context.has_gradient
         return not (has_more or context.is_random or context.is_constrained(self.columns))
@@ -125,7 +129,7 @@ class SubspaceDescent(ModelDescent):
             return False
         last, self.window = self.window[1], np.array([self.calls, context.score])
         is_slow = last - context.score < 0.25 * min(abs(last), self.first_score - context.score)
-        return bool(is_slow and self.calls > 24 * n**2 / horizon)
+        return bool(is_slow and self.calls > _LONG_RUN * n**2 / horizon)
 
     # The rounds
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hdeoo._types import Floats, Indices
-from hdeoo.methods.auto.context import Context
+from hdeoo.methods.auto.context import VAST_BUDGET, Context
 from hdeoo.methods.auto.derivatives.jacobian import SparseJacobian
 from hdeoo.methods.auto.derivatives.residuals import find_pattern, residual_stencil, residuals_here
 from hdeoo.methods.auto.derivatives.row_jacobian import RowJacobian
@@ -30,7 +30,7 @@ _WORTHWHILE = 0.1  # of an average row's part in the step, for new rows
 _FIRST_RADIUS, _FAR = 0.03, 0.1  # as each variable's share of its span
 _POOR, _GOOD = 0.1, 0.6  # shares of the predicted reduction
 _EXHAUSTED, _SLOW, _FRUITLESS = 0.01, 0.3, 1e-4  # gains, as shares of the value
-_VAST, _BEARABLE = 5000, 10  # calls for each variable
+_BEARABLE = 10  # calls for each variable
 _PATIENCE = 4  # fruitless rounds in a row
 _EXACT = 1e-24  # of the first value
 _INTEGERS_AT_ONCE, _WHOLE_STEPS = 16, 3
@@ -39,7 +39,7 @@ _INTEGERS_AT_ONCE, _WHOLE_STEPS = 16, 3
 def _spare(context: Context) -> float:
     """Returns the calls that are left. A budget as vast as the default one is not meant to go."""
     spare, n = context.space.budget - context.paid, len(context.x)
-    return spare if 0 < spare < _VAST * n else _BEARABLE * n
+    return spare if 0 < spare < VAST_BUDGET * n else _BEARABLE * n
 
 
 @dataclass(eq=False)
