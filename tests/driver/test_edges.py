@@ -94,6 +94,14 @@ def test_a_nan_fails_a_point_even_in_a_row_without_limits(name, upper, vectorize
     assert result.nfail == np.sum(np.array(seen) > 0) > 0
 
 
+@pytest.mark.parametrize("failure", [[0.0, np.nan], np.nan], ids=["whole", "short"])
+@pytest.mark.parametrize("starts", [[[1, 1], [0, 0]], [[0, 0], [1, 1]]], ids=["first", "later"])
+def test_a_point_that_fails_a_constraint_without_limits_is_never_the_best(starts, failure):
+    rule = optimize.NonlinearConstraint(lambda x: failure if x[1] > 0 else x, -np.inf, np.inf)
+    result = run(constraints=rule, method="de", x0=starts)
+    assert result.success and result.x[1] <= 0
+
+
 @pytest.mark.parametrize(
     "call",
     [

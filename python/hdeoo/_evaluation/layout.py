@@ -132,7 +132,7 @@ class Layout:
             self.learn(lengths)
             return row, 0.0
         if self.lengths is None or np.isnan(row).any():
-            return row[:1], 0.0
+            return (np.array([math.nan]) if self._hides_nan(lengths, row) else row[:1]), 0.0
         changed = int(np.argmax(np.not_equal(lengths, self.lengths)))
         block = self.blocks[changed]
         raise ValueError(
@@ -144,6 +144,14 @@ class Layout:
         """A gradient of the right length may have a NaN, as at a kink."""
         parts = zip(self.blocks, np.split(row[1:], np.cumsum(lengths)[:-1]), strict=True)
         return any(np.isnan(part).any() and block.size != len(part) for block, part in parts)
+
+    def _hides_nan(self, lengths: tuple[int, ...], row: Floats) -> bool:
+        """Whether a constraint without any limits gave a NaN, which no violation would show."""
+        return any(
+            np.isnan(row[columns]).any()
+            for block, columns in self._columns(lengths)
+            if not block.is_extra and np.isinf([block.lower, block.upper]).all()
+        )
 
     def _without_value(self, lengths: tuple[int, ...], row: Floats) -> tuple[Floats, float]:
         """Keeps what the constraints gave, since it may show the way to where there are values."""
