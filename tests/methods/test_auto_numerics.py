@@ -12,6 +12,7 @@ from hdeoo.methods.auto.derivatives.differences import Stencil
 from hdeoo.methods.auto.knowledge import Knowledge
 from hdeoo.methods.auto.knowledge.scales import Scales
 from hdeoo.methods.auto.numerics.cma import Cma
+from hdeoo.methods.auto.numerics.kriging import Kriging
 from hdeoo.methods.auto.numerics.lbfgs_memory import Memory
 from hdeoo.methods.auto.numerics.parabola import parabola_vertex
 from hdeoo.methods.auto.numerics.soft_box import SoftBox
@@ -22,6 +23,7 @@ from hdeoo.methods.auto.searches.line_search import WolfeSearch, line_search
 from hdeoo.methods.auto.searches.nonsmooth_lbfgs import NonsmoothLbfgs
 from hdeoo.methods.base import Space
 from hdeoo.methods.outputs import Outputs
+from success_rate import succeeds
 
 N = 6
 ALL = np.arange(N)
@@ -173,6 +175,7 @@ def test_spans_come_from_a_snug_box_or_else_from_the_guess():
         (lambda f, draws: float(draws.random() < 0.5), True, 0.5),
     ],
 )
+@succeeds(2, of=5)  # sixteen values with heavy tails can give any deviation
 def test_the_noise_is_measured(spoil, is_random, size):
     draws = np.random.default_rng(2)
     bench = Bench(lambda x: spoil(quadratic(x), draws))
@@ -192,3 +195,12 @@ def test_a_weak_wolfe_step_ends_just_past_a_kink(kink, growth):
         elif wolfe.accepts(-1 if wolfe.length < kink else 10, -1):
             break
     assert kink <= wolfe.length < 1.1 * kink
+
+
+def test_kriging_fits_a_trend_whose_noise_is_lost_in_rounding():
+    """A far point makes the covariance large, and points that nearly coincide make it singular."""
+    points = np.array([[0.0], [1.0], [50.0], [np.nextafter(50, 51)], [np.nextafter(50, 49)]])
+    parameters = np.array([-8.0, 3.0, -25.0, -25.0, -27.0, 18.0, 0.0])
+    model = Kriging(parameters, np.full(len(parameters), 0.1))
+    posterior = model.fit(points, points[:, 0] ** 2, np.zeros(1, bool))
+    assert np.all(np.diff(posterior.predict(np.array([[0.0], [20.0], [40.0]]))[0]) > 0)

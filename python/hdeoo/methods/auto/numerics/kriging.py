@@ -24,6 +24,7 @@ _PARABOLAS = np.array([0.0, 0.0, -40.0, -40.0, -27.0, 40.0])  # a sum of them, a
 _LEVEL = 10.0  # the weight of the constant
 # Few points cannot settle these alone, so they have priors.
 _USUAL_LENGTH, _LENGTH_SPREAD, _SQUEEZE_PRIOR = 0.8, 1.5, 0.7
+_ROUND_OFF = 1e-15  # of a covariance
 _STEPS = 6  # up the likelihood, for each fit
 
 
@@ -54,8 +55,10 @@ class Kriging:
         """Returns the gradient of the log likelihood, with the best overall scale put in."""
         parameters, count = self.parameters, len(values)
         weights, (bumps, falls) = np.exp(parameters), terms.bumps(parameters)
-        noise = weights[_NOISE] * np.eye(count)
-        inverse = np.linalg.inv(terms.covariance(parameters, bumps) + noise)
+        covariance = terms.covariance(parameters, bumps)
+        # Less noise would be lost in rounding, and a trend alone has a singular covariance.
+        noise = max(weights[_NOISE], _ROUND_OFF * covariance.trace())
+        inverse = np.linalg.inv(covariance + noise * np.eye(count))
         squeezed, shares = _squeezed(values, parameters)
         alpha = inverse @ squeezed
         scale = max(float(alpha @ squeezed) / count, TINY)
@@ -115,7 +118,7 @@ class Posterior:
         self._points, self._is_unordered, self._parameters = points, is_unordered, parameters
         covariance = terms.covariance(parameters)
         variances, axes = np.linalg.eigh(covariance)
-        variances = np.maximum(variances + math.exp(parameters[_NOISE]), 1e-15 * variances[-1])
+        variances = np.maximum(variances + math.exp(parameters[_NOISE]), _ROUND_OFF * variances[-1])
         squeezed, shares = _squeezed(values, parameters)
         self._whitening = axes / np.sqrt(variances)
         self._whitened = squeezed @ self._whitening
