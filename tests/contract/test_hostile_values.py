@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hdeoo.methods import METHODS
@@ -54,7 +54,10 @@ def endure(method, dim, seed, of_objective, of_constraints=None, **given):
         if of_constraints:
             outputs += [told(of_constraints, rng, points[:, j] - 1, numbers) for j in (0, -1)]
         optimizer.tell(*outputs)
-    assert optimizer.result.nfev == count == 1000
+    assert optimizer.result.nfev == count
+    # One integer has only six values.
+    is_small = dim == 1 and np.any(given.get("integrality"))
+    assert count == 1000 or (is_small and "every point in the box" in optimizer.result.message)
 
 
 @pytest.mark.parametrize("mood", MOODS)
@@ -72,6 +75,7 @@ def test_changing_moods(method, dim, seed, of_objective):
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=8)
 @given(st.sampled_from([1, 2, 5, 20]), st.integers(0, 1000), spells, spells, st.booleans())
+@example(1, 0, [("honest", 1)], [("honest", 1)], True)
 def test_under_constraints(method, dim, seed, of_objective, of_constraints, has_integers):
     integrality = has_integers & (np.arange(dim) % 2 == 0)
     given = {"constraints": "returned", "integrality": integrality}

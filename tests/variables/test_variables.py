@@ -13,6 +13,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, least_squares
 
 import hdeoo
 from hdeoo import Variable
+from success_rate import succeeds
 from support import BOUNDS, bowl, fingerprint, optimizer_for, solve
 
 PENALTY = {"tanh": 2.0, "relu": 0.0, None: 1.0}
@@ -269,7 +270,13 @@ def test_gradients_follow_the_chain_rule(form):
     else:
         result = hdeoo.minimize(sloped, SLOPED, jac=True, vectorized=form == "vectorized", **given)
     assert result.named["k"] == pytest.approx(CENTRE, rel=1e-6)
-    assert result.named["side"] == "right"
+    assert result.named["c"] == pytest.approx(1, rel=1e-6)
+
+
+@succeeds(2, of=3)
+def test_integers_and_choices_are_searched_after_the_gradient_is_followed():
+    result = hdeoo.minimize(sloped, SLOPED, jac=True, max_evals=1500, seed=1)
+    assert (result.named["n"], result.named["side"]) == (7, "right") and result.fun < 1e-12
 
 
 def test_a_fit_has_its_errors_in_the_users_units():
