@@ -118,6 +118,7 @@ SUITES: dict[str, dict[str, Cell]] = {
         "steering.error": partial(m.practical_error, "steering", 10.5, 6e4),
         "cable.error": partial(m.practical_error, "cable", 7.11, 1e5),
     },
+    "rugged": {"rotated_f5.error": partial(m.rugged_error, 5, 10)},
     "workers": {
         "batch_rosenbrock.rounds": partial(m.rounds_needed, "rosenbrock", 1e5),
         "batch_calibration.rounds": partial(m.rounds_needed, "calibration", 1e5),

@@ -242,6 +242,13 @@ def lshade_error(numbers: Iterable[int], budget: float, seed: int) -> float:
     return geometric_mean(map(error_on, numbers))
 
 
+def rugged_error(number: int, dim: int, seed: int) -> float:
+    """Adds 1, since the second best basin is about that much higher than the best."""
+    from quality.rugged.measure import error as error_of
+
+    return 1 + error_of("auto", "rotated", number, dim, seed)
+
+
 def tuning_error(task: str, below: float, seed: int) -> float:
     """Measures from a value a little below the best that is known."""
     from quality.few_calls import tuning
