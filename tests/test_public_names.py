@@ -16,7 +16,8 @@ def test_exports():
     assert set(hdeoo.problems.__all__) == {"Problem", "get", "cec2013"}
     assert set(hdeoo.study.__all__) == {"run", "load", "report", "Results", "Record"}
     assert set(hdeoo.methods.__all__) == {
-        f"{name}Settings" for name in ("Hdeoo", "De", "Jde", "Code", "Oxde", "DeccG", "Lshade")
+        f"{name}Settings"
+        for name in ("Hdeoo", "De", "Jde", "Code", "Oxde", "DeccG", "Lshade", "Lsrtde")
     }
 
 

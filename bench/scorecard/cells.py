@@ -97,7 +97,10 @@ SUITES: dict[str, dict[str, Cell]] = {
         "aquifer.error": partial(m.large_fit_error, "aquifer", 300),
         "aquifer_shuffled.error": partial(m.large_fit_error, "aquifer, shuffled", 300),
     },
-    "lshade": {"cec2014.error": partial(m.lshade_error, [1, 4, 9, 13, 18], 3e4)},
+    "lshade": {
+        "cec2014.error": partial(m.shrinking_de_error, "lshade", [1, 4, 9, 13, 18], 3e4),
+        "lsrtde.error": partial(m.shrinking_de_error, "lsrtde", [5, 12, 16], 6e4),
+    },
     "nist": {
         "fit_far.calls": partial(m.nist_fit_calls, 0),
         "fit_near.calls": partial(m.nist_fit_calls, 1),

@@ -228,15 +228,13 @@ def cluster_error_with_gradient(atoms: int, budget: float, seed: int) -> float:
     return 1 + energy - gradients.CLUSTERS[atoms][0]
 
 
-def lshade_error(numbers: Iterable[int], budget: float, seed: int) -> float:
-    import minionpy
-
-    from quality.lshade.measure import BOUNDS, DIM
+def shrinking_de_error(method: str, numbers: Iterable[int], budget: float, seed: int) -> float:
+    from quality.lshade.measure import BOUNDS, COMPARISONS, DIM
 
     def error_on(number: int) -> float:
-        function = minionpy.CEC2014Functions(number, DIM)
+        function = COMPARISONS[method].suite(number, DIM)
         keywords: dict[str, Any] = {"max_evals": budget, "seed": seed, "vectorized": True}
-        result = hdeoo.minimize(lambda x: function(x.tolist()), BOUNDS, method="lshade", **keywords)
+        result = hdeoo.minimize(lambda x: function(x.tolist()), BOUNDS, method=method, **keywords)
         return float(max(result.fun - function.f_opt, SOLVED))
 
     return geometric_mean(map(error_on, numbers))

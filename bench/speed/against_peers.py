@@ -1,6 +1,11 @@
 """Against other libraries, a bare loop, and our own other methods."""
 
+import statistics
+import time
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 import hdeoo
 import peers
@@ -77,3 +82,41 @@ def methods(rounds: int) -> None:
         unit = found.pop("hdeoo")
         rows.append([name, dim, *(time / unit for time in found.values())])
     show("Each method's time for an evaluation, over hdeoo's", ["Function", "D", *found], rows)
+
+
+def _own_time(who: str, dim: int, evaluations: int, seed: int) -> float:
+    """Returns L-SRTDE's microseconds of processor time for an evaluation, less the objective's."""
+    import minionpy
+
+    inside, count = 0.0, 0
+
+    def rastrigin(points: Any) -> Any:
+        nonlocal inside, count
+        began = time.process_time()
+        values = peers.BATCH_FUNCTIONS["rastrigin"](np.asarray(points) - 1)
+        values = values if who == "ours" else values.tolist()
+        inside, count = inside + time.process_time() - began, count + len(values)
+        return values
+
+    bounds, began = [(-5.12, 5.12)] * dim, time.process_time()
+    if who == "ours":
+        hdeoo.minimize(
+            rastrigin, bounds, method="lsrtde", vectorized=True, max_evals=evaluations, seed=seed
+        )
+    else:
+        options = {"x_tol": 0.0}
+        minionpy.LSRTDE(
+            rastrigin, bounds, maxevals=evaluations, seed=seed, options=options
+        ).optimize()
+    return 1e6 * (time.process_time() - began - inside) / count
+
+
+def lsrtde(rounds: int) -> None:
+    """Beside minionpy's, at D = 100 with the published 2000 members."""
+    pairs = [
+        [_own_time(who, 100, 300_000, seed) for who in ("ours", "theirs")]
+        for seed in range(1, rounds + 1)
+    ]
+    own, theirs = map(statistics.median, zip(*pairs, strict=True))
+    title = "L-SRTDE at D = 100: own microseconds for each evaluation"
+    show(title, ["lsrtde", "minionpy", "lsrtde / minionpy"], [[own, theirs, own / theirs]])

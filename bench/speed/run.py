@@ -20,6 +20,7 @@ SECTIONS = {
     "peers": against_peers.at_1000,
     "small": against_peers.at_30,
     "methods": against_peers.methods,
+    "lsrtde": against_peers.lsrtde,
     "objectives": own_objectives.kinds,
     "batches": own_objectives.batches,
     "workers": own_objectives.workers,

@@ -26,6 +26,12 @@ BatchPtr bound_trials(PopulationPtr population, BoxPtr box, View<Index> targets,
          forced ? named<Forced>(*forced, {"always", "if_none", "never"}) : Forced::always, key});
 }
 
+py::array bound_shares(View<double> rates, View<Index> rows, size_t dim, uint64_t key) {
+    auto shares = new_array<double>(rows.size());
+    mutant_shares(rates, rows, dim, key, shares.mutable_data());
+    return shares;
+}
+
 py::array bound_array(size_t levels, size_t factors) {
     auto array = new_array<Index>(orthogonal_array_rows(levels, factors), factors);
     Index* out = array.mutable_data();
@@ -64,6 +70,7 @@ void bind_operators(py::module_& module) {
     define<softened>(module, "softened");
     define<joined>(module, "joined");
     define<bound_trials>(module, "trials");
+    define<bound_shares>(module, "mutant_shares");
     define<bound_array>(module, "orthogonal_array");
     define<orthogonal_offspring>(module, "orthogonal_offspring");
     define<opposites>(module, "opposites");

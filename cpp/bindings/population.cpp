@@ -78,6 +78,12 @@ py::array select_winners(Population& population, const Batch& batch, View<double
     return won;
 }
 
+void replace_members(Population& population, const Batch& batch, View<double> scores,
+                     View<Index> rows, View<Index> members) {
+    WithoutGil released;
+    population.replace(batch, scores, rows, members);
+}
+
 void merge_rows(Population& population, const Batch& batch, View<double> scores) {
     WithoutGil released;
     population.merge(batch, scores);
@@ -114,10 +120,10 @@ void bind_population(py::module_& module) {
     define_class<Population>(
         "hdeoo._core.Population",
         {method<members>("points"), method<one_member>("point"), method<member_scores>("scores"),
-         method<select_winners>("select"), method<merge_rows>("merge"),
-         method<keep_best>("keep_best"), method<rescore>("rescore"), method<extent>("extent"),
-         method<archive_rows>("archive"), method<set_archive>("set_archive"),
-         method<limit_archive>("limit_archive")});
+         method<select_winners>("select"), method<replace_members>("replace"),
+         method<merge_rows>("merge"), method<keep_best>("keep_best"), method<rescore>("rescore"),
+         method<extent>("extent"), method<archive_rows>("archive"),
+         method<set_archive>("set_archive"), method<limit_archive>("limit_archive")});
     define<make_box>(module, "box");
     define<make_population>(module, "population");
 }

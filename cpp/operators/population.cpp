@@ -157,6 +157,24 @@ void Population::select(const Batch& batch, View<double> scores, bool ties_win, 
     }
 }
 
+void Population::replace(const Batch& batch, View<double> scores, View<Index> rows,
+                         View<Index> members) {
+    check(batch, scores);
+    const size_t count = rows.size();
+    require(members.size() == count && count <= size, "each row needs a member of its own");
+    Scratch<Winner> winners(count);
+    for (size_t k = 0; k < count; ++k) {
+        checked_index(members[k], size);
+        winners.data()[k].row = checked_index(rows[k], batch.size);
+    }
+    store(batch, winners.data(), count);
+    for (size_t k = 0; k < count; ++k) {
+        const auto member = static_cast<size_t>(members[k]);
+        std::swap(slots_[member], slots_[size + winners.data()[k].spare]);
+        scores_[member] = scores[winners.data()[k].row];
+    }
+}
+
 void Population::keep_best(size_t count) {
     require(count > 0 && count <= size, "cannot keep that many members");
     Scratch<Ranked> order(size);

@@ -31,6 +31,8 @@ public:
     // Each member is replaced by the best row that targets it, if that row beats it.
     // `won` gets one flag for each member. An open archive takes those beaten by more than a tie.
     void select(const Batch& batch, View<double> scores, bool ties_win, bool* won);
+    // Puts each of `rows` in the place of one of `members`, whatever their scores.
+    void replace(const Batch& batch, View<double> scores, View<Index> rows, View<Index> members);
     // Keeps the best of members and rows together, sorted. Members win ties.
     void merge(const Batch& batch, View<double> scores);
     // Keeps the best `count` members, sorted.

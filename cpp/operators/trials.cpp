@@ -9,6 +9,8 @@ namespace {
 
 constexpr size_t tile_columns = 512;
 
+uint32_t threshold_of(double rate) { return static_cast<uint32_t>(rate * rate_steps + 0.5); }
+
 class Trials : public Candidates {
 public:
     Trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan)
@@ -32,7 +34,7 @@ public:
             const uint64_t key = splitmix<uint64_t>(plan.key, row);
             rows_[row] = {population_->row(member), member, key,
                           static_cast<size_t>(below(key, 0, columns)),
-                          static_cast<uint32_t>(plan.rates[row * rate_stride] * rate_steps + 0.5)};
+                          threshold_of(plan.rates[row * rate_stride])};
         }
     }
 
@@ -126,6 +128,29 @@ BatchPtr trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan) {
             "give one crossover rate, or one for each trial");
     for (const double rate : plan.rates) require(rate >= 0 && rate <= 1, "rates must be in [0, 1]");
     return std::make_shared<Trials>(std::move(population), std::move(box), plan);
+}
+
+// Crosses a target of zeros with a mutant of ones, so the choices are those of the trials' own
+// loop.
+void mutant_shares(View<double> rates, View<Index> rows, size_t dim, std::uint64_t key,
+                   double* shares) {
+    require(dim > 0 && dim < (size_t{1} << 31), "points cannot have that many coordinates");
+    Row zeros(padded(dim)), ones(padded(dim)), crossed(padded(dim));
+    std::fill_n(zeros.data(), padded(dim), 0.0);
+    std::fill_n(ones.data(), padded(dim), 1.0);
+    const double *donors[] = {ones.data(), zeros.data(), zeros.data()}, scale = 0;
+    for (const Index index : rows) {
+        const size_t row = checked_index(index, rates.size());
+        require(rates[row] >= 0 && rates[row] <= 1, "rates must be in [0, 1]");
+        const uint64_t row_key = splitmix<uint64_t>(key, row);
+        const auto forced = static_cast<size_t>(below(row_key, 0, dim));
+        const TrialRow trial{
+            zeros.data(),   donors, &scale,      1, row_key, threshold_of(rates[row]),
+            Forced::always, forced, Repair::none};
+        loops().trial_row(trial, {zeros.data(), ones.data(), false}, dim, crossed.data());
+        const auto taken = std::count(crossed.data(), crossed.data() + dim, 1.0);
+        *shares++ = static_cast<double>(taken) / static_cast<double>(dim);
+    }
 }
 
 }  // namespace hdeoo

@@ -20,4 +20,8 @@ struct TrialPlan {
 
 BatchPtr trials(PopulationPtr population, BoxPtr box, const TrialPlan& plan);
 
+// For each of `rows`, the share of coordinates that `trials` takes from the mutant.
+void mutant_shares(View<double> rates, View<Index> rows, size_t dim, std::uint64_t key,
+                   double* shares);
+
 }  // namespace hdeoo

@@ -62,7 +62,7 @@ def test_a_larger_budget_extends_a_finished_run(method, snapshots, tmp_path):
     extended = solve(method, spy, checkpoint=tmp_path / "run.npz")
     assert (extended.nfev, len(spy.values)) == (1500, 1500 - 777)
     assert extended.fun == min(first.fun, *spy.values)
-    if method not in ("auto", "lshade"):  # which plan by their first budget
+    if method not in ("auto", "lshade", "lsrtde"):  # which plan by their first budget
         assert fingerprint(extended) == fingerprint(solve(method))
 
 

@@ -192,7 +192,7 @@ def test_no_row_with_a_value_is_a_warning():
         assert hdeoo.minimize(bowl, BOX, known=(POINTS + 9, VALUES), max_evals=99).fun < 1e-3
 
 
-@pytest.mark.parametrize("method", ["de", "lshade"])
+@pytest.mark.parametrize("method", ["de", "lshade", "lsrtde"])
 def test_other_methods_take_the_best_rows_as_x0(method):
     keywords = {"method": method, "options": {"population": 10}, "max_evals": 50, "seed": 1}
     expected = hdeoo.minimize(bowl, BOX, x0=POINTS[VALUES.argsort()[:10]], **keywords)

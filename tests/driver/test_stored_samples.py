@@ -16,7 +16,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*auto.*npz does not replay exactly"),
     pytest.mark.fixed_seeds,
 ]
-CASES = [(v, name) for v in (1, 2, 3, 4) for name in METHODS if (v, name) != (1, "lshade")]
+FIRST_VERSIONS = {"lshade": 2, "lsrtde": 4}
+CASES = [(v, name) for name in METHODS for v in range(FIRST_VERSIONS.get(name, 1), 5)]
 
 
 @pytest.fixture

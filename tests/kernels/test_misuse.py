@@ -70,6 +70,8 @@ def good_calls():
         (type(batch).point, batch, 0),
         (type(batch).rows, batch, 0, 4),
         (type(population).select, population, batch, scores, True),
+        (type(population).replace, population, batch, scores, members, members),
+        (_core.mutant_shares, scores, members, 5, 0),
         (type(population).merge, population, batch, scores),
         (type(population).point, population, 0),
         (type(population).extent, population),

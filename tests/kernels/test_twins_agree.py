@@ -55,6 +55,23 @@ def test_a_shrinking_population_with_an_archive(dim, key):
 
 
 @given(dims, keys)
+def test_replacement_and_the_shares_of_mutants(dim, key):
+    def generations(kernels):
+        box, population, rng = scene(kernels, dim, key)
+        seen = []
+        for count in (3, 0, SIZE):
+            donors, rates = rng.integers(SIZE, size=(SIZE, 5)), rng.choice([0, 0.3, 0.9, 1], SIZE)
+            batch = kernels.trials(population, box, donors[:, 0], donors, 0.6, rates, key, "redraw")
+            won, members = rng.permutation(SIZE)[:count], rng.permutation(SIZE)[:count]
+            population.replace(batch, rng.normal(size=SIZE), won, members)
+            shares = kernels.mutant_shares(rates, won, dim, key)
+            seen += [population.points().ravel(), population.scores(), shares]
+        return np.concatenate(seen)
+
+    assert_twins_agree(generations)
+
+
+@given(dims, keys)
 def test_adaptation(size, key):
     rng = np.random.default_rng(key)
     memory, normals = rng.choice([0, 0.01, 0.5, 1], (3, 2)), rng.normal(size=size)

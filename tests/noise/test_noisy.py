@@ -135,7 +135,7 @@ def test_a_checkpoint_repeats_the_run_and_can_be_extended(tmp_path, snapshots, n
 
 @succeeds(1, of=2)
 @pytest.mark.parametrize("sigma", [0.0, 0.3], ids=["an exact constraint", "a noisy one"])
-@pytest.mark.parametrize(("name", "allowed"), [("auto", 0.25), ("lshade", 2.0)])
+@pytest.mark.parametrize(("name", "allowed"), [("auto", 0.25), ("lshade", 2.0), ("lsrtde", 2.0)])
 def test_constraints_are_judged_by_their_means(name, allowed, sigma):
     excess = blurred(1, lambda x: x.sum() - CENTRE.sum() + 3, sigma)
     result = solve(method=name, constraints=excess, max_evals=8000)

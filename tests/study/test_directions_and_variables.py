@@ -148,10 +148,11 @@ def test_an_older_releases_auto_is_known_by_its_format(tmp_path):
         run(tmp_path / "old", "sphere", methods="auto", runs=2)
 
 
-def test_the_table_of_methods_has_lshades_population(tmp_path):
-    methods = ["lshade", {"name": "lshade", "label": "few", "options": {"population": 9}}]
+def test_the_table_of_methods_has_the_first_size_of_a_shrinking_population(tmp_path):
+    methods = ["lshade", {"name": "lshade", "label": "few", "options": {"population": 9}}, "lsrtde"]
     plan = {"methods": methods, "problems": "sphere", "dimensions": [2, 40, 50], "runs": 1}
     results = study.run(plan | {"max_evals": 20}, tmp_path, workers=1)
-    default, given = (row[2] for row in settings_tables.methods(results.records).rows)
+    default, given, uncapped = (row[2] for row in settings_tables.methods(results.records).rows)
     assert "population = 36 at D = 2 and 540 at D = 40, 50," in default
     assert "population = 9," in given
+    assert "population = 40 at D = 2 and 800 at D = 40 and 1000 at D = 50," in uncapped

@@ -85,6 +85,9 @@ class Population(Protocol):
     def select(self, batch: Batch, scores: Floats, ties_win: bool = True, /) -> Flags:
         """Puts each member against the first best row that targets it; flags those replaced."""
 
+    def replace(self, batch: Batch, scores: Floats, rows: Indices, members: Indices, /) -> None:
+        """Puts each of `rows` in the place of one of `members`, whatever their scores."""
+
     def merge(self, batch: Batch, scores: Floats, /) -> None:
         """Keeps the best of members and rows together, sorted. Members win ties."""
 
@@ -184,6 +187,9 @@ class Kernels(ProgramKernels, SearchKernels, Protocol):
         pair's scaled difference. Rates are rounded to multiples of 2^-16. `forced` says when one
         random coordinate comes from the mutant regardless.
         """
+
+    def mutant_shares(self, rates: Floats, rows: Indices, dim: int, key: int, /) -> Floats:
+        """Returns the share of coordinates that those rows of `trials` take from their mutants."""
 
     def drawn_controls(
         self, memory: Floats, spread: float, normals: Floats, key: int, /

@@ -13,6 +13,7 @@ from hdeoo.methods.decc_g import DeccG, DeccGSettings
 from hdeoo.methods.hdeoo import Hdeoo, HdeooSettings
 from hdeoo.methods.jde import Jde, JdeSettings
 from hdeoo.methods.lshade import Lshade, LshadeSettings
+from hdeoo.methods.lsrtde import Lsrtde, LsrtdeSettings
 from hdeoo.methods.oxde import Oxde, OxdeSettings
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "HdeooSettings",
     "JdeSettings",
     "LshadeSettings",
+    "LsrtdeSettings",
     "OxdeSettings",
 ]
 
@@ -34,6 +36,7 @@ METHODS: dict[str, type[Method[Any]]] = {
     "oxde": Oxde,
     "decc-g": DeccG,
     "lshade": Lshade,
+    "lsrtde": Lsrtde,
 }
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from hdeoo._kernels.interface import Batch, Kernels, Population
-from hdeoo._types import Flags, Floats, Tree
+from hdeoo._types import Flags, Floats, Indices, Tree
 from hdeoo.methods.outputs import Outputs
 
 _FIRST_QUANTILE = 0.2  # of the first population's violations
@@ -76,6 +76,21 @@ class Selection:
         kept = np.argsort(np.concatenate([before, scores]), kind="stable")[: len(before)]
         self._members = np.hstack([self._members, _values_and_violations(outputs)])[:, kept]
         self._shrink(outputs)
+
+    def replace(self, batch: Batch, outputs: Outputs, rows: Indices, members: Indices) -> None:
+        self._population.replace(batch, self.scores(outputs), rows, members)
+        if self.is_shrinking:
+            self._members[:, members] = _values_and_violations(outputs)[:, rows]
+            self._shrink(outputs)
+
+    def doubled(self) -> Population:
+        """Goes on with a population that has each member twice, as room for more."""
+        kernels, old = self._kernels, self._population
+        points = kernels.given_points(old.points())
+        twice = kernels.joined(points, points)
+        self._population = kernels.population(twice, np.tile(old.scores(), 2))
+        self._members = np.tile(self._members, 2)
+        return self._population
 
     def keep_best(self, count: int) -> None:
         if self.is_shrinking:

@@ -72,8 +72,8 @@ def minimize(
             With a dict of names for those, your functions get a dict in place of `x`. A problem
             brings its own. For "auto" a bound may be infinite or None, and with `x0` none are
             needed.
-        method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g" or "lshade". The default
-            is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, `jac`,
+        method: "hdeoo", "auto", "de", "jde", "code", "oxde", "decc-g", "lshade" or "lsrtde". The
+            default is "hdeoo", or "auto" with a missing bound, a `Variable`, a dict of them, `jac`,
             `noisy`, `asynchronous`, `known` or the option `initial_step`.
         options: The method's options, as a dict or its settings object.
         constraints: A function `g(x)` whose values must be <= 0; SciPy's `LinearConstraint`,

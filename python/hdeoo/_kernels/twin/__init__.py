@@ -16,6 +16,7 @@ from hdeoo._kernels.twin.lines import bracket_probes, largest_share, narrowed_br
 from hdeoo._kernels.twin.operators import (
     embedded,
     fingerprints,
+    mutant_shares,
     opposites,
     rounded,
     softened,

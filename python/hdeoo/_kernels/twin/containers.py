@@ -74,6 +74,11 @@ class Population:
         won[members[wins]] = True
         return won
 
+    def replace(
+        self, batch: interface.Batch, scores: Floats, rows: Indices, members: Indices
+    ) -> None:
+        self._points[members], self._scores[members] = all_rows(batch)[rows], scores[rows]
+
     def merge(self, batch: interface.Batch, scores: Floats) -> None:
         together = np.concatenate([self._scores, scores])
         kept = np.argsort(together, kind="stable")[: len(self._scores)]

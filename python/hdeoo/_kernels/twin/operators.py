@@ -60,6 +60,11 @@ def trials(
     return Batch(np.where(mask, mutants, x[targets]), targets)
 
 
+def mutant_shares(rates: Floats, rows: Indices, dim: int, key: int) -> Floats:
+    mask = _crossover_mask(row_keys(key, len(rates)), dim, rates, "always")
+    return np.asarray(mask[rows].sum(axis=1) / dim)
+
+
 @np.errstate(all="ignore")
 def opposites(
     population: Population, members: Indices, k: float, interval: Box, box: Box, key: int

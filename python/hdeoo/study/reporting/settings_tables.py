@@ -2,7 +2,7 @@
 
 from hdeoo._report.render.document import Number, Table, Value
 from hdeoo.methods import METHODS
-from hdeoo.methods.lshade import LshadeSettings
+from hdeoo.methods.shrinking import ShrinkingSettings
 from hdeoo.study.record import Record
 
 _LIMITS = ("max_time", "target", "target_error", "seed")
@@ -22,11 +22,13 @@ def _listed(settings: dict[str, object]) -> list[str]:
 
 def _options(record: Record, dims: list[int]) -> str:
     options = dict(record.settings["options"])
-    is_lshade = record.settings["method"] == "lshade" and record.revision is not None
-    if is_lshade and options["population"] is None:  # the default depends on the dimension
+    defaults = (
+        None if record.revision is None else METHODS[record.settings["method"]].settings_type()
+    )
+    if isinstance(defaults, ShrinkingSettings) and options["population"] is None:
         by_size: dict[int, list[str]] = {}
         for dim in dims:
-            by_size.setdefault(LshadeSettings().first_size(dim), []).append(str(dim))
+            by_size.setdefault(defaults.first_size(dim), []).append(str(dim))
         sizes = (f"{size} at D = {', '.join(some)}" for size, some in by_size.items())
         options["population"] = " and ".join(sizes)
     return ", ".join(_listed(options))
