@@ -83,7 +83,7 @@ def test_programs_have_the_twins_bits():
 
 @pytest.mark.parametrize("odd", [0.0, np.inf, np.nan, 1e300])
 def test_the_twins_agree_on_odd_numbers(odd):
-    for seed in range(30):
+    for seed in range(300):
         model, constraints, lower, upper, _ = problem = step_problem(seed)
         (model[0], model[1], constraints[0], constraints[1][0], lower, upper)[seed % 6][:1] = odd
         assert_same(_core.step_program(*problem), twin.step_program(*problem))

@@ -44,7 +44,7 @@ def _in_one_matrix(model: StepModel, ranges: Floats) -> tuple[Floats, Places, Fl
         sizes = np.sqrt(1 + np.bincount(rows, np.where(rows == columns, values, 0), n) * units**2)
     # Where the model is nearly linear, a variable's whole range could vanish in the tolerance.
     ranges = ranges * sizes / units
-    length = min(np.abs(gradient * units / sizes).max(), ranges.max())
+    length = min(np.abs(gradient * units / sizes).max(), ranges.max(initial=0))
     sizes = np.append(sizes * np.clip(_NARROWEST * length / ranges, 1, 1e30), np.ones(len(links)))
     values, rows, columns = hessian
     hessian = values / sizes[rows] / sizes[columns], rows, columns
