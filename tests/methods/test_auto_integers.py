@@ -87,3 +87,15 @@ def test_the_memory_is_bounded(monkeypatch):
     optimizer = optimizer_for("auto", [(0, 9)] * 3, integrality=True)
     assert finish(optimizer, tilted).fun == min(map(tilted, itertools.product(range(10), repeat=3)))
     assert len(optimizer._run.method.state()["knowledge"]["cache"]["rows"]) <= 64
+
+
+@succeeds(4, of=5)
+@pytest.mark.parametrize("switch", [np.round, lambda share: share > 0.7])
+def test_a_switch_that_cannot_flip_alone_is_flipped(switch):
+    def model(x):
+        """Off, the least cost is 2. On, it is 1.5, and the sizes must be others."""
+        on = float(switch(x[2]))
+        return 2 - on + x[0] ** 2 + x[1] ** 2, [on - x[0] - x[1], x[0] + x[1] - 1.05 * on]
+
+    result = auto(model, [(0, 3), (0, 3), (0, 1)], 1500, constraints="returned", x0=[0, 0, 0.1])
+    assert result.fun == pytest.approx(1.5, abs=1e-3)

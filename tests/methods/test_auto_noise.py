@@ -179,3 +179,16 @@ def test_a_checkpoint_keeps_the_path_of_a_few_rows(tmp_path, snapshots):
 
     solve(checkpoint=tmp_path / "run.npz", callback=lambda state: state.nfev > 500)
     assert fingerprint(solve(checkpoint=tmp_path / "run.npz")) == fingerprint(solve())
+
+
+@pytest.mark.parametrize("is_random", [False, True])
+def test_last_digits_are_noise_only_if_the_same_batch_does_not_repeat_them(is_random):
+    noise = np.random.default_rng(1)
+
+    def model(x):
+        places = noise.integers(3, size=len(x)) if is_random else np.arange(len(x)) % 3
+        return SHAPES["rippled"](x - CENTRE) + 100 + 1e-7 * places
+
+    given = {"method": "auto", "max_evals": 5000, "vectorized": True, "seed": 1}
+    summary = str(hdeoo.minimize(model, [(-5, 5)] * DIM, **given))
+    assert ("noisy=True" in summary) == is_random

@@ -201,6 +201,13 @@ def test_hopping_finds_the_best_of_many_basins(monkeypatch):
     assert result.fun <= -44.326
 
 
+@succeeds(2, of=6)
+def test_hopping_leaves_a_basin_that_most_descents_find():
+    """Six atoms form an octahedron."""
+    result = auto(energy, [(-1.4, 1.4)] * 18, 60_000, target=-12.712, vectorized=True)
+    assert result.fun <= -12.712
+
+
 @succeeds(8, of=10)
 def test_steep_walls_hide_no_interaction():
     optimizer = hdeoo.Optimizer([(-2.5, 2.5)] * 114, method="auto", max_evals=1e6, seed=1)

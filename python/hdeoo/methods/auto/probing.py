@@ -17,6 +17,7 @@ from hdeoo.methods.auto.derivatives.residuals import (
     residual_stencil,
     residuals_here,
 )
+from hdeoo.methods.auto.derivatives.stencil import OutputStencil
 from hdeoo.methods.auto.knowledge.structure import Structure
 from hdeoo.methods.auto.probes import noise
 from hdeoo.methods.auto.probes.grouping import Grouping
@@ -36,6 +37,29 @@ _LAST_EVALUATIONS = 200  # of the budget, in which the Jacobian is kept up to da
 _MOVED = 1e-4  # of the span
 _WELL_INSIDE, _CLEAR_OF_NOISE = 1e3, 5  # times the tolerance, and a constraint's noise
 _DEARER_GROUPING = 1.3  # times the mean cost so far, which a new grouping must be able to afford
+_MOST_FAR_MOVES = 20  # variables in one probe, since some may really have no effect
+
+
+def _flat_variables(context: Context, free: Indices) -> Indices:
+    """Returns the variables that no output has been seen to read."""
+    sparsity = context.knowledge.sparsity
+    if not len(sparsity.is_known):
+        return free[:0]
+    return free[~sparsity.read_by(np.ones(sparsity.outputs, bool))[free]]
+
+
+def _move_flat_variables_far(context: Context, free: Indices) -> Search[None]:
+    """Learns which outputs read a switch or a threshold, which short moves do not cross.
+
+    Otherwise it would only ever move alone, and the constraints may forbid that.
+    """
+    if not (len(flat := _flat_variables(context, free)) and context.knowledge.binding.flags.any()):
+        return
+    flat = np.sort(context.space.generator().permutation(flat)[:_MOST_FAR_MOVES])
+    x, outputs = context.x.copy(), (yield from context.outputs_here())
+    for end in context.region(flat):
+        changes = yield from OutputStencil(context, flat, x, outputs).changes(end - x[flat])
+        context.knowledge.sparsity.include(changes, flat, len(x))
 
 
 @dataclass
@@ -81,6 +105,8 @@ class Probing:
         if self._should_group(context, free):
             yield from self._group(context, free)
         yield from self.learn_what_constraints_read(context, free)
+        if not self._should_look_for_stairs(context, free):  # flat variables are its sign
+            yield from _move_flat_variables_far(context, free)
         self._wait(context)
 
     def _wait(self, context: Context) -> None:
@@ -131,10 +157,7 @@ class Probing:
             cache.agreements, self.paid_at_doubt = cache.agreements_needed - 1, context.paid
 
     def _should_look_for_stairs(self, context: Context, free: Indices) -> bool:
-        sparsity = context.knowledge.sparsity
-        has_flat_variable = len(sparsity.is_known) > 0 and not all(
-            sparsity.read_by(np.ones(sparsity.outputs, bool))[free]
-        )
+        has_flat_variable = len(_flat_variables(context, free)) > 0
         is_long = context.horizon > _LONG_RUN * len(free)
         is_due = context.horizon > _GROWTH * self.horizon_at_stairs
         is_worth_it = context.is_coarse or is_long or has_flat_variable

@@ -18,6 +18,7 @@ _SHORT_STEP, _GRAIN_STEPS = 1e-10, (1e-8, 1e-6)
 _KINK_STEPS = np.array([[1e-6], [1e-4]])
 _BESIDE_CUBICS = np.linalg.qr(np.vander(_PLACES / _PLACES[-1], 4), "complete")[0][:, 4:]
 _EXACT = 1e-11  # of the value; a descent's differences stay clear of so little
+_LAST_BITS = 1e-6  # of the value: as far as single precision, or the root of a round-off, reaches
 _ROUNDED = 1e4  # times the round-off
 _STAIR_NOISE = 0.3  # of a stair's height: the deviation of a rounding error
 _REPEATS, NOISY_REPEATS = 2, 16
@@ -75,8 +76,10 @@ def measure_again(context: Context) -> Search[None]:
     if not noise.is_random:
         if not _differ(np.append(values, context.score) if len(values) else values):
             return
-        table = yield from _repeats(context, NOISY_REPEATS)
+        table = yield from _repeats(context, NOISY_REPEATS, afresh=True)
         values = np.concatenate([values, [context.score], table[:, VALUE]])
+        if (yield from _is_exact_but_for_last_bits(context, values, table[:, VALUE])):
+            return
         if (yield from _is_exact_but_for_outliers(context, values)):
             return
     if len(values) < 2:
@@ -93,10 +96,10 @@ def measure_again(context: Context) -> Search[None]:
         noise.of_constraints = quick.nan_to_num(_deviation(usual))
 
 
-def _repeats(context: Context, count: int) -> Search[Floats]:
+def _repeats(context: Context, count: int, afresh: bool = False) -> Search[Floats]:
     """Evaluates the best point again, and returns the answers that are no failures."""
     failures = context.knowledge.failures
-    table = yield from context.raw_answers(_FIRST, np.full((count, 1), context.x[0]))
+    table = yield from context.raw_answers(_FIRST, np.full((count, 1), context.x[0]), afresh=afresh)
     failures.are_sporadic |= bool(failures.have_failed(table).any())
     return table[~failures.have_failed(table) & is_number(table[:, VALUE])]
 
@@ -115,6 +118,18 @@ def _are_usual(values: Floats) -> Flags:
 def _deviation(rows: Floats) -> Floats:
     scale = 2.0**600 if np.abs(rows).max() > 1e150 else 1.0  # or squares would overflow
     return np.asarray(np.minimum(scale * (rows / scale).std(axis=0, ddof=1), HUGE))
+
+
+def _is_exact_but_for_last_bits(context: Context, values: Floats, batch: Floats) -> Search[bool]:
+    """Whether the values differ little, and the same batch gives the very same ones again.
+
+    A matrix product rounds by a point's place in its batch, and a cusp or a difference of large
+    terms magnifies that.
+    """
+    if np.ptp(values) > _LAST_BITS * (abs(context.score) + 1) or 2 * len(set(batch)) >= len(batch):
+        return False
+    again = yield from _repeats(context, NOISY_REPEATS, afresh=True)
+    return np.array_equal(again[:, VALUE], batch)
 
 
 def _is_exact_but_for_outliers(context: Context, values: Floats) -> Search[bool]:

@@ -23,7 +23,8 @@ from hdeoo.methods.base import INFINITE_SCORE, Search
 
 _RESTART, _AROUND_X0, _LARGE_STEP, _SMALL_STEP, _RELOCATE, _WALK = range(6)
 _WALKS_ADVANTAGE = 100  # over each other kind of hop, until their successes tell
-_SIZES = {_LARGE_STEP: (0.05, 0.2), _SMALL_STEP: (0.01, 0.05)}  # of the span
+_LARGE_SIZES, _SMALL_SIZES = (0.05, 0.2), (0.01, 0.1)  # of the span
+_GROWTH, _SHRINKAGE = 1.6, 0.8  # of the small step, so that a third of those hops fall back
 _SWAPS = {_RESTART: 8, _AROUND_X0: 4, _LARGE_STEP: 3, _SMALL_STEP: 2}  # of tied 0/1 variables
 _LONGEST_RUN = 4  # of neighbouring variables, which often describe one thing: a place, a peak
 _SCOUTING_SHARE = 0.3  # of the relocations: some tries for each run show how much it is missed
@@ -59,6 +60,7 @@ class Hopping(GlobalSolver):
     hop_gain: float = 0.0
     wins: Floats = field(default_factory=lambda: np.zeros(6))
     costs: Floats = field(default_factory=lambda: np.zeros(6))
+    small_size: float = 0.03  # about the least that leaves the basin
     length: int = 1  # of the run that was last relocated
     wins_by_length: Indices = field(default_factory=lambda: np.zeros(_LONGEST_RUN + 1, np.int64))
     difference: float = 0.0  # between that basin and those found lately
@@ -184,7 +186,9 @@ class Hopping(GlobalSolver):
             return np.where(
                 home == 0, 0.1 * span * normals, home * np.exp(rng.uniform(0.2, 1.5) * normals)
             )
-        size = float(np.exp(rng.uniform(*np.log(_SIZES[self.move]))))
+        size = self.small_size
+        if self.move == _LARGE_STEP:
+            size = float(np.exp(rng.uniform(*np.log(_LARGE_SIZES))))
         moves = size * span * rng.standard_normal((1 if is_constrained else 3, n))
         if (units := context.lattice.units(columns)).any():
             # Or integers with few values would never move.
@@ -259,6 +263,11 @@ class Hopping(GlobalSolver):
         if is_elsewhere and self.hop_gain > 0:
             self.wins[self.move] += 1
             self.wins_by_length[self.length] += self.move == _RELOCATE
+        if self.move == _SMALL_STEP and not self.hop_gain > 0:
+            moves = (walker.x - context.x)[self.columns] / context.span[self.columns]
+            is_back = np.mean(moves**2) < (0.8 * self.small_size) ** 2
+            size = self.small_size * (_GROWTH if is_back else _SHRINKAGE)
+            self.small_size = float(np.clip(size, *_SMALL_SIZES))
         if self.move == _WALK:
             self.walk.accept_or_reject(walker, self.columns)
         self.x = np.empty(0)

@@ -24,6 +24,8 @@ _TOLERANCE = 1e-4  # of its gain over the best point: the part's own descent doe
 _TOLERANCE_ON_THE_WAY = 0.1  # likewise, where the integers will move on
 _SWEEPS = 8  # of the real variables
 _SAME_PLACE = 0.01  # of the span: so near the best point, it would only find that again
+# A descent that comes so near the best value, without passing it, would only find that again.
+_OF_FIRST_GAP, _OF_VALUE = 1e-3, 1e-4
 _NONE = np.empty(0, np.int64)
 
 
@@ -56,6 +58,7 @@ class LocalSearch:
     tolerance: float = formerly("loose_end", _TOLERANCE)
     patience: float = 0.0
     record_gain: float = 0.0  # of the best point
+    first_gap: float = 0.0  # above the best value, after one iteration
     allowance: float = 0.0  # a minimum that is so much worse than the best point is still wanted
     precision: float = 0.0  # to which that minimum's value is wanted
 
@@ -65,7 +68,7 @@ class LocalSearch:
         self.sqp = _LooseSqp(reals, lineariser=self.sqp.lineariser)
         self.fit = GaussNewton(reals, estimator=self.fit.estimator)
         self.exact, self.bfgs, self.lbfgs = ExactLbfgs(reals), Bfgs(reals), Lbfgs(reals)
-        self.record_gain = self.allowance = self.precision = 0.0
+        self.record_gain = self.allowance = self.precision = self.first_gap = 0.0
         self.tolerance = _TOLERANCE
         self.patience = _PATIENCE + _FOR_SMALL_PROBLEMS / max(len(reals), 1) ** 2
 
@@ -97,6 +100,9 @@ class LocalSearch:
         if descent is self.sqp:  # its path may be infeasible, so scores cannot judge it
             return not self.sqp.is_under_way or self._is_sqp_done(context, walker)
         gap = walker.score - context.score - self.allowance
+        self.first_gap = self.first_gap or gap
+        if 0 < gap < min(_OF_FIRST_GAP * self.first_gap, _OF_VALUE * abs(context.score)):
+            return True
         least = max(gap / self.patience, 4 * walker.noise, self.tolerance * self.record_gain)
         least = max(least, 0.0 if self.record_gain > self.precision else self.precision)
         return not (descent.next_gain(before - walker.score) > least or self.sqp.suits(walker))
