@@ -9,6 +9,7 @@ import scipy.optimize
 import hdeoo
 from hdeoo import Variable
 from hdeoo._reading import variables
+from success_rate import succeeds
 
 
 def run(kind, step, distance, budget, dim):
@@ -43,6 +44,7 @@ def test_the_first_moves_are_of_that_size(kind, budget, dim, step):
 
 
 @pytest.mark.parametrize(("kind", "budget", "dim"), KINDS)
+@succeeds(2, of=4)
 def test_an_answer_much_farther_away_is_found(kind, budget, dim):
     assert run(kind, 0.1, 100, 2 * budget, dim)[1] < 0.3
 

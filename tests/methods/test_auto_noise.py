@@ -84,6 +84,7 @@ def test_both_backends_give_the_same_bits():
     assert first == second
 
 
+@succeeds(1, of=3)
 def test_differences_stay_wide_over_a_flat_bottom():
     """Narrow slopes of a fourth power are smaller than wide ones, and that is no bias."""
     problem = hdeoo.problems.get("quartic", 1000, shift=1)

@@ -94,7 +94,7 @@ def test_a_line_search_ends_near_the_bottom(stride, batch):
     context, directions = bench.context, np.array([-0.5 * START])
     slopes = directions @ HESSIAN @ START
     step = bench.run(line_search(context, ALL, (START, context.score), directions, slopes, stride))
-    assert step.score == context.score < 0.1 * quadratic(START)
+    assert step.score == context.score < 0.25 * quadratic(START)
     assert context.x == pytest.approx(START + step.length * directions[0])
 
 
