@@ -35,7 +35,8 @@ def objective(form: str, number: int, dim: int) -> Callable[[Floats], Floats]:
     def errors(points: Floats) -> Floats:
         if form == "rotated":
             points = optimum + (points - optimum) @ rotation
-        return np.array(function(points.tolist())) - float(function.f_opt)
+        values: Floats = np.array(function(points.tolist()))
+        return values - float(function.f_opt)
 
     return errors
 

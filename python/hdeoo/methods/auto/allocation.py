@@ -4,7 +4,7 @@ Most evaluations go to the solver that has lately gained most for each. Gain alo
 a search for a better basin, nor notice that another solver has become the best, so each of those
 purposes has a share of its own. A turn's *purpose* is to "exploit" the best rate of gain, "explore"
 for a better basin, "revisit" the local solver that has waited longest, "survey" the least used
-solver, or "average" noise away.
+solver, or "average", over noise or over the ripples that a large population spans.
 
 Where the objective gives its gradient, a solver that ignores it is *handicapped*. It gets no turn
 merely for being untried, a new point does not wake it, and its other turns count tenfold.
@@ -23,7 +23,7 @@ _SHARES = {"exploit": 0.66, "explore": 0.25, "revisit": 0.05, "survey": 0.04}
 # Among kinks or noise, short steps keep gaining a little without leading anywhere.
 _ROUGH_SHARES = {"exploit": 0.17, "explore": 0.8, "revisit": 0.01, "survey": 0.02}
 _ONE_BASIN_SHARES = {"exploit": 0.88, "explore": 0.07, "revisit": 0.03, "survey": 0.02}
-# Beside those, while a search averages noise away.
+# Beside those, while a search averages noise or ripples away.
 _STEADY_SHARE = 6.0
 _FAILURES_TO_SLEEP = 2
 _WAKING_FALL = 0.01  # of the noise: what was too small to see may then show
@@ -199,6 +199,7 @@ class Allocation:
         clear_gain = gain if gain > _NEW_BASIN_GAIN * noise else 0.0
         handicap = _HANDICAP if _is_handicapped(solver, context) else 1
         global_allocation.record(solver, solvers, clear_gain, handicap * spent)
+        global_allocation.offer_plan(solver, solvers, context)
         solver.last_turn, solver.last_noise = context.evaluations, noise
         if gain > _LEAST_GAIN * noise:
             rate = min(gain, HUGE) / spent

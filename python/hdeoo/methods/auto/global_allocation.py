@@ -61,6 +61,16 @@ def _share(solver: GlobalSolver, peers: list[GlobalSolver]) -> float:
     return max(solver.merit / leader.merit, _LEAST_SHARE, idle_share**3)
 
 
+def offer_plan(solver: Solver, solvers: list[Solver], context: Context) -> None:
+    """Lets a global solver plan a long run, on a whole part that may have several basins."""
+    if not isinstance(solver, GlobalSolver) or solver.is_reserve:
+        return
+    part = [other for other in solvers if other.component == solver.component]
+    is_whole = all(len(other.columns) <= len(solver.columns) for other in part)
+    if is_whole and not any(other.saw_one_basin() for other in part):
+        solver.plan(context, any(other.has_evidence() for other in part))
+
+
 def record(solver: Solver, solvers: list[Solver], gain: float, spent: int) -> None:
     if not isinstance(solver, GlobalSolver) or solver not in solvers:
         return

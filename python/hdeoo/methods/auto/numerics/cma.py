@@ -1,7 +1,8 @@
 """CMA-ES with diagonal decoding and the active update (Akimoto and Hansen, 2020).
 
 Samples are mean + sigma D sqrt(C) z. D learns quickly while the correlations C are weak. Without C
-this is the diagonal CMA-ES, whose memory is linear.
+this is the diagonal CMA-ES, whose memory is linear. The *plain* variant has the update of Hansen's
+tutorial (2016): D learns only through C, and the negative weights are small.
 """
 
 import functools
@@ -24,27 +25,29 @@ class Rates(NamedTuple):
     weights: Floats  # of the ranked samples, times the rank-mu rate
 
     @classmethod
-    def of(cls, n: int, parameters: float, raw: Floats, mu_eff: float) -> "Rates":
+    def of(cls, n: int, parameters: float, raw: Floats, mu_eff: float, is_plain: bool) -> "Rates":
         size, good, bad = len(raw), raw.clip(min=0), (-raw).clip(min=0)
         rank_one = 1 / (2 * (parameters / n + 1) * (n + 1) ** 0.75 + mu_eff / 2)
         mu_factor = mu_eff + 1 / mu_eff - 2 + size / (2 * (size + 5))
         rank_mu = min(mu_factor * rank_one, 1 - rank_one)
         mu_eff_bad = bad.sum() ** 2 / (bad @ bad)
         bad_total = min(1 + rank_one / rank_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2))
+        if is_plain:
+            bad_total = min(bad_total, (1 - rank_one - rank_mu) / (n * rank_mu))
         weights = good / good.sum() - bad_total * bad / bad.sum()
         return cls(rank_one, math.sqrt(mu_eff * rank_one) / 2, rank_mu * weights)
 
 
 class Constants:
-    def __init__(self, n: int, size: int) -> None:
+    def __init__(self, n: int, size: int, is_plain: bool = False) -> None:
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))
         self.weights: Floats = raw.clip(min=0) / raw.clip(min=0).sum()
         self.mu_eff = mu_eff = float(1 / (self.weights @ self.weights))
         self.sigma_path = (mu_eff + 2) / (n + mu_eff + 5)
         self.damping = 1 + self.sigma_path + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
         self.expected_norm = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        full = Rates.of(n, n * (n + 1) / 2, raw, mu_eff)
-        diagonal = Rates.of(n, n, raw, mu_eff)
+        full = Rates.of(n, n * (n + 1) / 2, raw, mu_eff, is_plain)
+        diagonal = Rates.of(n, n, raw, mu_eff, is_plain)
         # The three evolution paths (sigma, C, D) are rows of one array, and so are their rates.
         self.ranked_weights = np.array([self.weights, full.weights, diagonal.weights])
         path = np.array([self.sigma_path, full.path, diagonal.path])
@@ -73,6 +76,7 @@ class Cma:
     pending: Floats = unset()  # the change of C since its last decomposition, in z's coordinates
     diagonal_damping: float = 1.0
     generation: int = 0
+    is_plain: bool = False
 
     @classmethod
     def start(cls, mean: Floats, scales: Floats, size: int, is_full: bool) -> "Cma":
@@ -86,6 +90,18 @@ class Cma:
         steps = (z.dot(self.root) if len(self.root) else z) * (self.sigma * self.scales)
         steps += self.mean
         return steps
+
+    def reflect(self, z: Floats, lower: Floats, upper: Floats, rng: np.random.Generator) -> None:
+        """Moves samples into the box, by a random part of the distance that they were outside."""
+        points = self.points(z)
+        excess = points - points.clip(lower, upper)
+        rows = excess.any(axis=1).nonzero()[0]
+        inside = points[rows] - excess[rows] * rng.uniform(1, 2, (len(rows), len(lower)))
+        steps = (inside.clip(lower, upper) - self.mean) / (self.sigma * self.scales)
+        moved = steps.dot(self.inverse_root)
+        # Across a narrow valley the move is many deviations long, which would upset the update.
+        lengths, longest = np.linalg.norm(moved, axis=1, keepdims=True), math.sqrt(len(lower)) + 2
+        z[rows] = moved * (longest / np.maximum(lengths, longest))
 
     def limit(self, deviations: Floats) -> None:
         """The paths are in the scales' units, so they shrink with them."""
@@ -120,7 +136,7 @@ class Cma:
 
     def update(self, kernels: Kernels, z: Floats, order: Indices) -> None:
         """`order` ranks the rows of `z`, best first."""
-        n, fixed = len(self.mean), constants(len(self.mean), self.size)
+        n, fixed = len(self.mean), constants(len(self.mean), self.size, self.is_plain)
         self.generation += 1
         filled = math.sqrt(1 - (1 - fixed.sigma_path) ** (2 * self.generation))
         step, self.paths, norm, growth, rows, weighted_rows = kernels.cma_change(
@@ -138,7 +154,8 @@ class Cma:
         self.mean = self.mean + self.sigma * step
         change = fixed.sigma_path / fixed.damping * (norm / fixed.expected_norm - filled)
         self.sigma *= math.exp(min(change, 1.0))
-        self.scales = self.scales * np.exp(growth * (0.5 / self.diagonal_damping))
+        if not self.is_plain:
+            self.scales = self.scales * np.exp(growth * (0.5 / self.diagonal_damping))
         if len(self.root):
             self.pending += weighted_rows.T.dot(rows)
             self.pending.reshape(-1)[:: n + 1] -= fixed.full_rate

@@ -1,6 +1,8 @@
 """CMA-ES on one part, restarted with growing populations. Large parts get its diagonal variant.
 
-Where constraints bind, it ranks points by an augmented Lagrangian.
+On a rugged part it *plans* a share of a large budget for one large population, which shrinks over
+that share, as in L-SHADE and RCMAES. Where constraints bind, it ranks points by an augmented
+Lagrangian.
 """
 
 import math
@@ -32,6 +34,13 @@ _PATIENCE = 400  # evaluations for each variable, in which its first runs can en
 _LEVEL_WITH_SQP = 2  # variables; with more, it falls ever further behind on smooth constraints
 _ENOUGH = 0.75  # of a generation's answers, where they come one at a time
 _NOISY = 1e-9  # of an output's spread
+# Evaluations for each variable that a plan needs: spent on quicker searches, and still to come.
+_BEFORE_A_PLAN, _FOR_A_PLAN = 500, 3500
+_PLANNED_SHARE = 0.75  # of the evaluations to come
+_PLANNED_GENERATIONS = 350  # that the share would last if the population did not shrink
+_LARGEST_POPULATION = 100  # for each variable
+_GROWTH_TO_PLAN_AGAIN = 4  # of the horizon
+_SETTLED = 1e-6  # of a run's gain: with a smaller spread, it has chosen its basin
 
 
 def _normals(rng: np.random.Generator, rows: int, n: int) -> Floats:
@@ -64,6 +73,8 @@ class CmaEs(RacingSolver):
     level_generations: int = 0  # in a row, whose values were much alike
     last_window: float = math.inf
     mean_score: float = math.inf
+    plan_end: int = 0  # in its own evaluations
+    horizon_at_plan: float = 0.0
 
     def suits(self, context: Context) -> bool:
         """Declines one-hot choices, among which nearly all its points are infeasible."""
@@ -88,6 +99,30 @@ class CmaEs(RacingSolver):
         is_young = self.runs < 3 and self.spent < _PATIENCE * len(self.columns)
         return is_young or self.last_run_gained
 
+    def needs_a_steady_share(self, context: Context) -> bool:
+        return self.spent < self.plan_end and not context.is_coarse
+
+    def plan(self, context: Context, has_basins: bool) -> None:
+        # Its first run also shows them, by ending elsewhere than the descent did.
+        if not (has_basins or self.disagreement > 0):
+            return
+        n, dim, to_come = len(self.columns), len(context.x), context.horizon - context.paid
+        is_long = context.paid >= _BEFORE_A_PLAN * dim and to_come >= _FOR_A_PLAN * dim
+        is_due = is_long and context.horizon > _GROWTH_TO_PLAN_AGAIN * self.horizon_at_plan
+        is_suited = n <= LARGEST_FULL_MATRIX and context.is_real[self.columns].all()
+        if is_due and is_suited and context.is_feasible and not context.is_coarse:
+            self.plan_end = self.spent + int(_PLANNED_SHARE * to_come * n / dim)
+            self.horizon_at_plan = context.horizon
+            self._restart(context)
+
+    def _least_size(self, context: Context) -> int:
+        n = len(self.columns)
+        return max(2 * (4 + int(3 * math.log(n))), context.batch * n // len(context.x))
+
+    def _planned_size(self, context: Context) -> int:
+        size = (self.plan_end - self.spent) // _PLANNED_GENERATIONS
+        return max(min(size, _LARGEST_POPULATION * len(self.columns)), self._least_size(context))
+
     def estimate(self, context: Context) -> Floats | None:
         return self._box(context).image(self.cma.mean) if self.runs else None
 
@@ -104,6 +139,8 @@ class CmaEs(RacingSolver):
             self.window_total += self.window_count * (self.mean_score - before)
         while context.has_time():
             z = _normals(rng, self.cma.size, len(columns))
+            if self.cma.is_plain:
+                self.cma.reflect(z, box.preimage(self.lower), box.preimage(self.upper), rng)
             points = self.cma.points(z)
             scores = yield from self._merits(context, box, points)
             order = scores.argsort(kind="stable")
@@ -117,7 +154,13 @@ class CmaEs(RacingSolver):
             if context.is_coarse:
                 yield from self._try_mean(context, box)
                 self.gap = self._behind(context, self.mean_score)
+            elif self.cma.is_plain:
+                is_settled = median - best < _SETTLED * self.run_gain
+                size = self._least_size(context) if is_settled else self._planned_size(context)
+                self.cma.size = min(self.cma.size, size)
             if self._has_ended(context, best, median):
+                if self.run_gain == 0:  # other searches suit this part better
+                    self.plan_end = 0
                 box = self._restart(context)
         yield from self._try_mean(context, box)
         if self._has_left_its_region(context):
@@ -242,7 +285,7 @@ class CmaEs(RacingSolver):
     def _restart(self, context: Context) -> SoftBox:
         n, size = len(self.columns), self.cma.size
         if self.runs == 0:
-            size = max(2 * (4 + int(3 * math.log(n))), context.batch * n // len(context.x))
+            size = self._least_size(context)
         else:
             difference = max(self.gap, self.run_gain)
             # The first run's gain may be mere descent, so it is believed for one more run only.
@@ -251,13 +294,18 @@ class CmaEs(RacingSolver):
             self.last_run_gained = is_real and self.run_gain > 0
             self.disagreement = max(difference, earlier) if is_real else 0.0
             size = 2 * size if self._may_grow(context, size) else size
-        zoom, span = _ZOOMS[self.runs % len(_ZOOMS)], context.span[self.columns]
+        is_planned = self.needs_a_steady_share(context)
+        if is_planned or self.cma.is_plain:
+            size = self._planned_size(context)
+        zoom = 1.0 if is_planned else _ZOOMS[self.runs % len(_ZOOMS)]
+        span = context.span[self.columns]
         self.lower, self.upper = context.region(self.columns, _ROOM * max(zoom, 1))
         box = self._box(context)
         is_snug = span == context.knowledge.scales.width[self.columns]
         scales = _FIRST_SCALE * np.where(is_snug, span, np.minimum(box.width, zoom * span))
         mean = box.preimage(context.x[self.columns])
         self.cma = Cma.start(mean, scales, size, is_full=n <= LARGEST_FULL_MATRIX)
+        self.cma.is_plain = is_planned
         self.runs, self.level_generations = self.runs + 1, 0
         self.lagrangian = AugmentedLagrangian()
         self.gap = self.run_gain = self.window_total = 0.0

@@ -60,7 +60,7 @@ class Solver(ABC):
         return True
 
     def needs_a_steady_share(self, context: Context) -> bool:
-        """Whether it gains by averaging, which no single turn can show."""
+        """Whether it gains by averaging, or late in a long run, which no single turn can show."""
         return False
 
     def needs_every_turn(self, context: Context) -> bool:
@@ -171,6 +171,9 @@ class GlobalSolver(Solver):
     merit: float = 0.0  # its gains, discounted whenever another global solver gains
     spent_at_gain: int = formerly("spent_at_news", 0)  # at its last gain that mattered
     merit_clock: float = 0.0  # evaluations over its share; the lowest goes next
+
+    def plan(self, context: Context, has_basins: bool) -> None:
+        """May claim a steady share of the budget. `has_basins` says if others found several."""
 
     def largest_share(self) -> float:
         """Returns its largest share of turns beside another's 1, unless it gains most."""
