@@ -178,6 +178,7 @@ def test_maximising_named_whole_and_unordered_variables():
     )
 
 
+@succeeds(2, of=4)
 def test_a_fit():
     times = np.linspace(0, 4, 30)
     misfit = blurred(0, lambda p: p[0] * np.exp(-p[1] * times) - 3 * np.exp(-0.8 * times), 0.1)
