@@ -20,7 +20,7 @@ double infeasibility(View<double> values, size_t inequalities, double band, View
 }
 
 void update_active_set(View<double> values, View<double> rows, size_t inequalities, double best,
-                       double tolerance, const ActiveSet& active) {
+                       double tolerance, const ActiveSet& set) {
     require(values.size() == rows.rows && inequalities <= rows.columns,
             "each value needs a row of constraints");
     bool has_missed = false;  // an inequality, since equalities bind from the start
@@ -40,16 +40,16 @@ void update_active_set(View<double> values, View<double> rows, size_t inequaliti
         for (size_t k = 0; k < rows.columns; ++k) {
             const double excess = k < inequalities ? constraints[k] : std::abs(constraints[k]);
             if (!(excess > (has_value ? tolerance : 0))) continue;
-            if (k < inequalities) (has_value ? active.had_value : active.lacked_value)[k] = true;
-            const bool binds = active.binds[k];
+            if (k < inequalities) (has_value ? set.had_value : set.lacked_value)[k] = true;
+            const bool binds = set.binds[k];
             if (excess > most[binds]) most[binds] = excess, worst[binds] = k;
         }
         if ((most[0] > 0 || most[1] > 0) && (values[row] < best || !has_value))
             activated.push_back(worst[most[1] > 0]), their_values.push_back(values[row]);
     }
     for (size_t k = 0; k < activated.size(); ++k) {
-        active.binds[activated[k]] = true;
-        active.ruled_out[activated[k]] = minimum(active.ruled_out[activated[k]], their_values[k]);
+        set.binds[activated[k]] = true;
+        set.ruled_out[activated[k]] = minimum(set.ruled_out[activated[k]], their_values[k]);
     }
 }
 

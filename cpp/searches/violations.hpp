@@ -17,6 +17,6 @@ struct ActiveSet {
 };
 
 void update_active_set(View<double> values, View<double> rows, size_t inequalities, double best,
-                       double tolerance, const ActiveSet& active);
+                       double tolerance, const ActiveSet& set);
 
 }  // namespace hdeoo

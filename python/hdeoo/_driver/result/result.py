@@ -162,7 +162,8 @@ class State:
         copy: Callable[[], Floats],
     ) -> None:
         self.x, self.fun, self.violation = setup.in_users_units(best.x), best.fun, best.violation
-        self.named = setup.variables.named_if_any(self.x)
+        has_names = setup.variables.entries is not None  # spares each generation a call
+        self.named = setup.variables.named_if_any(self.x) if has_names else None
         self.nfev, self.nit, self.elapsed = nfev, nit, elapsed
         self._population: Floats | Callable[[], Floats] = copy
 
