@@ -51,6 +51,7 @@ class OutputStencil:
         return (slice(start, start + size) for start in range(0, count, size))
 
     def outputs_at(self, columns: Indices, parts: Floats) -> Search[Floats]:
+        parts = quick.clip(parts, *self.context.bounds(columns))  # x + (bound - x) may round past
         if self.of_residuals:
             return (yield from self.context.extras_of(columns, parts, self.x))[1]
         return (yield from self.context.outputs_of(columns, parts, self.x))
