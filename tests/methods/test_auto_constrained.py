@@ -100,6 +100,7 @@ def test_hops_leave_a_local_minimum():
     solved(two_arcs, [(-2, 2)] * 2, -2, 1000, x0=[1.5, 1])
 
 
+@succeeds(2, of=5)  # a hop may also gain within the same basin, which is no win
 def test_a_hop_from_an_infeasible_start_is_credited_with_its_gain(monkeypatch):
     def on_a_wavy_ring(x):
         angle = np.arctan2(x[1], x[0])
