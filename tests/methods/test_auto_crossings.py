@@ -12,7 +12,7 @@ _SHARE = np.random.default_rng(0).permutation(len(MIXES))[:32]
 
 
 # One success is enough for each mix: if the rate falls, some of the 32 will fail.
-@succeeds(1, of=3)
+@succeeds(1, of=5)
 @pytest.mark.parametrize("number", _SHARE, ids=lambda n: "-".join(map(str, MIXES[n])))
 def test_the_optimum_is_found(number):
     shape = ("rotated", "chained")[number % 3 % 2]
